@@ -1,0 +1,20 @@
+"""Ground states of infinite lattice models, by the ab-initio optimization principle."""
+
+from aoptools.errors import ConvergenceWarning, InputError
+from aoptools.models.chain import Chain
+from aoptools.ring.api import ground_state, load, trd
+from aoptools.ring.network import Ring
+from aoptools.ring.state import State
+from aoptools.version import __version__
+
+__all__ = [
+    "Chain",
+    "ConvergenceWarning",
+    "InputError",
+    "Ring",
+    "State",
+    "__version__",
+    "ground_state",
+    "load",
+    "trd",
+]

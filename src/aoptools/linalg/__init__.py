@@ -1,0 +1,1 @@
+"""Krylov solvers and matrix factorisations. Nothing here knows any physics."""

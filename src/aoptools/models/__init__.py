@@ -1,0 +1,1 @@
+"""Sites, formulas, chains, classical networks and their exact solutions."""

@@ -1,0 +1,151 @@
+"""An infinite chain with a translation-invariant Hamiltonian."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoptools.errors import InputError, brief, whole_number
+from aoptools.linalg.arrays import Array, dagger, norm
+from aoptools.models import catalogue
+from aoptools.models.formula import checked_parameters, read_formula
+from aoptools.models.products import Product, products_of_bond, products_of_polynomial
+from aoptools.models.sites import MAX_DIMENSION, site_named, spin
+from aoptools.models.terms import canonical_terms
+
+MAX_SPAN = 32
+MAX_PERIOD = 24
+
+
+class Chain:
+    """The Hamiltonian that is `hamiltonian` summed over all shifts by `period` sites.
+
+    >>> Chain("Sx[0]*Sx[1] - h*Sz[0]", site="spin-1/2", parameters={"h": 0.5})
+    """
+
+    def __init__(
+        self,
+        hamiltonian: str,
+        site: str = "spin-1/2",
+        parameters: Mapping[str, complex] | None = None,
+        period: int = 1,
+    ) -> None:
+        self._site = site_named(site)
+        self._parameters = checked_parameters(parameters)
+        self._source: str | Array = hamiltonian
+        self._set_hamiltonian(self._read(hamiltonian), whole_number("period", period))
+
+    @classmethod
+    def named(cls, name: str, /, **parameters: float) -> "Chain":
+        """A built-in model, with its default for each parameter that is not given."""
+        entry = catalogue.chain_entry(name)
+        values = catalogue.with_defaults(name, entry.defaults, parameters)
+        return cls(entry.hamiltonian, entry.site, values, entry.period)
+
+    @classmethod
+    def from_bond(cls, matrix: ArrayLike, site: str | None = None) -> "Chain":
+        """The sum of a Hermitian d^2 x d^2 matrix over all pairs of neighbours.
+
+        `site` names the operators for `expect`; by default, those of the spin with d states.
+        """
+        bond = _checked_bond(matrix)
+        d = math.isqrt(len(bond))
+        chain = cls.__new__(cls)
+        chain._site = spin(d) if site is None else site_named(site)
+        if chain._site.dimension != d:
+            raise InputError(f"The matrix joins sites of {d} states, which {site} is not.")
+        chain._parameters = {}
+        chain._source = bond
+        mean = np.trace(bond).real / len(bond)  # apart, so that a large shift costs no digits
+        products = products_of_bond(bond - mean * np.eye(len(bond)), d)
+        chain._set_hamiltonian([*products, Product(mean, {})], 1)
+        return chain
+
+    def _read(self, formula: str) -> list[Product]:
+        polynomial = read_formula(formula, self._site, self._parameters)
+        return products_of_polynomial(polynomial, self._site)
+
+    def _set_hamiltonian(self, products: list[Product], period: int) -> None:
+        span = max((p.last - p.first + 1 for p in products), default=1)
+        if span > MAX_SPAN:
+            raise InputError(f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites.")
+        if period > MAX_PERIOD:
+            raise InputError(f"period = {period} is too long. The limit is {MAX_PERIOD}.")
+        self._products = products
+        self._terms = canonical_terms(products, self._site.dimension, period)
+
+    def _placed_products(self, N: int) -> list[Product]:
+        """The terms, as written, that start on the sites 0 to N - 1."""
+        period = self._terms.period
+        return [
+            product.shifted(offset + product.first % period - product.first)
+            for offset in range(0, N, period)
+            for product in self._products
+        ]
+
+    def _bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:
+        """Share each term among the bonds that it spans; bond i ends on site i."""
+        energies = np.zeros(N)
+        for product in self._placed_products(N):
+            first, last = product.first, product.last
+            bonds = np.arange(first + 1, last + 1) if last > first else np.array([first, last + 1])
+            if not product.matrices:
+                bonds = np.arange(N)
+            np.add.at(energies, bonds % N, expect(product).real / len(bonds))
+        return energies
+
+    def _to_json(self) -> str:
+        record: dict[str, Any] = {"site": self._site.name}
+        if isinstance(self._source, str):
+            pairs = {name: [x.real, x.imag] for name, x in sorted(self._parameters.items())}
+            record |= {"hamiltonian": self._source, "parameters": pairs}
+            record["period"] = self._terms.period
+        else:
+            record["bond"] = [self._source.real.tolist(), self._source.imag.tolist()]
+        return json.dumps(record)
+
+    @classmethod
+    def _from_json(cls, text: str) -> "Chain":
+        record = json.loads(text)
+        if "bond" in record:
+            real, imaginary = np.array(record["bond"])
+            return cls.from_bond(real + 1j * imaginary, record["site"])
+        parameters = {name: complex(*pair) for name, pair in record["parameters"].items()}
+        return cls(record["hamiltonian"], record["site"], parameters, record["period"])
+
+    def __repr__(self) -> str:
+        if not isinstance(self._source, str):
+            return f"Chain.from_bond(<{len(self._source)} x {len(self._source)} matrix>)"
+        return (
+            f"Chain({self._source!r}, site={self._site.name!r}, "
+            f"parameters={self._parameters}, period={self._terms.period})"
+        )
+
+
+def numeric_array(name: str, values: ArrayLike) -> Array:
+    """A finite copy in double precision, real where it can be."""
+    try:
+        array = np.array(values, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"The {name} must be an array of numbers, not {brief(values)}.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"The {name} holds NaN or infinity. Every entry must be finite.")
+    return array if array.imag.any() else array.real.copy()
+
+
+def _checked_bond(matrix: ArrayLike) -> Array:
+    bond = numeric_array("bond matrix", matrix)
+    d = math.isqrt(len(bond)) if bond.ndim else 0
+    if bond.shape != (d * d, d * d) or not 2 <= d <= MAX_DIMENSION:
+        raise InputError(
+            f"The bond matrix has shape {bond.shape}. It must be d^2 x d^2, "
+            f"for sites with d = 2 to {MAX_DIMENSION} states."
+        )
+    if norm(bond - dagger(bond)) > 1e-10 * norm(bond):
+        raise InputError(
+            "The bond matrix is not Hermitian. Pass (h + h.conj().T) / 2 if it is meant to be."
+        )
+    return (bond + dagger(bond)) / 2

@@ -1,0 +1,95 @@
+"""The paper's alternating least squares (Appendix A), for mirror-symmetric cells."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, Map, norm, normalised
+from aoptools.linalg.factor import svd
+from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.ring.cells import Cell
+from aoptools.ring.iteration import Iterate, Method
+from aoptools.ring.mps import transformed
+
+_INNER = 1e-2  # each eigenproblem is solved to this fraction of the outer residual
+_SETTLED = 1e-3
+
+
+def symmetrised(cell: Cell, A: Array) -> Array:
+    return normalised(A + cell.mirror(A))
+
+
+def random_tensor(cell: Cell, chi: int, rng: np.random.Generator) -> Array:
+    """Step 3."""
+    return symmetrised(cell, rng.random((chi, cell.dimension, chi)))
+
+
+def bath_operator(cell: Cell, isometry: Array) -> Map:
+    """H of Eq. (9), between an isometry [(a m), n] and its mirror image."""
+    L = isometry.reshape(cell.width, -1, isometry.shape[1])
+    return cell.effective(L, cell.mirror_signs[:, None, None] * L)
+
+
+def weighted_residual(cell: Cell, A: Array, image: Array, weight: Array) -> float:
+    """How far `image` is from a multiple of A, with both weighed as in the state."""
+    A, image = (transformed(weight, x, weight) for x in (A, image))
+    return norm(normalised(image) - normalised(A)) / cell.scale
+
+
+def polar_step(cell: Cell, L: Array) -> tuple[Array, Array, Array]:
+    """Step 5, Eq. (17): split L into an isometry and vh.T @ diag(spectrum) @ vh.
+
+    The isometry has to cancel against R, which carries the mirror signs. With a plain polar
+    factor the equations miss each other by epsilon^2, and the residual never gets below that.
+    """
+    u, spectrum, vh = svd(L.reshape(-1, L.shape[2]))
+    metric = (u.T * np.repeat(cell.mirror_signs, L.shape[1])) @ u
+    weights, basis = np.linalg.eigh(metric)
+    if weights[0] > 0.1:  # else L is still far from a solution
+        root = np.sqrt(weights)
+        turn, spectrum, vh = svd((basis * root).T * spectrum @ vh)
+        u = (u @ basis / root) @ turn
+    return u @ vh, spectrum, vh
+
+
+def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Iterator[Iterate]:
+    """Iterate steps 4 to 6. With `one_layer`, step 6 becomes A <- H A."""
+    L, residual, smallest = cell.initial_bath(len(A), len(A)), 1e-2, 1.0
+    while True:
+        # Step 4, Eq. (10). R is the mirror image of L, so Eq. (11) needs no solve of its own.
+        # The polar step divides by the Schmidt values, so L needs that many more digits.
+        accuracy = _INNER * residual * cell.scale * smallest
+        A = A / norm(A)
+        L = leading_eigenpair(cell.transfer(A, A), L, accuracy / len(A)).vector
+
+        # The singular values of L are the Schmidt values (Appendix B). The polar factor of an
+        # empty direction is noise: early on that fills it, near a solution it only disturbs.
+        isometry, spectrum, vh = polar_step(cell, L)
+        if spectrum[-1] < cutoff and residual < _SETTLED:
+            kept = vh[spectrum >= cutoff]
+            A, L = transformed(kept, A, kept.T), kept @ L @ kept.T
+            continue
+        H = bath_operator(cell, isometry)
+        image = H(A)
+        smallest = spectrum[-1]
+        residual = weighted_residual(cell, A, image, vh.T * np.sqrt(spectrum) @ vh)
+        yield Iterate(A, spectrum, residual)
+
+        # Step 6, Eq. (12). Rounding alone would lead A away from the symmetry.
+        if not one_layer:
+            accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
+            image = leading_eigenpair(H, A, accuracy).vector
+        A = symmetrised(cell, image)
+
+
+def grow(cell: Cell, iterate: Iterate, chi: int, rng: np.random.Generator) -> Array:
+    """Pad A with noise that gives the new directions a little less weight than the last."""
+    old = len(iterate.A)
+    A = rng.standard_normal((chi, cell.dimension, chi))
+    A *= 0.3 * np.sqrt(iterate.spectrum[-1] / (old * cell.dimension))
+    A[old:, :, old:] *= np.sqrt(iterate.spectrum[-1])
+    A[:old, :, :old] = iterate.A
+    return symmetrised(cell, A)
+
+
+ALS = Method("als", random_tensor, steps, grow, needs_mirror=True)
