@@ -1,0 +1,60 @@
+"""Exact diagonalisation of a finite chain, open or periodic."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.models.chain import Chain
+from aoptools.models.products import Product
+from aoptools.ring.mps import on_site
+
+MAX_STATES = 2**20
+
+
+class FiniteGroundState(NamedTuple):
+    energy: float  # per site
+    bond_energies: Array  # entry 0 closes the ring; an open chain has NaN there
+    residual: float
+
+
+def check_finite_chain(model: Chain, N: int, periodic: bool) -> None:
+    terms = model._terms
+    least = max(3, terms.span)
+    most = int(math.log2(MAX_STATES) / math.log2(terms.dimension))
+    if not least <= N <= most or N % terms.period:
+        raise InputError(
+            f"Exact diagonalisation of this model takes N from {least} to {most}, "
+            f"in multiples of {terms.period}, not {N}."
+        )
+    if periodic and model._site.fermionic:
+        raise InputError("Exact diagonalisation of fermions takes open chains only.")
+
+
+def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGroundState:
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    def apply(product: Product, vector: Array) -> Array:
+        if product.last >= N and not periodic:
+            return np.zeros_like(vector)
+        for site, matrix in product.matrices.items():
+            vector = on_site(matrix, vector[None], site % N)[0]
+        return product.coefficient * vector
+
+    products = model._placed_products(N)
+    start = gaussian(np.random.default_rng(seed), (model._terms.dimension**N,))
+
+    def hamiltonian(vector: Array) -> Array:
+        return sum((apply(product, vector) for product in products), np.zeros_like(vector))
+
+    dtype = hamiltonian(start).dtype
+    operator = LinearOperator((len(start),) * 2, hamiltonian, dtype=dtype)
+    values, vectors = eigsh(operator, k=1, which="SA", v0=start.astype(dtype))
+    ground = vectors[:, 0]
+    bonds = model._bond_energies(N, lambda product: np.vdot(ground, apply(product, ground)))
+    if not periodic:
+        bonds[0] = math.nan
+    residual = norm(hamiltonian(ground) - values[0] * ground) / model._terms.scale
+    return FiniteGroundState(values[0] / N, bonds, residual)

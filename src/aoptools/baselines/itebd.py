@@ -1,0 +1,67 @@
+"""Schemes that apply a row of cells and truncate, for mirror-symmetric cells."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, norm, normalised
+from aoptools.linalg.factor import polar
+from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.ring import als
+from aoptools.ring.cells import Cell
+from aoptools.ring.iteration import Iterate, Method
+from aoptools.ring.mps import overlap_transfer, transformed
+
+_WARM_UP_LAYERS = 20
+_INNER = 1e-2
+_ROUNDING = 1e-16
+
+
+def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iterate]:
+    """iTEBD for `layers` layers; from then on, its modification of Section VII."""
+    chi = len(A)
+    signs = np.repeat(cell.mirror_signs, chi)
+    gram = np.eye(len(signs))
+    absorb = cell.effective(*[gram.reshape(cell.width, chi, -1)] * 2)
+    isometry, residual, smallest = gram[:, :chi], 1e-2, 1.0
+    for layer in itertools.count():
+        # Canonicalisation of B = F A. Its right fixed point mirrors the left one, `gram`.
+        B = normalised(absorb(A))
+        accuracy = _INNER * residual * cell.scale * smallest / chi
+        gram = leading_eigenpair(overlap_transfer(B, B), gram, accuracy).vector
+        weights, vectors = np.linalg.eigh((gram + gram.T) / 2)
+        root = vectors * np.sqrt(abs(weights))
+        spectrum, vectors = np.linalg.eigh(root.T * signs @ root)
+        spectrum = np.maximum(spectrum[::-1][:chi], _ROUNDING)
+        basis = root @ vectors[:, ::-1][:, :chi] / np.sqrt(spectrum)
+
+        # Turn the new basis onto the last one. An eigenproblem for A needs the same basis on
+        # both sides; for plain iTEBD this is a gauge, which keeps the warm starts useful.
+        mixed = overlap_transfer(A, transformed(basis.T, B, signs[:, None] * basis))
+        guess = basis.T * spectrum[:, None] @ isometry
+        turn = polar(leading_eigenpair(mixed, guess, accuracy).vector)
+        isometry = als.polar_step(cell, (basis @ turn).reshape(-1, chi, chi))[0]
+        H = als.bath_operator(cell, isometry)
+        image = H(A)
+        smallest = spectrum[-1]
+        residual = als.weighted_residual(cell, A, image, turn.T * np.sqrt(spectrum) @ turn)
+        yield Iterate(A, spectrum, residual)
+
+        if layer >= layers:
+            accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
+            image = leading_eigenpair(H, A, accuracy).vector
+        A = als.symmetrised(cell, image)
+
+
+def _method(name: str, steps: functools.partial[Iterator[Iterate]]) -> Method:
+    return Method(name, als.random_tensor, steps, als.grow, needs_mirror=True)
+
+
+METHODS = (
+    _method("itebd", functools.partial(_steps, layers=math.inf)),
+    _method("modified-itebd", functools.partial(_steps, layers=_WARM_UP_LAYERS)),
+    _method("contraction-truncation", functools.partial(als.steps, one_layer=True)),
+)
