@@ -1,0 +1,35 @@
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: paper install test lint clean
+
+paper: .venv/installed
+	$(BIN)/snakemake --cores $(CORES)
+
+install: .venv/installed
+
+test: lint
+	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+clean:
+	rm -rf .snakemake $(filter-out results/README.md,$(wildcard results/*))
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
+		"aoptools needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt --editable .
+	touch $@
+
+.venv/installed-dev: envs/requirements-dev.txt .venv/installed
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements-dev.txt
+	touch $@

@@ -1,0 +1,100 @@
+"""Everything that the rules need to know, worked out once from the configuration.
+
+Each job has a plan file among its inputs, named by a digest of the job's settings and code.
+A change gives a new file, which is newer than the outputs: Snakemake then reruns the job,
+even if its own records in .snakemake/ are gone.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from aoptools.errors import InputError
+from aoptools.files import write_text
+from aoptools.paper import outputs as paper
+from aoptools.pipeline.fingerprints import PACKAGE, code_digest
+from aoptools.study import layout
+from aoptools.study.config import Config, load_config
+from aoptools.study.points import digest
+
+STUDY_VARIABLE = "AOPTOOLS_STUDY"
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.studies = config.studies
+        grids = {name: list(study.points()) for name, study in self.studies.items()}
+        self.points = {point.name: point for points in grids.values() for point in points}
+        self._point_names = {name: sorted({p.name for p in grids[name]}) for name in grids}
+
+        # The studies that each figure and table reads.
+        self.figures: dict[str, list[str]] = {}
+        self.tables: dict[str, list[str]] = {}
+        if config.paper:
+            for name, output in paper.FIGURES.items():
+                if self.studies.keys() >= set(output.studies):
+                    self.figures[name] = list(output.studies)
+            for name, output in paper.TABLES.items():
+                if present := [study for study in output.studies if study in self.studies]:
+                    self.tables[name] = present
+
+        self._files: dict[tuple[str, str], str] = {}
+        self._write("solver", "all", {})
+        for step, jobs in (("figure", self.figures), ("table", self.tables)):
+            self._write_all(step, {name: {"studies": studies} for name, studies in jobs.items()})
+        studies = {name: {"study": study.to_json()} for name, study in self.studies.items()}
+        self._write_all("dataset", studies)
+        contents = {"figures": list(self.figures), "tables": list(self.tables)}
+        self._write("report", "report", contents | {"studies": list(self.studies)})
+
+    def _write(self, step: str, name: str, content: Mapping[str, Any]) -> None:
+        self._write_all(step, {name: content})
+
+    def _write_all(self, step: str, jobs: Mapping[str, Mapping[str, Any]]) -> None:
+        code = code_digest(step)
+        for name, content in jobs.items():
+            job = {"step": step, "name": name, "code": code, **content}
+            path = f"{layout.PLAN}/{step}/{name}/{digest(job)}.json"
+            if not Path(path).exists():
+                write_text(path, json.dumps(job))
+            self._files[step, name] = path
+
+    def file(self, step: str, name: str) -> str:
+        return self._files[step, name]
+
+    def forget_other_plans(self) -> None:
+        """Once a run starts, going back to older settings has to count as a change too."""
+        for current in map(Path, self._files.values()):
+            for other in set(current.parent.glob("*.json")) - {current}:
+                other.unlink(missing_ok=True)
+
+    def point_files(self, study: str) -> list[str]:
+        return [layout.point(name) for name in self._point_names[study]]
+
+    def report_inputs(self) -> list[str]:
+        files = [path for name in self.figures for path in layout.figure(name)]
+        files += [path for name in self.tables for path in layout.table(name)]
+        return files + [layout.dataset(name) for name in self.studies]
+
+
+def prepare_job_environment(use_conda: bool) -> None:
+    """Jobs run this very package, and this very Python whether it is activated or not.
+
+    Rules read both from the environment: as parameters, moving a folder would rerun everything.
+    """
+    search = [str(PACKAGE.parent), *os.getenv("PYTHONPATH", "").split(os.pathsep)]
+    os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, search)))
+    os.environ["AOPTOOLS_PYTHON"] = "python" if use_conda else sys.executable
+
+
+def make_plan(root: Path, overlays: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
+    """Read the study file that `aoptools run` names, or else the nearest config.yaml."""
+    nearest = Path("config.yaml") if Path("config.yaml").exists() else root / "config.yaml"
+    try:
+        base = Path(os.getenv(STUDY_VARIABLE) or nearest)
+        return Plan(load_config([base, *map(Path, overlays)], overrides))
+    except InputError as error:
+        sys.exit(f"Error: {error}")

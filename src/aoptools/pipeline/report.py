@@ -1,0 +1,89 @@
+"""One self-contained page: verdicts, figures, tables and provenance."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import xarray as xr
+
+from aoptools.files import write_text
+from aoptools.paper import outputs as paper
+from aoptools.paper.claims import CLAIMS
+from aoptools.study import layout
+from aoptools.study.frames import as_frame, label, open_study
+from aoptools.study.tables import cells, shown
+
+_MAX_ROWS = 300
+
+
+def _image(name: str) -> dict[str, Any]:
+    png = Path(layout.figure(name)[1]).read_bytes()
+    pixels = int.from_bytes(png[16:20])  # the width, in the file's header
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    return {"source": source, "width": round(0.65 * pixels)}
+
+
+def _table(name: str) -> dict[str, Any]:
+    path = layout.table(name)[0]
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    return {"cells": cells(table.head(_MAX_ROWS)), "rows": len(table), "path": path}
+
+
+def _verdicts() -> dict[str, Any]:
+    claims = pd.read_csv(layout.table("claims")[0], dtype=str)
+    return {
+        "output": paper.TABLES["claims"],
+        "rows": claims.sort_values("verdict", kind="stable").to_dict("records"),
+        "reproduced": sum(claims.verdict == "reproduced"),
+        "not_evaluated": [name for name in CLAIMS if name not in set(claims.id)],
+    }
+
+
+def _grid_text(values: Any) -> str:
+    if not isinstance(values, list):
+        return shown(values)
+    if len(values) > 12:
+        return f"{len(values)} values from {shown(values[0])} to {shown(values[-1])}"
+    return ", ".join(map(shown, values))
+
+
+def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+    frame = as_frame(dataset)
+    problems = [
+        {
+            "where": label({axis: row[axis] for axis in frame.attrs["axes"]}),
+            "problem": row["problem"],
+            "log": layout.log("points", row["point"]),
+        }
+        for row in frame[~frame.converged].head(_MAX_ROWS).to_dict("records")
+    ]
+    grid = json.loads(dataset.attrs["settings"])["grid"]
+    usual = {"start": "grown", "trace": False}
+    settings = [f"{key}: {_grid_text(x)}" for key, x in grid.items() if usual.get(key) != x]
+    return {
+        "name": name,
+        "settings": "; ".join(settings),
+        "points": len(frame),
+        "converged": int(frame.converged.sum()),
+        "failed": int(frame.failed.sum()),
+        "cpu_time": frame.cpu_time.sum(),
+        "problems": problems,
+    }
+
+
+def write_report(studies: list[str], figures: list[str], tables: list[str]) -> None:
+    datasets = {name: open_study(name) for name in studies}
+    attributes = datasets[studies[0]].attrs
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    template = Path(__file__).with_suffix(".html.j2").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        verdicts=_verdicts() if "claims" in tables else None,
+        figures=[(paper.FIGURES[name], _image(name)) for name in figures],
+        tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
+        studies=[_summary(name, dataset) for name, dataset in datasets.items()],
+        provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
+    )
+    write_text(layout.REPORT, page)

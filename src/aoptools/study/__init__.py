@@ -1,0 +1,1 @@
+"""Grids of points: their configuration, solution, aggregation, fits and plots."""

@@ -1,0 +1,128 @@
+"""Gather the points of a study into one xarray dataset."""
+
+import json
+import platform
+import subprocess
+from collections import defaultdict
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aoptools.files import Record, replacing
+from aoptools.linalg.arrays import Array
+from aoptools.ring.api import from_record
+from aoptools.ring.state import State
+from aoptools.study import layout
+from aoptools.study.points import Point, Study
+from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS
+from aoptools.version import FORMAT_VERSION, __version__
+
+_PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib", "snakemake")
+_Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
+
+
+def _commit() -> str:
+    checkout = Path(__file__).parents[3]
+    if not (checkout / ".git").exists():
+        return "not run from a checkout"
+    command = ["git", "-C", str(checkout), "describe", "--always", "--dirty", "--abbrev=40"]
+    try:
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+
+
+def provenance() -> dict[str, Any]:
+    versions = {f"{name.lower()}_version": version(name) for name in _PACKAGES}
+    own = {"format_version": FORMAT_VERSION, "aoptools_version": __version__, "commit": _commit()}
+    return own | {"python_version": platform.python_version()} | versions
+
+
+def _measured(record: Record, measure: dict[str, str]) -> dict[str, complex]:
+    state = from_record(record)
+    assert isinstance(state, State)
+    return {name: state.expect(formula) for name, formula in measure.items()}
+
+
+def _row(point: Point, measure: dict[str, str]) -> _Row:
+    path, log = layout.point(point.name), layout.log("points", point.name)
+    row: _Row = {"point": ((), point.name), "failed": ((), not Path(path).exists())}
+    if row["failed"][1]:
+        problem = f"Failed: see {log}" if Path(log).exists() else "Not run."
+        return row | {"problem": ((), problem), "converged": ((), False)}
+    record = Record.read(path, only=None if measure else FROM_POINTS)
+    row["problem"] = ((), record.attributes["problem"])
+    for name in (name for name in FROM_POINTS if name in record.arrays):
+        row[name] = (record.dimensions[name], record.arrays[name])
+    for name, value in _measured(record, measure).items() if measure else ():
+        row[name] = ((), value.real)
+        if value.imag:
+            row[f"{name}_imag"] = ((), value.imag)
+    return row
+
+
+def _stacked(values: list[Any], shape: list[int]) -> Array:
+    """Pad with NaN where a point has no value, or a shorter one."""
+    first = next((value for value in values if value is not None), np.nan)
+    if not np.ndim(first) and all(value is not None for value in values):
+        return np.array(values, object if isinstance(first, str) else None).reshape(shape)
+    stacked = np.full((len(values), *shape[len(shape) - np.ndim(first) :]), np.nan)
+    for i, value in enumerate(values):
+        if value is not None:
+            stacked[i, ...][tuple(slice(size) for size in np.shape(value))] = value
+    return stacked.reshape(shape)
+
+
+def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
+    """The axes, and as scalars all that the points share."""
+    seen = defaultdict(set)
+    for point in points:
+        for key, value in (point.model.parameters | point.settings).items():
+            seen[key].add(value)
+    shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
+    merged = (shared | study.grid).items()
+    return {key: value for key, value in merged if value is not None and key != "trace"}
+
+
+def aggregate(study: Study) -> xr.Dataset:
+    points = list(study.points())
+    rows = [_row(point, study.measure) for point in points]
+    value = "energy" if study.kind == "chain" else "free_energy"
+    always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
+    dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
+    sizes = {axis: len(values) for axis, values in study.axes.items()}
+    for row in rows:
+        for name, (inner, values) in row.items():
+            dimensions[name] = inner
+            for dimension, size in zip(inner, np.shape(values), strict=True):
+                sizes[dimension] = max(size, sizes.get(dimension, 0))
+
+    dataset = xr.Dataset(coords=_coordinates(study, points))
+    for name, inner in dimensions.items():
+        outer = (*study.axes, *inner)
+        absent = 0.0 if name.removesuffix("_imag") in study.measure.keys() - {name} else None
+        column = [row[name][1] if name in row else absent for row in rows]
+        dataset[name] = (outer, _stacked(column, [sizes[dimension] for dimension in outer]))
+    dataset["converged"] = dataset.converged.astype(bool)
+    dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)
+    if "bond" in sizes:
+        dataset.coords["bond"] = np.arange(sizes["bond"])
+
+    long_names = COORDINATES | FROM_POINTS | DERIVED
+    for name, formula in study.measure.items():
+        long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
+    for key, variable in dataset.variables.items():
+        variable.attrs["long_name"] = long_names.get(str(key), f"parameter {key}")
+    dataset.attrs = provenance() | {"study": study.name, "settings": json.dumps(asdict(study))}
+    dataset.attrs["seed"] = dataset.seed.values
+    return dataset
+
+
+def write_dataset(study: Study) -> None:
+    dataset = aggregate(study)
+    with replacing(layout.dataset(study.name)) as scratch:
+        dataset.to_netcdf(scratch, engine="netcdf4")

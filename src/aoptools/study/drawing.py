@@ -1,0 +1,80 @@
+"""The one style of all figures, and the marks on points that did not converge."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+from numpy.typing import ArrayLike
+
+from aoptools.files import replacing
+from aoptools.study import layout
+
+_MARKERS = "os^DvPX<>"
+_UNCONVERGED = "not converged"
+PANEL = (3.5, 2.9)  # inches
+GREY = "0.35"
+
+
+@contextmanager
+def figure(name: str) -> Iterator[Figure]:
+    """Yield an empty figure, and save it in every format."""
+    with mpl.style.context(["default", Path(__file__).with_name("style.mplstyle")]):
+        canvas = Figure()
+        yield canvas
+        for path in layout.figure(name):
+            suffix = Path(path).suffix[1:]
+            undated = {"CreationDate": None} if suffix == "pdf" else {}
+            with replacing(path) as scratch:
+                canvas.savefig(scratch, format=suffix, metadata=undated)
+
+
+def panels(canvas: Figure, rows: int, columns: int, height: float = PANEL[1]) -> list[Axes]:
+    canvas.set_size_inches(PANEL[0] * columns, height * rows)
+    return list(canvas.subplots(rows, columns, squeeze=False).flat)
+
+
+def look(index: int) -> dict[str, Any]:
+    """Colour and marker both tell curves apart, so that grey print works too."""
+    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def plain(text: str) -> str:
+    """Keep a user's text from being read as mathematics, or hidden from the legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def series(ax: Axes, x: ArrayLike, y: ArrayLike, converged: ArrayLike, **style: Any) -> None:
+    xs, ys = np.asarray(x), np.asarray(y, float)
+    ax.plot(xs, ys, **style)
+    doubtful = ~np.broadcast_to(np.asarray(converged, bool), ys.shape) & np.isfinite(ys)
+    if doubtful.any():
+        ax.plot(xs[doubtful], ys[doubtful], "kx", markersize=10, label=_UNCONVERGED, zorder=5)
+
+
+def legend(ax: Axes, host: Figure | None = None, **style: Any) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    entries = sorted(dict(zip(labels, handles, strict=True)).items(), key=_marks_last)
+    if entries:
+        (host or ax).legend(
+            [handle for _, handle in entries], [text for text, _ in entries], **style
+        )
+
+
+def _marks_last(entry: tuple[str, Any]) -> bool:
+    return entry[0] == _UNCONVERGED
+
+
+def log_ticks(ax: Axes, values: ArrayLike) -> None:
+    """A logarithmic x axis, labelled at the grid's own values."""
+    ticks = np.unique(np.asarray(values))
+    ax.set_xscale("log")
+    if len(ticks) <= 10:
+        ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.xaxis.set_minor_locator(NullLocator())

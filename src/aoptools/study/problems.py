@@ -1,0 +1,147 @@
+"""Turn the description of a model or a point into what the solvers take, checking it."""
+
+import hashlib
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from aoptools.baselines import itebd, ncd
+from aoptools.baselines.diagonalisation import check_finite_chain
+from aoptools.errors import InputError, brief, choices, whole_number
+from aoptools.linalg.arrays import Array
+from aoptools.models.catalogue import CHAINS, NETWORKS
+from aoptools.models.chain import Chain
+from aoptools.models.formula import outline
+from aoptools.models.sites import site_named
+from aoptools.ring import api
+from aoptools.ring.als import ALS
+from aoptools.ring.iteration import Method, Settings
+from aoptools.ring.network import Cluster
+from aoptools.ring.supercell import Supercell
+from aoptools.study.points import DIAGONALISATIONS, NOT_FOR, Model, Point, Study
+
+ITERATIVE = api.METHODS | {method.name: method for method in itebd.METHODS}
+_METHODS = {"chain": [*ITERATIVE, *DIAGONALISATIONS], "network": [*ITERATIVE, "ncd"]}
+_MAX_TENSOR_BYTES = 2**28
+
+
+def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
+    for kind, entries in (("chain", CHAINS), ("network", NETWORKS)):
+        if name in entries:
+            return Model(name, kind, dict(entries[name].defaults))
+    known = [*other_names, *CHAINS, *NETWORKS]
+    raise InputError(f"Unknown model {brief(name)}. {choices(name, known)}")
+
+
+def formula_model(
+    name: str, hamiltonian: str, site: str, period: int, defaults: dict[str, float]
+) -> Model:
+    formula, used = outline(hamiltonian)
+    for unused in sorted(defaults.keys() - used):
+        raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
+    definition = {"hamiltonian": formula, "site": site_named(site).name, "period": period}
+    return Model(name, "chain", {key: defaults.get(key) for key in used}, definition)
+
+
+def read_tensor(path: str) -> Array:
+    try:
+        if Path(path).stat().st_size > _MAX_TENSOR_BYTES:
+            raise InputError(f"{path} is larger than {_MAX_TENSOR_BYTES} bytes. Use smaller legs.")
+        return np.array(np.lib.format.open_memmap(path, mode="r"))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except InputError:
+        raise
+    except (ValueError, EOFError):
+        raise InputError(f"{path} holds no array of numbers. Write it with numpy.save.") from None
+
+
+def tensor_digest(tensor: Array) -> str:
+    header = f"{tensor.dtype} {tensor.shape}".encode()
+    return hashlib.sha256(header + tensor.tobytes()).hexdigest()
+
+
+def tensor_model(name: str, path: str) -> Model:
+    return Model(name, "network", {}, {"digest": tensor_digest(read_tensor(path))}, path)
+
+
+def parameter_values(model: Model) -> dict[str, float]:
+    return {name: value for name, value in model.parameters.items() if value is not None}
+
+
+def chain_of(model: Model) -> Chain:
+    if model.definition:
+        return Chain(parameters=parameter_values(model), **model.definition)
+    return Chain.named(model.name, **parameter_values(model))
+
+
+def tensor_of(model: Model) -> Array:
+    if not model.path:
+        return NETWORKS[model.name].tensor(**model.parameters)
+    tensor = read_tensor(model.path)
+    if tensor_digest(tensor) != model.definition["digest"]:
+        raise InputError(f"{model.path} changed while the workflow ran. Run it again.")
+    return tensor
+
+
+def settings_of(point: Point) -> Settings:
+    given = point.settings
+    if given["chi"] is None:
+        raise InputError("chi is missing. Give the bond dimension, as in `chi: [8, 16]`.")
+    grow = given["start"] == "grown"
+    return Settings(given["chi"], given["tol"], given["seed"], given["max_iterations"], grow)
+
+
+def method_of(point: Point) -> Method:
+    return ITERATIVE[point.settings["method"]]
+
+
+def supercell_of(point: Point, chain: Chain) -> Supercell:
+    N, epsilon = point.settings["N"], point.settings["epsilon"]
+    return Supercell.checked(chain, method_of(point), settings_of(point).chi, N, epsilon)
+
+
+def cluster_of(point: Point) -> Cluster:
+    size, chi = (point.settings["Lx"], point.settings["Ly"]), settings_of(point).chi
+    if point.settings["method"] != "ncd":
+        return Cluster.checked(tensor_of(point.model), method_of(point), chi, size)
+    cluster = Cluster.checked(tensor_of(point.model), ALS, chi, size)  # the same symmetries
+    if max(chi, *cluster.tensor.shape) > ncd.MAX_CHI or size != (1, 1):
+        raise InputError(f"ncd takes Lx = Ly = 1, and chi and legs up to {ncd.MAX_CHI}.")
+    return cluster
+
+
+def _check_point(point: Point, measure: dict[str, str]) -> None:
+    method, known = point.settings["method"], _METHODS[point.model.kind]
+    if method not in known:
+        raise InputError(f"No method {method!r} for a {point.model.kind}. {choices(method, known)}")
+    if measure and (method not in ITERATIVE or point.model.kind == "network"):
+        raise InputError(f"{method} keeps no state to measure. Remove `measure` from this study.")
+    if point.model.kind == "network":
+        cluster_of(point)
+        return
+    chain = chain_of(point.model)
+    for formula in measure.values():
+        chain._read(formula)
+    if method in DIAGONALISATIONS:
+        whole_number("seed", point.settings["seed"], 0)
+        check_finite_chain(chain, whole_number("N", point.settings["N"]), method == "ed-periodic")
+    else:
+        supercell_of(point, chain)
+
+
+def check_study(study: Study, at_most: int) -> None:
+    """Check the corners of the grid, and up to `at_most` points spread over it."""
+    for key in NOT_FOR[study.kind]:
+        if key in study.grid:
+            raise InputError(f"{key} does not apply to a {study.kind}. Remove it.")
+    ends = {
+        key: values if isinstance(values[0], str) else sorted({values[0], values[-1]})
+        for key, values in study.axes.items()
+    }
+    corners = Study(study.name, study.models, study.grid | ends, study.measure)
+    for part in (corners, study) if corners != study else (study,):
+        for point in itertools.islice(part.points(), 0, None, -(-part.size // at_most)):
+            _check_point(point, study.measure)

@@ -1,0 +1,143 @@
+"""Read YAML as people save it. Every scalar stays text, and every key remembers its line."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from aoptools.errors import InputError, brief
+
+MAX_BYTES = 2**20
+_MAX_NODES = 300_000  # aliases can multiply a small file
+_DECIMAL_COMMA = re.compile(r"(?:^|,\s|;)\s*([-+\u2212]?\d+,\d+(?:[eE][-+]?\d+)?)\s*(?=$|,\s|;)")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Section(dict[str, Any]):
+    """A mapping that knows where each of its keys was written."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.places: dict[str, str] = {}
+
+    def put(self, key: str, value: Any, place: str) -> None:
+        self[key], self.places[key] = value, place
+
+
+class Values(list[Any]):
+    """A list. `doubt` is a part of it such as 0,5 that could be one number or two."""
+
+    doubt = ""
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:4]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Western and Greek code pages agree on the dashes; only the Greek one has chi.
+        greek = re.search(rb"(?:^|[\s{,])[\xe5\xf7]\s*:", raw)
+        return raw.decode("cp1253" if greek else "cp1252", errors="replace")
+
+
+class _Converter:
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.text, self.nodes = path, text, 0
+
+    def place(self, node: yaml.Node) -> str:
+        return f"{self.path}, line {node.start_mark.line + 1}"
+
+    def convert(self, node: yaml.Node) -> Any:
+        self.nodes += 1
+        if self.nodes > _MAX_NODES:
+            raise InputError(f"{self.path} holds more than {_MAX_NODES} values. Use ranges.")
+        if isinstance(node, yaml.MappingNode):
+            return self.section(node)
+        if isinstance(node, yaml.SequenceNode):
+            values = Values(map(self.convert, node.value))
+            inside = self.text[node.start_mark.index + 1 : node.end_mark.index - 1]
+            if node.flow_style and (match := _DECIMAL_COMMA.search(inside)):
+                values.doubt = match[1]
+            return values
+        return None if node.tag.endswith(":null") else node.value
+
+    def section(self, node: yaml.MappingNode) -> Section:
+        section, inherited = Section(), []
+        for key, value in node.value:
+            place = self.place(key)
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{place}: a key must be a name. Remove its brackets.")
+            if key.tag.endswith(":merge"):
+                bases = self.convert(value)
+                inherited += bases if isinstance(bases, list) else [bases]
+            elif node.flow_style and key.value[:1].isdigit() and value.value == "":
+                raise InputError(
+                    f"{place}: the comma before {key.value} could be a decimal comma. "
+                    "Write one number with a point, as in 0.5, or a list, as in [0, 5]."
+                )
+            elif key.value in section:
+                raise repeated(key.value, place, section.places[key.value])
+            else:
+                section.put(key.value, self.convert(value), place)
+        for base in inherited:
+            if not isinstance(base, Section):
+                raise InputError(f"{self.place(node)}: << must name a mapping, as in <<: *base.")
+            for name in (name for name in base if name not in section):
+                section.put(name, base[name], base.places[name])
+        return section
+
+
+def repeated(key: str, place: str, first: str) -> InputError:
+    return InputError(f"{place}: the key {brief(key)} is repeated (see {first}). Keep one of them.")
+
+
+def read_yaml(path: Path) -> Section:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+        if len(raw) > MAX_BYTES:
+            raise InputError(f"{path} is larger than {MAX_BYTES} bytes. Use ranges for long grids.")
+        text = re.sub("\r\n?", "\n", _decode(raw)).replace("\u00a0", " ").rstrip("\x1a")
+        text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+        root = yaml.compose(text, yaml.SafeLoader)
+        content = Section() if root is None else _Converter(path, text).convert(root)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (UnicodeError, yaml.reader.ReaderError):
+        raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply, or refers to itself. Flatten it.") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "\\t" in str(error.problem):
+            raise InputError(f"{path}, line {line}: YAML takes no tab. Use spaces.") from None
+        raise InputError(
+            f"{path}, line {line}: {error.problem}. "
+            "Check the indentation and the brackets, and put formulas in quotes."
+        ) from None
+    if not isinstance(content, Section):
+        raise InputError(f"{path} must hold keys such as `studies:`, not {brief(content)}.")
+    return content
+
+
+def as_section(value: Any, place: str) -> Any:
+    """Give data from the command line the form that `read_yaml` returns."""
+    if isinstance(value, dict):
+        section = Section()
+        for key, item in value.items():
+            section.put(str(key), as_section(item, place), place)
+        return section
+    if isinstance(value, list | tuple):
+        return Values(as_section(item, place) for item in value)
+    return None if str(value) in ("None", "null", "~") else str(value)

@@ -1,0 +1,51 @@
+"""The variables and coordinates of a dataset, with their long names."""
+
+from aoptools.study.points import SETTINGS
+
+COORDINATES = {
+    "model": "model",
+    "method": "method",
+    "N": "sites in a supercell",
+    "Lx": "width of the cluster",
+    "Ly": "height of the cluster",
+    "chi": "bond dimension asked for",
+    "epsilon": "imaginary time step",
+    "tol": "largest residual that counts as converged",
+    "seed": "seed of the random start",
+    "max_iterations": "cap on the iterations",
+    "start": "how the iteration starts",
+    "bond": "bond that ends on this site of the supercell",
+}
+
+# Copied from the points that have them.
+FROM_POINTS = {
+    "energy": "energy per site",
+    "free_energy": "free energy per site",
+    "log_z": "ln Z per tensor",
+    "exact": "exact value, where one is known",
+    "entropy": "entanglement entropy",
+    "correlation_length": "correlation length in sites",
+    "chi_used": "bond dimension of the state",
+    "converged": "whether the point converged",
+    "residual": "residual of the self-consistent equations",
+    "iterations": "iterations",
+    "cpu_time": "CPU time of the solver in seconds",
+    "bond_energies": "bond energy",
+    "spectrum": "Schmidt values",
+    "bath_spectrum": "singular values of L",
+    "trace_iteration": "iteration of a sample",
+    "trace_chi": "bond dimension at a sample",
+    "trace_cpu_time": "CPU time at a sample in seconds",
+    "trace_energy": "energy per site at a sample",
+    "trace_bond_energies": "bond energy at a sample",
+    "trace_free_energy": "free energy per site at a sample",
+}
+
+DERIVED = {
+    "error": "relative distance from the exact value",
+    "failed": "whether the point has no result",
+    "problem": "why the point failed or did not converge",
+    "point": "name of the point's file and log",
+}
+
+RESERVED = frozenset({*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"})
