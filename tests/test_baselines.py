@@ -9,9 +9,10 @@ from aoptools.baselines import itebd, ncd
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
-from aoptools.ring.drivers import solve_chain, solve_network
-from aoptools.ring.iteration import Settings
-from aoptools.ring.network import Cluster
+from aoptools.ring.cluster import Cluster
+from aoptools.ring.iteration import Log, Settings
+from aoptools.ring.solve_chain import solve_chain
+from aoptools.ring.solve_network import solve_network
 from aoptools.ring.supercell import Supercell
 
 T = 2.9
@@ -31,7 +32,7 @@ def test_diagonalisation_against_free_fermions():
 @each_method
 def test_layer_schemes_reach_onsager(method):
     cluster = Cluster.checked(ising_plaquette(T), method, 6, (1, 1))
-    ring = solve_network(cluster, method, Settings(6, grow=False))
+    ring = solve_network(cluster, method, Settings(6, grow=False), Log())
     assert ring.converged
     assert ring.log_z == pytest.approx(LOG_Z, rel=1e-9)
 
@@ -40,7 +41,7 @@ def test_layer_schemes_reach_onsager(method):
 def test_layer_schemes_share_the_fixed_point_of_als(method):
     model = aop.Chain.named("transverse-ising", h=0.8)
     supercell = Supercell.checked(model, method, 2, 2, 0.05)
-    state = solve_chain(supercell, method, Settings(2, grow=False))
+    state = solve_chain(supercell, method, Settings(2, grow=False), Log())
     reference = aop.ground_state(model, 2, N=2, epsilon=0.05, method="als")
     assert state.converged
     assert state.energy == pytest.approx(reference.energy, abs=1e-6)

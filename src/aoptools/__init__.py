@@ -1,6 +1,7 @@
 """Ground states of infinite lattice models, by the ab-initio optimization principle."""
 
 from aoptools.errors import ConvergenceWarning, InputError
+from aoptools.models.catalogue import named_tensor
 from aoptools.models.chain import Chain
 from aoptools.ring.api import ground_state, load, trd
 from aoptools.ring.network import Ring
@@ -16,5 +17,6 @@ __all__ = [
     "__version__",
     "ground_state",
     "load",
+    "named_tensor",
     "trd",
 ]

@@ -12,7 +12,7 @@ from aoptools.linalg.factor import polar
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.ring import als
 from aoptools.ring.cells import Cell
-from aoptools.ring.iteration import Iterate, Method
+from aoptools.ring.iteration import Iterate
 from aoptools.ring.mps import overlap_transfer, transformed
 
 _WARM_UP_LAYERS = 20
@@ -56,12 +56,8 @@ def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iter
         A = als.symmetrised(cell, image)
 
 
-def _method(name: str, steps: functools.partial[Iterator[Iterate]]) -> Method:
-    return Method(name, als.random_tensor, steps, als.grow, needs_mirror=True)
-
-
 METHODS = (
-    _method("itebd", functools.partial(_steps, layers=math.inf)),
-    _method("modified-itebd", functools.partial(_steps, layers=_WARM_UP_LAYERS)),
-    _method("contraction-truncation", functools.partial(als.steps, one_layer=True)),
+    als.in_stages("itebd", functools.partial(_steps, layers=math.inf)),
+    als.in_stages("modified-itebd", functools.partial(_steps, layers=_WARM_UP_LAYERS)),
+    als.in_stages("contraction-truncation", functools.partial(als.steps, one_layer=True)),
 )

@@ -13,6 +13,7 @@ from aoptools.linalg.arrays import Array, Map, norm, normalised
 
 ROUNDING = 1e-15
 _BASIS_BYTES = 2**28
+_ONE = np.ones(1)
 
 
 class Eigenpair(NamedTuple):
@@ -94,7 +95,6 @@ def leading_eigenpair(
     tol: float = 0.0,
     *,
     which: Literal["real part", "magnitude"] = "real part",
-    hermitian: bool = False,
     restarts: int = 20,
 ) -> Eigenpair:
     """The eigenvalue that is largest in `which`, to a residual of `tol` or rounding.
@@ -108,7 +108,7 @@ def leading_eigenpair(
         first = space.leak
         while True:
             projected = space.hessenberg[: space.size, : space.size]
-            values, vectors = (np.linalg.eigh if hermitian else np.linalg.eig)(projected)
+            values, vectors = np.linalg.eig(projected)
             best = np.argmax(values.real if which == "real part" else abs(values))
             value, weights = values[best], vectors[:, best]
             residual = space.leak * abs(weights[-1])
@@ -123,3 +123,79 @@ def leading_eigenpair(
         if converged:
             break
     return Eigenpair(value if value.imag else value.real, vector, converged)
+
+
+def _top_ritz_pair(diagonal: Array, beside: Array) -> tuple[float, Array]:
+    from scipy.linalg.lapack import dstebz, dstein
+
+    size = len(diagonal)
+    _, values, blocks, splits, _ = dstebz(diagonal, beside, 2, 0, 0, size, size, 0, "B")
+    return values[0], dstein(diagonal, beside, values[:1], blocks, splits)[0][:, 0]
+
+
+def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 3) -> Eigenpair:
+    """`leading_eigenpair` for a Hermitian map, whose image may be overwritten.
+
+    The basis is not kept orthogonal: it loses that only to eigenvectors that have converged.
+    """
+    vector = normalised(start)
+    for _ in range(restarts + 1):
+        image = apply(vector)
+        capacity = min(start.size, basis_size(image.nbytes))
+        basis = np.empty((capacity, *start.shape), image.dtype)
+        basis[0] = vector
+        diagonal, beside = np.empty(capacity), np.empty(capacity)
+        floor = 10 * ROUNDING * norm(image)
+        target, check, first = max(tol, floor), 0, 0.0
+        for k in range(capacity):
+            diagonal[k] = overlap = np.vdot(vector, image).real
+            image -= overlap * vector
+            beside[k] = leak = norm(image)
+            ended = k + 1 == capacity or not leak > floor
+            if k == check or ended:
+                value, weights = (
+                    _top_ritz_pair(diagonal[: k + 1], beside[:k]) if k else (overlap, _ONE)
+                )
+                residual = leak * abs(weights[-1])
+                if residual <= target or ended:
+                    break
+                first = first or residual
+                check += _steps_to_target(k + 1, first, residual, target)
+            previous, vector = vector, np.multiply(image, 1 / leak, out=basis[k + 1])
+            image = apply(vector)
+            image -= leak * previous
+        weights = weights if weights[0] > 0 else -weights
+        vector = normalised(weights @ basis[: k + 1].reshape(k + 1, -1)).reshape(start.shape)
+        if residual <= target:
+            break
+    return Eigenpair(value, vector, bool(residual <= target))
+
+
+def solve_linear(apply: Map, source: Array, guess: Array, tol: float, restarts: int = 5) -> Array:
+    """Solve apply(x) = source, to a residual of `tol` or rounding, by full orthogonalisation."""
+    target = max(tol, 10 * ROUNDING * (norm(source) + norm(guess)))
+    x = guess
+    for _ in range(restarts + 1):
+        defect = source - apply(x)
+        size = norm(defect)
+        if size <= target:
+            break
+        space = _Arnoldi(apply, defect)
+        # The left null vector of the Hessenberg matrix gives the residual without a solve.
+        null = np.ones(space.capacity + 1, space.hessenberg.dtype)
+        while True:
+            k = space.size
+            pivot = null[:k] @ space.hessenberg[:k, k - 1]
+            reached = size * space.leak <= target * abs(pivot)
+            if reached or space.full:
+                break
+            null[k] = -pivot / space.leak
+            space.extend(1)
+        first = size * np.eye(k)[0]
+        try:
+            x = x + space.combine(np.linalg.solve(space.hessenberg[:k, :k], first))
+        except np.linalg.LinAlgError:  # a singular map: the caller's next iteration mends it
+            break
+        if reached:
+            break
+    return x

@@ -54,3 +54,68 @@ def ising_log_z(horizontal: float, vertical: float) -> float:
 
     mean = _integral(integrand, 0, math.pi) / math.pi
     return abs(horizontal) + abs(vertical) + mean / 2
+
+
+def _to_infinity(integrand: Callable[[Array], Array], decay: float) -> float:
+    """From 0, for an integrand that changes on a scale of 1 and falls like exp(-decay x)."""
+    end = 45 / decay
+    return _integral(integrand, 0, *np.geomspace(min(end, 1) / 4, end, 8))
+
+
+def _sinh_ratio(x: Array, angle: float) -> Array:
+    """sinh((pi - angle) x) / sinh(pi x), without overflow."""
+    return np.exp(-angle * x) * np.expm1(-2 * (np.pi - angle) * x) / np.expm1(-2 * np.pi * x)
+
+
+def xxz_energy(delta: float) -> float:
+    """Sx Sx + Sy Sy + delta Sz Sz, by the Bethe ansatz."""
+    if delta <= -1:
+        return delta / 4
+    if delta < 1:
+        angle = math.acos(delta)
+        band = _to_infinity(lambda x: _sinh_ratio(x, angle) / np.cosh(angle * x), 2 * angle)
+        return delta / 4 - math.sin(angle) * band
+    gap = math.acosh(delta)
+    if gap < 1e-3:  # the series below, by Euler and Maclaurin
+        return delta / 4 - float(np.sinc(1j * gap / np.pi).real) * (math.log(2) + gap**2 / 12)
+    powers = np.exp(-2 * gap * np.arange(1, 20 / gap + 2))
+    return delta / 4 - math.sinh(gap) * (0.5 + 2 * float(np.sum(powers / (1 + powers))))
+
+
+def dimerised_xx_energy(delta: float) -> float:
+    """XX bonds of strengths 1 + delta and 1 - delta in turn."""
+    return -_integral(lambda k: np.hypot(np.cos(k), delta * np.sin(k)), 0, math.pi / 2) / math.pi
+
+
+def hubbard_energy(U: float) -> float | None:
+    """Hopping 1, and the chemical potential U/2 of half filling (Lieb and Wu)."""
+    from scipy.special import expit, j0, j1
+
+    if U == 0:
+        return -4 / math.pi
+    if abs(U) < 0.05:  # the integrand rings for too long
+        return None
+    edges = np.linspace(0, 80 / abs(U), math.ceil(8 / abs(U)) + 4)
+    band = _integral(lambda x: j0(x) * j1(x) / x * expit(-x * abs(U) / 2), *edges)
+    return -4 * band - max(U, 0) / 2
+
+
+def critical_potts_log_z(q: int) -> float:
+    """Baxter's solution at exp(1/T) = 1 + sqrt(q), for q = 2 or 3."""
+    angle = math.acos(math.sqrt(q) / 2)
+    rest = _to_infinity(lambda x: _sinh_ratio(x, angle) * np.tanh(angle * x) / x, angle)
+    return math.log(q) / 2 + 2 * rest
+
+
+def _log_cosine_integral(end: float) -> float:
+    return _integral(lambda x: np.log(2 * np.cos(x)), 0, end)
+
+
+def dimer_log_z() -> float:
+    """Catalan's constant over pi (Kasteleyn; Temperley and Fisher)."""
+    return 2 * _log_cosine_integral(math.pi / 4) / math.pi
+
+
+def triangular_antiferromagnet_log_z() -> float:
+    """Wannier's entropy at zero temperature."""
+    return 2 * _log_cosine_integral(math.pi / 3) / math.pi

@@ -13,7 +13,7 @@ from aoptools.study.fits import Line, fit_line
 from aoptools.study.frames import curves, where
 
 Frames = Mapping[str, pd.DataFrame]
-CRITICAL_NETWORK = {"model": "ising-plaquette", "T": ISING_CRITICAL_TEMPERATURE}
+CRITICAL_NETWORK: dict[str, Any] = {"model": "ising-plaquette", "T": ISING_CRITICAL_TEMPERATURE}
 
 
 def bond_error(rows: pd.DataFrame, bond: int | None = None) -> Array:

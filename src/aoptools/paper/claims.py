@@ -167,7 +167,7 @@ def _cost(data: Evidence) -> Finding:
 def _bath_spectrum(data: Evidence) -> Finding:
     rows = data.rows("bond_profile", "N", **ENERGY_ERROR_SETTINGS, method="als")
     gap = np.nanmax(abs(np.stack(list(rows.bath_spectrum - rows.spectrum))))
-    return f"they differ by at most {gap:.1e}", gap < 10 * rows.tol.max()
+    return f"they differ by at most {gap:.1e}", gap < 1e-7
 
 
 def _larger_clusters(data: Evidence) -> Finding:
@@ -283,7 +283,7 @@ CLAIMS = {
     "bath-spectrum": Claim(
         "The singular values of L are the Schmidt values of the state",
         "exactly equal",
-        "equal within ten times the solver's tolerance",
+        "equal within 1e-7, ten times the solver's tolerance",
         _bath_spectrum,
     ),
     "off-critical-error": Claim(

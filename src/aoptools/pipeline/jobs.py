@@ -24,22 +24,29 @@ def _dataset(job: dict[str, Any]) -> None:
 def _figure(job: dict[str, Any]) -> None:
     from aoptools.paper.figures import BUILDERS
     from aoptools.study.drawing import figure
+    from aoptools.study.overview import draw_overview
 
     with figure(job["name"]) as canvas:
-        BUILDERS[job["name"]](canvas, _frames(job))
+        if job["own"]:
+            draw_overview(canvas, open_study(job["name"]))
+        else:
+            BUILDERS[job["name"]](canvas, _frames(job))
 
 
 def _table(job: dict[str, Any]) -> None:
     from aoptools.paper.tables import BUILDERS
-    from aoptools.study.tables import write_table
+    from aoptools.study.tables import points_table, write_table
 
-    write_table(job["name"], BUILDERS[job["name"]](_frames(job)))
+    name = job["name"]
+    write_table(
+        name, points_table(open_study(name)) if job["own"] else BUILDERS[name](_frames(job))
+    )
 
 
 def _report(job: dict[str, Any]) -> None:
     from aoptools.pipeline.report import write_report
 
-    write_report(job["studies"], job["figures"], job["tables"])
+    write_report(job["studies"], job["own"], job["figures"], job["tables"])
 
 
 def run_planned(path: str) -> None:

@@ -16,11 +16,10 @@ from aoptools.errors import InputError
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.pipeline.fingerprints import PACKAGE, code_digest
+from aoptools.pipeline.launch import STUDY_VARIABLE
 from aoptools.study import layout
 from aoptools.study.config import Config, load_config
 from aoptools.study.points import digest
-
-STUDY_VARIABLE = "AOPTOOLS_STUDY"
 
 
 class Plan:
@@ -41,14 +40,26 @@ class Plan:
                 if present := [study for study in output.studies if study in self.studies]:
                     self.tables[name] = present
 
+        own = [name for name in self.studies if not (config.paper and name in paper.STUDIES)]
+        for name in own:
+            if name.lower() in self.figures | self.tables:
+                raise InputError(
+                    f"The study {name} would overwrite the paper's output of that name. "
+                    "Rename it, or set `paper: false`."
+                )
+            self.figures[name] = self.tables[name] = [name]
+
         self._files: dict[tuple[str, str], str] = {}
         self._write("solver", "all", {})
         for step, jobs in (("figure", self.figures), ("table", self.tables)):
-            self._write_all(step, {name: {"studies": studies} for name, studies in jobs.items()})
+            self._write_all(step, {x: {"studies": jobs[x], "own": x in own} for x in jobs})
         studies = {name: {"study": study.to_json()} for name, study in self.studies.items()}
         self._write_all("dataset", studies)
-        contents = {"figures": list(self.figures), "tables": list(self.tables)}
-        self._write("report", "report", contents | {"studies": list(self.studies)})
+        figures, tables = (
+            [x for x in jobs if x not in own] for jobs in (self.figures, self.tables)
+        )
+        contents = {"studies": list(self.studies), "own": own, "figures": figures, "tables": tables}
+        self._write("report", "report", contents)
 
     def _write(self, step: str, name: str, content: Mapping[str, Any]) -> None:
         self._write_all(step, {name: content})

@@ -14,7 +14,7 @@ from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
 from aoptools.study import layout
 from aoptools.study.frames import as_frame, label, open_study
-from aoptools.study.tables import cells, shown
+from aoptools.study.tables import cells, extrapolation_table, shown
 
 _MAX_ROWS = 300
 
@@ -29,6 +29,12 @@ def _image(name: str) -> dict[str, Any]:
 def _table(name: str) -> dict[str, Any]:
     path = layout.table(name)[0]
     table = pd.read_csv(path, keep_default_na=False, na_values=[""])
+    return {"cells": cells(table.head(_MAX_ROWS)), "rows": len(table), "path": path}
+
+
+def _extrapolations(dataset: xr.Dataset) -> dict[str, Any]:
+    table = extrapolation_table(dataset)
+    path = layout.dataset(dataset.attrs["study"])
     return {"cells": cells(table.head(_MAX_ROWS)), "rows": len(table), "path": path}
 
 
@@ -74,7 +80,7 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def write_report(studies: list[str], figures: list[str], tables: list[str]) -> None:
+def write_report(studies: list[str], own: list[str], figures: list[str], tables: list[str]) -> None:
     datasets = {name: open_study(name) for name in studies}
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -83,6 +89,7 @@ def write_report(studies: list[str], figures: list[str], tables: list[str]) -> N
         verdicts=_verdicts() if "claims" in tables else None,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
+        own=[(name, _image(name), _table(name), _extrapolations(datasets[name])) for name in own],
         studies=[_summary(name, dataset) for name, dataset in datasets.items()],
         provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
     )

@@ -1,6 +1,6 @@
 """The paper's alternating least squares (Appendix A), for mirror-symmetric cells."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from aoptools.linalg.arrays import Array, Map, norm, normalised
 from aoptools.linalg.factor import svd
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.ring.cells import Cell
-from aoptools.ring.iteration import Iterate, Method
-from aoptools.ring.mps import transformed
+from aoptools.ring.iteration import Iterate, Method, Settings, Start
+from aoptools.ring.mps import UniformState, transformed
 
 _INNER = 1e-2  # each eigenproblem is solved to this fraction of the outer residual
 _SETTLED = 1e-3
@@ -17,11 +17,6 @@ _SETTLED = 1e-3
 
 def symmetrised(cell: Cell, A: Array) -> Array:
     return normalised(A + cell.mirror(A))
-
-
-def random_tensor(cell: Cell, chi: int, rng: np.random.Generator) -> Array:
-    """Step 3."""
-    return symmetrised(cell, rng.random((chi, cell.dimension, chi)))
 
 
 def bath_operator(cell: Cell, isometry: Array) -> Map:
@@ -82,7 +77,7 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
         A = symmetrised(cell, image)
 
 
-def grow(cell: Cell, iterate: Iterate, chi: int, rng: np.random.Generator) -> Array:
+def _grown(cell: Cell, iterate: Iterate, chi: int, rng: np.random.Generator) -> Array:
     """Pad A with noise that gives the new directions a little less weight than the last."""
     old = len(iterate.A)
     A = rng.standard_normal((chi, cell.dimension, chi))
@@ -92,4 +87,30 @@ def grow(cell: Cell, iterate: Iterate, chi: int, rng: np.random.Generator) -> Ar
     return symmetrised(cell, A)
 
 
-ALS = Method("als", random_tensor, steps, grow, needs_mirror=True)
+def in_stages(name: str, steps: Callable[[Cell, Array, float], Iterator[Iterate]]) -> Method:
+    """A method that takes `steps` at each chi, and doubles chi until the state needs no more."""
+
+    def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[Iterate]:
+        rng = np.random.default_rng(settings.seed)
+        if start is None:  # step 3
+            chi = 1 if settings.grow else settings.chi
+            A = rng.random((chi, cell.dimension, chi))
+        else:
+            A = UniformState(start.left, start.centre.diagonal()).balanced.real
+            A = A[: settings.chi, :, : settings.chi]
+        A, reached, tol = symmetrised(cell, A), 0, settings.target(cell)
+        while True:
+            for count, iterate in enumerate(steps(cell, A, settings.cutoff(cell)), 1):
+                # A state that sheds all that the last stage added needs no more.
+                final = not reached < len(iterate.A) < settings.chi
+                yield iterate._replace(final=final)
+                ready = iterate.residual < max(tol, 0.1 * iterate.spectrum[-1])
+                if not final and count > 1 and (ready or count >= settings.stage_iterations):
+                    break
+            reached = len(iterate.A)
+            A = _grown(cell, iterate, min(2 * reached, settings.chi), rng)
+
+    return Method(name, iterates, needs_mirror=True)
+
+
+ALS = in_stages("als", steps)

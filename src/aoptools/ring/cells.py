@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, Map
-from aoptools.linalg.krylov import Eigenpair, leading_eigenpair
+from aoptools.linalg.arrays import Array, Map, gaussian, norm
+from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.ring.mps import overlap_transfer
 
 
 class Cell(ABC):
@@ -18,6 +19,9 @@ class Cell(ABC):
     width: int  # of the legs a and a'
     dtype: np.dtype
     scale: float = 1.0  # of the part of F that tells states apart; residuals are in this unit
+    hermitian = False  # whether H is, for any bath
+    variational = True  # whether a row of cells is Hermitian
+    couples_neighbours_only = True  # among supercells
     mirror_signs: Array  # R = mirror_signs[a] * L, if both F and A are mirror-symmetric
 
     @abstractmethod
@@ -36,11 +40,15 @@ class Cell(ABC):
         """The cell seen from the right: its L is this cell's R."""
         return self._reflect()
 
-    def fixed_point(self, ket: Array, bra: Array, guess: Array | None = None) -> Eigenpair:
-        """L of Eq. (10), to rounding."""
-        if guess is None:
-            guess = self.initial_bath(len(ket), len(bra))
-        return leading_eigenpair(self.transfer(ket, bra), guess, which="magnitude")
+    def bath(self, left: Array, centre: Array, guess: Array | None, tol: float) -> Array:
+        """L for an isometry with the bond matrix `centre`."""
+        start = self.initial_bath(len(left), len(left)) if guess is None else guess
+        return leading_eigenpair(self.transfer(left, left), start, tol * self.scale).vector
+
+    def extended(self, L: Array, A: Array) -> Array:
+        """L, A and F contracted into a matrix [(n S'), (a' m')]."""
+        size = self.width * A.shape[2]
+        return self.effective(L, np.eye(size).reshape(self.width, -1, size))(A).reshape(-1, size)
 
     def initial_bath(self, ket: int, bra: int) -> Array:
         return np.array([np.eye(ket, bra) / (1 + a) ** 1.5 for a in range(self.width)])
@@ -94,20 +102,46 @@ class RowCell(Cell):
         closing = bra.reshape(-1, bra.shape[2]).conj()
 
         def apply(L: Array) -> Array:
-            x = self._sweep(L.transpose(2, 0, 1).reshape(-1, L.shape[1]), ket)
-            return (x.T @ closing).reshape(-1, ket.shape[2], bra.shape[2])
+            return (self.extended(L, ket).T @ closing).reshape(-1, ket.shape[2], bra.shape[2])
 
         return apply
+
+    def extended(self, L: Array, A: Array) -> Array:
+        return self._sweep(L.transpose(2, 0, 1).reshape(-1, L.shape[1]), A)
 
     def _reflect(self) -> Cell:
         return RowCell([w.swapaxes(0, 1) for w in reversed(self.tensors)], self.scale)
 
 
+def column(tensors: Sequence[Array]) -> Array:
+    """W[a, a', out, in] of tensors[up, left, down, right], listed from the top."""
+    fused = tensors[0].transpose(1, 3, 2, 0)
+    for tensor in tensors[1:]:
+        width = len(fused) * tensor.shape[1]
+        fused = np.einsum("abji,jckd->acbdki", fused, tensor).reshape(
+            width, width, *fused.shape[2:]
+        )
+    return fused
+
+
 def cluster_cell(tensor: Array, Lx: int, Ly: int) -> RowCell:
     """Lx x Ly copies of tensor[up, left, down, right]. The state sits on the `up` legs."""
-    column = single = tensor.transpose(1, 3, 2, 0)
-    for _ in range(Ly - 1):
-        width = len(column) * len(single)
-        column = np.einsum("abji,cdkj->acbdki", column, single)
-        column = column.reshape(width, width, *single.shape[2:])
-    return RowCell([column] * Lx)
+    cell = RowCell([column([tensor] * Ly)] * Lx)
+    cell.variational = is_hermitian_row(tensor)
+    return cell
+
+
+def is_hermitian_row(tensor: Array) -> bool:
+    """Whether turning the tensor upside down is no more than a unitary gauge of its side legs."""
+    flipped = tensor.swapaxes(0, 2).conj()
+    if norm(tensor - flipped) < 1e-9 * norm(tensor):
+        return True
+    row, image = (
+        x.transpose(1, 0, 2, 3).reshape(x.shape[1], -1, x.shape[3]) for x in (tensor, flipped)
+    )
+    start = gaussian(np.random.default_rng(0), (len(row), len(row)))
+    own, mixed = (
+        leading_eigenpair(overlap_transfer(row, x), start, which="magnitude").value
+        for x in (row, image)
+    )
+    return bool(abs(own - mixed) < 1e-12 * abs(own))

@@ -5,6 +5,7 @@ import os
 
 from aoptools.errors import InputError
 from aoptools.linalg.krylov import basis_size
+from aoptools.ring.cells import Cell
 
 MAX_ENTRIES = 2**28  # of the largest tensor
 
@@ -25,10 +26,11 @@ def check_size(d: int, N: int, chi: int, log2_width: float = 0, mend: str = "N o
         )
 
 
-def check_memory(d: int, N: int, chi: int, width: int, itemsize: int) -> None:
+def check_memory(cell: Cell, chi: int) -> None:
     if not hasattr(os, "sysconf"):
         return
-    needed = estimated_bytes(d, N, chi, width, itemsize)
+    N = len(cell.dimensions)
+    needed = estimated_bytes(cell.dimensions[0], N, chi, cell.width, cell.dtype.itemsize)
     installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > installed:
         raise InputError(

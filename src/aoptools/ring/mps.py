@@ -25,6 +25,14 @@ def transformed(left: Array, A: Array, right: Array) -> Array:
     return x.reshape(len(left), A.shape[1], -1)
 
 
+def repeated(A: Array, times: int) -> Array:
+    """Several supercells as one."""
+    row = A
+    for _ in range(times - 1):
+        row = (row.reshape(-1, len(A)) @ A.reshape(len(A), -1)).reshape(len(A), -1, len(A))
+    return row
+
+
 def on_site(matrix: Array, A: Array, site: int) -> Array:
     """Apply a one-site matrix to one site of the supercell."""
     return (matrix @ A.reshape(len(A) * len(matrix) ** site, len(matrix), -1)).reshape(A.shape)
@@ -52,6 +60,11 @@ def _left_orthonormal(A: Array, guess: Array) -> tuple[Array, Array]:
         C = positive_qr(fixed)[1]
 
 
+def bond_matrix(left: Array, guess: Array) -> Array:
+    """The C for which left C = C right, with a right isometry."""
+    return _left_orthonormal(np.ascontiguousarray(left.T), guess.T)[1].T
+
+
 @dataclass(frozen=True, eq=False)
 class UniformState:
     """A left isometry whose transfer matrix has the right fixed point diag(spectrum**2)."""
@@ -60,12 +73,15 @@ class UniformState:
     spectrum: Array
 
     @classmethod
-    def of(cls, A: Array, spectrum_guess: Array | None = None) -> "UniformState":
-        """Gauge any tensor with its own fixed points, so that nothing rests on convergence."""
-        left, C = _left_orthonormal(A, np.eye(len(A)))
-        guess = np.eye(len(A)) if spectrum_guess is None else np.diag(spectrum_guess)
-        _, centre = _left_orthonormal(np.ascontiguousarray(left.T), guess @ C.T)
-        u, spectrum, _ = svd(centre.T)
+    def of(cls, A: Array, centre: Array | None = None) -> "UniformState":
+        """Gauge any tensor with its own fixed points, so that nothing rests on convergence.
+
+        If A is a left isometry already, pass its approximate bond matrix as `centre`.
+        """
+        left = A
+        if centre is None:
+            left, centre = _left_orthonormal(A, np.eye(len(A)))
+        u, spectrum, _ = svd(bond_matrix(left, centre))
         u = u[:, spectrum > _NO_WEIGHT]
         left = transformed(dagger(u), left, u)
         return cls(left, spectrum) if len(left) == len(A) else cls.of(left)
@@ -77,27 +93,43 @@ class UniformState:
         return self.left * root / root[:, None, None]
 
     @property
+    def right(self) -> Array:
+        """The same state as a right isometry."""
+        return self.left * self.spectrum / self.spectrum[:, None, None]
+
+    def repeated(self, times: int) -> "UniformState":
+        return UniformState(repeated(self.left, times), self.spectrum)
+
+    @property
     def entropy(self) -> float:
         """Eq. (23)."""
         weights = self.spectrum**2 / np.sum(self.spectrum**2)
         return abs(float(weights @ np.log(weights)))
 
-    def correlation_length(self) -> float:
-        """In supercells, from the second eigenvalue of the transfer matrix."""
-        chi = len(self.spectrum)
-        if chi == 1:
-            return 0.0
-        transfer = overlap_transfer(self.balanced, self.balanced)
-        fixed = np.diag(self.spectrum)
+    def _second_eigenvalue(self, tol: float) -> float:
+        """The size of the largest eigenvalue of the transfer matrix, beside the one at 1."""
+        chi, balanced, fixed = len(self.spectrum), self.balanced, np.diag(self.spectrum)
+        transfer = overlap_transfer(balanced, balanced)
 
         def deflated(X: Array) -> Array:
             return transfer(X) - fixed * np.vdot(fixed, X)
 
         start = gaussian(np.random.default_rng(0), (chi, chi), self.left.dtype)
-        second = abs(leading_eigenpair(deflated, start, 1e-11, which="magnitude").value)
+        return abs(leading_eigenpair(deflated, start, tol, which="magnitude").value)
+
+    def correlation_length(self) -> float:
+        """In supercells."""
+        second = self._second_eigenvalue(1e-11)
         if second > 1 - 1e-13:
             return math.inf
         return -1 / math.log(second) if second > 1e-12 else 0.0
+
+    def is_correlated_beyond(self, length: float) -> bool:
+        """Like a comparison with `correlation_length`, but quick when the answer is clear."""
+        return (
+            self._second_eigenvalue(1e-2) > 0.97
+            and self._second_eigenvalue(0.1 / length) > 1 - 1 / length
+        )
 
     def expect(self, matrices: dict[int, Array], N: int) -> complex:
         """The mean of a product of one-site matrices, keyed by site (Appendix C)."""

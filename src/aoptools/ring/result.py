@@ -9,7 +9,7 @@ import numpy as np
 from aoptools.files import PathLike, Record
 from aoptools.linalg.arrays import Array, normalised
 from aoptools.ring.cells import Cell
-from aoptools.ring.iteration import Outcome, Step
+from aoptools.ring.iteration import Log, Outcome, Step
 from aoptools.ring.mps import UniformState
 
 
@@ -23,8 +23,8 @@ class Run:
     problem: str = ""  # why the result is not to be trusted; empty if it converged
 
     @classmethod
-    def of(cls, method: str, outcome: Outcome) -> "Run":
-        return cls(method, outcome.history, outcome.iterate.residual, outcome.problem)
+    def of(cls, method: str, log: Log, outcome: Outcome) -> "Run":
+        return cls(method, tuple(log.steps), outcome.iterate.residual, outcome.problem)
 
     def store(self, record: Record) -> None:
         record.attributes |= {"method": self.method, "problem": self.problem}
@@ -64,24 +64,27 @@ class Result(ABC):
     def _record(self) -> Record: ...
 
     @property
-    def _bra(self) -> UniformState:
-        return self._uniform
-
-    @property
+    @abstractmethod
     def A(self) -> Array:
         """A[S, m, m'], in the gauge where <A|A> has the fixed point diag(spectrum) both ways."""
-        return self._uniform.balanced.transpose(1, 0, 2)
 
     @cached_property
     def L(self) -> Array:
         """L[a, m, n] of Eq. (10): the bath on the left, and the state along imaginary time."""
-        return _signed(self._cell.fixed_point(self._uniform.balanced, self._bra.balanced).vector)
+        return self._bath(self._cell, self._uniform.left)
 
     @cached_property
     def R(self) -> Array:
         """R[a', m', n'] of Eq. (11)."""
-        ket, bra = (self._cell.mirror(x.balanced) for x in (self._uniform, self._bra))
-        return _signed(self._cell.mirrored.fixed_point(ket, bra).vector)
+        return self._bath(self._cell.mirrored, self._cell.mirror(self._uniform.right))
+
+    def _bath(self, cell: Cell, isometry: Array) -> Array:
+        root = np.sqrt(self._uniform.spectrum)
+        bath = cell.bath(isometry, np.diag(self._uniform.spectrum), None, 0.0) * np.outer(
+            root, root
+        )
+        largest = bath.flat[np.argmax(abs(bath))]  # an eigenvector has no sign of its own
+        return normalised(bath * (abs(largest) / largest))
 
     @property
     def chi(self) -> int:
@@ -131,9 +134,3 @@ class Result(ABC):
         store_uniform(record, self._uniform)
         record.add("entropy", self.entropy)
         return record
-
-
-def _signed(bath: Array) -> Array:
-    """An eigenvector has no sign of its own: make its largest entry positive."""
-    largest = bath.flat[np.argmax(abs(bath))]
-    return normalised(bath * (abs(largest) / largest))

@@ -9,6 +9,7 @@ from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.chain import Chain
 from aoptools.models.products import Product
 from aoptools.ring.cells import Cell
+from aoptools.ring.hamiltonian import HamiltonianCell
 from aoptools.ring.mps import UniformState, on_site
 from aoptools.ring.result import Result, Run, stored_uniform
 from aoptools.ring.supercell import Supercell
@@ -56,6 +57,12 @@ class State(Result):
     @cached_property
     def _bond_energies(self) -> Array:
         return self.model._bond_energies(self.N, self._expect_product)
+
+    @cached_property
+    def variance(self) -> float:
+        """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
+        terms = self._supercell.terms
+        return HamiltonianCell.of(terms, self.N).variance(self._uniform) * terms.scale**2 / self.N
 
     def expect(self, formula: str) -> float | complex:
         """The mean of a formula, its sites counted from the start of a supercell.

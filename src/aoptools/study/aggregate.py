@@ -14,9 +14,9 @@ import xarray as xr
 
 from aoptools.files import Record, replacing
 from aoptools.linalg.arrays import Array
-from aoptools.ring.api import from_record
-from aoptools.ring.state import State
 from aoptools.study import layout
+from aoptools.study.extrapolate import extrapolations
+from aoptools.study.measure import measured
 from aoptools.study.points import Point, Study
 from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS
 from aoptools.version import FORMAT_VERSION, __version__
@@ -42,12 +42,6 @@ def provenance() -> dict[str, Any]:
     return own | {"python_version": platform.python_version()} | versions
 
 
-def _measured(record: Record, measure: dict[str, str]) -> dict[str, complex]:
-    state = from_record(record)
-    assert isinstance(state, State)
-    return {name: state.expect(formula) for name, formula in measure.items()}
-
-
 def _row(point: Point, measure: dict[str, str]) -> _Row:
     path, log = layout.point(point.name), layout.log("points", point.name)
     row: _Row = {"point": ((), point.name), "failed": ((), not Path(path).exists())}
@@ -58,7 +52,7 @@ def _row(point: Point, measure: dict[str, str]) -> _Row:
     row["problem"] = ((), record.attributes["problem"])
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
-    for name, value in _measured(record, measure).items() if measure else ():
+    for name, value in measured(point, record, measure).items() if measure else ():
         row[name] = ((), value.real)
         if value.imag:
             row[f"{name}_imag"] = ((), value.imag)
@@ -109,6 +103,8 @@ def aggregate(study: Study) -> xr.Dataset:
         dataset[name] = (outer, _stacked(column, [sizes[dimension] for dimension in outer]))
     dataset["converged"] = dataset.converged.astype(bool)
     dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)
+    if len(study.axes.get("chi", ())) >= 3 and "entropy" in dataset:
+        dataset = dataset.assign(extrapolations(dataset, value))
     if "bond" in sizes:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 

@@ -126,7 +126,9 @@ def _parameter_name(written: str, models: Sequence[Model]) -> str:
     return written if written in known else matches[0]
 
 
-def _study(name: str, given: StudySchema, own_models: Mapping[str, Model]) -> Study:
+def _study(
+    name: str, given: StudySchema, own_models: Mapping[str, Model], written: Section
+) -> Study:
     names = given.model if isinstance(given.model, list) else [given.model]
     models = {key: own_models.get(key) or problems.built_in(key, own_models) for key in names}
     if len({model.kind for model in models.values()}) > 1:
@@ -143,7 +145,13 @@ def _study(name: str, given: StudySchema, own_models: Mapping[str, Model]) -> St
             )
     grid |= dict(zip(parameters, given.parameters.values(), strict=True))
     grid |= {key: getattr(given, key) for key in SETTINGS if getattr(given, key) is not None}
-    return Study(name, models, grid, given.measure)
+    files = {
+        key: _beside(written["measure"].places[key], source)
+        for key, source in given.measure.items()
+        if problems.is_tensor_file(source)
+    }
+    digests = {key: problems.tensor_digest(problems.read_tensor(x)) for key, x in files.items()}
+    return Study(name, models, grid, given.measure | files, digests)
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
@@ -159,7 +167,7 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     for name, study in given.studies.items():
         if study.enabled:
             with _blaming(content, "studies", name):
-                studies[name] = _study(name, study, models)
+                studies[name] = _study(name, study, models, content["studies"][name])
                 total += studies[name].size
                 if total > MAX_POINTS:
                     raise InputError(

@@ -10,6 +10,7 @@ import xarray as xr
 from aoptools.errors import InputError
 from aoptools.files import check_format
 from aoptools.study import layout
+from aoptools.study.variables import RESERVED
 
 _INNER = ("bond", "schmidt", "sample")
 SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
@@ -27,6 +28,10 @@ def open_study(name: str) -> xr.Dataset:
 
 def axes_of(dataset: xr.Dataset) -> list[str]:
     return [str(axis) for axis in dataset.converged.dims]
+
+
+def measurements(dataset: xr.Dataset) -> list[str]:
+    return [str(name) for name in dataset.data_vars if name not in RESERVED]
 
 
 def as_frame(dataset: xr.Dataset) -> pd.DataFrame:

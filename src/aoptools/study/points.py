@@ -6,25 +6,24 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS, DEFAULT_TOL
+from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS
 
 MAX_POINTS = 100_000
-DEFAULT_METHOD = "als"
 DIAGONALISATIONS = ("ed-open", "ed-periodic")
 
 # Every setting of a point, with its default. None leaves the choice to the solver.
 SETTINGS: dict[str, Any] = {
-    "method": DEFAULT_METHOD,
+    "method": "canonical",
     "N": None,
-    "Lx": 1,
-    "Ly": 1,
+    "Lx": None,
+    "Ly": None,
     "chi": None,
     "epsilon": None,
-    "tol": DEFAULT_TOL,
+    "tol": None,
     "seed": 0,
     "max_iterations": DEFAULT_MAX_ITERATIONS,
     "start": "grown",
@@ -53,6 +52,19 @@ class Point:
     model: Model
     settings: dict[str, Any]
 
+    @classmethod
+    def of(cls, model: Model, given: dict[str, Any]) -> "Point":
+        """Fill in defaults, so that studies which mean the same point share it."""
+        defaults = {key: x for key, x in SETTINGS.items() if key not in NOT_FOR[model.kind]}
+        method = given.get("method", defaults["method"])
+        if method in DIAGONALISATIONS:
+            defaults = {key: SETTINGS[key] for key in ("method", "N", "seed")}
+        elif model.kind == "chain" and method == "canonical":
+            defaults["epsilon"] = 0.0
+        elif model.kind == "network" and (method != "canonical" or given.keys() & {"Lx", "Ly"}):
+            defaults |= {"Lx": 1, "Ly": 1}
+        return cls(model, {key: given.get(key, default) for key, default in defaults.items()})
+
     @cached_property
     def name(self) -> str:
         """Readable, and with a digest: no change of settings can meet an old file."""
@@ -79,6 +91,7 @@ class Study:
     models: dict[str, Model]
     grid: dict[str, Any]  # the model, parameters and settings as given; each list is an axis
     measure: dict[str, str]
+    digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
 
     @property
     def kind(self) -> str:
@@ -96,21 +109,10 @@ class Study:
         """In the order of a C array over the axes."""
         axes = self.axes
         for values in itertools.product(*axes.values()):
-            yield self._point(self.grid | dict(zip(axes, values, strict=True)))
-
-    def _point(self, given: dict[str, Any]) -> Point:
-        model = self.models[given["model"]]
-        parameters = {name: given.get(name, value) for name, value in model.parameters.items()}
-        settings = {
-            key: given.get(key, default)
-            for key, default in SETTINGS.items()
-            if key not in NOT_FOR[model.kind]
-        }
-        if settings["method"] in DIAGONALISATIONS:  # one point then serves every chi
-            settings = {key: settings.get(key) for key in ("method", "N", "seed")}
-        return Point(
-            Model(model.name, model.kind, parameters, model.definition, model.path), settings
-        )
+            given = self.grid | dict(zip(axes, values, strict=True))
+            model = self.models[given["model"]]
+            parameters = {name: given.get(name, x) for name, x in model.parameters.items()}
+            yield Point.of(replace(model, parameters=parameters), given)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -11,14 +11,14 @@ from aoptools.baselines import itebd, ncd
 from aoptools.baselines.diagonalisation import check_finite_chain
 from aoptools.errors import InputError, brief, choices, whole_number
 from aoptools.linalg.arrays import Array
-from aoptools.models.catalogue import CHAINS, NETWORKS
+from aoptools.models.catalogue import CHAINS, NETWORKS, named_tensor
 from aoptools.models.chain import Chain
 from aoptools.models.formula import outline
 from aoptools.models.sites import site_named
 from aoptools.ring import api
 from aoptools.ring.als import ALS
+from aoptools.ring.cluster import Cluster, checked_tensor
 from aoptools.ring.iteration import Method, Settings
-from aoptools.ring.network import Cluster
 from aoptools.ring.supercell import Supercell
 from aoptools.study.points import DIAGONALISATIONS, NOT_FOR, Model, Point, Study
 
@@ -86,6 +86,19 @@ def tensor_of(model: Model) -> Array:
     return tensor
 
 
+def is_tensor_file(source: str) -> bool:
+    return source.lower().endswith(".npy")
+
+
+def observable_of(model: Model, source: str) -> Array:
+    """What a network's `measure` names: a tensor file, or a built-in observable."""
+    if is_tensor_file(source):
+        return read_tensor(source)
+    if model.path:
+        raise InputError(f"{brief(source)} must name a .npy file with the tensor to measure.")
+    return named_tensor(model.name, source, **parameter_values(model))
+
+
 def settings_of(point: Point) -> Settings:
     given = point.settings
     if given["chi"] is None:
@@ -104,7 +117,8 @@ def supercell_of(point: Point, chain: Chain) -> Supercell:
 
 
 def cluster_of(point: Point) -> Cluster:
-    size, chi = (point.settings["Lx"], point.settings["Ly"]), settings_of(point).chi
+    Lx, Ly, chi = point.settings["Lx"], point.settings["Ly"], settings_of(point).chi
+    size = None if Lx is None else (Lx, Ly)
     if point.settings["method"] != "ncd":
         return Cluster.checked(tensor_of(point.model), method_of(point), chi, size)
     cluster = Cluster.checked(tensor_of(point.model), ALS, chi, size)  # the same symmetries
@@ -113,14 +127,17 @@ def cluster_of(point: Point) -> Cluster:
     return cluster
 
 
-def _check_point(point: Point, measure: dict[str, str]) -> None:
+def check_point(point: Point, measure: dict[str, str]) -> None:
     method, known = point.settings["method"], _METHODS[point.model.kind]
     if method not in known:
         raise InputError(f"No method {method!r} for a {point.model.kind}. {choices(method, known)}")
-    if measure and (method not in ITERATIVE or point.model.kind == "network"):
+    if measure and method not in ITERATIVE:
         raise InputError(f"{method} keeps no state to measure. Remove `measure` from this study.")
     if point.model.kind == "network":
-        cluster_of(point)
+        shape = cluster_of(point).tensor.shape
+        for source in measure.values():
+            if checked_tensor(observable_of(point.model, source)).shape != shape:
+                raise InputError(f"{source} must have the shape of the model's tensor, {shape}.")
         return
     chain = chain_of(point.model)
     for formula in measure.values():
@@ -144,4 +161,4 @@ def check_study(study: Study, at_most: int) -> None:
     corners = Study(study.name, study.models, study.grid | ends, study.measure)
     for part in (corners, study) if corners != study else (study,):
         for point in itertools.islice(part.points(), 0, None, -(-part.size // at_most)):
-            _check_point(point, study.measure)
+            check_point(point, study.measure)

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from aoptools.baselines.diagonalisation import diagonalise
@@ -11,11 +12,12 @@ from aoptools.baselines.ncd import log_z_estimates
 from aoptools.files import Record
 from aoptools.linalg.factor import svd
 from aoptools.models.catalogue import CHAINS, NETWORKS
-from aoptools.ring.drivers import solve_chain, solve_network
-from aoptools.ring.iteration import Iterate, Observer, Step
+from aoptools.ring.iteration import Iterate, Log, Step
 from aoptools.ring.mps import UniformState
 from aoptools.ring.network import Ring
 from aoptools.ring.result import Result, Run
+from aoptools.ring.solve_chain import solve_chain
+from aoptools.ring.solve_network import solve_network
 from aoptools.ring.state import State
 from aoptools.study import layout, problems
 from aoptools.study.points import DIAGONALISATIONS, Model, Point
@@ -54,7 +56,7 @@ def _free_energy(model: Model, log_z: float) -> float:
     return -(model.parameters.get("T") or 1.0) * log_z / _sites_per_tensor(model)
 
 
-def _exact(model: Model) -> float:
+def exact_value(model: Model) -> float:
     value = None
     if model.kind == "chain" and not model.definition:
         value = CHAINS[model.name].energy(**model.parameters)
@@ -75,29 +77,39 @@ def _finished(result: Result, trace: _Trace) -> Record:
     return record
 
 
-def _chain(point: Point) -> Record:
+def _chain(point: Point, log: Log) -> Record:
     supercell = problems.supercell_of(point, problems.chain_of(point.model))
 
     def measure(uniform: UniformState) -> dict[str, Any]:
-        state = State(supercell, uniform, _UNFINISHED)
-        return {"energy": state.energy, "bond_energies": state.bond_energies}
+        N = round(math.log(uniform.left.shape[1], len(supercell.rotation)))
+        state = State(replace(supercell, N=N), uniform, _UNFINISHED)
+        bonds = {} if supercell.free else {"bond_energies": state.bond_energies}
+        return {"energy": state.energy, **bonds}
 
     trace = _Trace(measure)
-    observer: Observer | None = trace if point.settings["trace"] else None
-    state = solve_chain(supercell, problems.method_of(point), problems.settings_of(point), observer)
-    return _finished(state, trace)
+    log.observers += [trace] * point.settings["trace"]
+    state = solve_chain(supercell, problems.method_of(point), problems.settings_of(point), log)
+    record = _finished(state, trace)
+    record.add("variance", state.variance)
+    record.add("N_used", state.N)
+    return record
 
 
-def _network(point: Point) -> Record:
+def _network(point: Point, log: Log) -> Record:
     cluster = problems.cluster_of(point)
 
     def measure(uniform: UniformState) -> dict[str, Any]:
-        return {"free_energy": _free_energy(point.model, Ring(cluster, uniform, _UNFINISHED).log_z)}
+        side = round(math.log(uniform.left.shape[1], max(len(cluster.tensor), 2))) or 1
+        used = replace(cluster, Lx=side, Ly=side) if cluster.free else cluster
+        return {"free_energy": _free_energy(point.model, Ring(used, uniform, _UNFINISHED).log_z)}
 
     trace = _Trace(measure)
-    observer: Observer | None = trace if point.settings["trace"] else None
-    ring = solve_network(cluster, problems.method_of(point), problems.settings_of(point), observer)
-    return _finished(ring, trace)
+    log.observers += [trace] * point.settings["trace"]
+    ring = solve_network(cluster, problems.method_of(point), problems.settings_of(point), log)
+    record = _finished(ring, trace)
+    record.add("Lx_used", ring.cluster[0])
+    record.add("Ly_used", ring.cluster[1])
+    return record
 
 
 def _baseline(method: str, history: list[Step], problem: str = "") -> Record:
@@ -125,7 +137,7 @@ def _ncd(point: Point) -> Record:
         # In the other methods too, ln Z is off by the square of the residual.
         residual = math.sqrt(abs(log_z - previous))
         history.append(Step(iteration, settings.chi, residual, time.process_time() - origin))
-        if residual <= max(settings.tol, 1e-7):
+        if residual <= max(settings.tol or 0, 1e-7):
             break
         if iteration == settings.max_iterations:
             problem = f"Not converged after {iteration} doublings. Raise max_iterations."
@@ -135,14 +147,14 @@ def _ncd(point: Point) -> Record:
     return record
 
 
-def solve_point(point: Point) -> Record:
+def solve_point(point: Point, log: Log) -> Record:
     method = point.settings["method"]
     if point.model.kind == "network":
-        record = _ncd(point) if method == "ncd" else _network(point)
+        record = _ncd(point) if method == "ncd" else _network(point, log)
         record.add("free_energy", _free_energy(point.model, float(record.arrays["log_z"])))
     else:
-        record = _diagonalisation(point) if method in DIAGONALISATIONS else _chain(point)
-    record.add("exact", _exact(point.model))
+        record = _diagonalisation(point) if method in DIAGONALISATIONS else _chain(point, log)
+    record.add("exact", exact_value(point.model))
     record.attributes["point"] = point.to_json()
     return record
 
@@ -151,6 +163,6 @@ def run_point(spec: str) -> None:
     """The job: solve, write the point's file, and leave a line for its log."""
     point = Point.from_json(spec)
     print(spec, flush=True)
-    record = solve_point(point)
+    record = solve_point(point, Log())
     record.write(layout.point(point.name))
     print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")

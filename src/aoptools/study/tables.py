@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from aoptools.files import write_text
 from aoptools.study import layout
+from aoptools.study.frames import as_frame, axes_of, measurements
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
-_ALL_DIGITS = ("energy", "free_energy", "log_z", "exact", "energy_extrapolated")
+_ALL_DIGITS = (
+    "energy",
+    "free_energy",
+    "log_z",
+    "exact",
+    "energy_extrapolated",
+    "free_energy_extrapolated",
+)
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -27,6 +36,38 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\u00b2": "$^2$",
 }
 _PROSE = 30  # characters; a longer cell has to wrap
+
+
+def _existing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return frame[[x for x in dict.fromkeys(columns) if x in frame and frame[x].notna().any()]]
+
+
+def points_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """One row a point."""
+    values = ["energy", "free_energy", "error", "variance", "entropy", "correlation_length"]
+    run = [
+        "N_used",
+        "Lx_used",
+        "Ly_used",
+        "chi_used",
+        "converged",
+        "residual",
+        "iterations",
+        "cpu_time",
+    ]
+    columns = [*axes_of(dataset), "chi", *values, *measurements(dataset), *run]
+    return _existing(as_frame(dataset), columns)
+
+
+def extrapolation_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """One row for each sweep of chi; empty if there are no extrapolations."""
+    fitted = [
+        str(x) for x in dataset.data_vars if "chi" not in dataset[x].dims and "chi" in dataset.dims
+    ]
+    if not fitted:
+        return pd.DataFrame()
+    last = dataset.isel(chi=-1)
+    return _existing(as_frame(last), [*axes_of(last), *fitted, "exact"])
 
 
 def shown(value: Any, column: str = "") -> str:
@@ -54,7 +95,7 @@ def _csv(table: pd.DataFrame) -> str:
     return table.map(inert).to_csv(index=False, lineterminator="\n")
 
 
-def _markdown(table: pd.DataFrame) -> str:
+def markdown(table: pd.DataFrame) -> str:
     special = re.compile(r"([\\`*|<>\[\]&$]|\b_|_\b)")
     rows = [[special.sub(r"\\\1", cell) for cell in row] for row in cells(table)]
     rows.insert(1, ["---"] * len(rows[0]))
@@ -78,5 +119,5 @@ def _latex(table: pd.DataFrame) -> str:
 
 
 def write_table(name: str, table: pd.DataFrame) -> None:
-    for path, render in zip(layout.table(name), (_csv, _markdown, _latex), strict=True):
+    for path, render in zip(layout.table(name), (_csv, markdown, _latex), strict=True):
         write_text(path, render(table))

@@ -25,6 +25,10 @@ FROM_POINTS = {
     "exact": "exact value, where one is known",
     "entropy": "entanglement entropy",
     "correlation_length": "correlation length in sites",
+    "variance": "energy variance per site",
+    "N_used": "sites in the supercell of the state",
+    "Lx_used": "width of the cluster of the state",
+    "Ly_used": "height of the cluster of the state",
     "chi_used": "bond dimension of the state",
     "converged": "whether the point converged",
     "residual": "residual of the self-consistent equations",
@@ -43,6 +47,12 @@ FROM_POINTS = {
 
 DERIVED = {
     "error": "relative distance from the exact value",
+    "energy_extrapolated": "energy per site, extrapolated in chi",
+    "energy_extrapolated_error": "error bar of the extrapolated energy",
+    "free_energy_extrapolated": "free energy per site, extrapolated in chi",
+    "free_energy_extrapolated_error": "error bar of the extrapolated free energy",
+    "central_charge": "central charge, where the correlation length keeps growing",
+    "central_charge_error": "standard error of the central charge",
     "failed": "whether the point has no result",
     "problem": "why the point failed or did not converge",
     "point": "name of the point's file and log",

@@ -1,0 +1,103 @@
+"""Accuracy from the model and chi alone: reference values, seeds, extrapolations."""
+
+import time
+
+import numpy as np
+from common import REFERENCES, publish
+
+import aoptools as aop
+from aoptools.models.catalogue import CHAINS, NETWORKS
+from aoptools.study.extrapolate import central_charge, limit
+
+CHAIN_CASES = [
+    ("transverse-ising", {"h": 0.5}),
+    ("transverse-ising", {"h": 0.7}),
+    ("xy", {"g": 0.6, "h": 0.8}),
+    ("xy", {"g": 0.3, "h": 0.4}),
+    *(("xxz", {"delta": delta}) for delta in (-0.5, 0.5, 1.0, 1.5, 2.0)),
+    ("xx-dm", {"d": 0.5}),
+    *((name, {}) for name in ("dimerised-xx", "majumdar-ghosh", "ladder", "tilted-ising")),
+    *((name, {}) for name in ("haldane", "aklt", "uimin-lai-sutherland", "takhtajan-babujian")),
+    *((name, {}) for name in ("potts", "hubbard")),
+]
+CHIS = np.array([4, 8, 16, 32, 64])
+
+
+def reference(name, parameters):
+    return CHAINS[name].energy(**(CHAINS[name].defaults | parameters)) or REFERENCES[name]
+
+
+def chains():
+    for name, parameters in CHAIN_CASES:
+        origin = time.process_time()
+        state = aop.ground_state(aop.Chain.named(name, **parameters), chi=64)
+        yield {
+            "model": ", ".join([name, *(f"{key} = {x:g}" for key, x in parameters.items())]),
+            "N": state.N,
+            "chi": state.chi,
+            "energy": state.energy,
+            "relative error": f"{state.energy / -reference(name, parameters) + 1:.1e}",
+            "variance": f"{state.variance:.1e}",
+            "converged": state.converged,
+            "CPU s": f"{time.process_time() - origin:.2g}",
+        }
+
+
+def networks():
+    for name, entry in NETWORKS.items():
+        origin = time.process_time()
+        ring = aop.trd(aop.named_tensor(name), chi=32)
+        log_z = ring.log_z / entry.sites
+        yield {
+            "model": name,
+            "cluster": str(ring.cluster),
+            "chi": ring.chi,
+            "log_z": log_z,
+            "relative error": f"{1 - log_z / (entry.log_z(**entry.defaults) or REFERENCES[name]):.1e}",
+            "converged": ring.converged,
+            "CPU s": f"{time.process_time() - origin:.2g}",
+        }
+
+
+def sweeps():
+    seeds, limits = [], []
+    for name in ("transverse-ising", "heisenberg", "potts"):
+        model, exact = aop.Chain.named(name), reference(name, {})
+        runs = [
+            [aop.ground_state(model, chi, seed=k) for k in range(1 if name == "potts" else 5)]
+            for chi in CHIS
+        ]
+        for chi, states in zip(CHIS, runs, strict=True):
+            errors = [1 - state.energy / exact for state in states]
+            spread = f"{np.ptp(errors) / min(errors):.1%}"
+            if len(states) > 1:
+                seeds.append(
+                    {
+                        "model": name,
+                        "chi": chi,
+                        "relative error": f"{errors[0]:.3e}",
+                        "spread of five seeds": spread,
+                    }
+                )
+        energy, variance, entropy, length, converged = (
+            np.array([getattr(states[0], key) for states in runs])
+            for key in ("energy", "variance", "entropy", "correlation_length", "converged")
+        )
+        value, bar = limit(energy, variance, converged)
+        charge = "{:.3f} ± {:.3f}".format(*central_charge(CHIS, entropy, length, converged))
+        limits.append(
+            {
+                "model": name,
+                "extrapolated - exact": f"{value - exact:.1e}",
+                "error bar": f"{bar:.1e}",
+                "central charge": charge,
+            }
+        )
+    return seeds, limits
+
+
+if __name__ == "__main__":
+    publish("chains", list(chains()))
+    publish("networks", list(networks()))
+    for title, rows in zip(("seeds", "extrapolation"), sweeps(), strict=True):
+        publish(title, rows)

@@ -1,0 +1,14 @@
+# A model of your own. The frustrated chain dimerises above j2 = 0.24.
+# Run with: aoptools run examples/j1j2.yaml
+models:
+  j1j2:
+    site: spin-1/2
+    hamiltonian: S[0]@S[1] + j2*S[0]@S[2]
+
+studies:
+  dimerisation:
+    model: j1j2
+    parameters: {j2: [0.3, 0.4, 0.5]}
+    N: 2
+    chi: [8, 16, 32]
+    measure: {dimer: "S[0]@S[1] - S[1]@S[2]"}

@@ -1,0 +1,215 @@
+"""The `aoptools` command."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from aoptools.errors import InputError, brief
+from aoptools.files import Record
+from aoptools.models.catalogue import CHAINS, NETWORKS, with_defaults
+from aoptools.pipeline.launch import run_workflow
+from aoptools.ring.iteration import Iterate, Log, Step
+from aoptools.study import problems
+from aoptools.study.measure import measured
+from aoptools.study.points import NOT_FOR, SETTINGS, Model, Point
+from aoptools.study.solve import solve_point
+from aoptools.study.variables import FROM_POINTS
+from aoptools.version import __version__
+
+_SOLVE_EXAMPLES = """examples:
+  aoptools solve heisenberg --chi 64
+  aoptools solve 'Sx[0]*Sx[1] - h*Sz[0]' -p h=0.4 --chi 16 --measure 'Sz[0]'
+  aoptools solve 'S[0]@S[1]' --site spin-1 --chi 32 --json
+  aoptools solve classical-ising -p T=2.2 --chi 16 --measure magnetisation"""
+
+_RUN_EXAMPLES = """examples:
+  aoptools run                          reproduce the paper
+  aoptools run xxz.yaml                 run the studies of this file
+  aoptools run xxz.yaml --dry-run       list what would run
+  aoptools run xxz.yaml --profile profiles/slurm"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="aoptools", description="Ground states of infinite lattice models."
+    )
+    parser.add_argument("--version", action="version", version=f"aoptools {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str, **options: Any) -> argparse.ArgumentParser:
+        layout = argparse.RawDescriptionHelpFormatter
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            formatter_class=layout,
+            allow_abbrev=False,
+            **options,
+        )
+
+    add = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES).add_argument
+    add("model", help="a formula, a built-in model's name, or a tensor in a .npy file")
+    add("--chi", type=int, default=32, help="largest bond dimension (default: 32)")
+    add(
+        "-p",
+        "--parameter",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="may be repeated",
+    )
+    add(
+        "--site",
+        help="of a formula: spin-1/2 (default), spin-1, boson-3, clock-3, fermion, electron",
+    )
+    add("--period", type=int, help="sum a formula over shifts by this many sites (default: 1)")
+    add("-N", "--N", type=int, help="sites in a supercell (default: as the state needs)")
+    add("--Lx", type=int, help="width of a network's cluster (default: as the state needs)")
+    add("--Ly", type=int, help="height of that cluster")
+    add("--method", help="canonical (default), als, or a baseline")
+    add("--epsilon", type=float, help="imaginary time step (default: 0, and 1e-4 for als)")
+    add("--tol", type=float, help="residual to reach (default: 1e-8)")
+    add("--seed", type=int, help="of the random starts (default: 0)")
+    add("--max-iterations", type=int, help=f"default: {SETTINGS['max_iterations']}")
+    add("--measure", action="append", default=[], metavar="FORMULA", help="may be repeated")
+    add("--save", metavar="FILE.nc", help="write the state, for aoptools.load")
+    add("--json", action="store_true", help="print JSON")
+    command("models", "List the built-in models.")
+    command(
+        "run",
+        "Run studies in the current folder, into results/. Other options go to Snakemake.",
+        usage="aoptools run [STUDY.yaml] [snakemake options]",
+        epilog=_RUN_EXAMPLES,
+    )
+    return parser
+
+
+def _parameter(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise InputError(f"Cannot read the parameter {brief(text)}. Write it as h=0.5.") from None
+
+
+def _model(arguments: argparse.Namespace, values: dict[str, float]) -> Model:
+    text = arguments.model.strip()
+    if "[" in text and not problems.is_tensor_file(text):
+        period = 1 if arguments.period is None else arguments.period
+        return problems.formula_model("formula", text, arguments.site or "spin-1/2", period, values)
+    if arguments.site or arguments.period:
+        raise InputError("--site and --period go with a formula. Remove them.")
+    is_file = problems.is_tensor_file(text)
+    model = problems.tensor_model("tensor", text) if is_file else problems.built_in(text.lower())
+    with_defaults(model.name, problems.parameter_values(model), values)
+    return model
+
+
+def _point(arguments: argparse.Namespace) -> Point:
+    values = dict(map(_parameter, arguments.parameter))
+    model = _model(arguments, values)
+    given = {
+        key: value
+        for key, value in vars(arguments).items()
+        if key in SETTINGS and value is not None
+    }
+    for key in given.keys() & NOT_FOR[model.kind]:
+        raise InputError(f"--{key} does not apply to a {model.kind}. Remove it.")
+    return Point.of(replace(model, parameters=model.parameters | values), given)
+
+
+def _solved(point: Point) -> Record:
+    from tqdm import tqdm
+
+    layout = "iteration {n}, {elapsed}{postfix}"
+    with tqdm(bar_format=layout, delay=1, leave=False, disable=None) as bar:
+
+        def show(step: Step, _: Iterate) -> None:
+            bar.set_postfix_str(
+                f"chi {step.chi} of {point.settings['chi']}, residual {step.residual:.1e}",
+                refresh=False,
+            )
+            bar.update()
+
+        return solve_point(point, Log(show))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_as_json, value))
+    if isinstance(value, complex):
+        return {"real": value.real, "imag": value.imag}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _solve(arguments: argparse.Namespace) -> None:
+    point, measure = _point(arguments), {x.strip(): x.strip() for x in arguments.measure}
+    problems.check_point(point, measure)
+    record = _solved(point)
+    result = {name: record.arrays[name].tolist() for name in FROM_POINTS if name in record.arrays}
+    result = {name.removesuffix("_used"): value for name, value in result.items()}
+    result["converged"] = bool(result["converged"])
+    measurements = measured(point, record, measure) if measure else {}
+    if arguments.json:
+        print(json.dumps(_as_json(result | {"measure": measurements}), indent=2))
+    else:
+        for name, value in (result | measurements).items():
+            digits = 3 if name in ("variance", "residual", "cpu_time") else 12
+            if not isinstance(value, list) and value == value:  # leaves out NaN
+                print(f"{name:<20}", value if isinstance(value, int) else f"{value:.{digits}g}")
+    if record.attributes["problem"]:
+        print(f"Warning: {record.attributes['problem']}", file=sys.stderr)
+    if arguments.save:
+        record.write(arguments.save)
+
+
+def _list_models() -> None:
+    def defaults(values: dict[str, float]) -> list[str]:
+        return [f"{name} = {value:g}" for name, value in values.items()]
+
+    print("Chains")
+    for name, chain in CHAINS.items():
+        details = [
+            chain.site,
+            *[f"period {chain.period}"] * (chain.period > 1),
+            *defaults(chain.defaults),
+        ]
+        print(f"  {name:<28}{chain.summary} ({', '.join(details)})\n{'':<32}{chain.hamiltonian}")
+    print("\nClassical networks")
+    for name, network in NETWORKS.items():
+        details = defaults(network.defaults) + [f"measures {network.observable}"] * bool(
+            network.observable
+        )
+        print(f"  {name:<28}{network.summary}", *[f"({', '.join(details)})"] * bool(details))
+
+
+def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
+        has_study = len(words) > 1 and not words[1].startswith(("-", "results/"))
+        return run_workflow(words[1] if has_study else None, words[1 + has_study :])
+    # A space keeps a formula such as -X[0] from being taken for an option.
+    words = [
+        f" {x}" if "[" in x and x.startswith("-") and not x.startswith("--") else x for x in words
+    ]
+    arguments = _parser().parse_args(words)
+    if arguments.command == "solve":
+        _solve(arguments)
+    else:
+        _list_models()
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

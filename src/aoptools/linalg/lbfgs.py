@@ -1,0 +1,70 @@
+"""Preconditioned L-BFGS, for functions whose points carry more than an array.
+
+SciPy's takes no preconditioner, and cannot keep a point on a manifold.
+"""
+
+from collections.abc import Iterator
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+
+_MEMORY = 30
+_BACKTRACKS = 8
+
+
+class Point(Protocol):
+    value: float  # to be maximised
+    noise: float  # of the value
+    gradient: Array
+
+    def preconditioned(self, vector: Array) -> Array: ...
+
+    def reach(self, direction: Array) -> float:
+        """The largest multiple of `direction` that is worth trying."""
+
+    def moved(self, step: Array) -> Self: ...
+
+
+_Point = TypeVar("_Point", bound=Point)
+
+
+def _dot(x: Array, y: Array) -> float:
+    return float(np.vdot(x, y).real)
+
+
+def _direction(point: Point, pairs: list[tuple[Array, Array, float]]) -> Array:
+    direction, weights = point.gradient, []
+    for step, change, curvature in reversed(pairs):
+        weights.append(_dot(step, direction) / curvature)
+        direction = direction - weights[-1] * change
+    direction = point.preconditioned(direction)
+    if pairs:
+        _, change, curvature = pairs[-1]
+        direction = direction * (curvature / _dot(change, point.preconditioned(change)))
+    for (step, change, curvature), weight in zip(pairs, reversed(weights), strict=True):
+        direction = direction + (weight - _dot(change, direction) / curvature) * step
+    return direction
+
+
+def ascend(point: _Point) -> Iterator[_Point]:
+    """Yield higher and higher points; the same one again if no step is found."""
+    pairs: list[tuple[Array, Array, float]] = []
+    while True:
+        direction = _direction(point, pairs)
+        slope, length = _dot(direction, point.gradient), min(1, point.reach(direction))
+        for _ in range(_BACKTRACKS if slope > 0 else 0):
+            trial = point.moved(length * direction)
+            rise = trial.value - point.value
+            if rise >= 1e-4 * length * slope - point.noise:
+                step, change = length * direction, point.gradient - trial.gradient
+                if (curvature := _dot(step, change)) > 0:
+                    pairs = [*pairs[1 - _MEMORY :], (step, change, curvature)]
+                point = trial
+                break
+            # The top of the parabola through both values and the slope.
+            length *= max(0.1, 0.5 * length * slope / (length * slope - rise))
+        else:
+            pairs = []
+        yield point
