@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: paper install test lint clean
+.PHONY: paper install test lint test-cluster bench accuracy clean
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -19,6 +19,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+test-cluster: .venv/installed-dev
+	tests/cluster/run $(BIN)/python
+
+bench: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
+
+accuracy: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 
 clean:
 	rm -rf .snakemake $(filter-out results/README.md,$(wildcard results/*))

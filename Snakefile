@@ -3,23 +3,29 @@
 import sys
 from pathlib import Path
 
-from snakemake.settings.types import DeploymentMethod
+SOURCE = Path(workflow.basedir) / "src"
+if SOURCE.is_dir():  # a checkout runs its own code, installed or not
+    sys.path.insert(0, str(SOURCE))
 
-ROOT = Path(workflow.basedir)
-if (ROOT / "src" / "aoptools").is_dir():  # a checkout runs its own code, installed or not
-    sys.path.insert(0, str(ROOT / "src"))
-
-from aoptools.pipeline.plan import make_plan, prepare_job_environment
+from aoptools.pipeline import lifecycle
+from aoptools.pipeline.plan import make_plan
 from aoptools.study import layout
 
-plan = make_plan(ROOT, workflow.configfiles, workflow.config_settings.config)
-prepare_job_environment(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+plan = make_plan(workflow)
+
+
+report: "workflow/report/workflow.rst"
+
+
+localrules:
+    all,
 
 
 rule all:
     input:
         layout.REPORT,
         plan.report_inputs(),
+        [layout.point(name) for name in plan.points],
 
 
 include: "workflow/rules/solve.smk"
@@ -27,4 +33,13 @@ include: "workflow/rules/present.smk"
 
 
 onstart:
+    lifecycle.lock_folder()
     plan.forget_other_plans()
+
+
+onsuccess:
+    lifecycle.conclude()
+
+
+onerror:
+    lifecycle.conclude()

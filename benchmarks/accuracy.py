@@ -29,14 +29,14 @@ def reference(name, parameters):
 
 def chains():
     for name, parameters in CHAIN_CASES:
-        origin = time.process_time()
+        exact, origin = reference(name, parameters), time.process_time()
         state = aop.ground_state(aop.Chain.named(name, **parameters), chi=64)
         yield {
             "model": ", ".join([name, *(f"{key} = {x:g}" for key, x in parameters.items())]),
             "N": state.N,
             "chi": state.chi,
             "energy": state.energy,
-            "relative error": f"{state.energy / -reference(name, parameters) + 1:.1e}",
+            "relative error": f"{(state.energy - exact) / abs(exact):.1e}",
             "variance": f"{state.variance:.1e}",
             "converged": state.converged,
             "CPU s": f"{time.process_time() - origin:.2g}",
@@ -47,13 +47,13 @@ def networks():
     for name, entry in NETWORKS.items():
         origin = time.process_time()
         ring = aop.trd(aop.named_tensor(name), chi=32)
-        log_z = ring.log_z / entry.sites
+        log_z, exact = ring.log_z / entry.sites, entry.log_z(**entry.defaults) or REFERENCES[name]
         yield {
             "model": name,
             "cluster": str(ring.cluster),
             "chi": ring.chi,
             "log_z": log_z,
-            "relative error": f"{1 - log_z / (entry.log_z(**entry.defaults) or REFERENCES[name]):.1e}",
+            "relative error": f"{1 - log_z / exact:.1e}",
             "converged": ring.converged,
             "CPU s": f"{time.process_time() - origin:.2g}",
         }

@@ -47,6 +47,6 @@ if __name__ == "__main__":
         "random_bonds",
         rows,
         f"Flagged: {len(rows) - len(sound)}.",
-        f"Largest excess over TeNPy, of the others: {max(row['minus TeNPy'] for row in sound):.1e}.",
-        f"Changed by more than 1e-8: {sum(x > 1e-8 for x in changes)}, at most by {changes[-1]:.1e}.",
+        f"Largest excess of the rest: {max(row['minus TeNPy'] for row in sound):.1e}.",
+        f"Changed by over 1e-8: {sum(x > 1e-8 for x in changes)}, at most by {changes[-1]:.1e}.",
     )

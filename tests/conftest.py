@@ -1,8 +1,11 @@
 """Helpers that run the real workflow in a scratch folder."""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -25,7 +28,7 @@ class Workspace:
 
     def command(self, *options, cores=2):
         snakemake = [sys.executable, "-m", "snakemake", "--snakefile", self.root / "Snakefile"]
-        return [*snakemake, "--cores", str(cores), *options]
+        return [*snakemake, *(["--cores", str(cores)] if cores else []), *options]
 
     def run(self, *options, cores=2, succeeds=True):
         done = subprocess.run(
@@ -38,8 +41,33 @@ class Workspace:
         assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
         return done.stdout + done.stderr
 
+    def jobs(self, *options):
+        """Run, and count the jobs of each rule that ran."""
+        return Counter(
+            re.findall(r"Finished jobid: \d+ \(Rule: (?!all)(\w+)\)", self.run(*options))
+        )
+
     def dataset(self, name):
         return xr.load_dataset(self.results / "data" / f"{name}.nc")
+
+
+def with_own_checkout(workspace):
+    """The same folder, run by a copy of the project that a test may edit."""
+    root = workspace.folder / "checkout"
+    for name in ("src", "workflow", "profiles", "envs"):
+        shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", root)
+    return Workspace(workspace.folder, root)
+
+
+def with_faulty_solver(workspace, condition):
+    """Points that meet the condition raise an error, while there is no file `mended`."""
+    workspace = with_own_checkout(workspace)
+    job = workspace.root / "src/aoptools/pipeline/point_job.py"
+    call = "    record = solve_point("
+    fault = f"    if {condition} and not Path('mended').exists(): raise MemoryError('test')\n"
+    job.write_text(job.read_text().replace(call, fault + call))
+    return workspace
 
 
 @pytest.fixture

@@ -1,5 +1,9 @@
-# Snakemake reads this on every run in the checkout, also beside another profile.
+# Snakemake reads this on every run, and it wins over another profile's keys.
 keep-going: true
-rerun-incomplete: true
 show-failed-logs: true
-scheduler: greedy
+scheduler: greedy # follows the priorities, so long points start first
+
+# With these two, the same command finishes a run after `kill -9`. Both are safe here: every
+# file is written whole or not at all, and the workflow holds a lock that dies with it.
+ignore-incomplete: true
+nolock: true

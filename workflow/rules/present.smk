@@ -1,16 +1,25 @@
 # From datasets to figures, tables and the report.
 
 
+localrules:
+    figure,
+    table,
+    page,
+
+
 rule figure:
     input:
         datasets=lambda wildcards: [layout.dataset(name) for name in plan.figures[wildcards.name]],
         job=lambda wildcards: plan.file("figure", wildcards.name),
     output:
-        layout.figure("{name}"),
+        layout.figure("{name}")[0],
+        report(layout.figure("{name}")[1], caption="../report/output.rst", category="Figures"),
     log:
         layout.log("figures", "{name}"),
     conda:
         "../../envs/environment.yaml"
+    params:
+        caption=lambda wildcards: plan.caption(wildcards.name, is_figure=True),
     shell:
         '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
 
@@ -20,11 +29,14 @@ rule table:
         datasets=lambda wildcards: [layout.dataset(name) for name in plan.tables[wildcards.name]],
         job=lambda wildcards: plan.file("table", wildcards.name),
     output:
-        layout.table("{name}"),
+        report(layout.table("{name}")[0], caption="../report/output.rst", category="Tables"),
+        layout.table("{name}")[1:],
     log:
         layout.log("tables", "{name}"),
     conda:
         "../../envs/environment.yaml"
+    params:
+        caption=lambda wildcards: plan.caption(wildcards.name, is_figure=False),
     shell:
         '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
 
@@ -34,7 +46,7 @@ rule page:
         plan.report_inputs(),
         job=plan.file("report", "report"),
     output:
-        layout.REPORT,
+        report(layout.REPORT, caption="../report/page.rst", category="Summary"),
     log:
         layout.log("report", "report"),
     conda:

@@ -1,20 +1,23 @@
-"""Run one job: `point SPEC` solves a point, `plan FILE` does what a plan file describes."""
+"""Run one job of the workflow."""
 
 import sys
 
 from aoptools.errors import InputError
 
 
-def main(kind: str, argument: str) -> None:
+def main(kind: str, *arguments: str) -> None:
     # Imported here, because a point must not pay for xarray, pandas and matplotlib.
-    if kind == "point":
-        from aoptools.study.solve import run_point
-
-        run_point(argument)
-    else:
+    if kind == "plan":
         from aoptools.pipeline.jobs import run_planned
 
-        run_planned(argument)
+        run_planned(*arguments)
+    else:
+        from aoptools.pipeline.point_job import record_failure, run_point
+
+        if kind == "point":
+            run_point(*arguments)
+        else:
+            record_failure(*arguments)
 
 
 if __name__ == "__main__":

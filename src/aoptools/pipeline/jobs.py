@@ -29,8 +29,10 @@ def _figure(job: dict[str, Any]) -> None:
     with figure(job["name"]) as canvas:
         if job["own"]:
             draw_overview(canvas, open_study(job["name"]))
+        elif all(map(len, (frames := _frames(job)).values())):
+            BUILDERS[job["name"]](canvas, frames)
         else:
-            BUILDERS[job["name"]](canvas, _frames(job))
+            canvas.text(0.5, 0.5, "All points of a study failed.", ha="center")
 
 
 def _table(job: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ even if its own records in .snakemake/ are gone.
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,17 @@ from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.pipeline.fingerprints import PACKAGE, code_digest
 from aoptools.pipeline.launch import STUDY_VARIABLE
+from aoptools.pipeline.resources import Estimate, estimate
 from aoptools.study import layout
 from aoptools.study.config import Config, load_config
 from aoptools.study.points import digest
 
+_RETRIES = "AOPTOOLS_RETRIES"
+
 
 class Plan:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, on_cluster: Callable[[], bool]) -> None:
+        self._on_cluster, self._estimates = on_cluster, dict[str, Estimate]()
         self.studies = config.studies
         grids = {name: list(study.points()) for name, study in self.studies.items()}
         self.points = {point.name: point for points in grids.values() for point in points}
@@ -40,7 +44,9 @@ class Plan:
                 if present := [study for study in output.studies if study in self.studies]:
                     self.tables[name] = present
 
-        own = [name for name in self.studies if not (config.paper and name in paper.STUDIES)]
+        self._own = own = [
+            name for name in self.studies if not (config.paper and name in paper.STUDIES)
+        ]
         for name in own:
             if name.lower() in self.figures | self.tables:
                 raise InputError(
@@ -82,6 +88,37 @@ class Plan:
             for other in set(current.parent.glob("*.json")) - {current}:
                 other.unlink(missing_ok=True)
 
+    def needs(self, name: str) -> Estimate:
+        if name not in self._estimates:
+            self._estimates[name] = estimate(self.points[name])
+        return self._estimates[name]
+
+    def group(self, name: str) -> str | None:
+        """A point that ran out of time once is not short, whatever the estimate says."""
+        return (
+            "short"
+            if self.needs(name).is_short and not Path(layout.checkpoint(name)).exists()
+            else None
+        )
+
+    def cpus(self, name: str) -> int:
+        """One on a workstation: the last digits would otherwise depend on --cores."""
+        return self.needs(name).cpus if self._on_cluster() and not self.group(name) else 1
+
+    def is_timed(self) -> int:
+        return int(self._on_cluster())
+
+    def attempts_left(self, name: str, attempt: int) -> int:
+        """None in a group, because a retry would repeat the whole group."""
+        grouped = self._on_cluster() and self.group(name)
+        return 0 if grouped else max(0, int(os.getenv(_RETRIES, "0")) + 1 - attempt)
+
+    def caption(self, name: str, is_figure: bool) -> str:
+        outputs = paper.FIGURES if is_figure else paper.TABLES
+        if name in self._own:
+            return f"The study ``{name}``. Points that did not converge are marked."
+        return f"{outputs[name].title}. {outputs[name].caption}"
+
     def point_files(self, study: str) -> list[str]:
         return [layout.point(name) for name in self._point_names[study]]
 
@@ -91,21 +128,28 @@ class Plan:
         return files + [layout.dataset(name) for name in self.studies]
 
 
-def prepare_job_environment(use_conda: bool) -> None:
+def _prepare_job_environment(workflow: Any) -> None:
     """Jobs run this very package, and this very Python whether it is activated or not.
 
     Rules read both from the environment: as parameters, moving a folder would rerun everything.
     """
     search = [str(PACKAGE.parent), *os.getenv("PYTHONPATH", "").split(os.pathsep)]
     os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, search)))
-    os.environ["AOPTOOLS_PYTHON"] = "python" if use_conda else sys.executable
+    uses_conda = "CONDA" in {x.name for x in workflow.deployment_settings.deployment_method}
+    os.environ["AOPTOOLS_PYTHON"] = "python" if uses_conda else sys.executable
+    if workflow.is_main_process:  # a job on a cluster cannot ask how often it may be retried
+        os.environ[_RETRIES] = str(getattr(workflow.execution_settings, "retries", 0))
 
 
-def make_plan(root: Path, overlays: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
+def make_plan(workflow: Any) -> Plan:
     """Read the study file that `aoptools run` names, or else the nearest config.yaml."""
-    nearest = Path("config.yaml") if Path("config.yaml").exists() else root / "config.yaml"
+    _prepare_job_environment(workflow)
+    nearest = Path(
+        "config.yaml" if Path("config.yaml").exists() else f"{workflow.basedir}/config.yaml"
+    )
+    files = [Path(os.getenv(STUDY_VARIABLE) or nearest), *map(Path, workflow.configfiles)]
     try:
-        base = Path(os.getenv(STUDY_VARIABLE) or nearest)
-        return Plan(load_config([base, *map(Path, overlays)], overrides))
+        config = load_config(files, workflow.config_settings.config, workflow.is_main_process)
+        return Plan(config, lambda: workflow.remote_exec or workflow.non_local_exec)
     except InputError as error:
         sys.exit(f"Error: {error}")

@@ -69,7 +69,7 @@ def _better(first: Finish, second: Finish) -> Finish:
 def finish_best(
     trials: Callable[[bool], Sequence[Trial]], run: Callable[[Trial], Finish], log: Log, limit: int
 ) -> Finish:
-    """Finish the first quick trial. If that leaves doubt, finish thorough ones that promise more."""
+    """Finish the first quick trial. If in doubt, finish thorough ones that promise more."""
     quick = trials(False)
     best, tried = run(quick[0]), [quick[0].length]
     least = max((t.value - t.error for t in quick if not t.superposed), default=-math.inf)

@@ -110,6 +110,10 @@ class Log:
         self.frustrated = False
         self._origin = time.process_time()
 
+    def continue_from(self, steps: tuple[Step, ...]) -> None:
+        self.steps = list(steps)
+        self._origin -= steps[-1].cpu_time
+
     def record(self, iterate: Iterate) -> None:
         now = time.process_time()
         step = Step(len(self.steps) + 1, len(iterate.A), iterate.residual, now - self._origin)

@@ -43,13 +43,11 @@ def provenance() -> dict[str, Any]:
 
 
 def _row(point: Point, measure: dict[str, str]) -> _Row:
-    path, log = layout.point(point.name), layout.log("points", point.name)
-    row: _Row = {"point": ((), point.name), "failed": ((), not Path(path).exists())}
-    if row["failed"][1]:
-        problem = f"Failed: see {log}" if Path(log).exists() else "Not run."
-        return row | {"problem": ((), problem), "converged": ((), False)}
-    record = Record.read(path, only=None if measure else FROM_POINTS)
-    row["problem"] = ((), record.attributes["problem"])
+    record = Record.read(layout.point(point.name), only=None if measure else FROM_POINTS)
+    failed, problem = record.attributes["kind"] == "failure", record.attributes["problem"]
+    row: _Row = {"point": ((), point.name), "failed": ((), failed), "problem": ((), problem)}
+    if failed:
+        return row | {"converged": ((), False)}
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
     for name, value in measured(point, record, measure).items() if measure else ():

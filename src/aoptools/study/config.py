@@ -154,7 +154,9 @@ def _study(
     return Study(name, models, grid, given.measure | files, digests)
 
 
-def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+def load_config(
+    files: Sequence[Path], overrides: Mapping[str, Any] | None = None, check: bool = True
+) -> Config:
     content = Section()
     for layer in (*map(read_yaml, files), as_section(dict(overrides or {}), "--config")):
         content = _overlaid(content, layer)
@@ -176,7 +178,7 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
                     )
     if not studies:
         raise InputError(f"{files[0]} has no study to run. Add one under `studies:`.")
-    for name, checked in studies.items():
+    for name, checked in studies.items() if check else ():
         with _blaming(content, "studies", name):
             problems.check_study(checked, _CHECKED_POINTS)
     return Config(given.paper, studies)

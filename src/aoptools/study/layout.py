@@ -22,3 +22,11 @@ def table(name: str) -> list[str]:
 
 def log(step: str, name: str) -> str:
     return f"results/logs/{step}/{name}.log"
+
+
+def checkpoint(name: str) -> str:
+    return f"results/checkpoints/{name}.nc"
+
+
+def failure(name: str) -> str:
+    return f"{PLAN}/failed/{name}.txt"

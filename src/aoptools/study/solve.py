@@ -3,7 +3,6 @@
 import itertools
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,27 +18,55 @@ from aoptools.ring.result import Result, Run
 from aoptools.ring.solve_chain import solve_chain
 from aoptools.ring.solve_network import solve_network
 from aoptools.ring.state import State
-from aoptools.study import layout, problems
-from aoptools.study.points import DIAGONALISATIONS, Model, Point
+from aoptools.ring.supercell import Supercell
+from aoptools.study import problems
+from aoptools.study.points import Model, Point
 
 _TRACE_ALL = 300  # iterations; after them, one in every 5 percent
-_UNFINISHED = Run("", (), math.nan, "in progress")
+
+
+def _supercell(point: Point) -> Supercell:
+    return problems.supercell_of(point, problems.chain_of(point.model))
+
+
+def snapshot(point: Point, iterate: Iterate, log: Log) -> State | Ring:
+    """The result, if the solve were to end here."""
+    uniform = UniformState.of(iterate.A, iterate.centre)
+    run = Run(point.settings["method"], tuple(log.steps), iterate.residual, "It is not finished.")
+    if point.model.kind == "chain":
+        supercell = _supercell(point)
+        N = round(math.log(iterate.A.shape[1], len(supercell.rotation)))
+        return State(replace(supercell, N=N, free=False), uniform, run)
+    cluster = problems.cluster_of(point)
+    if cluster.free:
+        side = round(math.log(iterate.A.shape[1], max(len(cluster.tensor), 2))) or 1
+        cluster = replace(cluster, Lx=side, Ly=side, free=False)
+    return Ring(cluster, uniform, run)
 
 
 class _Trace:
     """True observables along the way. The solver's clock stops while they are measured."""
 
-    def __init__(self, measure: Callable[[UniformState], dict[str, Any]]) -> None:
-        self._measure = measure
+    def __init__(self, point: Point) -> None:
+        self._point = point
         self._samples: list[dict[str, Any]] = []
         self._due = 0.0
 
     def __call__(self, step: Step, iterate: Iterate) -> None:
         round_number = step.iteration % 10 ** int(math.log10(step.iteration)) == 0
-        if step.iteration <= _TRACE_ALL or step.iteration >= self._due or round_number:
-            self._due = 1.05 * step.iteration
-            sample = {"iteration": step.iteration, "chi": step.chi, "cpu_time": step.cpu_time}
-            self._samples.append(sample | self._measure(UniformState.of(iterate.A)))
+        if step.iteration > _TRACE_ALL and step.iteration < self._due and not round_number:
+            return
+        self._due, result = 1.05 * step.iteration, snapshot(self._point, iterate, Log())
+        sample: dict[str, Any] = {
+            key: getattr(step, key) for key in ("iteration", "chi", "cpu_time")
+        }
+        if isinstance(result, Ring):
+            sample["free_energy"] = _free_energy(self._point.model, result.log_z)
+        else:
+            sample["energy"] = result.energy
+            if self._point.settings["N"]:  # else the number of bonds may change along the way
+                sample["bond_energies"] = result.bond_energies
+        self._samples.append(sample)
 
     def store(self, record: Record) -> None:
         for name in self._samples[0] if self._samples else ():
@@ -66,49 +93,27 @@ def exact_value(model: Model) -> float:
     return math.nan if value is None else value
 
 
-def _finished(result: Result, trace: _Trace) -> Record:
+def _iterated(point: Point, log: Log, initial: Result | None) -> Record:
+    trace, method, settings = _Trace(point), problems.method_of(point), problems.settings_of(point)
+    log.observers += [trace] * point.settings["trace"]
+    result: Result
+    if point.model.kind == "chain":
+        assert isinstance(initial, State | None)
+        supercell = initial._supercell if initial else _supercell(point)
+        result = solve_chain(supercell, method, settings, log, initial)
+        extras = {"variance": result.variance, "N_used": result.N}
+    else:
+        assert isinstance(initial, Ring | None)
+        cluster = initial._cluster if initial else problems.cluster_of(point)
+        result = solve_network(cluster, method, settings, log, initial)
+        extras = {"Lx_used": result.cluster[0], "Ly_used": result.cluster[1]}
+    extras |= {"chi_used": result.chi, "correlation_length": result.correlation_length}
     record = result._record()
-    record.add("cpu_time", result.history[-1].cpu_time)
-    record.add("correlation_length", result.correlation_length)
-    record.add("chi_used", result.chi)
-    if result._run.method == "als":
+    for name, value in (extras | {"cpu_time": result.history[-1].cpu_time}).items():
+        record.add(name, value)
+    if method.name == "als":
         record.add("bath_spectrum", svd(result.L.reshape(-1, result.chi))[1], "schmidt")
     trace.store(record)
-    return record
-
-
-def _chain(point: Point, log: Log) -> Record:
-    supercell = problems.supercell_of(point, problems.chain_of(point.model))
-
-    def measure(uniform: UniformState) -> dict[str, Any]:
-        N = round(math.log(uniform.left.shape[1], len(supercell.rotation)))
-        state = State(replace(supercell, N=N), uniform, _UNFINISHED)
-        bonds = {} if supercell.free else {"bond_energies": state.bond_energies}
-        return {"energy": state.energy, **bonds}
-
-    trace = _Trace(measure)
-    log.observers += [trace] * point.settings["trace"]
-    state = solve_chain(supercell, problems.method_of(point), problems.settings_of(point), log)
-    record = _finished(state, trace)
-    record.add("variance", state.variance)
-    record.add("N_used", state.N)
-    return record
-
-
-def _network(point: Point, log: Log) -> Record:
-    cluster = problems.cluster_of(point)
-
-    def measure(uniform: UniformState) -> dict[str, Any]:
-        side = round(math.log(uniform.left.shape[1], max(len(cluster.tensor), 2))) or 1
-        used = replace(cluster, Lx=side, Ly=side) if cluster.free else cluster
-        return {"free_energy": _free_energy(point.model, Ring(used, uniform, _UNFINISHED).log_z)}
-
-    trace = _Trace(measure)
-    log.observers += [trace] * point.settings["trace"]
-    ring = solve_network(cluster, problems.method_of(point), problems.settings_of(point), log)
-    record = _finished(ring, trace)
-    record.add("Lx_used", ring.cluster[0])
-    record.add("Ly_used", ring.cluster[1])
     return record
 
 
@@ -147,22 +152,14 @@ def _ncd(point: Point) -> Record:
     return record
 
 
-def solve_point(point: Point, log: Log) -> Record:
+def solve_point(point: Point, log: Log, initial: Result | None = None) -> Record:
     method = point.settings["method"]
-    if point.model.kind == "network":
-        record = _ncd(point) if method == "ncd" else _network(point, log)
-        record.add("free_energy", _free_energy(point.model, float(record.arrays["log_z"])))
+    if method in problems.ITERATIVE:
+        record = _iterated(point, log, initial)
     else:
-        record = _diagonalisation(point) if method in DIAGONALISATIONS else _chain(point, log)
+        record = _ncd(point) if method == "ncd" else _diagonalisation(point)
+    if point.model.kind == "network":
+        record.add("free_energy", _free_energy(point.model, float(record.arrays["log_z"])))
     record.add("exact", exact_value(point.model))
     record.attributes["point"] = point.to_json()
     return record
-
-
-def run_point(spec: str) -> None:
-    """The job: solve, write the point's file, and leave a line for its log."""
-    point = Point.from_json(spec)
-    print(spec, flush=True)
-    record = solve_point(point, Log())
-    record.write(layout.point(point.name))
-    print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")

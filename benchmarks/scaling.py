@@ -1,0 +1,132 @@
+"""The flop rate, the growth of time and memory, a large run, and the cost of starting a job."""
+
+import contextlib
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tracemalloc
+import warnings
+
+import numpy as np
+from common import publish
+
+import aoptools as aop
+from aoptools.ring.hamiltonian import HamiltonianCell
+from aoptools.study.points import Point
+from aoptools.study.problems import built_in
+
+HEISENBERG = aop.Chain.named("heisenberg")
+LARGE_RUN = """
+import aoptools as aop, math, resource, time
+origin = time.perf_counter()
+energy = aop.ground_state(aop.Chain.named("heisenberg"), 256, tol=3e-5).energy
+print(time.perf_counter() - origin, 1 - energy / (0.25 - math.log(2)))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+"""
+
+
+def best_time(function, repeat=9):
+    return min(timeit.repeat(function, number=1, repeat=repeat))
+
+
+def flop_rate(chi=256, d=2, N=2):
+    rng, cell = np.random.default_rng(0), HamiltonianCell.of(HEISENBERG._terms, N)
+    H, A = cell.effective(*rng.random((2, cell.width, chi, chi))), rng.random((chi, d**N, chi))
+    flops = 2 * A.size * (2 * chi * d + d**N)  # a dense matrix on each end, and the bulk
+    square = rng.random((1024, 1024))
+    ours, plain = (
+        flops / best_time(lambda: H(A), 30),
+        2 * 1024**3 / best_time(lambda: square @ square),
+    )
+    return f"{ours / plain:.0%} ({ours / 1e9:.0f} of {plain / 1e9:.0f} Gflop/s)"
+
+
+def iteration_cost(chi, N):
+    """The mean time of the first four iterations at the full chi, and the peak of memory."""
+
+    def run():
+        steps = []
+
+        def stop_after_five(step):
+            steps.extend([step] * (step.chi == chi))
+            if len(steps) == 5:
+                raise KeyboardInterrupt
+
+        with contextlib.suppress(KeyboardInterrupt):
+            aop.ground_state(HEISENBERG, chi, N=N, callback=stop_after_five)
+        return (steps[-1].cpu_time - steps[0].cpu_time) / (len(steps) - 1)
+
+    seconds = run()
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak
+
+
+def exponents(x_time, x_memory, costs):
+    seconds, peaks = np.log(costs).T
+    return (
+        f"{np.polyfit(np.log(x), y, 1)[0]:.2f}" for x, y in ((x_time, seconds), (x_memory, peaks))
+    )
+
+
+def large_run(threads):
+    environment = os.environ | dict.fromkeys(
+        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads)
+    )
+    printed = subprocess.check_output([sys.executable, "-c", LARGE_RUN], env=environment)
+    return "{:.0f} s, error {:.1e}, {:.2f} GB".format(*map(float, printed.split()))
+
+
+def als_time():
+    origin, model = time.process_time(), aop.Chain.named("transverse-ising")
+    energy = aop.ground_state(model, 6, N=12, epsilon=1e-4, method="als").energy
+    return f"{time.process_time() - origin:.1f} s, error {1 + math.pi * energy:.3e}"
+
+
+def start_up():
+    """A whole job with next to nothing to solve, against the imports that it cannot avoid."""
+    point = Point.of(built_in("tilted-ising"), {"chi": 1, "N": 1, "start": "random"})
+    job = ["-m", "aoptools.pipeline", "point", point.to_json(), "0", "0"]
+    times = {"job": [], "imports": []}
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(15):
+            for name, words in (
+                ("job", job),
+                ("imports", ["-c", "import numpy, scipy.linalg, netCDF4"]),
+            ):
+                origin = time.perf_counter()
+                subprocess.run(
+                    [sys.executable, *words], cwd=folder, check=True, capture_output=True
+                )
+                times[name].append(time.perf_counter() - origin)
+    job, imports = map(statistics.median, times.values())
+    return f"{job / imports:.2f} ({job:.2f} s against {imports:.2f} s)"
+
+
+def measures():
+    yield "Inner operator at chi = 256, against a plain matrix product", flop_rate()
+    yield "Start-up of a point job, against its imports alone", start_up()
+    yield "ALS at N = 12, chi = 6, epsilon = 1e-4", als_time()
+    chis, Ns = np.array([32, 64, 128, 224, 320]), np.array([6, 8, 10, 12, 14])
+    names = (f"Exponent of {x} in chi, from 32 to 320" for x in ("time per iteration", "memory"))
+    yield from zip(names, exponents(chis, chis, [iteration_cost(x, 2) for x in chis]), strict=True)
+    names = (
+        f"Exponent of {x}, N = 6 to 14" for x in ("time per iteration in N 2^N", "memory in 2^N")
+    )
+    yield from zip(
+        names, exponents(Ns * 2**Ns, 2**Ns, [iteration_cost(8, N) for N in Ns]), strict=True
+    )
+    for threads in (1, 2):
+        yield f"Heisenberg at chi = 256, {threads} thread(s)", large_run(threads)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", aop.ConvergenceWarning)
+    publish("scaling", [{"measure": name, "result": result} for name, result in measures()])
