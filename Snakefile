@@ -33,7 +33,7 @@ include: "workflow/rules/present.smk"
 
 
 onstart:
-    lifecycle.lock_folder()
+    lifecycle.begin(workflow.execution_settings.retries)
     plan.forget_other_plans()
 
 

@@ -79,7 +79,7 @@ def history(name, chi, method, conserve, limit, seed=0):
         tick = time.process_time()
 
 
-def energy_of_bond(bond, chi, sweeps=100):
+def energy_of_bond(bond, chi, sweeps=60):
     """Two-site iDMRG on any Hermitian bond matrix."""
     d = math.isqrt(len(bond))
     site = tenpy.SpinSite((d - 1) / 2, conserve=None)
@@ -92,5 +92,9 @@ def energy_of_bond(bond, chi, sweeps=100):
     psi = tenpy.MPS.from_lat_product_state(lattice, start, dtype=bond.dtype)
     options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-9}, "max_trunc_err": 1}
     model = tenpy.MPOModel(lattice, bonds.calc_H_MPO_from_bond())
-    tenpy.TwoSiteDMRGEngine(psi, model, options | {"max_sweeps": sweeps, "mixer": False}).run()
+    tenpy.TwoSiteDMRGEngine(
+        psi,
+        model,
+        options | {"max_sweeps": sweeps, "mixer": False, "update_env": 0, "combine": True},
+    ).run()
     return _energy(psi, bonds)

@@ -6,6 +6,7 @@ import numpy as np
 import peer
 from common import publish
 from scipy.stats import ortho_group, unitary_group
+from tqdm import tqdm
 
 import aoptools as aop
 
@@ -40,7 +41,7 @@ def compare(seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", aop.ConvergenceWarning)
-    rows = [compare(seed) for seed in range(50)]
+    rows = [compare(seed) for seed in tqdm(range(50), disable=False)]
     sound = [row for row in rows if row["converged"]]
     changes = sorted(abs(row["change by basis, scale and shift"]) for row in sound)
     publish(

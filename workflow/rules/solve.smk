@@ -18,14 +18,14 @@ rule point:
         mem_mb=lambda wildcards, attempt: plan.needs(wildcards.name).megabytes(attempt),
         cpus_per_task=lambda wildcards: plan.cpus(wildcards.name),
         timed=lambda wildcards: str(plan.is_timed()),
-        attempts_left=lambda wildcards, attempt: str(plan.attempts_left(wildcards.name, attempt)),
+        attempt=lambda wildcards, attempt: plan.attempt(wildcards.name, attempt),
     params:
         spec=lambda wildcards: plan.points[wildcards.name].to_json(),
     shell:
         """
         export {{OMP,OPENBLAS,MKL}}_NUM_THREADS={resources.cpus_per_task}
         "$AOPTOOLS_PYTHON" -m aoptools.pipeline point {params.spec:q} {resources.runtime} {resources.timed} >{log:q} 2>&1 \
-            || "$AOPTOOLS_PYTHON" -m aoptools.pipeline failure {wildcards.name:q} {resources.attempts_left}
+            || "$AOPTOOLS_PYTHON" -m aoptools.pipeline failure {wildcards.name:q} {resources.attempt}
         """
 
 

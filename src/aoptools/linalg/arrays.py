@@ -29,3 +29,10 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any = floa
     if np.issubdtype(dtype, np.complexfloating):
         return noise + 1j * rng.standard_normal(shape)
     return noise
+
+
+def padded(x: Array, size: int) -> Array:
+    """Zeros that bring the first and the last leg to `size`."""
+    larger = np.zeros((size, *x.shape[1:-1], size), x.dtype)
+    larger[: len(x), ..., : x.shape[-1]] = x
+    return larger

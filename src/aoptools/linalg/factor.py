@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array
+from aoptools.linalg.arrays import Array, normalised
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -24,6 +24,8 @@ def truncated_svd(matrix: Array, cutoff: float) -> tuple[Array, Array, Array]:
 
 def polar(matrix: Array) -> Array:
     """The isometry closest to `matrix`."""
+    if matrix.shape[1] == 1 and matrix.any():
+        return normalised(matrix)
     u, _, vh = svd(matrix)
     return u @ vh
 

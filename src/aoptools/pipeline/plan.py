@@ -22,8 +22,6 @@ from aoptools.study import layout
 from aoptools.study.config import Config, load_config
 from aoptools.study.points import digest
 
-_RETRIES = "AOPTOOLS_RETRIES"
-
 
 class Plan:
     def __init__(self, config: Config, on_cluster: Callable[[], bool]) -> None:
@@ -108,10 +106,9 @@ class Plan:
     def is_timed(self) -> int:
         return int(self._on_cluster())
 
-    def attempts_left(self, name: str, attempt: int) -> int:
-        """None in a group, because a retry would repeat the whole group."""
-        grouped = self._on_cluster() and self.group(name)
-        return 0 if grouped else max(0, int(os.getenv(_RETRIES, "0")) + 1 - attempt)
+    def attempt(self, name: str, attempt: int) -> str:
+        """In a group the first is the last, because a retry would repeat the whole group."""
+        return "last" if self._on_cluster() and self.group(name) else str(attempt)
 
     def caption(self, name: str, is_figure: bool) -> str:
         outputs = paper.FIGURES if is_figure else paper.TABLES
@@ -137,8 +134,6 @@ def _prepare_job_environment(workflow: Any) -> None:
     os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, search)))
     uses_conda = "CONDA" in {x.name for x in workflow.deployment_settings.deployment_method}
     os.environ["AOPTOOLS_PYTHON"] = "python" if uses_conda else sys.executable
-    if workflow.is_main_process:  # a job on a cluster cannot ask how often it may be retried
-        os.environ[_RETRIES] = str(getattr(workflow.execution_settings, "retries", 0))
 
 
 def make_plan(workflow: Any) -> Plan:

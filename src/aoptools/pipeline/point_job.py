@@ -1,5 +1,6 @@
 """The job of one point: solve it, keep checkpoints on a cluster, and record a failure."""
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from aoptools.errors import InputError
 from aoptools.files import Record, write_text
+from aoptools.pipeline.lifecycle import RETRIES_VARIABLE
 from aoptools.ring.api import from_record
 from aoptools.ring.iteration import Iterate, Log, Step
 from aoptools.ring.result import Result
@@ -64,13 +66,13 @@ def run_point(spec: str, minutes: str, timed: str) -> None:
     print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")
 
 
-def record_failure(name: str, attempts_left: str) -> None:
+def record_failure(name: str, attempt: str) -> None:
     """After the last attempt, let a marker stand in for the point until the run ends.
 
     The job then counts as done: Snakemake goes on to the dataset, and does not delete the
     results of the other points in the job's group.
     """
-    if int(attempts_left) > 0:
+    if attempt != "last" and int(attempt) <= int(os.getenv(RETRIES_VARIABLE, "0")):
         sys.exit(1)
     log = Path(layout.log("points", name))
     lines = log.read_text(errors="replace").splitlines()[1:] if log.exists() else []

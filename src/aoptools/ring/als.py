@@ -6,12 +6,13 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, norm, normalised
 from aoptools.linalg.factor import svd
-from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.linalg.krylov import lanczos, leading_eigenpair
 from aoptools.ring.cells import Cell
 from aoptools.ring.iteration import Iterate, Method, Settings, Start
 from aoptools.ring.mps import UniformState, transformed
 
 _INNER = 1e-2  # each eigenproblem is solved to this fraction of the outer residual
+_LIGHTEST = 1e-12
 _SETTLED = 1e-3
 
 
@@ -47,6 +48,22 @@ def polar_step(cell: Cell, L: Array) -> tuple[Array, Array, Array]:
     return u @ vh, spectrum, vh
 
 
+def leading_state(
+    cell: Cell, isometry: Array, A: Array, spectrum: Array, vh: Array, residual: float
+) -> Array:
+    """The leading eigenvector of H, which is symmetric once A is weighed as in the state."""
+    root = np.sqrt(np.maximum(spectrum, _LIGHTEST))
+    weight, inverse = vh.T * root @ vh, vh.T / root @ vh
+    H = bath_operator(
+        cell, (inverse @ isometry.reshape(cell.width, len(A), -1) @ weight).reshape(isometry.shape)
+    )
+    start = normalised(transformed(weight, A, weight))
+    # Near a solution the outer iteration sets the pace. Small Schmidt values mean a small gap.
+    fraction = _INNER if residual > 1e-2 else min(max(4 * root[-1], 1e-3), 0.3)
+    accuracy = fraction * min(residual, 1) * cell.scale * norm(H(start))
+    return transformed(inverse, lanczos(H, start, accuracy).vector, inverse)
+
+
 def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Iterator[Iterate]:
     """Iterate steps 4 to 6. With `one_layer`, step 6 becomes A <- H A."""
     L, residual, smallest = cell.initial_bath(len(A), len(A)), 1e-2, 1.0
@@ -72,8 +89,7 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
 
         # Step 6, Eq. (12). Rounding alone would lead A away from the symmetry.
         if not one_layer:
-            accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
-            image = leading_eigenpair(H, A, accuracy).vector
+            image = leading_state(cell, isometry, A, spectrum, vh, residual)
         A = symmetrised(cell, image)
 
 

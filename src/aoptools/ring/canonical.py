@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aoptools.linalg.anderson import Anderson
-from aoptools.linalg.arrays import Array, gaussian, normalised
+from aoptools.linalg.arrays import gaussian, normalised, padded
 from aoptools.ring.cells import Cell
 from aoptools.ring.descent import descent
 from aoptools.ring.iteration import Iterate, Method, Settings, Start
@@ -30,10 +30,9 @@ def _next_chi(chi: int, target: int) -> int:
 
 
 def _with_noise(ring: MixedRing, chi: int, rng: np.random.Generator) -> MixedRing:
-    more = (0, chi - ring.chi)
-    middle: Array = np.pad(ring.middle, (more, (0, 0), more))
-    middle = middle + 0.1 * normalised(gaussian(rng, middle.shape, middle.dtype))
-    return MixedRing(ring.cell, middle, np.pad(ring.centre, more) + 0.01 * np.eye(chi), _INNER)
+    middle, centre = padded(ring.middle, chi), padded(ring.centre, chi) + 0.01 * np.eye(chi)
+    noise = 0.1 * normalised(gaussian(rng, middle.shape, middle.dtype))
+    return MixedRing(ring.cell, middle + noise, centre, _INNER)
 
 
 def _inner(ring: MixedRing) -> float:

@@ -29,6 +29,13 @@ def _fused(tensors: Sequence[Array]) -> Array:
     return row
 
 
+def _end(first: Array, second: Array) -> Array:
+    """The sum over a of first[a, i, j] second[a, k, l], as a matrix [(j k), (i l)]."""
+    product = first.reshape(len(first), -1).T @ second.reshape(len(first), -1)
+    legs = product.reshape(*first.shape[1:], *second.shape[1:])
+    return legs.transpose(1, 2, 0, 3).reshape(first.shape[1] * second.shape[1], -1)
+
+
 class HamiltonianCell(RowCell):
     """It holds -H in units of the energy scale, so that the largest eigenvalue is wanted."""
 
@@ -55,10 +62,12 @@ class HamiltonianCell(RowCell):
         L[self._begun] = identity = np.eye(chi)
         for _ in range(self._crossings):
             L[1:-1] = transfer(L)[1:-1]
-        source = transfer(L)[self._ended].T
+        if chi == 1:  # nothing is carried, and a constant in the bath changes nothing
+            return L
 
         # X = source + T X diverges with the energy of each cell. Taking <X> times the identity
         # from the right side cures that, and makes <X> the energy, whatever `centre` is.
+        source = transfer(L)[self._ended].T
         carry, weight = overlap_transfer(left, left), centre @ dagger(centre)
 
         def apply(X: Array) -> Array:
@@ -99,8 +108,7 @@ class HamiltonianCell(RowCell):
             return super().effective(L, R)
         entering, leaving, blocks = self._windows
         chi, d = L.shape[1], entering.shape[1]
-        left = np.tensordot(L, entering, (0, 0)).transpose(1, 2, 0, 3).reshape(chi * d, -1)
-        right = np.tensordot(leaving, R, (0, 0)).transpose(1, 2, 0, 3).reshape(chi * d, -1)
+        left, right = _end(L, entering), _end(leaving, R)
 
         def apply(A: Array) -> Array:
             image = (left @ A.reshape(chi * d, -1)).reshape(A.shape)

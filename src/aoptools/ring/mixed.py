@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, Map, dagger, gaussian, norm, normalised
+from aoptools.linalg.arrays import Array, Map, dagger, gaussian, norm, normalised, padded
 from aoptools.linalg.factor import polar, svd
 from aoptools.linalg.krylov import lanczos, leading_eigenpair
 from aoptools.ring.cells import Cell
@@ -143,11 +143,8 @@ class MixedRing:
             wider = np.concatenate([isometry, new.reshape(old, cell.dimension, -1)], axis=2)
             image = cell.transfer(wider, wider)(bath)
             baths.append(image if cell.hermitian else normalised(image))
-        ring, more = copy.copy(self), (0, baths[0].shape[1] - old)
-        ring.middle, ring.centre = (
-            np.pad(self.middle, (more, (0, 0), more)),
-            np.pad(self.centre, more),
-        )
+        ring, chi = copy.copy(self), baths[0].shape[1]
+        ring.middle, ring.centre = padded(self.middle, chi), padded(self.centre, chi)
         ring._use_baths(*baths)
         return ring.at(ring.solved(tol), tol)
 

@@ -62,10 +62,11 @@ class TrotterCell(Cell):
         self.dimensions = (self._d,) * (len(steps) + 1)
         self.dtype = np.result_type(first, last, *steps)
         self.scale = scale
-        self._blocks = _blocks(steps, self._d)
+        (_, first_block), *self._blocks = _blocks(steps, self._d)
+        self._shifted = (np.eye(len(first_block)) - first_block).astype(self.dtype)
 
     def _bulk(self, A: Array) -> Array:
-        result = A.astype(np.result_type(A, self.dtype), order="C")
+        result = (self._shifted @ A.reshape(len(A), len(self._shifted), -1)).reshape(A.shape)
         for before, block in self._blocks:
             result -= (block @ A.reshape(len(A) * before, len(block), -1)).reshape(A.shape)
         return result
