@@ -53,7 +53,8 @@ def iteration_cost(chi, N):
         steps = []
 
         def stop_after_five(step):
-            steps.extend([step] * (step.chi == chi))
+            if step.chi == chi:
+                steps.append(step)
             if len(steps) == 5:
                 raise KeyboardInterrupt
 
