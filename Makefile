@@ -31,6 +31,7 @@ bench: .venv/installed-dev
 accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/square.py
 
 clean:
 	rm -rf .snakemake $(filter-out results/README.md,$(wildcard results/*))

@@ -24,7 +24,7 @@ HEISENBERG = aop.Chain.named("heisenberg")
 LARGE_RUN = """
 import aoptools as aop, math, resource, time
 origin = time.perf_counter()
-energy = aop.ground_state(aop.Chain.named("heisenberg"), 256, tol=3e-5).energy
+energy = aop.ground_state(aop.Chain.named("heisenberg"), 256, tol=1e-4).energy
 print(time.perf_counter() - origin, 1 - energy / (0.25 - math.log(2)))
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """

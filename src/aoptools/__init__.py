@@ -1,18 +1,24 @@
 """Ground states of infinite lattice models, by the ab-initio optimization principle."""
 
+from aoptools.api import ground_state, load, trd
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.chain import Chain
-from aoptools.ring.api import ground_state, load, trd
+from aoptools.models.square import Square
+from aoptools.peps.slab import Slab
+from aoptools.peps.state import PEPS
 from aoptools.ring.network import Ring
 from aoptools.ring.state import State
 from aoptools.version import __version__
 
 __all__ = [
+    "PEPS",
     "Chain",
     "ConvergenceWarning",
     "InputError",
     "Ring",
+    "Slab",
+    "Square",
     "State",
     "__version__",
     "ground_state",

@@ -10,7 +10,7 @@ from typing import Any
 
 from aoptools.errors import InputError, brief
 from aoptools.files import Record
-from aoptools.models.catalogue import CHAINS, NETWORKS, with_defaults
+from aoptools.models.catalogue import KINDS, FormulaEntry, with_defaults
 from aoptools.pipeline.launch import run_workflow
 from aoptools.ring.iteration import Iterate, Log, Step
 from aoptools.study import problems
@@ -53,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES).add_argument
     add("model", help="a formula, a built-in model's name, or a tensor in a .npy file")
-    add("--chi", type=int, default=32, help="largest bond dimension (default: 32)")
+    add("--chi", type=int, help="largest bond dimension (default: 32, or 6 D^2 with -D)")
+    add("-D", "--D", type=int, help="bond dimension of the PEPS, for square and cubic lattices")
     add(
         "-p",
         "--parameter",
@@ -119,6 +120,8 @@ def _point(arguments: argparse.Namespace) -> Point:
     }
     for key in given.keys() & NOT_FOR[model.kind]:
         raise InputError(f"--{key} does not apply to a {model.kind}. Remove it.")
+    if "D" in NOT_FOR[model.kind]:
+        given.setdefault("chi", 32)
     return Point.of(replace(model, parameters=model.parameters | values), given)
 
 
@@ -130,7 +133,7 @@ def _solved(point: Point) -> Record:
 
         def show(step: Step, _: Iterate) -> None:
             bar.set_postfix_str(
-                f"chi {step.chi} of {point.settings['chi']}, residual {step.residual:.1e}",
+                f"chi {step.chi}, residual {step.residual:.1e}",
                 refresh=False,
             )
             bar.update()
@@ -160,7 +163,7 @@ def _solve(arguments: argparse.Namespace) -> None:
         print(json.dumps(_as_json(result | {"measure": measurements}), indent=2))
     else:
         for name, value in (result | measurements).items():
-            digits = 3 if name in ("variance", "residual", "cpu_time") else 12
+            digits = 3 if name in ("variance", "shift", "residual", "cpu_time") else 12
             if not isinstance(value, list) and value == value:  # leaves out NaN
                 print(f"{name:<20}", value if isinstance(value, int) else f"{value:.{digits}g}")
     if record.attributes["problem"]:
@@ -170,23 +173,22 @@ def _solve(arguments: argparse.Namespace) -> None:
 
 
 def _list_models() -> None:
-    def defaults(values: dict[str, float]) -> list[str]:
-        return [f"{name} = {value:g}" for name, value in values.items()]
-
-    print("Chains")
-    for name, chain in CHAINS.items():
-        details = [
-            chain.site,
-            *[f"period {chain.period}"] * (chain.period > 1),
-            *defaults(chain.defaults),
-        ]
-        print(f"  {name:<28}{chain.summary} ({', '.join(details)})\n{'':<32}{chain.hamiltonian}")
-    print("\nClassical networks")
-    for name, network in NETWORKS.items():
-        details = defaults(network.defaults) + [f"measures {network.observable}"] * bool(
-            network.observable
-        )
-        print(f"  {name:<28}{network.summary}", *[f"({', '.join(details)})"] * bool(details))
+    for kind, entries in KINDS.items():
+        print(f"{kind.capitalize()}s")
+        for name, entry in entries.items():
+            details = [f"{key} = {value:g}" for key, value in entry.defaults.items()]
+            if isinstance(entry, FormulaEntry):
+                details += [
+                    entry.site,
+                    *[f"period {entry.period}"] * (entry.period > 1),
+                    entry.hamiltonian,
+                ]
+            elif entry.observable:
+                details.append(f"measures {entry.observable}")
+            print(
+                f"  {name:<28}{entry.summary}", *[f"\n{'':<31}{'; '.join(details)}"] * bool(details)
+            )
+        print()
 
 
 def _dispatch(words: list[str]) -> int:

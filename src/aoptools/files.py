@@ -66,7 +66,7 @@ class Record:
                     dimensions = (*dimensions, _PARTS)
                 for dimension, size in zip(dimensions, values.shape, strict=True):
                     if dimension not in file.dimensions:
-                        file.createDimension(dimension, size)
+                        file.createDimension(dimension, size or None)
                 kind = "i1" if values.dtype == bool else values.dtype
                 file.createVariable(name, kind, dimensions, fletcher32=True)[...] = values
 

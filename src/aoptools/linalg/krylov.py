@@ -12,7 +12,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, Map, norm, normalised
 
 ROUNDING = 1e-15
-_BASIS_BYTES = 2**28
+_BASIS_BYTES = 2**27
 _ONE = np.ones(1)
 
 
@@ -133,18 +133,18 @@ def _top_ritz_pair(diagonal: Array, beside: Array) -> tuple[float, Array]:
     return values[0], dstein(diagonal, beside, values[:1], blocks, splits)[0][:, 0]
 
 
-def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 3) -> Eigenpair:
+def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 1) -> Eigenpair:
     """`leading_eigenpair` for a Hermitian map, whose image may be overwritten.
 
     The basis is not kept orthogonal: it loses that only to eigenvectors that have converged.
     """
     vector = normalised(start)
-    for _ in range(restarts + 1):
-        image = apply(vector)
-        capacity = min(start.size, basis_size(image.nbytes))
-        basis = np.empty((capacity, *start.shape), image.dtype)
-        basis[0] = vector
-        diagonal, beside = np.empty(capacity), np.empty(capacity)
+    image = apply(vector)
+    capacity = min(start.size, basis_size(image.nbytes))
+    basis = np.empty((capacity, *start.shape), image.dtype)
+    diagonal, beside = np.empty(capacity), np.empty(capacity)
+    for restart in range(restarts + 1):
+        basis[0], image = vector, apply(vector) if restart else image
         floor = 10 * ROUNDING * norm(image)
         target, check, first = max(tol, floor), 0, 0.0
         for k in range(capacity):

@@ -1,8 +1,9 @@
-"""The built-in models: chains as formulas, classical networks as tensors."""
+"""The built-in models: quantum ones as formulas, classical networks as tensors."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from aoptools.errors import InputError, brief, choices, real_number
 from aoptools.linalg.arrays import Array
@@ -10,7 +11,7 @@ from aoptools.models import exact, networks
 
 
 @dataclass(frozen=True)
-class ChainEntry:
+class FormulaEntry:
     summary: str
     hamiltonian: str
     site: str = "spin-1/2"
@@ -29,95 +30,96 @@ class NetworkEntry:
     observable: str = ""  # what `tensor` measures when it is called with observable=True
 
 
+_Entry = TypeVar("_Entry", FormulaEntry, NetworkEntry)
 _XX = "Sx[0]*Sx[1] + Sy[0]*Sy[1]"
 _HOPPING = "cupdag[0]*cup[1] + cdndag[0]*cdn[1]"
 _HEISENBERG = 0.25 - math.log(2)
 
 CHAINS = {
-    "transverse-ising": ChainEntry(
+    "transverse-ising": FormulaEntry(
         "Ising chain in a transverse field, critical at h = 0.5",
         "Sx[0]*Sx[1] - h*Sz[0]",
         defaults={"h": 0.5},
         energy=exact.transverse_ising_energy,
     ),
-    "tilted-ising": ChainEntry(
+    "tilted-ising": FormulaEntry(
         "Ising chain in a transverse and a longitudinal field",
         "-Z[0]*Z[1] - hx*X[0] - hz*Z[0]",
         defaults={"hx": 1.05, "hz": 0.5},
         energy=lambda hx, hz: None if hz else 2 * exact.xy_energy(1, hx),
     ),
-    "xy": ChainEntry(
+    "xy": FormulaEntry(
         "Anisotropic XY chain in a field",
         "(1 + g)*Sx[0]*Sx[1] + (1 - g)*Sy[0]*Sy[1] - h*Sz[0]",
         defaults={"g": 0.5, "h": 0.5},
         energy=exact.xy_energy,
     ),
-    "xxz": ChainEntry(
+    "xxz": FormulaEntry(
         "XXZ chain, critical for -1 < delta <= 1",
         f"{_XX} + delta*Sz[0]*Sz[1]",
         defaults={"delta": 1.0},
         energy=exact.xxz_energy,
     ),
-    "heisenberg": ChainEntry("Spin-1/2 antiferromagnet", "S[0]@S[1]", energy=lambda: _HEISENBERG),
-    "xx-dm": ChainEntry(
+    "heisenberg": FormulaEntry("Spin-1/2 antiferromagnet", "S[0]@S[1]", energy=lambda: _HEISENBERG),
+    "xx-dm": FormulaEntry(
         "XX chain with a Dzyaloshinskii-Moriya coupling",
         f"{_XX} + d*(Sx[0]*Sy[1] - Sy[0]*Sx[1])",
         defaults={"d": 0.5},
         energy=lambda d: -math.hypot(1, d) / math.pi,
     ),
-    "dimerised-xx": ChainEntry(
+    "dimerised-xx": FormulaEntry(
         "XX chain with alternating bonds",
         f"(1 + delta)*({_XX}) + (1 - delta)*(Sx[1]*Sx[2] + Sy[1]*Sy[2])",
         period=2,
         defaults={"delta": 0.5},
         energy=exact.dimerised_xx_energy,
     ),
-    "j1-j2": ChainEntry(
+    "j1-j2": FormulaEntry(
         "Frustrated Heisenberg chain",
         "S[0]@S[1] + j2*S[0]@S[2]",
         defaults={"j2": 0.25},
         energy=lambda j2: {0: _HEISENBERG, 0.5: -3 / 8}.get(j2),
     ),
-    "majumdar-ghosh": ChainEntry(
+    "majumdar-ghosh": FormulaEntry(
         "Frustrated chain with a product of singlets as its ground state",
         "S[0]@S[1] + 0.5*S[0]@S[2]",
         energy=lambda: -3 / 8,
     ),
-    "ladder": ChainEntry(
+    "ladder": FormulaEntry(
         "Two-leg Heisenberg ladder",
         "rung*S[0]@S[1] + S[0]@S[2] + S[1]@S[3]",
         period=2,
         defaults={"rung": 1.0},
     ),
-    "haldane": ChainEntry(
+    "haldane": FormulaEntry(
         "Spin-1 antiferromagnet with a single-ion anisotropy",
         "S[0]@S[1] + d*Sz[0]**2",
         "spin-1",
         defaults={"d": 0.0},
     ),
-    "aklt": ChainEntry(
+    "aklt": FormulaEntry(
         "Affleck-Kennedy-Lieb-Tasaki chain",
         "S[0]@S[1] + (S[0]@S[1])**2/3",
         "spin-1",
         energy=lambda: -2 / 3,
     ),
-    "uimin-lai-sutherland": ChainEntry(
+    "uimin-lai-sutherland": FormulaEntry(
         "Critical SU(3) chain, of period 3",
         "S[0]@S[1] + (S[0]@S[1])**2",
         "spin-1",
         energy=lambda: 2 - math.log(3) - math.pi / math.sqrt(27),
     ),
-    "takhtajan-babujian": ChainEntry(
+    "takhtajan-babujian": FormulaEntry(
         "Critical spin-1 chain", "S[0]@S[1] - (S[0]@S[1])**2", "spin-1", energy=lambda: -4.0
     ),
-    "potts": ChainEntry(
+    "potts": FormulaEntry(
         "Three-state Potts chain, critical at g = 1",
         "-(Z[0]*Zdag[1] + Zdag[0]*Z[1]) - g*(X[0] + Xdag[0])",
         "clock-3",
         defaults={"g": 1.0},
         energy=lambda g: {0: -2.0, 1: -4 / 3 - 2 * math.sqrt(3) / math.pi}.get(g),
     ),
-    "hubbard": ChainEntry(
+    "hubbard": FormulaEntry(
         "Hubbard chain at half filling",
         f"-({_HOPPING} + hc({_HOPPING})) + U*nup[0]*ndn[0] - U/2*n[0]",
         "electron",
@@ -173,14 +175,49 @@ NETWORKS = {
 }
 
 
-def named_tensor(name: str, /, observable: str | None = None, **parameters: float) -> Array:
-    """The tensor[up, left, down, right] of a built-in classical model, for `trd`.
+SQUARES = {
+    "square-heisenberg": FormulaEntry(
+        "Spin-1/2 antiferromagnet on the square lattice", "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
+    ),
+    "square-ising": FormulaEntry(
+        "Ising model in a transverse field on the square lattice, critical near h = 3.044",
+        "-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - h*X[0,0]",
+        defaults={"h": 3.0},
+    ),
+}
 
-    With the name of the model's `observable`, the tensor that measures it, for `Ring.expect`.
+CUBIC_NETWORKS = {
+    "cubic-ising": NetworkEntry(
+        "Ising model on the cubic lattice, critical near beta = 0.22165",
+        networks.cubic_ising,
+        {"beta": 0.2391},
+        observable="magnetisation",
+    ),
+}
+
+
+KINDS: dict[str, Mapping[str, FormulaEntry | NetworkEntry]] = {
+    "chain": CHAINS,
+    "square lattice": SQUARES,
+    "network": NETWORKS,
+    "cubic network": CUBIC_NETWORKS,
+}
+
+
+def entry_named(name: str, entries: Mapping[str, _Entry]) -> _Entry:
+    if not isinstance(name, str) or name not in entries:
+        raise InputError(
+            f"There is no such built-in model: {brief(name)}. {choices(name, entries)}"
+        )
+    return entries[name]
+
+
+def named_tensor(name: str, /, observable: str | None = None, **parameters: float) -> Array:
+    """The tensor of a built-in classical model, for `trd`.
+
+    With the name of the model's `observable`, the tensor that measures it, for `expect`.
     """
-    if not isinstance(name, str) or name not in NETWORKS:
-        raise InputError(f"There is no built-in network {brief(name)}. {choices(name, NETWORKS)}")
-    entry = NETWORKS[name]
+    entry = entry_named(name, NETWORKS | CUBIC_NETWORKS)
     values = with_defaults(name, entry.defaults, parameters)
     if observable is None:
         return entry.tensor(**values)
@@ -188,12 +225,6 @@ def named_tensor(name: str, /, observable: str | None = None, **parameters: floa
         mend = f"Use {entry.observable!r}." if entry.observable else "Give a tensor of your own."
         raise InputError(f"{name} has no observable {brief(observable)}. {mend}")
     return entry.tensor(**values, observable=True)
-
-
-def chain_entry(name: str) -> ChainEntry:
-    if not isinstance(name, str) or name not in CHAINS:
-        raise InputError(f"There is no built-in chain {brief(name)}. {choices(name, CHAINS)}")
-    return CHAINS[name]
 
 
 def with_defaults(

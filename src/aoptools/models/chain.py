@@ -41,7 +41,7 @@ class Chain:
     @classmethod
     def named(cls, name: str, /, **parameters: float) -> "Chain":
         """A built-in model, with its default for each parameter that is not given."""
-        entry = catalogue.chain_entry(name)
+        entry = catalogue.entry_named(name, catalogue.CHAINS)
         values = catalogue.with_defaults(name, entry.defaults, parameters)
         return cls(entry.hamiltonian, entry.site, values, entry.period)
 

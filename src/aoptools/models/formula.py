@@ -20,6 +20,7 @@ MAX_TERMS = 2_000
 MAX_POWER = 64
 MAX_FACTORS = 200_000  # in all the terms together
 MAX_INDEX = 10**9
+_ROW = 2**32  # the site [x, y] has the number x + y * _ROW
 
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sqrt": cmath.sqrt,
@@ -92,7 +93,10 @@ def _power(base: Polynomial, exponent: complex) -> Polynomial:
 
 
 class _Reader:
-    def __init__(self, text: str, site: Site, parameters: Mapping[str, complex]) -> None:
+    def __init__(
+        self, text: str, site: Site, parameters: Mapping[str, complex], dimensions: int
+    ) -> None:
+        self.dimensions = dimensions
         self.text = text
         self.site = site
         self.parameters = parameters
@@ -167,14 +171,16 @@ class _Reader:
                 f"Unknown operator {name!r} on a {self.site.name} site. "
                 + choices(name, self.site.operators)
             )
-        match node.slice:
-            case ast.Constant(value=int(index)) if index <= MAX_INDEX:
-                return Factor(index, name)
-            case ast.UnaryOp(ast.USub(), ast.Constant(value=int(index))) if index <= MAX_INDEX:
-                return Factor(-index, name)
+        parts = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+        indices = [index for index in map(_index, parts) if index is not None]
+        if len(indices) == len(parts) == self.dimensions:
+            return Factor(sum(index * _ROW**axis for axis, index in enumerate(indices)), name)
+        numbers, example = (("one whole number", "0"), ("two whole numbers", "0,0"))[
+            self.dimensions - 1
+        ]
         raise InputError(
-            f"The site in {self.quote(node)} must be one whole number, at most {MAX_INDEX:.0e} "
-            f"in size, as in {name}[0]. The sum over sites is implied."
+            f"The site in {self.quote(node)} must be {numbers}, at most {MAX_INDEX:.0e} "
+            f"in size, as in {name}[{example}]. The sum over sites is implied."
         )
 
     def scalar_product(self, node: ast.BinOp, depth: int) -> Polynomial:
@@ -209,6 +215,21 @@ class _Reader:
                 scalar = self.read(right, depth)
                 return [self.combine(node, x, scalar) for x in self.vector(left, depth)]
         raise InputError(f"@ joins two spin vectors, as in S[0]@S[1]; {self.quote(node)} is none.")
+
+
+def _index(node: ast.expr) -> int | None:
+    match node:
+        case ast.Constant(value=int(index)) if index <= MAX_INDEX:
+            return index
+        case ast.UnaryOp(ast.USub(), ast.Constant(value=int(index))) if index <= MAX_INDEX:
+            return -index
+    return None
+
+
+def coordinates(site: int) -> tuple[int, int]:
+    """The (x, y) that a site number of a square lattice stands for."""
+    y = round(site / _ROW)
+    return site - y * _ROW, y
 
 
 def _is_vector(node: ast.expr) -> bool:
@@ -263,16 +284,18 @@ def _reading(formula: str) -> Iterator[str]:
         ) from None
 
 
-def read_formula(formula: str, site: Site, parameters: Mapping[str, complex]) -> Polynomial:
+def read_formula(
+    formula: str, site: Site, parameters: Mapping[str, complex], dimensions: int = 1
+) -> Polynomial:
     with _reading(formula) as text:
-        polynomial = _Reader(text, site, parameters).read(_parse(text))
+        polynomial = _Reader(text, site, parameters, dimensions).read(_parse(text))
         if not all(abs(coefficient) < 1e100 for coefficient in polynomial.values()):
             raise OverflowError
     return polynomial
 
 
-def outline(formula: str) -> tuple[str, list[str]]:
-    """The formula spelled in one standard way, and the names of its parameters."""
+def outline(formula: str) -> tuple[str, list[str], bool]:
+    """The formula in one standard spelling, its parameters, and whether sites are [x, y]."""
     with _reading(formula) as text:
         nodes = list(ast.walk(_parse(text)))
         named = [node.value for node in nodes if isinstance(node, ast.Subscript)]
@@ -284,7 +307,7 @@ def outline(formula: str) -> tuple[str, list[str]]:
                 node.value = int(node.value) if whole else node.value
         with suppress(RecursionError):  # a very long sum keeps its own spelling
             text = ast.unparse(nodes[0])
-    return text, sorted(names - {"pi"})
+    return text, sorted(names - {"pi"}), any(isinstance(node, ast.Tuple) for node in nodes)
 
 
 def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:

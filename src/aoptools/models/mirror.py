@@ -5,6 +5,9 @@ ground state when every coupling is -sum_a O_a (x) O_a with real O_a (reflection
 A term of the wrong sign is mended by a rotation that sends its O_a to -O_a on every second site.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from aoptools.errors import InputError
@@ -12,6 +15,7 @@ from aoptools.linalg.arrays import Array, norm
 from aoptools.linalg.factor import polar
 from aoptools.models.terms import Terms
 
+NO_ROTATION = "no rotation of every second site makes all its couplings ferromagnetic"
 _TOLERANCE = 1e-10
 
 
@@ -27,23 +31,21 @@ def _refuse(reason: str) -> InputError:
     )
 
 
-def mirror_rotation(terms: Terms) -> Array:
-    """The U for which the frame that turns site i by U**i has the symmetry."""
-    d, small = terms.dimension, _TOLERANCE * terms.scale
-    bonds = [terms.bond(i) for i in range(terms.period)]
-    if any(np.iscomplexobj(bond) for bond in bonds):
-        raise _refuse("this Hamiltonian is complex")
-    for i, bond in enumerate(bonds):
-        image = by_site(bonds[(-2 - i) % terms.period], d).T  # about the bond that ends a cell
-        if norm(by_site(bond, d) - image) > small:
-            raise _refuse("this Hamiltonian changes when left and right are swapped")
+def channels(coupling: Array, scale: float) -> list[tuple[float, Array]]:
+    """The strengths s and matrices O of a real symmetric coupling, the sum of s O (x) O."""
+    d = math.isqrt(len(coupling))
+    strengths, operators = np.linalg.eigh(by_site(coupling, d))
+    pairs = zip(strengths, operators.T.reshape(-1, d, d), strict=True)
+    return [(s, o) for s, o in pairs if abs(s) > _TOLERANCE * scale]
 
-    wanted = [(terms.field(i) / terms.scale, 1.0) for i in range(terms.period)]
-    for i in range(terms.period):
-        strengths, operators = np.linalg.eigh(by_site(terms.coupling(i), d))
-        channels = zip(strengths, operators.T.reshape(-1, d, d), strict=True)
-        wanted += [(o * s / terms.scale, -np.sign(s)) for s, o in channels if abs(s) > small]
-    identity = np.eye(d)
+
+def ferromagnetic_rotation(
+    fields: Sequence[Array], couplings: Sequence[Array], scale: float
+) -> Array | None:
+    """A rotation that keeps the fields, and flips the channels of the wrong sign."""
+    wanted = [(field / scale, 1.0) for field in fields]
+    wanted += [(o * s / scale, -np.sign(s)) for x in couplings for s, o in channels(x, scale)]
+    identity = np.eye(d := len(fields[0]))
     if all(sign > 0 for _, sign in wanted):
         return identity
 
@@ -59,7 +61,24 @@ def mirror_rotation(terms: Terms) -> Array:
     for rotation in map(polar, (x + x.T, x - x.T, x)):  # the first two undo themselves
         if all(norm(o @ rotation - sign * rotation @ o) < _TOLERANCE for o, sign in wanted):
             return rotation
-    raise _refuse("no rotation of every second site makes all its couplings ferromagnetic")
+    return None
+
+
+def mirror_rotation(terms: Terms) -> Array:
+    """The U for which the frame that turns site i of a chain by U**i has the symmetry."""
+    d, sites = terms.dimension, range(terms.period)
+    bonds = [terms.bond(i) for i in sites]
+    if any(np.iscomplexobj(bond) for bond in bonds):
+        raise _refuse("this Hamiltonian is complex")
+    for i, bond in enumerate(bonds):
+        image = by_site(bonds[(-2 - i) % terms.period], d).T  # about the bond that ends a cell
+        if norm(by_site(bond, d) - image) > _TOLERANCE * terms.scale:
+            raise _refuse("this Hamiltonian changes when left and right are swapped")
+    fields, couplings = [terms.field(i) for i in sites], [terms.coupling(i) for i in sites]
+    rotation = ferromagnetic_rotation(fields, couplings, terms.scale)
+    if rotation is None:
+        raise _refuse(NO_ROTATION)
+    return rotation
 
 
 def check_mirror_tensor(tensor: Array) -> None:

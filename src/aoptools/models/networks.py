@@ -76,3 +76,12 @@ def triangular_antiferromagnet() -> Array:
     """Two triangles that share a side, each with one frustrated bond; a leg is 1 for that bond."""
     triangle = (np.indices((2,) * 3).sum(axis=0) == 1).astype(float)
     return np.einsum("ulm,mdr->uldr", triangle, triangle)
+
+
+def cubic_ising(beta: float, observable: bool = False) -> Array:
+    """tensor[top, bottom, up, left, down, right], for the energy -s s. The observable is s."""
+    if not 0 <= beta <= 50:
+        raise InputError(f"beta = {beta:g} must lie between 0 and 50.")
+    s = np.array([1.0, -1.0])
+    half = np.array([np.ones(2), s]).T * np.sqrt([np.cosh(beta), np.sinh(beta)])
+    return np.einsum("s,st,sb,su,sl,sd,sr->tbuldr", s**observable, *[half] * 6)

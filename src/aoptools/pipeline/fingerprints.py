@@ -14,9 +14,12 @@ _SOURCES = {
         "models/*.py",
         "ring/*.py",
         "baselines/*.py",
+        "peps/*.py",
         "files.py",
         "study/problems.py",
+        "study/progress.py",
         "study/solve.py",
+        "study/values.py",
     ),
     "dataset": (
         "study/aggregate.py",

@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from aoptools.api import from_record
 from aoptools.errors import InputError
 from aoptools.files import Record, write_text
 from aoptools.pipeline.lifecycle import RETRIES_VARIABLE
-from aoptools.ring.api import from_record
 from aoptools.ring.iteration import Iterate, Log, Step
-from aoptools.ring.result import Result
 from aoptools.study import layout
 from aoptools.study.points import Point
-from aoptools.study.solve import snapshot, solve_point
+from aoptools.study.progress import snapshot
+from aoptools.study.solve import solve_point
 
 _USABLE = 0.8  # of the time limit
 _INTERVAL = 600  # seconds between checkpoints, at most
@@ -38,7 +38,7 @@ def _checkpointer(point: Point, log: Log, seconds: float) -> Callable[[Step, Ite
     return observe
 
 
-def _resumed(point: Point, log: Log) -> Result | None:
+def _resumed(point: Point, log: Log) -> object:
     try:
         initial = from_record(Record.read(layout.checkpoint(point.name)))
     except InputError:  # none, or a damaged one: start afresh

@@ -67,8 +67,7 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         for row in frame[~frame.converged].head(_MAX_ROWS).to_dict("records")
     ]
     grid = json.loads(dataset.attrs["settings"])["grid"]
-    usual = {"start": "grown", "trace": False}
-    settings = [f"{key}: {_grid_text(x)}" for key, x in grid.items() if usual.get(key) != x]
+    settings = [f"{key}: {_grid_text(x)}" for key, x in grid.items()]
     return {
         "name": name,
         "settings": "; ".join(settings),

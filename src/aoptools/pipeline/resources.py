@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from aoptools.models.catalogue import CHAINS
 from aoptools.models.sites import site_named
+from aoptools.peps.limits import largest_tensor
 from aoptools.ring.limits import estimated_bytes
 from aoptools.study.points import DIAGONALISATIONS, Point
-from aoptools.study.problems import tensor_of
+from aoptools.study.problems import settings_of, tensor_of
 
 _FLOPS = 5e9  # of one core
 _CALL = 3e-5  # seconds that one application of H takes at least
@@ -48,7 +49,16 @@ def _shape(point: Point) -> tuple[int, int, int]:
     return site_named(entry["site"]).dimension, settings["N"] or 2 * entry["period"], 4
 
 
+def _estimate_layered(point: Point) -> Estimate:
+    D, chi = point.settings["D"], settings_of(point).chi
+    width = max(tensor_of(point.model).shape[2:]) if point.model.is_network else 1
+    sweep = 20 * (chi * D * D * width) ** 3 / _FLOPS + 20 * _CALL
+    return Estimate(100 * D * 30 * sweep, 8 * 12 * largest_tensor(D, chi, width), 1 + (D > 3))
+
+
 def estimate(point: Point) -> Estimate:
+    if "D" in point.settings:
+        return _estimate_layered(point)
     (d, N, width), method = _shape(point), point.settings["method"]
     if method in DIAGONALISATIONS:
         return Estimate(1 + 1e3 * N * d**N / _FLOPS, 16 * 30 * d**N)

@@ -54,6 +54,13 @@ def _balancing_gauge(tensor: Array) -> list[Array]:
     return gauge
 
 
+def checked_size(size: Any) -> tuple[int, int]:
+    size = (1, 1) if size is None else size
+    if not isinstance(size, tuple | list) or len(size) != 2:
+        raise InputError(f"cluster must be a pair (Lx, Ly), not {brief(size)}.")
+    return whole_number("Lx", size[0]), whole_number("Ly", size[1])
+
+
 def checked_tensor(values: ArrayLike) -> Array:
     tensor = numeric_array("tensor", values)
     if tensor.ndim != 4 or tensor.shape[:2] != tensor.shape[2:] or not tensor.size:
@@ -79,10 +86,7 @@ class Cluster:
         tensor, free = checked_tensor(values), size is None and not method.needs_mirror
         if not tensor.any():
             raise InputError("The tensor is zero, so ln Z does not exist. Check its weights.")
-        size = (1, 1) if size is None else size
-        if not isinstance(size, tuple | list) or len(size) != 2:
-            raise InputError(f"cluster must be a pair (Lx, Ly), not {brief(size)}.")
-        Lx, Ly = whole_number("Lx", size[0]), whole_number("Ly", size[1])
+        Lx, Ly = checked_size(size)
         d, log2_width = len(tensor), min(Ly, 10**6) * math.log2(max(tensor.shape[1], 2))
         check_size(d, Lx, chi, log2_width, "the cluster or chi")
         check_size(d, 2, 1, 2 * log2_width, "Ly")  # one column of the cluster is formed

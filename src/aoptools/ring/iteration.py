@@ -114,9 +114,11 @@ class Log:
         self.steps = list(steps)
         self._origin -= steps[-1].cpu_time
 
-    def record(self, iterate: Iterate) -> None:
+    def record(self, iterate: Iterate, chi: int = 0) -> None:
         now = time.process_time()
-        step = Step(len(self.steps) + 1, len(iterate.A), iterate.residual, now - self._origin)
+        step = Step(
+            len(self.steps) + 1, chi or len(iterate.A), iterate.residual, now - self._origin
+        )
         self.steps.append(step)
         self.frustrated |= iterate.frustrated
         for observer in self.observers:

@@ -50,7 +50,7 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
 def product_states(
     row: Sequence[Array], span: int, periods: Sequence[int], rng: np.random.Generator
 ) -> list[Array]:
-    """The best state of each period, one vector a site; then the best one's close rivals."""
+    """The best state of each period as a vector a site, best first; then any close rivals."""
     tensors = np.array(row)
     lengths = np.repeat(periods, 2 * _STARTS)
     is_real = np.tile(np.arange(2 * _STARTS) < _STARTS, len(periods)) & np.isrealobj(tensors)
@@ -61,6 +61,7 @@ def product_states(
         states, values = states.real, np.where(is_real, values, -math.inf)
 
     chosen = [int(np.argmax(np.where(lengths == n, values, -math.inf))) for n in periods]
+    chosen.sort(key=lambda i: -round(float(values[i]), 2))
     for i in sorted(range(len(values)), key=lambda i: (-round(float(values[i]), 2), lengths[i])):
         # Quantum fluctuations can reverse the order of valleys that lie close.
         close = values[i] > values.max() - _RIVAL and slopes[i] < _FLAT

@@ -86,22 +86,30 @@ class Ring(Result):
         logarithm = math.log(size) if size else -math.inf
         return logarithm / (cluster.Lx * cluster.Ly) + math.log(cluster.unit)
 
+    @cached_property
+    def _baths(self) -> tuple[Array, Array]:
+        """The fixed points of a row between the two states, from the left and from the right."""
+        cell, L = self._cell, self._between[0].vector
+        ket, bra = cell.mirror(self._uniform.balanced), cell.mirror(self._below.balanced)
+        return L, _fixed_point(cell.mirrored.transfer(ket, bra), L.conj()).vector
+
+    def _transfer(self, tensor: Array, at: tuple[int, int] = (0, 0)) -> Map:
+        """M of a cluster that has `tensor` in one place."""
+        cluster = self._cluster
+        stack, row = [cluster.working(cluster.tensor)] * cluster.Ly, list(cluster.cell.tensors)
+        stack[at[1]] = cluster.working(tensor)
+        row[at[0]] = column(stack)
+        return RowCell(row).transfer(self._uniform.balanced, self._below.balanced)
+
     def expect(self, tensor: ArrayLike, at: tuple[int, int] = (0, 0)) -> float | complex:
         """Z with `tensor` in place of one tensor, over Z. `at` is its (x, y) in the cluster."""
-        cluster, cell, other = self._cluster, self._cluster.cell, checked_tensor(tensor)
+        cluster, other = self._cluster, checked_tensor(tensor)
         if other.shape != cluster.tensor.shape:
             raise InputError(f"The tensor has shape {other.shape}, not {cluster.tensor.shape}.")
         if not isinstance(at, tuple) or at not in set(np.ndindex(self.cluster)):
             raise InputError(f"at = {brief(at)} must be a pair (x, y) below {self.cluster}.")
-        stack, row = [cluster.working(cluster.tensor)] * cluster.Ly, list(cell.tensors)
-        stack[at[1]] = cluster.working(other)
-        row[at[0]] = column(stack)
-
-        ket, bra, L = self._uniform.balanced, self._below.balanced, self._between[0].vector
-        R = _fixed_point(
-            cell.mirrored.transfer(cell.mirror(ket), cell.mirror(bra)), L.conj()
-        ).vector
-        changed, usual = (np.sum(x.transfer(ket, bra)(L) * R) for x in (RowCell(row), cell))
+        L, R = self._baths
+        changed, usual = (np.sum(self._transfer(x, at)(L) * R) for x in (other, cluster.tensor))
         value = complex(changed / usual)
         return value if abs(value.imag) > 1e-9 * max(1, abs(value)) else value.real
 

@@ -18,7 +18,7 @@ from aoptools.ring.mps import UniformState, on_site, repeated
 from aoptools.ring.result import Run
 from aoptools.ring.state import State
 from aoptools.ring.supercell import Supercell
-from aoptools.ring.trials import Trial, ranked, run_trial
+from aoptools.ring.trials import Candidate, Trial, ranked
 
 # The most sites in a trial's cell, and the most states; for quick trials, then thorough ones.
 _TRIAL_SITES, _TRIAL_STATES = (4, 8), (2**12, 2**8)
@@ -38,9 +38,9 @@ def _trials(supercell: Supercell, settings: Settings, thorough: bool = False) ->
     row = operator_row(terms, -1 / terms.scale)
     cells = {n: HamiltonianCell(row * (n // terms.period), terms.span) for n in periods}
     rng = np.random.default_rng(settings.seed)
+    states = product_states(row, terms.span, periods, rng)
     return ranked(
-        run_trial(cells[len(x)], len(x), len(x), settings, product_start(x), thorough)
-        for x in product_states(row, terms.span, periods, rng)
+        (Candidate(cells[len(x)], len(x), product_start(x)) for x in states), settings, thorough
     )
 
 

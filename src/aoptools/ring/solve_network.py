@@ -1,6 +1,7 @@
 """From a checked network to its decomposition."""
 
 import cmath
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from aoptools.ring.limits import MAX_ENTRIES, check_memory
 from aoptools.ring.mps import UniformState, repeated
 from aoptools.ring.network import Ring
 from aoptools.ring.result import Run
-from aoptools.ring.trials import Trial, ranked, run_trial
+from aoptools.ring.trials import Candidate, Trial, ranked
 
 _TRIAL_LEG = 27  # of a trial cluster, fused
 _VALLEYS = 8
@@ -55,12 +56,8 @@ def _canonical(
     leg, room = max(cluster.tensor.shape), MAX_ENTRIES / settings.chi**2
     lengths = [n for n in (1, 2, 3) if n == 1 or leg**n <= min(_TRIAL_LEG, room**0.5)]
     clusters = {n: replace(cluster, Lx=n, Ly=n, free=False) for n in lengths}
-    starts = {n: _valley(x, settings) for n, x in clusters.items()}
-
-    def trials(thorough: bool) -> list[Trial]:
-        return ranked(
-            run_trial(x.cell, n, n * n, settings, starts[n], thorough) for n, x in clusters.items()
-        )
+    candidates = [Candidate(x.cell, n * n, _valley(x, settings)) for n, x in clusters.items()]
+    trials = functools.partial(ranked, candidates, settings)
 
     def run(trial: Trial) -> Finish:
         return _finish(clusters[trial.length], settings, trial.iterate.start, log)

@@ -16,8 +16,15 @@ from aoptools.ring.iteration import Iterate, Settings, Start
 # A trial's chi, and its most iterations at each smaller chi and at that one.
 _QUICK, _THOROUGH = (4, 2, 4), (8, 6, 60)
 _MARGIN = 0.7
+_FRUSTRATED = 0.4  # a residual that a cell which fits soon leaves behind
 _ORDER = 0.25
 _UNDAMPED = 0.999
+
+
+class Candidate(NamedTuple):
+    cell: Cell
+    sites: int  # or tensors, in the cell
+    start: Start
 
 
 class Trial(NamedTuple):
@@ -45,21 +52,23 @@ def _breaks_shift(trial: Trial, shift: int) -> bool:
     )
 
 
-def run_trial(
-    cell: Cell, length: int, sites: int, settings: Settings, start: Start, thorough: bool = False
-) -> Trial:
+def _run(candidate: Candidate, settings: Settings, thorough: bool, lead: float) -> Trial:
+    (cell, sites, start), length = candidate, len(candidate.cell.dimensions)
     chi, stage, last_stage = _THOROUGH if thorough else _QUICK
     brief = replace(settings, chi=min(settings.chi, chi), stage_iterations=stage)
     by_chi: dict[int, Iterate] = {}
     truncation, finals = 0.0, 0
-    for iterate in itertools.islice(canonical.iterates(cell, brief, start), 3 * last_stage):
+    for count, iterate in enumerate(
+        itertools.islice(canonical.iterates(cell, brief, start), 3 * last_stage), 1
+    ):
         chi = len(iterate.A)
         if not cell.variational or iterate.sure_value > by_chi.get(chi, iterate).sure_value - 1e-12:
             by_chi[chi] = iterate
         truncation = truncation if math.isnan(iterate.truncation) else iterate.truncation
         finals += iterate.final
         settled = iterate.residual < max(truncation * (0.2 if thorough else 1), 1e-6)
-        if finals >= last_stage or (finals > 1 and settled):
+        hopeless = iterate.residual > _FRUSTRATED and iterate.value / sites < lead and count >= 4
+        if (hopeless and not thorough) or finals >= last_stage or (finals > 1 and settled):
             break
     best, before = by_chi[chi], by_chi[max((c for c in by_chi if c < chi), default=chi)]
     gain = abs(best.value - before.value) if best is not before else truncation**2
@@ -67,13 +76,17 @@ def run_trial(
     return Trial(length, best, best.sure_value / sites, error / sites, _is_superposition(best.A))
 
 
-def ranked(trials: Iterable[Trial]) -> list[Trial]:
-    """The trials that fit, smallest cell first; then the others, best first.
+def ranked(candidates: Iterable[Candidate], settings: Settings, thorough: bool) -> list[Trial]:
+    """Run the trials in the order given. Those that fit come back first, smallest cell first.
 
-    A larger cell always gains a little, because its inner bonds are not truncated. A cell
-    fits if it falls short of the best by no more than the truncation error, and
-    by nothing at all if the best has an order that this cell cannot hold.
+    The others follow, best first. A larger cell always gains a little, because its inner bonds
+    are not truncated. So a cell fits if it falls short of the best by no more than the truncation
+    error, and by nothing at all if the best has an order that this cell cannot hold.
     """
+    trials: list[Trial] = []
+    for candidate in candidates:
+        lead = max((t.value - t.error for t in trials if not t.superposed), default=-math.inf)
+        trials.append(_run(candidate, settings, thorough, lead))
     order = sorted(trials, key=lambda trial: (trial.superposed, -trial.value))
     best = order[0]
 

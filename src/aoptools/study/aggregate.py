@@ -83,7 +83,7 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
 def aggregate(study: Study) -> xr.Dataset:
     points = list(study.points())
     rows = [_row(point, study.measure) for point in points]
-    value = "energy" if study.kind == "chain" else "free_energy"
+    value = "free_energy" if points[0].model.is_network else "energy"
     always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
     sizes = {axis: len(values) for axis, values in study.axes.items()}

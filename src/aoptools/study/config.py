@@ -15,7 +15,7 @@ from aoptools.study import problems
 from aoptools.study.points import MAX_POINTS, SETTINGS, Model, Study
 from aoptools.study.reading import Section, as_section, read_yaml, repeated
 from aoptools.study.schema import ConfigSchema, ModelSchema, StudySchema
-from aoptools.study.variables import RESERVED
+from aoptools.study.variables import FROM_POINTS, RESERVED
 
 _SPELLINGS = {"\u03c7": "chi", "\u03b5": "epsilon", "\u03f5": "epsilon"}
 _SCHEMAS: dict[str, type[BaseModel]] = {"models": ModelSchema, "studies": StudySchema}
@@ -144,14 +144,18 @@ def _study(
                 "60 letters, digits and _ that is not in use."
             )
     grid |= dict(zip(parameters, given.parameters.values(), strict=True))
-    grid |= {key: getattr(given, key) for key in SETTINGS if getattr(given, key) is not None}
+    grid |= {key: getattr(given, key) for key in SETTINGS if key in given.model_fields_set}
+    for key in given.references.keys() - {*grid, *given.measure, *FROM_POINTS}:
+        raise InputError(
+            f"The reference {brief(key)} must be named as a measurement, an axis or `energy`."
+        )
     files = {
         key: _beside(written["measure"].places[key], source)
         for key, source in given.measure.items()
         if problems.is_tensor_file(source)
     }
     digests = {key: problems.tensor_digest(problems.read_tensor(x)) for key, x in files.items()}
-    return Study(name, models, grid, given.measure | files, digests)
+    return Study(name, models, grid, given.measure | files, digests, given.references)
 
 
 def load_config(

@@ -1,7 +1,8 @@
 """What a study's `measure` asks for."""
 
+from aoptools.api import from_record
 from aoptools.files import Record
-from aoptools.ring.api import from_record
+from aoptools.peps.state import PEPS
 from aoptools.ring.state import State
 from aoptools.study.points import Point
 from aoptools.study.problems import observable_of
@@ -10,7 +11,7 @@ from aoptools.study.problems import observable_of
 def measured(point: Point, record: Record, measure: dict[str, str]) -> dict[str, complex]:
     """Measured on the stored state, so that a new measurement needs no new solve."""
     result = from_record(record)
-    if isinstance(result, State):
+    if isinstance(result, State | PEPS):
         return {name: result.expect(formula) for name, formula in measure.items()}
     values = {}
     for name, source in measure.items():

@@ -1,14 +1,17 @@
 """The figure that any study gets: each quantity against each axis that it sweeps."""
 
+import json
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from aoptools.study.drawing import legend, log_ticks, look, panels, plain, series
+from aoptools.study.drawing import GREY, legend, log_ticks, look, panels, plain, series
 from aoptools.study.frames import SYMBOLS, as_frame, axes_of, curves, label, measurements
 
 _MAX_CURVES = 7  # the colours of the style
@@ -23,6 +26,8 @@ def _panel(ax: Axes, frame: pd.DataFrame, along: str, quantity: str, long_name: 
     for i, (key, rows) in enumerate(every[index] for index in shown):
         style = look(i) | {"label": plain(label(key)), "markersize": 4.5 if len(rows) < 30 else 2}
         series(ax, rows[along], rows[quantity], rows.converged, **style)
+    if frame[along].dtype.kind == "i":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if along in _LOGARITHMIC and frame[along].min() > 0:
         log_ticks(ax, frame[along])
     if quantity in _LOGARITHMIC and (frame[quantity] > 0).any():
@@ -32,8 +37,19 @@ def _panel(ax: Axes, frame: pd.DataFrame, along: str, quantity: str, long_name: 
     ax.set(xlabel=plain(SYMBOLS.get(along, along)), ylabel=plain(textwrap.fill(long_name, 34)))
 
 
+def _draw_references(ax: Axes, upright: dict[str, float], level: dict[str, float]) -> None:
+    text: dict[str, Any] = {"size": 7, "color": GREY, "ha": "right", "va": "bottom"}
+    for name, x in upright.items():
+        ax.axvline(x, color=GREY, linestyle="--", linewidth=0.7)
+        ax.text(x, 0.04, plain(name), rotation=90, transform=ax.get_xaxis_transform(), **text)
+    for i, (name, y) in enumerate(sorted(level.items(), key=lambda item: item[1])):
+        ax.axhline(y, color=GREY, linestyle="--", linewidth=0.7)
+        x, text["ha"] = (0.03, "left") if i % 2 else (0.97, "right")
+        ax.text(x, y, plain(name), transform=ax.get_yaxis_transform(), **text)
+
+
 def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:
-    frame = as_frame(dataset)
+    frame, references = as_frame(dataset), json.loads(dataset.attrs["settings"])["references"]
     swept = sorted(axes_of(dataset), key=lambda axis: -dataset.sizes[axis])
     swept = [axis for axis in swept if dataset.sizes[axis] > 1][:_MAX_AXES]
     swept = swept or ["chi" if "chi" in frame else "model"]
@@ -51,6 +67,7 @@ def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:
     for ax, (along, quantity) in zip(axes, pairs, strict=False):
         long_name = quantity if quantity in measurements(dataset) else dataset[quantity].long_name
         _panel(ax, frame, along, quantity, long_name)
+        _draw_references(ax, references.get(along, {}), references.get(quantity, {}))
     for ax in axes[: len(swept)]:  # the panels of one axis all have the same curves
         longest = max(map(len, ax.get_legend_handles_labels()[1]), default=1)
         legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=max(1, 42 // (longest + 5)))

@@ -21,6 +21,7 @@ SETTINGS: dict[str, Any] = {
     "N": None,
     "Lx": None,
     "Ly": None,
+    "D": None,
     "chi": None,
     "epsilon": None,
     "tol": None,
@@ -29,7 +30,12 @@ SETTINGS: dict[str, Any] = {
     "start": "grown",
     "trace": False,
 }
-NOT_FOR = {"chain": ("Lx", "Ly"), "network": ("N", "epsilon")}
+NOT_FOR = {
+    "chain": ("Lx", "Ly", "D"),
+    "network": ("N", "epsilon", "D"),
+    "square lattice": ("N", "epsilon", "method", "start", "trace"),
+    "cubic network": ("N", "epsilon", "method", "start", "trace", "Lx", "Ly"),
+}
 
 
 def digest(content: Any) -> str:
@@ -39,10 +45,14 @@ def digest(content: Any) -> str:
 @dataclass(frozen=True)
 class Model:
     name: str
-    kind: str  # "chain" or "network"
+    kind: str  # a key of NOT_FOR
     parameters: dict[str, float | None]  # with their defaults
     definition: dict[str, Any] = field(default_factory=dict)  # empty for a built-in model
     path: str = ""  # of a tensor file; `definition` holds the digest of its content
+
+    @property
+    def is_network(self) -> bool:
+        return self.kind.endswith("network")
 
 
 @dataclass(frozen=True)
@@ -56,13 +66,14 @@ class Point:
     def of(cls, model: Model, given: dict[str, Any]) -> "Point":
         """Fill in defaults, so that studies which mean the same point share it."""
         defaults = {key: x for key, x in SETTINGS.items() if key not in NOT_FOR[model.kind]}
-        method = given.get("method", defaults["method"])
+        method = given.get("method", SETTINGS["method"])
         if method in DIAGONALISATIONS:
             defaults = {key: SETTINGS[key] for key in ("method", "N", "seed")}
         elif model.kind == "chain" and method == "canonical":
             defaults["epsilon"] = 0.0
-        elif model.kind == "network" and (method != "canonical" or given.keys() & {"Lx", "Ly"}):
-            defaults |= {"Lx": 1, "Ly": 1}
+        elif "Lx" in defaults:
+            is_free = model.kind == "network" and method == "canonical"
+            defaults |= {} if is_free and not given.keys() & {"Lx", "Ly"} else {"Lx": 1, "Ly": 1}
         return cls(model, {key: given.get(key, default) for key, default in defaults.items()})
 
     @cached_property
@@ -70,9 +81,9 @@ class Point:
         """Readable, and with a digest: no change of settings can meet an old file."""
         model, settings = self.model, self.settings
         shown = dict(sorted(model.parameters.items()))
-        shown |= {key: settings.get(key) for key in ("N", "Lx", "Ly", "chi", "epsilon")}
+        shown |= {key: settings.get(key) for key in ("N", "Lx", "Ly", "D", "chi", "epsilon")}
         words = [f"{key}={value:.6g}" for key, value in shown.items() if value is not None]
-        text = "_".join([model.name, *words, settings["method"]])
+        text = "_".join([model.name, *words, settings.get("method", "peps")])
         identity = digest([model.name, model.definition, model.parameters, settings])
         return f"{re.sub(r'[^A-Za-z0-9_.=-]', '', text)[:160]}_{identity}"
 
@@ -92,6 +103,7 @@ class Study:
     grid: dict[str, Any]  # the model, parameters and settings as given; each list is an axis
     measure: dict[str, str]
     digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
+    references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
 
     @property
     def kind(self) -> str:

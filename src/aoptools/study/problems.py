@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from aoptools import api
 from aoptools.baselines import itebd, ncd
 from aoptools.baselines.diagonalisation import check_finite_chain
 from aoptools.errors import InputError, brief, choices, whole_number
 from aoptools.linalg.arrays import Array
-from aoptools.models.catalogue import CHAINS, NETWORKS, named_tensor
-from aoptools.models.chain import Chain
+from aoptools.models.catalogue import KINDS, named_tensor
+from aoptools.models.chain import Chain, numeric_array
 from aoptools.models.formula import outline
 from aoptools.models.sites import site_named
-from aoptools.ring import api
+from aoptools.models.square import Square
+from aoptools.peps.solve import bond_dimensions, check_cubic, check_lattice
 from aoptools.ring.als import ALS
-from aoptools.ring.cluster import Cluster, checked_tensor
+from aoptools.ring.cluster import Cluster
 from aoptools.ring.iteration import Method, Settings
 from aoptools.ring.supercell import Supercell
 from aoptools.study.points import DIAGONALISATIONS, NOT_FOR, Model, Point, Study
@@ -28,21 +30,26 @@ _MAX_TENSOR_BYTES = 2**28
 
 
 def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
-    for kind, entries in (("chain", CHAINS), ("network", NETWORKS)):
+    for kind, entries in KINDS.items():
         if name in entries:
             return Model(name, kind, dict(entries[name].defaults))
-    known = [*other_names, *CHAINS, *NETWORKS]
+    known = [*other_names, *itertools.chain(*KINDS.values())]
     raise InputError(f"Unknown model {brief(name)}. {choices(name, known)}")
 
 
 def formula_model(
     name: str, hamiltonian: str, site: str, period: int, defaults: dict[str, float]
 ) -> Model:
-    formula, used = outline(hamiltonian)
+    formula, used, is_square = outline(hamiltonian)
     for unused in sorted(defaults.keys() - used):
         raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
-    definition = {"hamiltonian": formula, "site": site_named(site).name, "period": period}
-    return Model(name, "chain", {key: defaults.get(key) for key in used}, definition)
+    if is_square and period != 1:
+        raise InputError("A square lattice has no period. Remove it.")
+    definition = {"hamiltonian": formula, "site": site_named(site).name} | (
+        {} if is_square else {"period": period}
+    )
+    kind = "square lattice" if is_square else "chain"
+    return Model(name, kind, {key: defaults.get(key) for key in used}, definition)
 
 
 def read_tensor(path: str) -> Array:
@@ -64,7 +71,9 @@ def tensor_digest(tensor: Array) -> str:
 
 
 def tensor_model(name: str, path: str) -> Model:
-    return Model(name, "network", {}, {"digest": tensor_digest(read_tensor(path))}, path)
+    tensor = read_tensor(path)
+    kind = "cubic network" if tensor.ndim == 6 else "network"
+    return Model(name, kind, {}, {"digest": tensor_digest(tensor)}, path)
 
 
 def parameter_values(model: Model) -> dict[str, float]:
@@ -77,9 +86,15 @@ def chain_of(model: Model) -> Chain:
     return Chain.named(model.name, **parameter_values(model))
 
 
+def square_of(model: Model) -> Square:
+    if model.definition:
+        return Square(parameters=parameter_values(model), **model.definition)
+    return Square.named(model.name, **parameter_values(model))
+
+
 def tensor_of(model: Model) -> Array:
     if not model.path:
-        return NETWORKS[model.name].tensor(**model.parameters)
+        return named_tensor(model.name, None, **parameter_values(model))
     tensor = read_tensor(model.path)
     if tensor_digest(tensor) != model.definition["digest"]:
         raise InputError(f"{model.path} changed while the workflow ran. Run it again.")
@@ -100,20 +115,24 @@ def observable_of(model: Model, source: str) -> Array:
 
 
 def settings_of(point: Point) -> Settings:
-    given = point.settings
-    if given["chi"] is None:
+    given, chi = point.settings, point.settings["chi"]
+    if "D" in given:
+        _, chi = bond_dimensions(given["D"], chi)
+    if chi is None:
         raise InputError("chi is missing. Give the bond dimension, as in `chi: [8, 16]`.")
-    grow = given["start"] == "grown"
-    return Settings(given["chi"], given["tol"], given["seed"], given["max_iterations"], grow)
+    grow = given.get("start") != "random"
+    return Settings(chi, given["tol"], given["seed"], given["max_iterations"], grow)
 
 
 def method_of(point: Point) -> Method:
     return ITERATIVE[point.settings["method"]]
 
 
-def supercell_of(point: Point, chain: Chain) -> Supercell:
+def supercell_of(point: Point) -> Supercell:
     N, epsilon = point.settings["N"], point.settings["epsilon"]
-    return Supercell.checked(chain, method_of(point), settings_of(point).chi, N, epsilon)
+    return Supercell.checked(
+        chain_of(point.model), method_of(point), settings_of(point).chi, N, epsilon
+    )
 
 
 def cluster_of(point: Point) -> Cluster:
@@ -127,26 +146,42 @@ def cluster_of(point: Point) -> Cluster:
     return cluster
 
 
+def _check_measure(model: Model, measure: dict[str, str]) -> None:
+    for source in measure.values():
+        if not model.is_network:
+            (chain_of if model.kind == "chain" else square_of)(model)._read(source)
+        elif numeric_array("tensor", observable_of(model, source)).shape != tensor_of(model).shape:
+            raise InputError(f"{source} must have the shape of the model's tensor.")
+
+
 def check_point(point: Point, measure: dict[str, str]) -> None:
+    model, given = point.model, point.settings
+    _check_measure(model, measure)
+    if model.kind == "square lattice":
+        check_lattice(
+            square_of(model), given["D"], settings_of(point).chi, (given["Lx"], given["Ly"])
+        )
+    elif model.kind == "cubic network":
+        check_cubic(tensor_of(model), given["D"], settings_of(point).chi)
+    else:
+        _check_ring_point(point, bool(measure))
+
+
+def _check_ring_point(point: Point, is_measured: bool) -> None:
     method, known = point.settings["method"], _METHODS[point.model.kind]
     if method not in known:
         raise InputError(f"No method {method!r} for a {point.model.kind}. {choices(method, known)}")
-    if measure and method not in ITERATIVE:
+    if is_measured and method not in ITERATIVE:
         raise InputError(f"{method} keeps no state to measure. Remove `measure` from this study.")
-    if point.model.kind == "network":
-        shape = cluster_of(point).tensor.shape
-        for source in measure.values():
-            if checked_tensor(observable_of(point.model, source)).shape != shape:
-                raise InputError(f"{source} must have the shape of the model's tensor, {shape}.")
-        return
-    chain = chain_of(point.model)
-    for formula in measure.values():
-        chain._read(formula)
-    if method in DIAGONALISATIONS:
+    if point.model.is_network:
+        cluster_of(point)
+    elif method in DIAGONALISATIONS:
         whole_number("seed", point.settings["seed"], 0)
-        check_finite_chain(chain, whole_number("N", point.settings["N"]), method == "ed-periodic")
+        check_finite_chain(
+            chain_of(point.model), whole_number("N", point.settings["N"]), method == "ed-periodic"
+        )
     else:
-        supercell_of(point, chain)
+        supercell_of(point)
 
 
 def check_study(study: Study, at_most: int) -> None:

@@ -93,6 +93,7 @@ class StudySchema(_Strict):
     N: Wholes | None = None
     Lx: Wholes | None = None
     Ly: Wholes | None = None
+    D: Wholes | None = None
     chi: Wholes | None = None
     epsilon: Reals | None = None
     tol: Reals | None = None
@@ -101,6 +102,9 @@ class StudySchema(_Strict):
     start: Annotated[Literal["grown", "random"], BeforeValidator(_word)] = "grown"
     trace: bool = False
     measure: dict[str, str] = Field(default_factory=dict)
+    references: dict[str, dict[str, Annotated[float, BeforeValidator(_real)]]] = Field(
+        default_factory=dict
+    )
     enabled: bool = True
 
 

@@ -44,7 +44,15 @@ def _existing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def points_table(dataset: xr.Dataset) -> pd.DataFrame:
     """One row a point."""
-    values = ["energy", "free_energy", "error", "variance", "entropy", "correlation_length"]
+    values = [
+        "energy",
+        "free_energy",
+        "error",
+        "shift",
+        "variance",
+        "entropy",
+        "correlation_length",
+    ]
     run = [
         "N_used",
         "Lx_used",
@@ -55,7 +63,7 @@ def points_table(dataset: xr.Dataset) -> pd.DataFrame:
         "iterations",
         "cpu_time",
     ]
-    columns = [*axes_of(dataset), "chi", *values, *measurements(dataset), *run]
+    columns = [*axes_of(dataset), "D", "chi", *values, *measurements(dataset), *run]
     return _existing(as_frame(dataset), columns)
 
 

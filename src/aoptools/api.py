@@ -1,0 +1,176 @@
+"""The calls that users make."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+from numpy.typing import ArrayLike
+
+from aoptools.errors import ConvergenceWarning, InputError, brief, choices, whole_number
+from aoptools.files import PathLike, Record
+from aoptools.models.chain import Chain, numeric_array
+from aoptools.models.square import Square
+from aoptools.peps import slab
+from aoptools.peps import state as peps_state
+from aoptools.peps.result import Checked
+from aoptools.peps.slab import Slab
+from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
+from aoptools.peps.state import PEPS
+from aoptools.ring import network, state
+from aoptools.ring.als import ALS
+from aoptools.ring.canonical import CANONICAL
+from aoptools.ring.cluster import Cluster
+from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step
+from aoptools.ring.network import Ring
+from aoptools.ring.result import Result
+from aoptools.ring.solve_chain import restart_length, solve_chain
+from aoptools.ring.solve_network import restart_size, solve_network
+from aoptools.ring.state import State
+from aoptools.ring.supercell import Supercell
+
+METHODS = {method.name: method for method in (CANONICAL, ALS)}
+_Result = TypeVar("_Result", bound=Result | Checked)
+_KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
+    state.KIND: State,
+    network.KIND: Ring,
+    peps_state.KIND: PEPS,
+    slab.KIND: Slab,
+}
+
+
+def _method(name: str) -> Method:
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"Unknown method {brief(name)}. {choices(name, METHODS)}")
+    return METHODS[name]
+
+
+def _log(callback: Callable[[Step], object] | None) -> Log:
+    if callback is None:
+        return Log()
+    if not callable(callback):
+        raise InputError(f"callback must be a function of one step, not {brief(callback)}.")
+    return Log(lambda step, _: callback(step))
+
+
+def _warned(result: _Result) -> _Result:
+    if not result.converged:
+        problem = result._run.problem if isinstance(result, Result) else result._problem
+        warnings.warn(problem, ConvergenceWarning, stacklevel=3)
+    return result
+
+
+def _refuse_given(kind: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise InputError(f"{name} does not apply to {kind}. Leave it out.")
+
+
+def _other_than_default(method: str) -> str | None:
+    return None if method == "canonical" else method
+
+
+@overload
+def ground_state(model: Chain, chi: int, **options: Any) -> State: ...
+@overload
+def ground_state(model: Square, chi: int | None = None, *, D: int, **options: Any) -> PEPS: ...
+def ground_state(  # type: ignore[misc]
+    model: Chain | Square,
+    chi: Any = None,
+    *,
+    N: int | None = None,
+    D: int | None = None,
+    cluster: tuple[int, int] | None = None,
+    epsilon: float | None = None,
+    method: str = "canonical",
+    tol: float | None = None,
+    seed: int = 0,
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
+    initial: Any = None,
+    callback: Callable[[Step], object] | None = None,
+) -> State | PEPS:
+    """The ground state of an infinite chain as an MPS, or of a square lattice as a PEPS.
+
+    Args:
+        chi: the largest bond dimension of a chain's state, which gets less if it needs no more.
+            For a lattice it is that of the environment, by default 6 D^2.
+        N: the sites in a chain's supercell. By default, the period that the state needs.
+        D: the bond dimension of a lattice's state.
+        cluster: a lattice's supercell (Lx, Ly), by default (1, 1).
+        epsilon: a chain's imaginary time step. By default exactly 0, and 1e-4 for "als".
+        method: "canonical" takes any chain; "als" is the paper's, for mirror-symmetric ones.
+        tol: the residual to reach. For a chain by default 1e-8, or 1% of the residual that the
+            truncation to chi leaves, if the iteration slows down below that.
+        initial: a state to start from.
+        callback: called with each `history` entry as it is made.
+
+    A run that does not converge returns its best state, with `converged` False and a
+    `ConvergenceWarning`.
+    """
+    log = _log(callback)
+    if isinstance(model, Square):
+        _refuse_given(
+            "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
+        )
+        D, chi = bond_dimensions(D, chi)
+        settings = Settings(chi, tol, seed, max_iterations)
+        return _warned(solve_lattice(model, D, cluster, settings, log, initial))
+    if not isinstance(model, Chain):
+        raise InputError(
+            f"model must be a Chain or a Square, as in Chain('S[0]@S[1]'), not {brief(model)}."
+        )
+    _refuse_given("a chain", D=D, cluster=cluster)
+    solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
+    if initial is not None:
+        terms, N = model._terms, N if N is None else whole_number("N", N)
+        N = restart_length(initial, terms.dimension, terms.period, N)
+    supercell = Supercell.checked(model, solver, settings.chi, N, epsilon)
+    return _warned(solve_chain(supercell, solver, settings, log, initial))
+
+
+@overload
+def trd(tensor: ArrayLike, chi: int | None = None, *, D: int, **options: Any) -> Slab: ...
+@overload
+def trd(tensor: ArrayLike, chi: int, *, D: None = None, **options: Any) -> Ring: ...
+def trd(  # type: ignore[misc]
+    tensor: ArrayLike,
+    chi: Any = None,
+    *,
+    D: int | None = None,
+    cluster: tuple[int, int] | None = None,
+    method: str = "canonical",
+    tol: float | None = None,
+    seed: int = 0,
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
+    initial: Any = None,
+    callback: Callable[[Step], object] | None = None,
+) -> Ring | Slab:
+    """The tensor ring decomposition of the infinite network of one tensor.
+
+    That is a tensor[up, left, down, right], or with `D` a tensor[top, bottom, up, left, down,
+    right]. The transfer matrix must have a positive leading eigenvalue. In two dimensions,
+    `cluster` = (Lx, Ly) treats that many tensors as one; by default it is the smallest square
+    that the state needs. The other arguments are those of `ground_state`.
+    """
+    log, tensor = _log(callback), numeric_array("tensor", tensor)
+    if tensor.ndim == 6:
+        _refuse_given("a cubic network", cluster=cluster, method=_other_than_default(method))
+        D, chi = bond_dimensions(D, chi)
+        settings = Settings(chi, tol, seed, max_iterations)
+        return _warned(solve_cubic(tensor, D, settings, log, initial))
+    solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
+    size = cluster if initial is None else restart_size(initial, cluster)
+    checked = Cluster.checked(tensor, solver, settings.chi, size)
+    _refuse_given("a tensor with four legs", D=D)
+    return _warned(solve_network(checked, solver, settings, log, initial))
+
+
+def from_record(record: Record) -> State | Ring | PEPS | Slab:
+    return _KINDS[record.attributes["kind"]]._stored(record)
+
+
+def load(path: PathLike) -> State | Ring | PEPS | Slab:
+    """Read what `save` wrote, or a point of a study."""
+    record = Record.read(path)
+    if record.attributes.get("kind") not in _KINDS:
+        raise InputError(f"{path} holds no state. Open it with xarray.open_dataset.")
+    return from_record(record)

@@ -1,0 +1,57 @@
+"""The tensor ring of a stack of layers, as the environment of a row of its tensors."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, norm
+from aoptools.ring.canonical import CANONICAL
+from aoptools.ring.cluster import Cluster
+from aoptools.ring.iteration import Log, Settings
+from aoptools.ring.network import Ring
+from aoptools.ring.solve_network import solve_network
+
+CHECK_FACTOR = 2  # results are checked at this multiple of chi
+LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z
+
+
+class Environment:
+    """Solved afresh from the tensor alone, unless a nearby environment is given."""
+
+    def __init__(
+        self, a: Array, chi: int, near: "Environment | None" = None, balance: bool = True
+    ) -> None:
+        self.a, self.chi = a, chi
+        identities = tuple(np.eye(size) for size in a.shape[:2])
+        self._cluster = Cluster.checked(a, CANONICAL, chi, (1, 1))
+        if not balance:
+            self._cluster = Cluster(self._cluster.tensor, 1, 1, gauge=identities)
+        self._initial = near.ring if near and near.a.shape == a.shape else None
+
+    @cached_property
+    def ring(self) -> Ring:
+        initial, self._initial = self._initial, None  # so that old environments can be freed
+        return solve_network(self._cluster, CANONICAL, Settings(self.chi), Log(), initial)
+
+    @cached_property
+    def turned(self) -> "Environment":
+        """That of the network with rows and columns swapped."""
+        other = self.a.transpose(1, 0, 3, 2)
+        same = other.shape == self.a.shape and norm(other - self.a) < 1e-12 * norm(self.a)
+        return self if same else Environment(other, self.chi)
+
+    def expect(self, replaced: Mapping[int, Array]) -> complex:
+        """The network with these tensors in one row, by their place in it, over the plain one."""
+        ring, usual = self.ring, self.ring._transfer(self.a)
+        L, R = ring._baths
+        L, position = L / np.sum(L * R), min(replaced, default=0)
+        value = np.sum(usual(L) * R)
+        for place in sorted(replaced):
+            for _ in range(place - position):
+                L, before = usual(L) / value, L
+                if math.isclose(norm(L - before), 0, abs_tol=1e-14 * norm(L)):
+                    break
+            L, position = ring._transfer(replaced[place])(L) / value, place + 1
+        return complex(np.sum(L * R))

@@ -1,0 +1,126 @@
+"""Evolution in real or imaginary time, truncated in the full environment.
+
+A gate exp(-step h) widens a bond. We look for the map G, from a site and its leg to the site and
+a leg of size D, such that G on both ends of one bond comes closest to the gate, as the rest of the
+infinite state judges it. G then goes on all four legs, and the tensor keeps its symmetry.
+"""
+
+import itertools
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array, norm, normalised
+from aoptools.models.mirror import by_site
+from aoptools.models.square import Frame
+from aoptools.peps.environment import Environment
+from aoptools.peps.layers import double_layer, on_sites, symmetrised
+from aoptools.ring.cells import RowCell
+from aoptools.ring.iteration import Iterate, Log
+from aoptools.ring.result import Run
+
+_SWEEPS = 200
+_STIFFNESS = 1e-11  # holds G still in directions that the state does not use
+_LARGEST_ERROR = 0.3  # of a step's truncation, against the change that the step makes
+_TURNED = (0, 2, 1, 4, 3)
+
+
+def _exponential(matrix: Array, step: complex) -> Array:
+    values, basis = np.linalg.eigh(matrix)
+    return basis * np.exp(-step * values) @ basis.conj().T
+
+
+def _gate_factors(coupling: Array, step: complex) -> Array:
+    """O[a, out, in] with exp(-step coupling) = sum of O (x) O, by Takagi's factorisation."""
+    d = round(len(coupling) ** 0.5)
+    gate = by_site(_exponential(coupling, step), d)
+    values, vectors = np.linalg.eigh(np.block([[gate.real, gate.imag], [gate.imag, -gate.real]]))
+    kept = np.flatnonzero(values > 1e-14 * values[-1])[::-1]
+    factors = ((vectors[: d * d] + 1j * vectors[d * d :])[:, kept] * np.sqrt(values[kept])).T
+    return (factors.real if norm(factors.imag) < 1e-14 else factors).reshape(-1, d, d)
+
+
+def _metric(A: Array, environment: Environment) -> Array:
+    """The norm of the two ends of a cut bond, each a site and its leg: [x, y, x bra, y bra]."""
+    d, vertical, horizontal, *_ = A.shape
+    ring, size = environment.ring, d * horizontal
+    opened = np.einsum("suldr,tULDR->lLsrtRdDuU", A, A.conj())
+    row = RowCell([opened.reshape(horizontal**2, size**2, vertical**2, -1)])
+    ket, bra = ring._uniform.balanced, ring._below.balanced
+    L, R = ring._baths
+    left = row.transfer(ket, bra)(L).reshape(size**2, -1)
+    right = row.transfer(ket.T, bra.T)(R).reshape(size**2, -1)
+    metric = (left @ right.T).reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
+    metric = metric / np.trace(metric)
+    weights, basis = np.linalg.eigh(metric + metric.conj().T)
+    return (basis * np.maximum(weights, 0) @ basis.conj().T).reshape((size,) * 4)
+
+
+def _truncated_gate(
+    A: Array, environment: Environment, factors: Array, D: int
+) -> tuple[Array, float]:
+    """G[s, r, s', r'], and its error against the change that the gate makes."""
+    d, leg, count = len(A), A.shape[4], len(factors)
+    whole = np.einsum("aij,rk->jriak", factors, np.eye(leg)).reshape(d * leg, d, count * leg)
+    metric = _metric(A, environment)
+
+    def joined(G: Array) -> Array:
+        return np.einsum("xsk,ytk->xyst", G, G)
+
+    def square(pair: Array) -> float:
+        return float(np.vdot(pair, np.tensordot(metric, pair, ((0, 1), (0, 1)))).real)
+
+    # Start from the old bond, and fill any room with the new channels that weigh most.
+    weights = [-square(joined(whole[:, :, [k]])) for k in range(leg, count * leg)]
+    G = whole[:, :, [*range(leg), *(leg + np.argsort(weights, kind="stable"))][:D]]
+    target, new = joined(whole), G.shape[2]
+    pull = np.tensordot(metric, target, ((0, 1), (0, 1)))
+    for _ in range(_SWEEPS if new < count * leg else 0):
+        # With the other end fixed, the distance is a quadratic form in this end.
+        other = np.einsum("ytk,Ytl->ykYl", G, G.conj())
+        form = np.einsum("xyXY,ykYl->Xlxk", metric, other).reshape(d * leg * new, -1)
+        source = np.einsum("XYst,Ytl->Xls", pull, G.conj()).reshape(len(form), d)
+        old = G.transpose(0, 2, 1).reshape(source.shape)
+        move = np.linalg.solve(form + _STIFFNESS * np.eye(len(form)), source - form @ old)
+        G = G + move.reshape(d * leg, new, d).transpose(0, 2, 1) / 2  # both ends make this move
+        if abs(np.vdot(move, form @ move)) < 1e-18:
+            break
+    unchanged = joined(np.eye(d * leg).reshape(d * leg, d, leg))
+    error = abs(square(joined(G) - target)) / (square(target - unchanged) + 1e-24)
+    return G.reshape(d, leg, d, new), error**0.5
+
+
+def _on_all_legs(A: Array, along_x: Array, along_y: Array) -> Array:
+    for axis, G in ((1, along_y), (3, along_y), (2, along_x), (4, along_x)):
+        A = np.moveaxis(np.tensordot(G, A, ((0, 1), (0, axis))), 1, axis)
+    return A
+
+
+def evolved(
+    A: Array, frame: Frame, step: complex, steps: int, D: int, chi: int
+) -> tuple[Array, Run]:
+    if norm(symmetrised(A, (1, 1), False) - A) > 1e-8:
+        raise InputError(
+            "Evolution needs a tensor that stays the same when its up and down legs, or its left "
+            "and right ones, are swapped. Symmetrise it, or start from a product state."
+        )
+    isotropic = (
+        frame.isotropic and A.shape[1] == A.shape[2] and norm(A.transpose(_TURNED) - A) < 1e-8
+    )
+    half_field, log = _exponential(frame.field, step / 2), Log()
+    factors = [_gate_factors(coupling, step) for coupling in frame.couplings]
+    environments: list[Environment | None] = [None, None]
+    for _ in range(steps):
+        A, gates = on_sites(half_field, A), []
+        for axis, turned in itertools.islice(enumerate((A, A.transpose(_TURNED))), 2 - isotropic):
+            here = Environment(double_layer(turned, turned), chi, environments[axis], balance=False)
+            environments[axis] = here
+            gates.append(_truncated_gate(turned, here, factors[axis], D))
+        A = on_sites(half_field, _on_all_legs(A, gates[0][0], gates[-1][0]))
+        A = normalised(symmetrised(A, (1, 1), isotropic))
+        log.record(Iterate(A, np.ones(1), max(error for _, error in gates)), chi)
+    worst = max(entry.residual for entry in log.steps)
+    # In imaginary time the truncation undoes each step once the state has settled.
+    lost = step.imag and worst > _LARGEST_ERROR
+    problem = f"The truncation lost {worst:.0%} of a step. Raise D, or evolve for a shorter time."
+    return A, Run("full-update", tuple(log.steps), worst, problem if lost else "")
