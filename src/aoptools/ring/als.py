@@ -12,8 +12,9 @@ from aoptools.ring.iteration import Iterate, Method, Settings, Start
 from aoptools.ring.mps import UniformState, transformed
 
 _INNER = 1e-2  # each eigenproblem is solved to this fraction of the outer residual
-_LIGHTEST = 1e-12
 _SETTLED = 1e-3
+_LIGHT = 1e-6
+_CHANCES = 3  # iterations in which an empty direction may still gain weight
 
 
 def symmetrised(cell: Cell, A: Array) -> Array:
@@ -48,25 +49,24 @@ def polar_step(cell: Cell, L: Array) -> tuple[Array, Array, Array]:
     return u @ vh, spectrum, vh
 
 
-def leading_state(
+def _weighted_eigenvector(
     cell: Cell, isometry: Array, A: Array, spectrum: Array, vh: Array, residual: float
 ) -> Array:
     """The leading eigenvector of H, which is symmetric once A is weighed as in the state."""
-    root = np.sqrt(np.maximum(spectrum, _LIGHTEST))
+    root = np.sqrt(spectrum)
     weight, inverse = vh.T * root @ vh, vh.T / root @ vh
-    H = bath_operator(
-        cell, (inverse @ isometry.reshape(cell.width, len(A), -1) @ weight).reshape(isometry.shape)
-    )
-    start = normalised(transformed(weight, A, weight))
-    # Near a solution the outer iteration sets the pace. Small Schmidt values mean a small gap.
-    fraction = _INNER if residual > 1e-2 else min(max(4 * root[-1], 1e-3), 0.3)
-    accuracy = fraction * min(residual, 1) * cell.scale * norm(H(start))
+    bath = inverse @ isometry.reshape(cell.width, len(A), -1) @ weight
+    H, start = bath_operator(cell, bath.reshape(isometry.shape)), transformed(weight, A, weight)
+    # Near a solution the outer iteration sets the pace. Small Schmidt values go with a small gap.
+    fraction = _INNER if residual > 3e-2 else min(6 * root[-1], 0.3)
+    accuracy = fraction * min(residual, 1) * cell.scale * norm(H(start)) / norm(start)
     return transformed(inverse, lanczos(H, start, accuracy).vector, inverse)
 
 
 def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Iterator[Iterate]:
     """Iterate steps 4 to 6. With `one_layer`, step 6 becomes A <- H A."""
     L, residual, smallest = cell.initial_bath(len(A), len(A)), 1e-2, 1.0
+    empty_for = 0
     while True:
         # Step 4, Eq. (10). R is the mirror image of L, so Eq. (11) needs no solve of its own.
         # The polar step divides by the Schmidt values, so L needs that many more digits.
@@ -77,7 +77,8 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
         # The singular values of L are the Schmidt values (Appendix B). The polar factor of an
         # empty direction is noise: early on that fills it, near a solution it only disturbs.
         isometry, spectrum, vh = polar_step(cell, L)
-        if spectrum[-1] < cutoff and residual < _SETTLED:
+        empty_for = empty_for + 1 if spectrum[-1] < cutoff and residual < _SETTLED else 0
+        if empty_for > _CHANCES:
             kept = vh[spectrum >= cutoff]
             A, L = transformed(kept, A, kept.T), kept @ L @ kept.T
             continue
@@ -85,11 +86,15 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
         image = H(A)
         smallest = spectrum[-1]
         residual = weighted_residual(cell, A, image, vh.T * np.sqrt(spectrum) @ vh)
-        yield Iterate(A, spectrum, residual)
+        yield Iterate(A, spectrum, residual, final=not empty_for)
 
         # Step 6, Eq. (12). Rounding alone would lead A away from the symmetry.
-        if not one_layer:
-            image = leading_state(cell, isometry, A, spectrum, vh, residual)
+        # The weighted problem is cheaper, but unstable while a direction has next to no weight.
+        if not one_layer and smallest > _LIGHT:
+            image = _weighted_eigenvector(cell, isometry, A, spectrum, vh, residual)
+        elif not one_layer:
+            accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
+            image = leading_eigenpair(H, A, accuracy).vector
         A = symmetrised(cell, image)
 
 
@@ -119,7 +124,7 @@ def in_stages(name: str, steps: Callable[[Cell, Array, float], Iterator[Iterate]
             for count, iterate in enumerate(steps(cell, A, settings.cutoff(cell)), 1):
                 # A state that sheds all that the last stage added needs no more.
                 final = not reached < len(iterate.A) < settings.chi
-                yield iterate._replace(final=final)
+                yield iterate._replace(final=final and iterate.final)
                 ready = iterate.residual < max(tol, 0.1 * iterate.spectrum[-1])
                 if not final and count > 1 and (ready or count >= settings.stage_iterations):
                     break
