@@ -27,6 +27,7 @@ bench: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py
 
 accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
@@ -41,6 +42,7 @@ clean:
 		"aoptools needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt --editable .
+	$(BIN)/python -m compileall -q src # jobs start faster, also where Python writes no bytecode
 	touch $@
 
 .venv/installed-dev: envs/requirements-dev.txt .venv/installed

@@ -235,3 +235,11 @@ def test_the_callback_sees_the_history():
     state = aop.ground_state(named("haldane"), 8, callback=seen.append)
     assert tuple(seen) == state.history
     assert seen[-1].residual == state.residual
+
+
+def test_a_warm_start_does_not_stay_in_the_wrong_phase():
+    ferromagnet = aop.ground_state(named("xxz", delta=-2), 8)
+    state = aop.ground_state(named("xxz", delta=-0.9), 8, N=2, initial=ferromagnet)
+    assert state.energy == pytest.approx(exact.xxz_energy(-0.9), rel=2e-4)
+    with pytest.warns(aop.ConvergenceWarning, match="use N = 2"):
+        aop.ground_state(named("xxz", delta=-0.9), 8, initial=ferromagnet)

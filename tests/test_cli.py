@@ -64,6 +64,8 @@ def test_solve_warns_of_an_early_stop(capsys):
         (["solve", "dimers", "-N", "2"], "does not apply"),
         (["solve", "Q[0]"], "Unknown operator"),
         (["solve", "missing.npy"], "Cannot read"),
+        (["solve", "square-ising", "-D", "1", "--measure", "Z[0,0]*Z[1,1]"], "one row"),
+        (["run", "--dry-run", "xxz.yaml"], "study file first"),
         (["run", "missing.yaml"], "no study file"),
     ],
 )
@@ -72,6 +74,13 @@ def test_bad_input_gives_one_line(capsys, words, cause):
     error = capsys.readouterr().err
     assert cause in error
     assert error.count("\n") == 1
+
+
+def test_a_measurement_covers_both_sublattices(capsys):
+    main(["solve", "hard-squares", "-p", "z=10", "--chi", "4", "--measure", "density", "--json"])
+    assert json.loads(capsys.readouterr().out)["measure"]["density"] == pytest.approx(
+        0.4533, abs=1e-3
+    )
 
 
 def test_models_lists_formulas(capsys):

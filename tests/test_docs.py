@@ -1,4 +1,4 @@
-"""The tutorial works as written, and the links between pages lead somewhere."""
+"""The snippets work as written, and the links between pages lead somewhere."""
 
 import re
 import shlex
@@ -28,6 +28,14 @@ def test_the_tutorial(tmp_path, monkeypatch):
             for line in text.splitlines():
                 subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
     assert "data" in names
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/square-lattices.md"])
+def test_the_other_snippets(name):
+    (code,) = (text for language, text in blocks(ROOT / name) if language == "python")
+    names = {}
+    exec(code, names)
+    assert "aop" in names
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -102,3 +102,9 @@ def test_save_load_and_restart(tmp_path):
     assert aop.trd(tensor, 12, initial=loaded).log_z == pytest.approx(
         aop.trd(tensor, 12).log_z, 1e-11
     )
+
+
+def test_a_warm_start_does_not_stay_in_the_wrong_phase():
+    up, down = (tensor_of("classical-ising", T=1.5, h=h) for h in (0.1, -0.1))
+    ring = aop.trd(up, 4)
+    assert aop.trd(down, 4, initial=ring).log_z == pytest.approx(ring.log_z, abs=1e-10)

@@ -175,6 +175,7 @@ def test_a_small_chi_and_an_early_stop_are_flagged():
         (lambda: aop.ground_state(HEISENBERG, D=2, N=2), "does not apply"),
         (lambda: aop.ground_state(aop.Chain("Z[0]"), 4, D=2), "does not apply"),
         (lambda: aop.trd(np.random.default_rng(0).random((2,) * 6), D=2), "mirror symmetry"),
+        (lambda: aop.PEPS(product([1, 0]), HEISENBERG, 4).evolve(1e3, 1), "too long"),
         (lambda: aop.PEPS(np.ones((3, 1, 1, 1, 1)), HEISENBERG, 4), "shape"),
         (lambda: aop.PEPS(product([1, 0]), HEISENBERG, 4).expect("Z[0,0]*Z[1,1]"), "one row"),
     ],
@@ -203,3 +204,15 @@ studies:
     assert float(plane.field.sel(D=1)) == pytest.approx(0.75, abs=1e-5)
     assert float(cube.log_z) == pytest.approx(np.log(2 * np.cosh(0.1) ** 3), abs=5e-4)
     assert plane.converged.all()
+
+
+def test_a_warm_start_does_not_stay_on_a_saddle_point():
+    polarised = aop.PEPS(product([1, 1]), ising(1), 2)
+    assert aop.ground_state(ising(1), D=1, initial=polarised).energy == pytest.approx(-2.125)
+
+
+def test_a_lost_step_stays_flagged():
+    with pytest.warns(aop.ConvergenceWarning):
+        lost = aop.PEPS(product([1, 1]), ising(1), 2).evolve(0.1, 2, D=1)
+    with pytest.warns(aop.ConvergenceWarning):
+        assert not lost.evolve(0, 1).converged

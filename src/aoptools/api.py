@@ -1,18 +1,16 @@
 """The calls that users make."""
 
-import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar, overload
+from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from aoptools.errors import ConvergenceWarning, InputError, brief, choices, whole_number
+from aoptools.errors import InputError, brief, choices, whole_number
 from aoptools.files import PathLike, Record
 from aoptools.models.chain import Chain, numeric_array
 from aoptools.models.square import Square
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
-from aoptools.peps.result import Checked
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
@@ -22,14 +20,12 @@ from aoptools.ring.canonical import CANONICAL
 from aoptools.ring.cluster import Cluster
 from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step
 from aoptools.ring.network import Ring
-from aoptools.ring.result import Result
 from aoptools.ring.solve_chain import restart_length, solve_chain
 from aoptools.ring.solve_network import restart_size, solve_network
 from aoptools.ring.state import State
 from aoptools.ring.supercell import Supercell
 
 METHODS = {method.name: method for method in (CANONICAL, ALS)}
-_Result = TypeVar("_Result", bound=Result | Checked)
 _KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
     state.KIND: State,
     network.KIND: Ring,
@@ -50,13 +46,6 @@ def _log(callback: Callable[[Step], object] | None) -> Log:
     if not callable(callback):
         raise InputError(f"callback must be a function of one step, not {brief(callback)}.")
     return Log(lambda step, _: callback(step))
-
-
-def _warned(result: _Result) -> _Result:
-    if not result.converged:
-        problem = result._run.problem if isinstance(result, Result) else result._problem
-        warnings.warn(problem, ConvergenceWarning, stacklevel=3)
-    return result
 
 
 def _refuse_given(kind: str, **arguments: object) -> None:
@@ -113,7 +102,7 @@ def ground_state(  # type: ignore[misc]
         )
         D, chi = bond_dimensions(D, chi)
         settings = Settings(chi, tol, seed, max_iterations)
-        return _warned(solve_lattice(model, D, cluster, settings, log, initial))
+        return solve_lattice(model, D, cluster, settings, log, initial)._warned()
     if not isinstance(model, Chain):
         raise InputError(
             f"model must be a Chain or a Square, as in Chain('S[0]@S[1]'), not {brief(model)}."
@@ -124,7 +113,7 @@ def ground_state(  # type: ignore[misc]
         terms, N = model._terms, N if N is None else whole_number("N", N)
         N = restart_length(initial, terms.dimension, terms.period, N)
     supercell = Supercell.checked(model, solver, settings.chi, N, epsilon)
-    return _warned(solve_chain(supercell, solver, settings, log, initial))
+    return solve_chain(supercell, solver, settings, log, initial)._warned()
 
 
 @overload
@@ -156,12 +145,12 @@ def trd(  # type: ignore[misc]
         _refuse_given("a cubic network", cluster=cluster, method=_other_than_default(method))
         D, chi = bond_dimensions(D, chi)
         settings = Settings(chi, tol, seed, max_iterations)
-        return _warned(solve_cubic(tensor, D, settings, log, initial))
+        return solve_cubic(tensor, D, settings, log, initial)._warned()
     solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
     size = cluster if initial is None else restart_size(initial, cluster)
     checked = Cluster.checked(tensor, solver, settings.chi, size)
     _refuse_given("a tensor with four legs", D=D)
-    return _warned(solve_network(checked, solver, settings, log, initial))
+    return solve_network(checked, solver, settings, log, initial)._warned()
 
 
 def from_record(record: Record) -> State | Ring | PEPS | Slab:

@@ -1,6 +1,7 @@
 """The `aoptools` command."""
 
 import argparse
+import itertools
 import json
 import math
 import sys
@@ -194,6 +195,13 @@ def _list_models() -> None:
 def _dispatch(words: list[str]) -> int:
     if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
         has_study = len(words) > 1 and not words[1].startswith(("-", "results/"))
+        for before, word in itertools.pairwise(words[1 + has_study :]):
+            if (
+                word.endswith((".yaml", ".yml"))
+                and not before.startswith("--configfile")
+                and not before.endswith((".yaml", ".yml"))
+            ):
+                raise InputError(f"Put the study file first, as in: aoptools run {word} --dry-run")
         return run_workflow(words[1] if has_study else None, words[1 + has_study :])
     # A space keeps a formula such as -X[0] from being taken for an option.
     words = [

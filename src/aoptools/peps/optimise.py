@@ -73,6 +73,21 @@ def _noisy(objective: Objective, A: Array | None, D: int, rng: np.random.Generat
     return widened(A, D, _NOISE * (rng.random((len(A), D, D, D, D)) - 0.3 * (D > 2)) * 2 / D)
 
 
+def _given(
+    objective: Objective, A: Array, chi: int, tol: float, rng: np.random.Generator
+) -> _Tensor | None:
+    """A user's start, shaken off any saddle point; None if mean field does better."""
+    point = _Tensor(objective, A, chi)
+    for _ in range(_STARTS[1]):
+        product = _Tensor(objective, _noisy(objective, None, 1, rng), 1)
+        climb = itertools.islice(_climb(product, _ROUGH, _FLAT), _LOOK)
+        if any(other.value > point.value + 1e-9 for other, _ in climb):
+            return None
+    if point.residual <= 10 * tol:
+        return point
+    return _Tensor(objective, point.A + 1e-2 * normalised(rng.standard_normal(A.shape)), chi)
+
+
 def optimise(
     objective: Objective, D: int, settings: Settings, log: Log, A: Array | None = None
 ) -> Outcome:
@@ -87,8 +102,8 @@ def optimise(
             log.record(Iterate(last[0].A, np.ones(1), last[0].residual), last[0].chi)
         return last
 
-    best = None if A is None else _Tensor(objective, A, settings.chi)
-    for bond in range(1 if A is None else A.shape[1] + 1, D + 1):
+    best = None if A is None else _given(objective, A, settings.chi, tol, rng)
+    for bond in range(best.A.shape[1] + 1 if best else 1, D + 1):
         chi, below = min(settings.chi, 2 * bond**2), best.A if best else None
         starts = (_noisy(objective, below, bond, rng) for _ in range(_STARTS.get(bond, 1)))
         ends = [run(_Tensor(objective, x, chi), _LOOK * bond, _ROUGH, _FLAT)[0] for x in starts]

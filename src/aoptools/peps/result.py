@@ -1,23 +1,17 @@
 """What the results of a 3D decomposition share: a value that is checked at a larger chi."""
 
-import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
-from typing import Self
 
-from aoptools.errors import ConvergenceWarning
-from aoptools.files import PathLike, Record
+from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.peps.environment import CHECK_FACTOR, LARGEST_SHIFT, Environment
-from aoptools.ring.iteration import Step
-from aoptools.ring.result import Run
+from aoptools.ring.result import Solution
 
 
-class Checked(ABC):
+class Checked(Solution):
     _A: Array
     _chi: int
-    _run: Run
     _unit = 1.0
 
     @property
@@ -28,9 +22,6 @@ class Checked(ABC):
     @abstractmethod
     def _values(self) -> list[float]:
         """At chi, and at the larger chi."""
-
-    @abstractmethod
-    def _record(self) -> Record: ...
 
     @property
     def A(self) -> Array:
@@ -51,7 +42,7 @@ class Checked(ABC):
         """How far the energy, or ln Z, moves when chi is doubled."""
         return self._values[1] - self._values[0]
 
-    @cached_property
+    @property
     def _problem(self) -> str:
         problems = [
             self._run.problem,
@@ -61,33 +52,6 @@ class Checked(ABC):
             larger = CHECK_FACTOR * self._chi
             problems.append(f"The result moves by {self.shift:.1e} at chi = {larger}. Raise chi.")
         return next(filter(None, problems), "")
-
-    @property
-    def converged(self) -> bool:
-        """Whether the optimisation and the environments converged, and `shift` is small."""
-        return not self._problem
-
-    @property
-    def residual(self) -> float:
-        """The norm of the gradient; after an evolution, the largest truncation error of a step."""
-        return self._run.residual
-
-    @property
-    def iterations(self) -> int:
-        return len(self._run.history)
-
-    @property
-    def history(self) -> tuple[Step, ...]:
-        return self._run.history
-
-    def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `aoptools.load` reads."""
-        self._record().write(path)
-
-    def _warned(self) -> Self:
-        if self._problem:
-            warnings.warn(self._problem, ConvergenceWarning, stacklevel=3)
-        return self
 
     def _common_record(self, kind: str) -> Record:
         record = Record({"kind": kind, "chi": self._chi})

@@ -1,6 +1,8 @@
 """A uniform projected entangled pair state on the square lattice, and its observables."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -22,6 +24,13 @@ from aoptools.peps.update import evolved
 from aoptools.ring.result import Run
 
 KIND = "peps"
+_LONGEST_STEP = 1.0  # times the energy scale
+
+
+def check_in_line(product: Product, size: Sequence[int]) -> None:
+    cells = np.array([coordinates(site) for site in product.matrices] or [(0, 0)]) // size
+    if np.ptp(cells, axis=0).all():
+        raise InputError("Each term must lie in one row or one column, as in Z[0,0]*Z[5,0].")
 
 
 class PEPS(Checked):
@@ -103,6 +112,8 @@ class PEPS(Checked):
     def expect(self, formula: str) -> float | complex:
         """The mean of a formula whose terms each lie in one row or one column of supercells."""
         products = self._lattice._read(formula)
+        for product in products:
+            check_in_line(product, self._size)
         value = complex(sum(self._expect(product, self._environments[0]) for product in products))
         rounding = 1e-7 * sum(abs(product.coefficient) for product in products)
         return value if abs(value.imag) > rounding else value.real
@@ -120,12 +131,10 @@ class PEPS(Checked):
         layers = {cell: double_layer(ket, self._A) for cell, ket in by_cell.items()}
         if len({row for _, row in layers}) <= 1:
             value = environment.expect({column: a for (column, _), a in layers.items()})
-        elif len({column for column, _ in layers}) == 1:
+        else:
             value = environment.turned.expect(
                 {row: a.transpose(1, 0, 3, 2) for (_, row), a in layers.items()}
             )
-        else:
-            raise InputError("Each term must lie in one row or one column, as in Z[0,0]*Z[5,0].")
         return product.coefficient * value
 
     def evolve(
@@ -137,11 +146,16 @@ class PEPS(Checked):
             whole_number("steps", steps),
         )
         step = real_number("time", time) / steps
+        if abs(step) * self._unit > _LONGEST_STEP:
+            least = math.ceil(abs(time) * self._unit / _LONGEST_STEP)
+            raise InputError(f"The time step {step:g} is too long. Take at least {least} steps.")
         check_peps_size(len(self._A), D, self._chi)
         frame = self._lattice._frame(self._rotations)
         if self._size != (1, 1) or frame is None:
             raise InputError("Evolution takes a state with a 1 x 1 supercell. Use cluster=(1, 1).")
         A, run = evolved(self._A, frame, step if imaginary else 1j * step, steps, D, self._chi)
+        if not (imaginary and time):  # only imaginary time mends what went wrong before
+            run = replace(run, problem=self._run.problem or run.problem)
         return PEPS._of(A, self._lattice, self._chi, self._size, self._rotations, run)._warned()
 
     def _record(self) -> Record:

@@ -1,5 +1,6 @@
 """Run one job of the workflow."""
 
+import os
 import sys
 
 from aoptools.errors import InputError
@@ -25,3 +26,6 @@ if __name__ == "__main__":
         main(*sys.argv[1:])
     except InputError as error:
         sys.exit(f"Error: {error}")
+    # Every file is closed by now, and unloading the modules is a tenth of a short job.
+    sys.stdout.flush()
+    os._exit(0)

@@ -43,6 +43,7 @@ _SOURCES = {
         "paper/analysis.py",
         "paper/claims.py",
         "paper/evidence.py",
+        "paper/findings.py",
         "paper/published.py",
         "paper/tables.py",
     ),

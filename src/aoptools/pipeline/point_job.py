@@ -51,8 +51,8 @@ def _resumed(point: Point, log: Log) -> object:
 def run_point(spec: str, minutes: str, timed: str) -> None:
     """`timed` is 1 on a cluster, where the limit of `minutes` holds, and 0 elsewhere.
 
-    A resumed solve agrees with an undisturbed one to `tol`, not to the last bit. So only jobs
-    with a time limit resume.
+    A resumed solve does not agree with an undisturbed one to the last bit. So only jobs with a
+    time limit resume.
     """
     point, log, initial = Point.from_json(spec), Log(), None
     print(spec, flush=True)

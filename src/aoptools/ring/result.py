@@ -1,11 +1,14 @@
 """What ground states and decomposed networks have in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from aoptools.errors import ConvergenceWarning
 from aoptools.files import PathLike, Record
 from aoptools.linalg.arrays import Array, normalised
 from aoptools.ring.cells import Cell
@@ -52,16 +55,55 @@ def stored_uniform(record: Record, prefix: str = "") -> UniformState:
     return UniformState(record.arrays[f"{prefix}isometry"], record.arrays[f"{prefix}spectrum"])
 
 
-class Result(ABC):
-    _uniform: UniformState
+class Solution(ABC):
+    """What every result tells about how it came to be."""
+
     _run: Run
+
+    @abstractmethod
+    def _record(self) -> Record: ...
+
+    @property
+    def _problem(self) -> str:
+        return self._run.problem
+
+    @property
+    def converged(self) -> bool:
+        return not self._problem
+
+    @property
+    def residual(self) -> float:
+        """How far the equations are from holding; `tol` bounds it."""
+        return self._run.residual
+
+    @property
+    def iterations(self) -> int:
+        return len(self._run.history)
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        """The `iteration`, `chi`, `residual` and `cpu_time` of each iteration."""
+        return self._run.history
+
+    def save(self, path: PathLike) -> None:
+        """Write a netCDF file that `aoptools.load` reads."""
+        self._record().write(path)
+
+    def _warned(self) -> Self:
+        """For public calls to return: it warns their caller if the result is flagged."""
+        if self._problem:
+            warnings.warn(self._problem, ConvergenceWarning, stacklevel=3)
+        return self
+
+
+class Result(Solution):
+    """A tensor ring."""
+
+    _uniform: UniformState
 
     @property
     @abstractmethod
     def _cell(self) -> Cell: ...
-
-    @abstractmethod
-    def _record(self) -> Record: ...
 
     @property
     @abstractmethod
@@ -105,28 +147,6 @@ class Result(ABC):
     def correlation_length(self) -> float:
         """In sites."""
         return len(self._cell.dimensions) * self._uniform.correlation_length()
-
-    @property
-    def converged(self) -> bool:
-        return not self._run.problem
-
-    @property
-    def residual(self) -> float:
-        """How far the self-consistent equations are from holding; `tol` bounds it."""
-        return self._run.residual
-
-    @property
-    def iterations(self) -> int:
-        return len(self._run.history)
-
-    @property
-    def history(self) -> tuple[Step, ...]:
-        """The `iteration`, `chi`, `residual` and `cpu_time` of each iteration."""
-        return self._run.history
-
-    def save(self, path: PathLike) -> None:
-        """Write a netCDF file that `aoptools.load` reads."""
-        self._record().write(path)
 
     def _common_record(self, kind: str) -> Record:
         record = Record({"kind": kind})

@@ -51,13 +51,18 @@ def _finish(
     return finish(supercell.cell, supercell.N, settings, start, log, explore)
 
 
-def _with_given_length(supercell: Supercell, settings: Settings, log: Log) -> Finish:
+def _with_given_length(
+    supercell: Supercell, settings: Settings, given: Start | None, log: Log
+) -> Finish:
     trials, N = _trials(supercell, settings), supercell.N
     trial = next(trial for trial in trials if N % trial.length == 0)
-    start = trial.iterate.start._replace(left=repeated(trial.iterate.A, N // trial.length))
-    result = _finish(
-        supercell, settings, start if trial is trials[0] or trial.length == N else None, log
-    )
+    result = None if given is None else _finish(supercell, settings, given, log, explore=False)
+    # A given start may be stuck in a phase that is not the lowest here.
+    stuck = result and not supercell.epsilon and result.value < trial.value - 1e-9
+    if result is None or (stuck and len(log.steps) < settings.max_iterations):
+        start = trial.iterate.start._replace(left=repeated(trial.iterate.A, N // trial.length))
+        fits = trial is trials[0] or trial.length == N
+        result = _finish(supercell, settings, start if fits else None, log)
     best = trials[0]
     # Either the whole run does worse than a mere trial, or its own trial settled far behind.
     beaten = not supercell.epsilon and result.value < best.value - best.error - 1e-9
@@ -74,10 +79,10 @@ def _with_given_length(supercell: Supercell, settings: Settings, log: Log) -> Fi
 
 
 def _canonical(supercell: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
-    if start is not None or not settings.grow:
+    if not settings.grow:
         return _finish(supercell, settings, start, log, explore=False)
-    if not supercell.free:
-        return _with_given_length(supercell, settings, log)
+    if start is not None or not supercell.free:
+        return _with_given_length(supercell, settings, start, log)
 
     def run(trial: Trial) -> Finish:
         return _finish(replace(supercell, N=trial.length), settings, trial.iterate.start, log)

@@ -50,9 +50,17 @@ def _finish(cluster: Cluster, settings: Settings, start: Start | None, log: Log)
 def _canonical(
     cluster: Cluster, settings: Settings, start: Start | None, log: Log
 ) -> tuple[Cluster, Finish]:
+    if start is not None or not settings.grow:
+        result = _finish(cluster, settings, start, log)
+        if start is None or len(log.steps) >= settings.max_iterations:
+            return cluster, result
+        # A given start may be stuck in a phase that is not the stable one here.
+        candidate = Candidate(cluster.cell, cluster.Lx * cluster.Ly, _valley(cluster, settings))
+        (trial,) = ranked([candidate], settings, thorough=False)
+        stuck = result.value < trial.value - trial.error * (not cluster.cell.variational) - 1e-9
+        return cluster, _finish(cluster, settings, trial.iterate.start, log) if stuck else result
     if not cluster.free:
-        start = _valley(cluster, settings) if start is None and settings.grow else start
-        return cluster, _finish(cluster, settings, start, log)
+        return cluster, _finish(cluster, settings, _valley(cluster, settings), log)
     leg, room = max(cluster.tensor.shape), MAX_ENTRIES / settings.chi**2
     lengths = [n for n in (1, 2, 3) if n == 1 or leg**n <= min(_TRIAL_LEG, room**0.5)]
     clusters = {n: replace(cluster, Lx=n, Ly=n, free=False) for n in lengths}
@@ -70,7 +78,7 @@ def restart_size(initial: object, size: object) -> object:
     """The cluster of a run that starts from `initial`."""
     if not isinstance(initial, Ring):
         raise InputError(f"initial must be a ring that trd returned, not {brief(initial)}.")
-    return size or initial.cluster
+    return initial.cluster if size is None else size
 
 
 def _start_from(initial: Ring, cluster: Cluster) -> Start:

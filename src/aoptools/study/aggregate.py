@@ -97,7 +97,9 @@ def aggregate(study: Study) -> xr.Dataset:
     for name, inner in dimensions.items():
         outer = (*study.axes, *inner)
         absent = 0.0 if name.removesuffix("_imag") in study.measure.keys() - {name} else None
-        column = [row[name][1] if name in row else absent for row in rows]
+        column = [
+            row[name][1] if name in row else None if row["failed"][1] else absent for row in rows
+        ]
         dataset[name] = (outer, _stacked(column, [sizes[dimension] for dimension in outer]))
     dataset["converged"] = dataset.converged.astype(bool)
     dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)

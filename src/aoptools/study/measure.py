@@ -1,8 +1,11 @@
 """What a study's `measure` asks for."""
 
+import numpy as np
+
 from aoptools.api import from_record
 from aoptools.files import Record
 from aoptools.peps.state import PEPS
+from aoptools.ring.network import Ring
 from aoptools.ring.state import State
 from aoptools.study.points import Point
 from aoptools.study.problems import observable_of
@@ -15,6 +18,11 @@ def measured(point: Point, record: Record, measure: dict[str, str]) -> dict[str,
         return {name: result.expect(formula) for name, formula in measure.items()}
     values = {}
     for name, source in measure.items():
-        value = result.expect(observable_of(point.model, source))
-        values[name] = abs(value) if source == "magnetisation" else value  # its sign is chance
+        tensor = observable_of(point.model, source)
+        if isinstance(result, Ring):  # an ordered state differs from site to site
+            by_site = [result.expect(tensor, (x, y)) for x, y in np.ndindex(result.cluster)]
+        else:
+            by_site = [result.expect(tensor)]
+        # The sign of a magnetisation is chance.
+        values[name] = np.mean(np.abs(by_site) if source == "magnetisation" else by_site).item()
     return values

@@ -18,8 +18,9 @@ from aoptools.models.formula import outline
 from aoptools.models.sites import site_named
 from aoptools.models.square import Square
 from aoptools.peps.solve import bond_dimensions, check_cubic, check_lattice
+from aoptools.peps.state import check_in_line
 from aoptools.ring.als import ALS
-from aoptools.ring.cluster import Cluster
+from aoptools.ring.cluster import Cluster, checked_size
 from aoptools.ring.iteration import Method, Settings
 from aoptools.ring.supercell import Supercell
 from aoptools.study.points import DIAGONALISATIONS, NOT_FOR, Model, Point, Study
@@ -146,17 +147,21 @@ def cluster_of(point: Point) -> Cluster:
     return cluster
 
 
-def _check_measure(model: Model, measure: dict[str, str]) -> None:
+def _check_measure(point: Point, measure: dict[str, str]) -> None:
+    model = point.model
     for source in measure.values():
-        if not model.is_network:
-            (chain_of if model.kind == "chain" else square_of)(model)._read(source)
+        if model.kind == "chain":
+            chain_of(model)._read(source)
+        elif model.kind == "square lattice":
+            for product in square_of(model)._read(source):
+                check_in_line(product, checked_size((point.settings["Lx"], point.settings["Ly"])))
         elif numeric_array("tensor", observable_of(model, source)).shape != tensor_of(model).shape:
             raise InputError(f"{source} must have the shape of the model's tensor.")
 
 
 def check_point(point: Point, measure: dict[str, str]) -> None:
     model, given = point.model, point.settings
-    _check_measure(model, measure)
+    _check_measure(point, measure)
     if model.kind == "square lattice":
         check_lattice(
             square_of(model), given["D"], settings_of(point).chi, (given["Lx"], given["Ly"])

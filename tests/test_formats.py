@@ -1,0 +1,49 @@
+"""Files of every released format still open. Never regenerate a sample; add a new folder."""
+
+import math
+
+import netCDF4
+import pytest
+from conftest import ROOT
+
+import aoptools as aop
+from aoptools.study.frames import as_frame, open_study
+from aoptools.version import FORMAT_VERSION
+
+SAMPLES = [ROOT / f"tests/samples/format{n}" for n in range(1, FORMAT_VERSION + 1)]
+each_format = pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+
+
+@each_format
+def test_chain_states(folder):
+    rotated, point = aop.load(folder / "als_state.nc"), aop.load(folder / "point.nc")
+    assert 1 + math.pi * rotated.energy == pytest.approx(4.187e-6, rel=1e-3)
+    assert rotated.expect("Sx[0]*Sx[1]") < 0
+    assert point.energy == pytest.approx(-2 / 3, abs=1e-12)
+    assert aop.ground_state(point.model, 2, initial=point).iterations <= 2
+    assert aop.load(folder / "complex_state.nc").expect("Y[0]") == pytest.approx(-1)
+
+
+@each_format
+def test_networks_and_lattices(folder):
+    assert aop.load(folder / "ring.nc").log_z == pytest.approx(0.407495101260688, abs=1e-9)
+    assert aop.load(folder / "peps.nc").energy == pytest.approx(-0.66023109, abs=1e-7)
+    assert aop.load(folder / "slab.nc").log_z == pytest.approx(0.93443108, abs=1e-7)
+
+
+@each_format
+def test_datasets(folder, tmp_path, monkeypatch):
+    (tmp_path / "results/data").mkdir(parents=True)
+    (tmp_path / "results/data/sample.nc").write_bytes((folder / "dataset.nc").read_bytes())
+    monkeypatch.chdir(tmp_path)
+    frame = as_frame(open_study("sample"))
+    assert frame.chi.tolist() == [2, 3]
+    assert frame.energy.tolist() == pytest.approx([-2 / 3] * 2, abs=1e-12)
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    aop.ground_state(aop.Chain("-X[0]"), 1).save(tmp_path / "later.nc")
+    with netCDF4.Dataset(tmp_path / "later.nc", "a") as file:
+        file.format_version = FORMAT_VERSION + 1
+    with pytest.raises(aop.InputError, match="Upgrade"):
+        aop.load(tmp_path / "later.nc")
