@@ -17,8 +17,8 @@ CASES = [
     ("Heisenberg", HEISENBERG, {"D": 2, "cluster": (2, 2)}, None),
     ("Ising, h = 3", ISING, {"D": 2}, None),
     ("3D Ising, beta = 0.2391", aop.named_tensor("cubic-ising"), {"D": 2}, 0.8018875),
-    ("Ising, h = 3", ISING, {"D": 3}, None),
     ("Heisenberg", HEISENBERG, {"D": 3}, -0.668127),
+    ("Ising, h = 3", ISING, {"D": 3}, None),
 ]
 
 
@@ -32,6 +32,7 @@ def solved(model, options, seed):
     else:
         result = aop.trd(model, seed=seed, **options)
         value, order = result.log_z, [result.expect(SPIN)]
+    print(result, f"{time.process_time() - origin:.1f} s", file=sys.stderr, flush=True)
     return (
         value,
         np.linalg.norm(order),

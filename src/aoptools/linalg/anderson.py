@@ -7,6 +7,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 
 _DEPTH = 8
+_STRIDE = 2.5  # of a step away from a saddle point
 _LEAST_DAMPING = 0.25
 
 
@@ -48,4 +49,6 @@ class Anderson:
             mixed = move - weights @ (points + self._damping * steps)
             if np.vdot(mixed, step).real > 0:  # against the step lies a saddle point
                 move, self._extrapolated = mixed, True
+            elif self._damping == 1:
+                move, self._extrapolated = _STRIDE * step, True
         return x + move

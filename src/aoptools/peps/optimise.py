@@ -16,7 +16,7 @@ from aoptools.ring.iteration import Iterate, Log, Outcome, Settings
 DEFAULT_TOL = 1e-6
 _LONGEST_STEP = 0.2
 _ROUGH = 1e-4  # the gradient at which an early stage ends
-_WINDOW, _FLAT, _SMALL = 10, 1e-8, 2e-3  # iterations, the value's rise in them, and the gradient
+_WINDOW, _FLAT, _SMALL = 10, 3e-8, 2e-3  # iterations, the value's rise in them, and the gradient
 _NEGLIGIBLE = 0.05  # of the last change by chi
 _STARTS = {1: 8, 2: 3}  # at each D; one beyond
 _LOOK = 30
@@ -113,7 +113,7 @@ def optimise(
     # Most of the way is cheap at a small chi. No stage need gain more than the next chi changes.
     flat = _FLAT
     while best.chi < settings.chi:
-        best, _ = run(best, _LOOK, _ROUGH, flat)
+        best, _ = run(best, left() // 2, tol, flat)
         larger = _Tensor(objective, best.A, min(2 * best.chi, settings.chi), best.evaluation)
         best, flat = larger, max(_FLAT, _NEGLIGIBLE * abs(larger.value - best.value))
     best, is_top = run(best, left(), tol, 0 if settings.tol else flat)

@@ -76,7 +76,7 @@ class Settings:
     grow: bool = True  # else start at the full chi, as the paper does
     stage_iterations: int = 10  # at most, before chi grows
     # In canonical gauge, as fractions of the truncation residual:
-    ready: float = 1.0  # chi grows once the residual is below this
+    ready: float = 3.0  # chi grows once the residual is below this
     enough: float = 0.0  # the run may end here, whatever `tol` is
 
     def __post_init__(self) -> None:

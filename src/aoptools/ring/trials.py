@@ -52,12 +52,14 @@ def _breaks_shift(trial: Trial, shift: int) -> bool:
     )
 
 
-def _run(candidate: Candidate, settings: Settings, thorough: bool, lead: float) -> Trial:
+def _run(candidate: Candidate, settings: Settings, thorough: bool, leader: Trial | None) -> Trial:
     (cell, sites, start), length = candidate, len(candidate.cell.dimensions)
     chi, stage, last_stage = _THOROUGH if thorough else _QUICK
-    brief = replace(settings, chi=min(settings.chi, chi), stage_iterations=stage)
+    brief = replace(settings, chi=min(settings.chi, chi), stage_iterations=stage, ready=1.0)
     by_chi: dict[int, Iterate] = {}
     truncation, finals = 0.0, 0
+    lead = leader.value - leader.error if leader else -math.inf
+    misfit = leader is not None and _breaks_shift(leader, length)
     for count, iterate in enumerate(
         itertools.islice(canonical.iterates(cell, brief, start), 3 * last_stage), 1
     ):
@@ -67,7 +69,8 @@ def _run(candidate: Candidate, settings: Settings, thorough: bool, lead: float) 
         truncation = truncation if math.isnan(iterate.truncation) else iterate.truncation
         finals += iterate.final
         settled = iterate.residual < max(truncation * (0.2 if thorough else 1), 1e-6)
-        hopeless = iterate.residual > _FRUSTRATED and iterate.value / sites < lead and count >= 4
+        behind = count >= 4 and iterate.value / sites < lead
+        hopeless = behind and (iterate.residual > _FRUSTRATED or misfit)
         if (hopeless and not thorough) or finals >= last_stage or (finals > 1 and settled):
             break
     best, before = by_chi[chi], by_chi[max((c for c in by_chi if c < chi), default=chi)]
@@ -85,8 +88,8 @@ def ranked(candidates: Iterable[Candidate], settings: Settings, thorough: bool) 
     """
     trials: list[Trial] = []
     for candidate in candidates:
-        lead = max((t.value - t.error for t in trials if not t.superposed), default=-math.inf)
-        trials.append(_run(candidate, settings, thorough, lead))
+        leader = max((t for t in trials if not t.superposed), key=lambda t: t.value, default=None)
+        trials.append(_run(candidate, settings, thorough, leader))
     order = sorted(trials, key=lambda trial: (trial.superposed, -trial.value))
     best = order[0]
 
