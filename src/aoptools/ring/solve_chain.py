@@ -9,6 +9,7 @@ import numpy as np
 from aoptools.errors import InputError, brief
 from aoptools.linalg.arrays import dagger
 from aoptools.models.mpo import operator_row
+from aoptools.models.terms import Terms
 from aoptools.ring.finish import Finish, finish, finish_best
 from aoptools.ring.hamiltonian import HamiltonianCell
 from aoptools.ring.iteration import Log, Method, Outcome, Settings, Start, converge, product_start
@@ -20,21 +21,22 @@ from aoptools.ring.state import State
 from aoptools.ring.supercell import Supercell
 from aoptools.ring.trials import Candidate, Trial, ranked
 
-# The most sites in a trial's cell, and the most states; for quick trials, then thorough ones.
-_TRIAL_SITES, _TRIAL_STATES = (4, 8), (2**12, 2**8)
+# Trial cells, as their most sites and most states.
+_QUICK_CELLS, _LONG_CELLS = (4, 2**12), (8, 2**8)
+
+
+def _trial_lengths(terms: Terms, chi: int, thorough: bool) -> list[int]:
+    lengths = {terms.period}
+    for sites, states in (_QUICK_CELLS, _LONG_CELLS)[: 1 + thorough]:
+        room = min(states, MAX_ENTRIES / chi**2)
+        multiples = range(terms.period, max(sites, 2 * terms.period) + 1, terms.period)
+        lengths |= {n for n in multiples if terms.dimension**n <= room}
+    return sorted(lengths)
 
 
 def _trials(supercell: Supercell, settings: Settings, thorough: bool = False) -> list[Trial]:
     terms = supercell.terms
-    periods = [
-        n
-        for n in range(
-            terms.period, max(_TRIAL_SITES[thorough], 2 * terms.period) + 1, terms.period
-        )
-        if n == terms.period
-        or terms.dimension**n
-        <= min(_TRIAL_STATES[n > 4 and thorough], MAX_ENTRIES / settings.chi**2)
-    ]
+    periods = _trial_lengths(terms, settings.chi, thorough)
     row = operator_row(terms, -1 / terms.scale)
     cells = {n: HamiltonianCell(row * (n // terms.period), terms.span) for n in periods}
     rng = np.random.default_rng(settings.seed)
