@@ -1,6 +1,7 @@
 PYTHON ?= python3
 CORES ?= 8
 BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: paper install test lint test-cluster bench accuracy clean

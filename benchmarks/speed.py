@@ -94,7 +94,7 @@ def main(targets):
     rows, canvas = [], Figure((12, 6), layout="constrained")
     ours("heisenberg", 1, 4, 1e-2)  # imports are off the clock, for both sides
     for ax, (name, target, our_chis, their_chis) in zip(
-        canvas.subplots(2, 4).flat, targets, strict=False
+        canvas.subplots(2, 4, sharex=True).flat, targets, strict=False
     ):
         exact = reference(name)
         sides = {
