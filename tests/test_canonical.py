@@ -243,3 +243,10 @@ def test_a_warm_start_does_not_stay_in_the_wrong_phase():
     assert state.energy == pytest.approx(exact.xxz_energy(-0.9), rel=2e-4)
     with pytest.warns(aop.ConvergenceWarning, match="use N = 2"):
         aop.ground_state(named("xxz", delta=-0.9), 8, initial=ferromagnet)
+
+
+def test_a_correlation_length_of_thousands_of_sites():
+    """Inner solves that stop short of this small gap make the iteration wander."""
+    state = aop.ground_state(named("transverse-ising"), 64, max_iterations=200)
+    assert 0 < 1 + math.pi * state.energy < 5.5e-10
+    assert state.correlation_length > 2000

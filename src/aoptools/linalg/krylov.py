@@ -133,7 +133,7 @@ def _top_ritz_pair(diagonal: Array, beside: Array) -> tuple[float, Array]:
     return values[0], dstein(diagonal, beside, values[:1], blocks, splits)[0][:, 0]
 
 
-def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 1) -> Eigenpair:
+def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 4) -> Eigenpair:
     """`leading_eigenpair` for a Hermitian map, whose image may be overwritten.
 
     The basis is not kept orthogonal: it loses that only to eigenvectors that have converged.
