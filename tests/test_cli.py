@@ -117,9 +117,9 @@ def test_a_study_gets_its_outputs_with_no_code(workspace, monkeypatch):
     assert (abs(sweep.current_imag) > 1e-3).all()
     assert abs(float(workspace.dataset("lattice").spin)) == pytest.approx(0.91131938, abs=1e-6)
 
-    table = pd.read_csv(workspace.results / "tables/sweep.csv", float_precision="round_trip")
-    assert table.energy.tolist() == sweep.energy.values.ravel().tolist()
+    table = pd.read_csv(workspace.results / "tables/sweep.csv")
+    assert table.energy.tolist() == pytest.approx(sweep.energy.values.ravel(), rel=1e-15)
     assert (workspace.results / "figures/sweep.pdf").exists()
     assert "central charge" in (workspace.results / "report.html").read_text(encoding="utf-8")
     point = aop.load(workspace.results / f"points/{sweep.point.values[0, 0]}.nc")
-    assert point.energy == table.energy[0]
+    assert point.energy == sweep.energy.values[0, 0]

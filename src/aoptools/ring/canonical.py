@@ -3,6 +3,7 @@
 The scheme is known as VUMPS. Here it runs on a supercell, grows chi, and is accelerated.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -19,6 +20,7 @@ _INNER = 3e-2
 _FRUSTRATED = 2e-4  # below this residual, slow progress has other causes
 _SETTLED = 1e-3
 _ROUNDING = 1e-13
+_SAFE_STEPS = 45
 _PATIENCE = 8  # iterations without progress
 
 
@@ -62,21 +64,25 @@ def _is_better(ring: MixedRing, best: MixedRing) -> bool:
     return ring.residual < best.residual
 
 
-def _at_fixed_chi(first: MixedRing, patience: int) -> Iterator[tuple[MixedRing, bool]]:
-    """Solve the eigenproblems while they make progress; then play safe, and say so."""
-    yield first, False
-    best, mark, setbacks, slow = first, math.inf, 0, 0
-    for ring in _accelerated(first):
-        yield ring, False
-        if _is_better(ring, best):
-            best, setbacks = ring, 0
-        if ring.residual < mark / 2:
-            mark, setbacks, slow = ring.residual, 0, 0
-        setbacks, slow = setbacks + 1, slow + 1
-        if (setbacks > patience or slow > 6 * patience) and ring.residual > _FRUSTRATED:
-            break
-    for ring in descent(best) if first.cell.variational else _accelerated(best, one_layer=True):
-        yield ring, True
+def _at_fixed_chi(best: MixedRing, patience: int) -> Iterator[tuple[MixedRing, bool]]:
+    """Solve the eigenproblems while they make progress; then play safe for a while, and say so."""
+    yield best, False
+    safe_steps = _SAFE_STEPS
+    while True:
+        mark, setbacks, slow = math.inf, 0, 0
+        for ring in _accelerated(best):
+            yield ring, False
+            if _is_better(ring, best):
+                best, setbacks = ring, 0
+            if ring.residual < mark / 2:
+                mark, setbacks, slow = ring.residual, 0, 0
+            setbacks, slow = setbacks + 1, slow + 1
+            if (setbacks > patience or slow > 6 * patience) and ring.residual > _FRUSTRATED:
+                break
+        safe = descent(best) if best.cell.variational else _accelerated(best, one_layer=True)
+        for best in itertools.islice(safe, safe_steps):
+            yield best, True
+        safe_steps *= 4
 
 
 def _first_ring(

@@ -74,8 +74,13 @@ def finish_best(
     best, tried = run(quick[0]), [quick[0].length]
     least = max((t.value - t.error for t in quick if not t.superposed), default=-math.inf)
     doubtful = best.outcome.problem or log.frustrated or best.value < least - 1e-9
-    for trial in trials(True) if doubtful and len(log.steps) < limit else ():
-        promising = trial.value + trial.error > best.value + 1e-9
+    if not doubtful or len(log.steps) >= limit:
+        return best
+    thorough = trials(True)
+    # A cell promises more if its trial beats the result, or clearly beats the result's own trial.
+    own = next(trial for trial in thorough if trial.length == best.length)
+    for trial in thorough:
+        promising = trial.value > min(best.value, own.value + 3 * own.error) + 1e-9
         if promising or (best.outcome.problem and trial.length not in tried):
             best = _better(best, run(trial))
             tried.append(trial.length)
