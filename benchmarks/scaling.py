@@ -46,7 +46,7 @@ def flop_rate(chi=256, d=2, N=2):
     return f"{ours / plain:.0%} ({ours / 1e9:.0f} of {plain / 1e9:.0f} Gflop/s)"
 
 
-def iteration_cost(model, chi, N):
+def iteration_cost(chi, N):
     """The mean time of the first four iterations at the full chi, and the peak of memory."""
 
     def run():
@@ -59,7 +59,7 @@ def iteration_cost(model, chi, N):
                 raise KeyboardInterrupt
 
         with contextlib.suppress(KeyboardInterrupt):
-            aop.ground_state(model, chi, N=N, callback=stop_after_five)
+            aop.ground_state(HEISENBERG, chi, N=N, callback=stop_after_five)
         return (steps[-1].cpu_time - steps[0].cpu_time) / (len(steps) - 1)
 
     seconds = run()
@@ -116,18 +116,14 @@ def measures():
     yield "Start-up of a point job, against its imports alone", start_up()
     yield "ALS at N = 12, chi = 6, epsilon = 1e-4", als_time()
     chis, Ns = np.array([32, 64, 128, 224, 320]), np.array([6, 8, 10, 12, 14])
-    for kind, model in (("critical", HEISENBERG), ("gapped", aop.Chain.named("ladder"))):
-        names = (
-            f"Exponent of {x}, chi = 32 to 320, {kind}" for x in ("time per iteration", "memory")
-        )
-        costs = [iteration_cost(model, chi, 2) for chi in chis]
-        yield from zip(names, exponents(chis, chis, costs), strict=True)
+    names = (f"Exponent of {x} in chi, from 32 to 320" for x in ("time per iteration", "memory"))
+    yield from zip(names, exponents(chis, chis, [iteration_cost(x, 2) for x in chis]), strict=True)
     names = (
         f"Exponent of {x}, N = 6 to 14" for x in ("time per iteration in N 2^N", "memory in 2^N")
     )
     yield from zip(
         names,
-        exponents(Ns * 2**Ns, 2**Ns, [iteration_cost(HEISENBERG, 8, N) for N in Ns]),
+        exponents(Ns * 2**Ns, 2**Ns, [iteration_cost(8, N) for N in Ns]),
         strict=True,
     )
     for threads in (1, 2):
