@@ -17,6 +17,7 @@ _BACKTRACKS = 8
 class Point(Protocol):
     value: float  # to be maximised
     noise: float  # of the value
+    jump: float  # how far the value may leap without the gradient showing it
     gradient: Array
 
     def preconditioned(self, vector: Array) -> Array: ...
@@ -57,6 +58,8 @@ def ascend(point: _Point) -> Iterator[_Point]:
         for _ in range(_BACKTRACKS if slope > 0 else 0):
             trial = point.moved(length * direction)
             rise = trial.value - point.value
+            if -point.jump < rise <= 0:  # the slopes at both ends know better
+                rise = length * (slope + _dot(direction, trial.gradient)) / 2
             if rise >= 1e-4 * length * slope - point.noise:
                 step, change = length * direction, point.gradient - trial.gradient
                 if (curvature := _dot(step, change)) > 0:

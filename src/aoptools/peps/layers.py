@@ -37,7 +37,7 @@ def symmetrised(A: Array, size: tuple[int, int], isotropic: bool) -> Array:
     d = round(len(A) ** (1 / places.size))
     states = np.arange(len(A)).reshape((d,) * places.size)
     mirrors = [(places[:, ::-1], (0, 1, 4, 3, 2)), (places[::-1], (0, 3, 2, 1, 4))]
-    for order, legs in mirrors + [(places.T, (0, 2, 1, 4, 3))] * (isotropic and Lx == Ly):
+    for order, legs in mirrors + [(places.T, (0, 2, 1, 4, 3))] * isotropic:
         A = (A + A[states.transpose(order.ravel()).ravel()].transpose(legs)) / 2
     return A
 

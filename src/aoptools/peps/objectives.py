@@ -37,13 +37,14 @@ class Objective(ABC):
 
 
 def _start(
-    near: Evaluation | None, index: int, A: Array, width: tuple[int, int] = (1, 1)
+    near: Evaluation | None, index: int, A: Array, isotropic: bool, width: tuple[int, int] = (1, 1)
 ) -> Corners:
     """The last environment; or else each leg closed by the identity between ket and bra."""
     if near:
         return near.environments[index]
     D = A.shape[1]
-    return Corners.closed(*(np.kron(np.eye(D).ravel(), 0.5 ** np.arange(w)) for w in width))
+    vertical, horizontal = (np.kron(np.eye(D).ravel(), 0.5 ** np.arange(w)) for w in width)
+    return Corners.closed(vertical, horizontal, isotropic)
 
 
 class Energy(Objective):
@@ -51,7 +52,8 @@ class Energy(Objective):
 
     def __init__(self, frame: Frame, size: tuple[int, int]) -> None:
         (Lx, Ly), d = size, len(frame.field)
-        self.size, self.states, self.isotropic = size, d ** (Lx * Ly), frame.isotropic
+        self.size, self.states = size, d ** (Lx * Ly)
+        self.isotropic = frame.isotropic and Lx == Ly
         unit = -1 / (frame.scale * Lx * Ly)
         places = list(np.ndindex(Ly, Lx))
         inside = sum(on_site_of(frame.field, x, y, size) for y, x in places)
@@ -66,7 +68,7 @@ class Energy(Objective):
                 else:  # the neighbour's half of the network is the mirror image of this one
                     crossing[axis].append((unit * strength, here))
         self._inside = unit * np.asarray(inside) / 2  # half of it goes with each direction
-        self._crossing = crossing[: 1 if self.isotropic and Lx == Ly else 2]
+        self._crossing = crossing[: 1 if self.isotropic else 2]
 
     def _along_rows(
         self, A: Array, corners: Corners, crossing: list[tuple[float, Array]]
@@ -76,14 +78,14 @@ class Energy(Objective):
         weights = np.diag([0.0, 0.0, *(strength for strength, _ in crossing)])
         weights[0, 1] = weights[1, 0] = 0.5
         stack = np.array([double_layer(on_sites(matrix, A), A) for matrix in operators])
-        tape, own = Tape(), Corners(*(np.array(x) for x in corners[:3]))
-        halves = tape("uldJK,ouldr->oJKr", own.bracket(tape), stack)
+        tape = Tape()
+        halves = tape("uldJK,ouldr->oJKr", corners.bracket(tape), stack)
         rows = halves.reshape(len(stack), -1)
         overlaps = rows @ rows.T
         value = np.vdot(weights, overlaps) / overlaps[0, 0]
         weights[0, 0] = -value
         seed = (2 * weights @ rows / overlaps[0, 0]).reshape(halves.shape)
-        by_stack, *pulls = tape.pull_back([(halves, seed)], stack, *own[:3])
+        by_stack, *pulls = tape.pull_back([(halves, seed)], stack, *corners.parts)
         gradient = sum(
             _gradient(weight, matrix, A) for weight, matrix in zip(by_stack, operators, strict=True)
         )
@@ -93,9 +95,9 @@ class Energy(Objective):
         self, A: Array, chi: int, tol: float, near: Evaluation | None = None
     ) -> Evaluation:
         a = double_layer(A, A)
-        corners = converged(_start(near, 0, A), a, chi, tol)
+        corners = converged(_start(near, 0, A, self.isotropic), a, chi, tol)
         value, gradient, pulls = self._along_rows(A, corners, self._crossing[0])
-        if len(self._crossing) == 2:
+        if not self.isotropic:
             turned = (0, 2, 1, 4, 3)
             more, by_A, (by_C, by_side, by_top) = self._along_rows(
                 A.transpose(turned), corners.transposed, self._crossing[1]
@@ -131,7 +133,7 @@ class Layer(Objective):
             # With the bra first, the gradient by the first layer is one by A itself.
             a = double_layer(A, ket)
             width = self._F.shape[2:4] if index else (1, 1)
-            corners = converged(_start(near, index, A, width), a, chi, tol)
+            corners = converged(_start(near, index, A, self.isotropic, width), a, chi, tol)
             around = corners.around()
             value += sign * corners.log_z(a)
             gradient += 2 * sign * ket_gradient(around, ket) / np.vdot(around, a)

@@ -32,6 +32,7 @@ class _Tensor:
         self.evaluation = objective(self.A, chi, max(tol, 1e-12), near)
         self.value, self.gradient = self.evaluation.value, self.evaluation.gradient
         self.residual, self.noise = norm(self.gradient), 1e-2 * tol * norm(self.gradient) + 1e-14
+        self.jump = min(max(x.smallest for x in self.evaluation.environments) ** 3, 1e-4)
 
     @cached_property
     def _inverse_metric(self) -> Array:

@@ -22,6 +22,8 @@ _LONGEST_STEP = 0.3
 class _Isometry:
     """A state, with the gradient of its value by the left isometry."""
 
+    jump = 0.0
+
     def __init__(self, left: Array, near: MixedRing) -> None:
         centre = bond_matrix(left, near.centre)
         # Any unitary on the right leg would do. This one keeps the old R a good guess.
