@@ -11,7 +11,12 @@ from numpy.typing import ArrayLike
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.models import catalogue
-from aoptools.models.formula import checked_parameters, read_formula
+from aoptools.models.formula import (
+    checked_parameters,
+    parameters_as_pairs,
+    parameters_of_pairs,
+    read_formula,
+)
 from aoptools.models.products import Product, products_of_bond, products_of_polynomial
 from aoptools.models.sites import MAX_DIMENSION, site_named, spin
 from aoptools.models.terms import canonical_terms
@@ -100,7 +105,7 @@ class Chain:
     def _to_json(self) -> str:
         record: dict[str, Any] = {"site": self._site.name}
         if isinstance(self._source, str):
-            pairs = {name: [x.real, x.imag] for name, x in sorted(self._parameters.items())}
+            pairs = parameters_as_pairs(self._parameters)
             record |= {"hamiltonian": self._source, "parameters": pairs}
             record["period"] = self._terms.period
         else:
@@ -113,7 +118,7 @@ class Chain:
         if "bond" in record:
             real, imaginary = np.array(record["bond"])
             return cls.from_bond(real + 1j * imaginary, record["site"])
-        parameters = {name: complex(*pair) for name, pair in record["parameters"].items()}
+        parameters = parameters_of_pairs(record["parameters"])
         return cls(record["hamiltonian"], record["site"], parameters, record["period"])
 
     def __repr__(self) -> str:

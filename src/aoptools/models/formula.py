@@ -321,3 +321,12 @@ def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, co
         number = complex(value)
         checked[str(name)] = number if number.imag else number.real
     return checked
+
+
+def parameters_as_pairs(parameters: Mapping[str, complex]) -> dict[str, list[float]]:
+    """For JSON, which has no complex numbers."""
+    return {name: [x.real, x.imag] for name, x in sorted(parameters.items())}
+
+
+def parameters_of_pairs(pairs: Mapping[str, list[float]]) -> dict[str, complex]:
+    return {name: complex(*pair) for name, pair in pairs.items()}

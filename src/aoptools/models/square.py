@@ -11,7 +11,13 @@ import numpy as np
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.models import catalogue, mirror
-from aoptools.models.formula import checked_parameters, coordinates, read_formula
+from aoptools.models.formula import (
+    checked_parameters,
+    coordinates,
+    parameters_as_pairs,
+    parameters_of_pairs,
+    read_formula,
+)
 from aoptools.models.products import Product, products_of_polynomial
 from aoptools.models.sites import site_named
 from aoptools.models.terms import canonical_terms
@@ -125,7 +131,7 @@ class Square:
         raise _refuse(mirror.NO_ROTATION)
 
     def _to_json(self) -> str:
-        pairs = {name: [x.real, x.imag] for name, x in sorted(self._parameters.items())}
+        pairs = parameters_as_pairs(self._parameters)
         return json.dumps(
             {"hamiltonian": self._source, "site": self._site.name, "parameters": pairs}
         )
@@ -133,7 +139,7 @@ class Square:
     @classmethod
     def _from_json(cls, text: str) -> "Square":
         record = json.loads(text)
-        parameters = {name: complex(*pair) for name, pair in record["parameters"].items()}
+        parameters = parameters_of_pairs(record["parameters"])
         return cls(record["hamiltonian"], record["site"], parameters)
 
     def __repr__(self) -> str:

@@ -36,6 +36,11 @@ class Start(NamedTuple):
         )
 
 
+def less_doubt(value: float, residual: float) -> float:
+    """The value, less what the residual leaves in doubt."""
+    return value - 0.1 * residual**2
+
+
 class Iterate(NamedTuple):
     A: Array
     spectrum: Array  # the solver's estimate
@@ -49,8 +54,7 @@ class Iterate(NamedTuple):
 
     @property
     def sure_value(self) -> float:
-        """The value, less what the residual leaves in doubt."""
-        return self.value - 0.1 * self.residual**2
+        return less_doubt(self.value, self.residual)
 
     @property
     def start(self) -> Start:

@@ -14,6 +14,7 @@ from aoptools.linalg.arrays import Array, Map, dagger, gaussian, norm, normalise
 from aoptools.linalg.factor import polar, svd
 from aoptools.linalg.krylov import lanczos, leading_eigenpair
 from aoptools.ring.cells import Cell
+from aoptools.ring.iteration import less_doubt
 from aoptools.ring.mps import transformed
 
 _ROUNDING = 1e-15
@@ -159,5 +160,4 @@ class MixedRing:
 
     @property
     def sure_value(self) -> float:
-        """The value, less what the residual leaves in doubt."""
-        return self.value - 0.1 * self.residual**2
+        return less_doubt(self.value, self.residual)
