@@ -15,6 +15,7 @@ _SOURCES = {
         "ring/*.py",
         "baselines/*.py",
         "peps/*.py",
+        "api.py",
         "files.py",
         "study/problems.py",
         "study/progress.py",
