@@ -1,29 +1,35 @@
-# Two-dimensional quantum models, and the three-dimensional Ising model. It takes a few minutes.
+# Two-dimensional quantum models, and the three-dimensional Ising model.
+# It takes about ten CPU minutes, most of them for the Heisenberg model at D = 4.
 # Run with: aoptools run examples/square.yaml
 studies:
   heisenberg_2d:
     model: square-heisenberg
-    D: [1, 2, 3]
+    D: [2, 3, 4]
+    chi: 48
+    measure:
+      order_squared: S[0,0]@S[500,0]
     references:
       energy:
+        Hasik, D = 2: -0.66023109
+        Hasik, D = 3: -0.668127
+        Hasik, D = 4: -0.668967
         quantum Monte Carlo: -0.669442
-        best known, D = 2: -0.66023109
 
   ising_2d:
     model: square-ising
     parameters:
-      h: [2.0, 2.4, 2.7, 2.9, 3.0, 3.05, 3.15, 3.3, 3.6]
-    D: [1, 2]
+      h: [2.0, 2.4, 2.7, 2.9, 3.0, 3.03, 3.06, 3.09, 3.12, 3.3, 3.6]
+    D: [1, 2, 3]
+    chi: 24
     measure:
-      # The square of the magnetisation, whose sign is chance.
-      order_squared: Z[0,0]*Z[500,0]
+      magnetisation: abs(Z[0,0])
     references:
       h: {critical field (Blöte and Deng): 3.04438}
 
   ising_3d:
     model: cubic-ising
     parameters:
-      beta: [0.2, 0.21, 0.225, 0.23, 0.2391, 0.25, 0.27, 0.3]
+      beta: [0.2, 0.21, 0.218, 0.22, 0.221, 0.222, 0.225, 0.23, 0.2391, 0.25, 0.27, 0.3]
     D: 2
     chi: 16
     measure:

@@ -10,6 +10,8 @@ from scipy.sparse.linalg import expm_multiply
 
 import aoptools as aop
 from aoptools.models import exact
+from aoptools.peps.corners import Corners, converged
+from aoptools.peps.layers import double_layer, symmetrised
 from aoptools.peps.objectives import Energy, Layer
 
 HEISENBERG = aop.Square.named("square-heisenberg")
@@ -113,6 +115,27 @@ def test_the_gradient_against_finite_differences(objective):
     assert slope == pytest.approx((above - below) / 2e-5, rel=1e-6)
 
 
+@pytest.mark.parametrize("isotropic", [True, False])
+def test_a_settled_environment_stays_put_in_any_gauge(isotropic):
+    """The gradient is that of a fixed point, so a gauge that turns would make it wrong."""
+    rng = np.random.default_rng(0)
+    A = symmetrised(rng.random((2,) * 5) - 0.3, (1, 1), isotropic)
+    a, closure = double_layer(A, A), np.eye(2).ravel()
+    C, top, side = converged(Corners.closed(closure, closure, isotropic), a, 6, 1e-13)
+    g, h = np.linalg.qr(rng.standard_normal((2, 6, 6)))[0]
+    side = np.einsum("ai,ilj,bj->alb", g, side, g)
+    top = side if isotropic else np.einsum("ai,iuj,bj->aub", h, top, h)
+    turned = Corners(g @ C @ (g if isotropic else h).T, top, side)
+    for before, after in zip(turned, converged(turned, a, 6, 1e-13), strict=True):
+        np.testing.assert_allclose(after * np.sign(np.vdot(before, after)), before, atol=1e-8)
+
+
+def test_a_third_state_on_the_bonds_lowers_the_energy():
+    state = aop.ground_state(ising(3), D=3, chi=18)
+    assert state.converged
+    assert state.energy == pytest.approx(-3.19494, abs=1e-5)
+
+
 def test_a_users_own_tensor_in_any_gauge():
     """The square root of a Boltzmann weight has the correlations of the classical model."""
     T, spins = 2.0, np.array([1.0, -1])
@@ -194,7 +217,7 @@ studies:
     model: mine
     parameters: {g: 3}
     D: [1, 2]
-    measure: {field: "X[0,0]"}
+    measure: {field: "X[0,0]", order: "abs(Z[0,0])", opposite: "abs(-Z[0,0])"}
     references: {energy: {mean field: -3.125}}
   cube: {model: cubic-ising, parameters: {beta: 0.1}, D: 1, measure: {m: magnetisation}}
 """)
@@ -202,6 +225,8 @@ studies:
     plane, cube = workspace.dataset("plane"), workspace.dataset("cube")
     assert plane.energy.values == pytest.approx([-3.125, -3.194532], abs=1e-6)
     assert float(plane.field.sel(D=1)) == pytest.approx(0.75, abs=1e-5)
+    for order in (plane.order, plane.opposite):
+        assert float(order.sel(D=1)) == pytest.approx(np.sqrt(1 - 0.75**2), abs=1e-5)
     assert float(cube.log_z) == pytest.approx(np.log(2 * np.cosh(0.1) ** 3), abs=5e-4)
     assert plane.converged.all()
 

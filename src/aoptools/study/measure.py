@@ -8,16 +8,19 @@ from aoptools.peps.state import PEPS
 from aoptools.ring.network import Ring
 from aoptools.ring.state import State
 from aoptools.study.points import Point
-from aoptools.study.problems import observable_of
+from aoptools.study.problems import formula_of, observable_of
 
 
 def measured(point: Point, record: Record, measure: dict[str, str]) -> dict[str, complex]:
     """Measured on the stored state, so that a new measurement needs no new solve."""
     result = from_record(record)
-    if isinstance(result, State | PEPS):
-        return {name: result.expect(formula) for name, formula in measure.items()}
-    values = {}
+    values: dict[str, complex] = {}
     for name, source in measure.items():
+        if isinstance(result, State | PEPS):
+            formula, is_absolute = formula_of(source)
+            value = result.expect(formula)
+            values[name] = abs(value) if is_absolute else value
+            continue
         tensor = observable_of(point.model, source)
         if isinstance(result, Ring):  # an ordered state differs from site to site
             by_site = [result.expect(tensor, (x, y)) for x, y in np.ndindex(result.cluster)]

@@ -1,5 +1,6 @@
 """The figure that any study gets: each quantity against each axis that it sweeps."""
 
+import itertools
 import json
 import textwrap
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
 
 from aoptools.study.drawing import GREY, legend, log_ticks, look, panels, plain, series
@@ -17,6 +19,7 @@ from aoptools.study.frames import SYMBOLS, as_frame, axes_of, curves, label, mea
 _MAX_CURVES = 7  # the colours of the style
 _MAX_AXES = 4
 _MAX_MEASUREMENTS = 12
+_DASHES = ((6, 3), (1, 2), (6, 2, 1, 2), (3, 2), (12, 3), (6, 2, 1, 2, 1, 2))
 _LOGARITHMIC = ("chi", "epsilon", "tol", "error", "variance")
 
 
@@ -38,14 +41,14 @@ def _panel(ax: Axes, frame: pd.DataFrame, along: str, quantity: str, long_name: 
 
 
 def _draw_references(ax: Axes, upright: dict[str, float], level: dict[str, float]) -> None:
-    text: dict[str, Any] = {"size": 7, "color": GREY, "ha": "right", "va": "bottom"}
-    for name, x in upright.items():
-        ax.axvline(x, color=GREY, linestyle="--", linewidth=0.7)
-        ax.text(x, 0.04, plain(name), rotation=90, transform=ax.get_xaxis_transform(), **text)
-    for i, (name, y) in enumerate(sorted(level.items(), key=lambda item: item[1])):
-        ax.axhline(y, color=GREY, linestyle="--", linewidth=0.7)
-        x, text["ha"] = (0.03, "left") if i % 2 else (0.97, "right")
-        ax.text(x, y, plain(name), transform=ax.get_yaxis_transform(), **text)
+    """Named in a legend of their own, because close lines leave no room for labels."""
+    lines = [*map(ax.axvline, upright.values()), *map(ax.axhline, level.values())]
+    for line, dashes in zip(lines, itertools.cycle(_DASHES), strict=False):
+        line.set(color=GREY, linewidth=0.7, dashes=dashes, zorder=1)
+    if lines:
+        names = [plain(name) for name in (*upright, *level)]
+        style: dict[str, Any] = {"frameon": True, "edgecolor": "none", "handlelength": 3.5}
+        ax.add_artist(Legend(ax, lines, names, loc="best", fontsize=7, **style))
 
 
 def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -115,6 +116,12 @@ def observable_of(model: Model, source: str) -> Array:
     return named_tensor(model.name, source, **parameter_values(model))
 
 
+def formula_of(source: str) -> tuple[str, bool]:
+    """The formula of a quantum model's `measure`, and whether abs() encloses it."""
+    enclosed = re.fullmatch(r"\s*abs\s*\((.*)\)\s*", source, re.DOTALL)
+    return (enclosed[1], True) if enclosed else (source, False)
+
+
 def settings_of(point: Point) -> Settings:
     given, chi = point.settings, point.settings["chi"]
     if "D" in given:
@@ -150,10 +157,11 @@ def cluster_of(point: Point) -> Cluster:
 def _check_measure(point: Point, measure: dict[str, str]) -> None:
     model = point.model
     for source in measure.values():
+        formula, _ = formula_of(source)
         if model.kind == "chain":
-            chain_of(model)._read(source)
+            chain_of(model)._read(formula)
         elif model.kind == "square lattice":
-            for product in square_of(model)._read(source):
+            for product in square_of(model)._read(formula):
                 check_in_line(product, checked_size((point.settings["Lx"], point.settings["Ly"])))
         elif numeric_array("tensor", observable_of(model, source)).shape != tensor_of(model).shape:
             raise InputError(f"{source} must have the shape of the model's tensor.")
