@@ -26,6 +26,11 @@ def product(vector):
     return np.reshape(vector, (-1, 1, 1, 1, 1))
 
 
+def boltzmann_root(K):
+    """M[spin, leg], such that M M^T is exp(K s s')."""
+    return np.array([[1.0, 1], [1, -1]]) * np.sqrt([np.cosh(K), np.sinh(K)])
+
+
 def on(site, matrix, sites):
     factors = (sparse.identity(2**site), matrix, sparse.identity(2 ** (sites - site - 1)))
     return functools.reduce(sparse.kron, factors).tocsr()
@@ -138,8 +143,8 @@ def test_a_third_state_on_the_bonds_lowers_the_energy():
 
 def test_a_users_own_tensor_in_any_gauge():
     """The square root of a Boltzmann weight has the correlations of the classical model."""
-    T, spins = 2.0, np.array([1.0, -1])
-    half = np.array([np.ones(2), spins]).T * np.sqrt([np.cosh(0.5 / T), np.sinh(0.5 / T)])
+    T = 2.0
+    half = boltzmann_root(0.5 / T)
     v, h = np.random.default_rng(1).standard_normal((2, 2, 2)) + 0.5j
     legs = (half @ v, half @ h, half @ np.linalg.inv(v).T, half @ np.linalg.inv(h).T)
     state = aop.PEPS(np.einsum("su,sl,sd,sr->suldr", *legs), ising(0), chi=12)
@@ -196,6 +201,12 @@ def test_a_small_chi_and_an_early_stop_are_flagged():
         (lambda: aop.ground_state(HEISENBERG, D=20), "too large"),
         (lambda: aop.ground_state(HEISENBERG, D=2, cluster=(9, 9)), "smaller"),
         (lambda: aop.ground_state(HEISENBERG, D=2, N=2), "does not apply"),
+        (
+            lambda: aop.ground_state(
+                ising(1), D=1, initial=aop.PEPS(product([1, 1j]), ising(1), 2)
+            ),
+            "is complex",
+        ),
         (lambda: aop.ground_state(aop.Chain("Z[0]"), 4, D=2), "does not apply"),
         (lambda: aop.trd(np.random.default_rng(0).random((2,) * 6), D=2), "mirror symmetry"),
         (lambda: aop.PEPS(product([1, 0]), HEISENBERG, 4).evolve(1e3, 1), "too long"),
@@ -236,8 +247,68 @@ def test_a_warm_start_does_not_stay_on_a_saddle_point():
     assert aop.ground_state(ising(1), D=1, initial=polarised).energy == pytest.approx(-2.125)
 
 
+@pytest.mark.parametrize(
+    "entries", [{(0, 0, 0, 0, 0): 1}, {(0, 1, 0, 0, 0): 1, (0, 0, 0, 1, 0): -1}]
+)
+def test_a_start_that_is_padded_or_has_no_symmetric_part(entries):
+    A = np.zeros((2,) * 5)
+    for index, value in entries.items():
+        A[index] = value
+    state = aop.ground_state(HEISENBERG, D=2, chi=8, initial=aop.PEPS(A, HEISENBERG, 8, True))
+    assert state.energy == pytest.approx(-0.66023109, abs=1e-7)
+
+
+@pytest.mark.parametrize(("q", "seed"), [(3, 33), (4, 3), (5, 3)])
+def test_the_deepest_of_many_valleys_is_found(q, seed):
+    formula = "-Z[0,0]*(Zdag[1,0] + Zdag[0,1] + 0.1) - Zdag[0,0]*(Z[1,0] + Z[0,1] + 0.1)"
+    state = aop.ground_state(aop.Square(formula, site=f"clock-{q}"), D=1, seed=seed)
+    assert state.energy == pytest.approx(-4.2, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("formula", "site"),
+    [
+        ("-Y[0,0]*Y[1,0] - Y[0,0]*Y[0,1] - 3*X[0,0]", "spin-1/2"),
+        ("S[0,0]@S[1,0] + S[0,0]@S[0,1] + 0.1*Sy[0,0]*Sy[1,0]", "spin-1/2"),
+        ("S[0,0]@S[1,0] + S[0,0]@S[0,1] - 2*Sy[0,0]*Sy[0,0]", "spin-1"),
+    ],
+)
+def test_order_along_y_is_flagged_and_the_advice_holds(formula, site):
+    with pytest.warns(aop.ConvergenceWarning, match="Rename the axes"):
+        flagged = aop.ground_state(aop.Square(formula, site), D=1)
+    renamed = aop.Square(formula.replace("Y", "Z").replace("Sy", "Sz"), site)
+    assert aop.ground_state(renamed, D=1).energy < flagged.energy - 0.01
+
+
+@pytest.mark.parametrize("vertical", [0.2, 0.35])
+def test_rows_and_columns_see_the_same_phase(vertical):
+    v, h = boltzmann_root(vertical), boltzmann_root(0.3)
+    state = aop.PEPS(np.einsum("su,sl,sd,sr->suldr", v, h, v, h), ising(0), chi=12)
+    far = state.expect("Z[0,0]") * state.expect("X[0,0]")
+    assert abs(far) > 0.05
+    for formula in ("Z[0,0]*X[90,0]", "Z[0,0]*X[0,90]"):
+        assert state.expect(formula) == pytest.approx(far, abs=1e-5)
+
+
+def test_a_users_tensor_warns_with_its_first_value():
+    root = boltzmann_root(0.22)  # all but critical
+    state = aop.PEPS(np.einsum("su,sl,sd,sr->suldr", *[root] * 4), ising(0), chi=2)
+    with pytest.warns(aop.ConvergenceWarning, match="Raise chi") as caught:
+        energy = state.energy
+    assert caught[0].filename == __file__
+    assert state.energy == energy
+
+
+def test_long_steps_in_real_time_are_flagged():
+    with pytest.warns(aop.ConvergenceWarning, match="drifted"):
+        aop.PEPS(product([1, 1]), ising(2.95), chi=8).evolve(0.3, 1, D=2)
+
+
 def test_a_lost_step_stays_flagged():
     with pytest.warns(aop.ConvergenceWarning):
         lost = aop.PEPS(product([1, 1]), ising(1), 2).evolve(0.1, 2, D=1)
     with pytest.warns(aop.ConvergenceWarning):
         assert not lost.evolve(0, 1).converged
+    with pytest.warns(aop.ConvergenceWarning):
+        assert not lost.evolve(1e-3, 1, imaginary=True).converged
+    assert lost.evolve(2, 20, imaginary=True).converged

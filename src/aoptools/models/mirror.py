@@ -15,7 +15,10 @@ from aoptools.linalg.arrays import Array, norm
 from aoptools.linalg.factor import polar
 from aoptools.models.terms import Terms
 
-NO_ROTATION = "no rotation of every second site makes all its couplings ferromagnetic"
+NO_ROTATION = (
+    "no rotation of every second site keeps its on-site terms and gives each coupling the form "
+    "-O[i]*O[j] with a real matrix O"
+)
 _TOLERANCE = 1e-10
 
 

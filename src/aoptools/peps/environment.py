@@ -15,15 +15,23 @@ from aoptools.ring.solve_network import solve_network
 
 CHECK_FACTOR = 2  # results are checked at this multiple of chi
 LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z
+TURNED = (1, 0, 3, 2)  # the legs of a stack, with rows and columns swapped
+_ATTEMPTS = 12
+_SAME_PHASE = 1e-2  # the difference in the mean of an operator of norm one
 
 
 class Environment:
     """Solved afresh from the tensor alone, unless a nearby environment is given."""
 
     def __init__(
-        self, a: Array, chi: int, near: "Environment | None" = None, balance: bool = True
+        self,
+        a: Array,
+        chi: int,
+        near: "Environment | None" = None,
+        balance: bool = True,
+        seed: int = 0,
     ) -> None:
-        self.a, self.chi = a, chi
+        self.a, self.chi, self._seed = a, chi, seed
         identities = tuple(np.eye(size) for size in a.shape[:2])
         self._cluster = Cluster.checked(a, CANONICAL, chi, (1, 1))
         if not balance:
@@ -33,14 +41,23 @@ class Environment:
     @cached_property
     def ring(self) -> Ring:
         initial, self._initial = self._initial, None  # so that old environments can be freed
-        return solve_network(self._cluster, CANONICAL, Settings(self.chi), Log(), initial)
+        settings = Settings(self.chi, seed=self._seed)
+        return solve_network(self._cluster, CANONICAL, settings, Log(), initial)
 
-    @cached_property
-    def turned(self) -> "Environment":
-        """That of the network with rows and columns swapped."""
-        other = self.a.transpose(1, 0, 3, 2)
-        same = other.shape == self.a.shape and norm(other - self.a) < 1e-12 * norm(self.a)
-        return self if same else Environment(other, self.chi)
+    def turned(self, probe: Array) -> tuple["Environment", bool]:
+        """That of the network with rows and columns swapped, and whether it is in the same phase.
+
+        A superposition of phases has an environment for each. The tensor `probe` tells them apart.
+        """
+        a = self.a.transpose(TURNED)
+        if a.shape == self.a.shape and norm(a - self.a) < 1e-12 * norm(a):
+            return self, True
+        wanted = self.expect({0: probe})
+        for seed in range(_ATTEMPTS):
+            other = Environment(a, self.chi, seed=seed)
+            if abs(other.expect({0: probe.transpose(TURNED)}) - wanted) < _SAME_PHASE:
+                return other, True
+        return other, False
 
     def expect(self, replaced: Mapping[int, Array]) -> complex:
         """The network with these tensors in one row, by their place in it, over the plain one."""

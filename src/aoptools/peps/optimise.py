@@ -18,7 +18,8 @@ _LONGEST_STEP = 0.2
 _ROUGH = 1e-4  # the gradient at which an early stage ends
 _WINDOW, _FLAT, _SMALL = 10, 3e-8, 2e-3  # iterations, the value's rise in them, and the gradient
 _NEGLIGIBLE = 0.05  # of the last change by chi
-_STARTS = {1: 8, 2: 3}  # at each D; one beyond
+_PRODUCTS, _MOST_PRODUCTS = 12, 100  # starts at D = 1: for each physical state, and in all
+_STARTS = {2: 3}  # at each larger D; one beyond
 _LOOK = 30
 _NOISE = 0.05
 
@@ -68,25 +69,25 @@ def _climb(point: _Tensor, tol: float, flat: float) -> Iterator[tuple[_Tensor, b
             return
 
 
-def _noisy(objective: Objective, A: Array | None, D: int, rng: np.random.Generator) -> Array:
-    if A is None:
-        return rng.standard_normal((objective.states, 1, 1, 1, 1))
+def _best_product(objective: Objective, rng: np.random.Generator) -> _Tensor:
+    """Mean field can have a valley for each physical state, and no later stage leaves it."""
+    count, ends = min(_PRODUCTS * objective.states, _MOST_PRODUCTS), []
+    for A in rng.standard_normal((count, objective.states, 1, 1, 1, 1)):
+        *_, (end, _) = itertools.islice(_climb(_Tensor(objective, A, 1), _ROUGH, _FLAT), _LOOK)
+        ends.append(end)
+    return max(ends, key=lambda point: point.value)
+
+
+def _noisy(A: Array, D: int, rng: np.random.Generator) -> Array:
     return widened(A, D, _NOISE * (rng.random((len(A), D, D, D, D)) - 0.3 * (D > 2)) * 2 / D)
 
 
-def _given(
-    objective: Objective, A: Array, chi: int, tol: float, rng: np.random.Generator
-) -> _Tensor | None:
-    """A user's start, shaken off any saddle point; None if mean field does better."""
-    point = _Tensor(objective, A, chi)
-    for _ in range(_STARTS[1]):
-        product = _Tensor(objective, _noisy(objective, None, 1, rng), 1)
-        climb = itertools.islice(_climb(product, _ROUGH, _FLAT), _LOOK)
-        if any(other.value > point.value + 1e-9 for other, _ in climb):
-            return None
-    if point.residual <= 10 * tol:
-        return point
-    return _Tensor(objective, point.A + 1e-2 * normalised(rng.standard_normal(A.shape)), chi)
+def _given(product: _Tensor, A: Array, chi: int, rng: np.random.Generator) -> _Tensor:
+    """A user's start, shaken off any saddle point; or mean field, if that does better."""
+    objective, A = product.objective, product.objective.symmetrised(normalised(A))
+    if norm(A) < 1e-8 or _Tensor(objective, A, chi).value < product.value - 1e-9:
+        return product
+    return _Tensor(objective, normalised(A) + 1e-2 * normalised(rng.standard_normal(A.shape)), chi)
 
 
 def optimise(
@@ -103,13 +104,14 @@ def optimise(
             log.record(Iterate(last[0].A, np.ones(1), last[0].residual), last[0].chi)
         return last
 
-    best = None if A is None else _given(objective, A, settings.chi, tol, rng)
-    for bond in range(best.A.shape[1] + 1 if best else 1, D + 1):
-        chi, below = min(settings.chi, 2 * bond**2), best.A if best else None
-        starts = (_noisy(objective, below, bond, rng) for _ in range(_STARTS.get(bond, 1)))
+    best = _best_product(objective, rng)
+    if A is not None:
+        best = _given(best, A, settings.chi, rng)
+    for bond in range(best.A.shape[1] + 1, D + 1):
+        chi = min(settings.chi, 2 * bond**2)
+        starts = [_noisy(best.A, bond, rng) for _ in range(_STARTS.get(bond, 1))]
         ends = [run(_Tensor(objective, x, chi), _LOOK * bond, _ROUGH, _FLAT)[0] for x in starts]
         best = max(ends, key=lambda point: point.value)
-    assert best is not None
 
     # Most of the way is cheap at a small chi. No stage need gain more than the next chi changes.
     flat = _FLAT

@@ -11,6 +11,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.models.square import Square
 from aoptools.peps.environment import LARGEST_SHIFT
 from aoptools.peps.limits import check_peps_size
+from aoptools.peps.meanfield import has_complex_order
 from aoptools.peps.objectives import Energy, Layer
 from aoptools.peps.optimise import optimise
 from aoptools.peps.result import Checked
@@ -21,6 +22,10 @@ from aoptools.ring.iteration import Log, Settings
 from aoptools.ring.result import Run
 
 METHOD = "gradient"
+_COMPLEX_ORDER = (
+    "In mean field this model orders along an imaginary operator, such as Sy, which a real PEPS "
+    "cannot follow. Rename the axes so that it orders along Sx or Sz."
+)
 _Checked = TypeVar("_Checked", bound=Checked)
 
 
@@ -46,18 +51,19 @@ def check_cubic(values: Array, D: int, chi: int) -> Array:
 def _start(initial: Any, kind: type[Checked], states: int, D: int) -> Array | None:
     if initial is None:
         return None
-    if (
-        not isinstance(initial, kind)
-        or len(initial.A) != states
-        or initial.D > D
-        or np.iscomplexobj(initial.A)
-        or len(set(initial.A.shape[1:])) > 1
-    ):
-        raise InputError(
-            f"initial must be a real {kind.__name__} with the same supercell and D up to {D}, "
-            f"not {brief(type(initial).__name__)}."
-        )
-    return initial.A
+    if not isinstance(initial, kind):
+        raise InputError(f"initial must be a {kind.__name__}, not {brief(type(initial).__name__)}.")
+    A = initial.A
+    faults = {
+        f"has {len(A)} states in its supercell, not {states}": len(A) != states,
+        f"has D = {initial.D}, which is more than D = {D}": initial.D > D,
+        "is complex, and the optimisation takes real tensors": np.iscomplexobj(A),
+        f"has legs of unequal sizes, {A.shape[1:]}": len(set(A.shape[1:])) > 1,
+    }
+    for fault, found in faults.items():
+        if found:
+            raise InputError(f"initial {fault}. Give another, or leave it out.")
+    return A
 
 
 def _compared(result: _Checked, optimised: float) -> _Checked:
@@ -77,6 +83,8 @@ def solve_lattice(
     assert frame is not None
     objective = Energy(frame, size)
     outcome = optimise(objective, D, settings, log, _start(initial, PEPS, objective.states, D))
+    if has_complex_order(frame):
+        outcome = outcome._replace(problem=_COMPLEX_ORDER)
     run = Run.of(METHOD, log, outcome)
     state = PEPS._of(outcome.iterate.A, lattice, settings.chi, size, rotations, run)
     return _compared(state, lattice._constant - frame.scale * outcome.iterate.value)

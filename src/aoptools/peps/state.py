@@ -16,7 +16,7 @@ from aoptools.models.chain import numeric_array
 from aoptools.models.formula import coordinates
 from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
-from aoptools.peps.environment import CHECK_FACTOR, Environment
+from aoptools.peps.environment import CHECK_FACTOR, TURNED, Environment
 from aoptools.peps.layers import double_layer, on_sites
 from aoptools.peps.limits import check_peps_size
 from aoptools.peps.result import Checked
@@ -24,7 +24,9 @@ from aoptools.peps.update import evolved
 from aoptools.ring.result import Run
 
 KIND = "peps"
-_LONGEST_STEP = 1.0  # times the energy scale
+_GIVEN = "given"
+_LONGEST_STEP, _MENDING_TIME = 1.0, 1.0  # times the energy scale
+_LARGEST_DRIFT = 3e-3  # of the energy in real time, over the energy scale
 
 
 def check_in_line(product: Product, size: Sequence[int]) -> None:
@@ -53,7 +55,7 @@ class PEPS(Checked):
             )
         check_peps_size(d, max(A.shape[1:]), whole_number("chi", chi))
         rotations = lattice._mirror_rotations() if staggered else np.array([np.eye(d)] * 2)
-        self._fill(A, lattice, int(chi), (1, 1), rotations, Run("given", (), 0.0))
+        self._fill(A, lattice, int(chi), (1, 1), rotations, Run(_GIVEN, (), 0.0))
 
     def _fill(
         self, A: Array, lattice: Square, chi: int, size: Sequence[int], rotations: Array, run: Run
@@ -65,7 +67,7 @@ class PEPS(Checked):
             run,
         )
         self._size, self._rotations = (int(size[0]), int(size[1])), rotations
-        self._unit = lattice._scale
+        self._unit, self._is_unchecked = lattice._scale, run.method == _GIVEN
         return self
 
     @classmethod
@@ -84,42 +86,71 @@ class PEPS(Checked):
         return self._size
 
     @cached_property
+    def _rows(self) -> Environment:
+        return Environment(double_layer(self._A, self._A), self._chi)
+
+    @cached_property
+    def _columns(self) -> tuple[Environment, bool]:
+        d = self._lattice._site.dimension
+        generic = np.random.default_rng(0).standard_normal((d, d))
+        operator = on_site_of(generic / np.linalg.norm(generic, 2), 0, 0, self._size)
+        return self._rows.turned(double_layer(on_sites(operator, self._A), self._A))
+
+    @cached_property
     def _environments(self) -> list[Environment]:
-        a = double_layer(self._A, self._A)
-        fresh = Environment(a, self._chi)
-        return [fresh, Environment(a, CHECK_FACTOR * self._chi, fresh)]
+        """Of rows and of columns at chi, and then at the larger chi."""
+        fresh = [self._rows, self._columns[0]]
+        larger = {x: Environment(x.a, CHECK_FACTOR * self._chi, x) for x in set(fresh)}
+        return fresh + [larger[x] for x in fresh]
 
     @cached_property
     def _values(self) -> list[float]:
         (Lx, Ly), places = self._size, list(np.ndindex(self._size))
         terms = [(product, place) for product in self._lattice._products for place in places]
         return [
-            sum(self._expect(product, environment, place).real for product, place in terms)
-            / (Lx * Ly)
-            for environment in self._environments
+            sum(self._expect(x, rows, columns, place).real for x, place in terms) / (Lx * Ly)
+            for rows, columns in (self._environments[:2], self._environments[2:])
         ]
+
+    @property
+    def _problem(self) -> str:
+        disagree = "The environments of a row and of a column disagree. Raise chi."
+        return super()._problem or ("" if self._columns[1] else disagree)
+
+    def _check_once(self) -> None:
+        """No solver has vouched for a user's own tensor, so its first value does."""
+        if self._is_unchecked:
+            self._is_unchecked = False
+            self._warned(stacklevel=4)
 
     @property
     def energy(self) -> float:
         """<H> per site, in an environment that the optimisation has never seen."""
+        self._check_once()
         return self._values[0]
 
     @property
     def correlation_length(self) -> float:
         """In sites, along a row."""
-        return self._size[0] * self._environments[0].ring.correlation_length
+        self._check_once()
+        return self._size[0] * self._rows.ring.correlation_length
 
     def expect(self, formula: str) -> float | complex:
         """The mean of a formula whose terms each lie in one row or one column of supercells."""
         products = self._lattice._read(formula)
         for product in products:
             check_in_line(product, self._size)
-        value = complex(sum(self._expect(product, self._environments[0]) for product in products))
+        self._check_once()
+        value = complex(sum(self._expect(x, self._rows, self._columns[0]) for x in products))
         rounding = 1e-7 * sum(abs(product.coefficient) for product in products)
         return value if abs(value.imag) > rounding else value.real
 
     def _expect(
-        self, product: Product, environment: Environment, shift: Sequence[int] = (0, 0)
+        self,
+        product: Product,
+        rows: Environment,
+        columns: Environment,
+        shift: Sequence[int] = (0, 0),
     ) -> complex:
         by_cell: dict[tuple[int, int], Array] = {}
         for site, matrix in product.matrices.items():
@@ -130,11 +161,9 @@ class PEPS(Checked):
             by_cell[column, row] = on_sites(operator, by_cell.get((column, row), self._A))
         layers = {cell: double_layer(ket, self._A) for cell, ket in by_cell.items()}
         if len({row for _, row in layers}) <= 1:
-            value = environment.expect({column: a for (column, _), a in layers.items()})
+            value = rows.expect({column: a for (column, _), a in layers.items()})
         else:
-            value = environment.turned.expect(
-                {row: a.transpose(1, 0, 3, 2) for (_, row), a in layers.items()}
-            )
+            value = columns.expect({row: a.transpose(TURNED) for (_, row), a in layers.items()})
         return product.coefficient * value
 
     def evolve(
@@ -154,9 +183,15 @@ class PEPS(Checked):
         if self._size != (1, 1) or frame is None:
             raise InputError("Evolution takes a state with a 1 x 1 supercell. Use cluster=(1, 1).")
         A, run = evolved(self._A, frame, step if imaginary else 1j * step, steps, D, self._chi)
-        if not (imaginary and time):  # only imaginary time mends what went wrong before
-            run = replace(run, problem=self._run.problem or run.problem)
-        return PEPS._of(A, self._lattice, self._chi, self._size, self._rotations, run)._warned()
+        state = PEPS._of(A, self._lattice, self._chi, self._size, self._rotations, run)
+        is_mended = imaginary and time * self._unit >= _MENDING_TIME
+        problem = ("" if is_mended else self._run.problem) or run.problem
+        if not (problem or imaginary):
+            drift = state._values[0] - self._values[0]
+            if not abs(drift) <= _LARGEST_DRIFT * self._unit:
+                problem = f"The energy drifted by {drift:.1e}. Take more steps, or raise D."
+        state._run = replace(run, problem=problem)
+        return state._warned()
 
     def _record(self) -> Record:
         record = self._common_record(KIND)
@@ -166,7 +201,7 @@ class PEPS(Checked):
             "Ly": self._size[1],
         }
         record.add("rotations", self._rotations, "direction", "site_out", "site_in")
-        record.add("energy", self.energy)
+        record.add("energy", self._values[0])
         return record
 
     @classmethod
@@ -179,6 +214,5 @@ class PEPS(Checked):
         return cls._of(A, lattice, chi, size, record.arrays["rotations"], Run.stored(record))
 
     def __repr__(self) -> str:
-        return (
-            f"<PEPS energy={self.energy:.10g} D={self.D} chi={self.chi} converged={self.converged}>"
-        )
+        energy = self._values[0]
+        return f"<PEPS energy={energy:.10g} D={self.D} chi={self.chi} converged={self.converged}>"

@@ -89,10 +89,10 @@ class Solution(ABC):
         """Write a netCDF file that `aoptools.load` reads."""
         self._record().write(path)
 
-    def _warned(self) -> Self:
+    def _warned(self, stacklevel: int = 3) -> Self:
         """For public calls to return: it warns their caller if the result is flagged."""
         if self._problem:
-            warnings.warn(self._problem, ConvergenceWarning, stacklevel=3)
+            warnings.warn(self._problem, ConvergenceWarning, stacklevel=stacklevel)
         return self
 
 
