@@ -11,7 +11,7 @@ import aoptools as aop
 
 HEISENBERG, ISING = aop.Square.named("square-heisenberg"), aop.Square.named("square-ising", h=3)
 SPIN = aop.named_tensor("cubic-ising", "magnetisation")
-# What to solve, its options, and a published value.
+# What to solve, its options, a published value, and the number of seeds if not five.
 CASES = [
     ("Heisenberg", HEISENBERG, {"D": 2}, -0.66023109),
     ("Heisenberg", HEISENBERG, {"D": 2, "cluster": (2, 2)}, None),
@@ -19,6 +19,7 @@ CASES = [
     ("3D Ising, beta = 0.2391", aop.named_tensor("cubic-ising"), {"D": 2}, 0.8018875),
     ("Heisenberg", HEISENBERG, {"D": 3}, -0.668127),
     ("Ising, h = 3", ISING, {"D": 3}, None),
+    ("Heisenberg", HEISENBERG, {"D": 4}, -0.668967, 1),
 ]
 
 
@@ -49,8 +50,8 @@ def row(name, model, options, published, seeds=5):
     entries = {
         "model": name,
         "settings": ", ".join(f"{key} = {value}" for key, value in options.items()),
-        "best": f"{values.min():.8f}",
-        "spread": f"{np.ptp(values):.0e}",
+        "lowest": f"{values.min():.8f}",
+        "highest": f"{values.max():.8f}",
         "published": str(published or ""),
         "m": f"{orders.mean():.5f}",
         "largest shift": f"{shifts.max():.0e}",

@@ -1,5 +1,5 @@
 # Two-dimensional quantum models, and the three-dimensional Ising model.
-# It takes about ten CPU minutes, most of them for the Heisenberg model at D = 4.
+# It takes about eight CPU minutes, most of them for the Heisenberg model at D = 4.
 # Run with: aoptools run examples/square.yaml
 studies:
   heisenberg_2d:
