@@ -1,7 +1,7 @@
 """The tensor ring of a stack of layers, as the environment of a row of its tensors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -44,18 +44,19 @@ class Environment:
         settings = Settings(self.chi, seed=self._seed)
         return solve_network(self._cluster, CANONICAL, settings, Log(), initial)
 
-    def turned(self, probe: Array) -> tuple["Environment", bool]:
+    def turned(self, probes: Sequence[Array]) -> tuple["Environment", bool]:
         """That of the network with rows and columns swapped, and whether it is in the same phase.
 
-        A superposition of phases has an environment for each. The tensor `probe` tells them apart.
+        A superposition of phases has an environment for each. The `probes` tell them apart.
         """
         a = self.a.transpose(TURNED)
         if a.shape == self.a.shape and norm(a - self.a) < 1e-12 * norm(a):
             return self, True
-        wanted = self.expect({0: probe})
+        wanted = [self.expect({0: probe}) for probe in probes]
         for seed in range(_ATTEMPTS):
             other = Environment(a, self.chi, seed=seed)
-            if abs(other.expect({0: probe.transpose(TURNED)}) - wanted) < _SAME_PHASE:
+            found = [other.expect({0: probe.transpose(TURNED)}) for probe in probes]
+            if np.allclose(found, wanted, rtol=0, atol=_SAME_PHASE):
                 return other, True
         return other, False
 

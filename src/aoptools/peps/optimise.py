@@ -69,11 +69,11 @@ def _climb(point: _Tensor, tol: float, flat: float) -> Iterator[tuple[_Tensor, b
             return
 
 
-def _best_product(objective: Objective, rng: np.random.Generator) -> _Tensor:
+def _best_product(objective: Objective, chi: int, rng: np.random.Generator) -> _Tensor:
     """Mean field can have a valley for each physical state, and no later stage leaves it."""
     count, ends = min(_PRODUCTS * objective.states, _MOST_PRODUCTS), []
     for A in rng.standard_normal((count, objective.states, 1, 1, 1, 1)):
-        *_, (end, _) = itertools.islice(_climb(_Tensor(objective, A, 1), _ROUGH, _FLAT), _LOOK)
+        *_, (end, _) = itertools.islice(_climb(_Tensor(objective, A, chi), _ROUGH, _FLAT), _LOOK)
         ends.append(end)
     return max(ends, key=lambda point: point.value)
 
@@ -104,7 +104,7 @@ def optimise(
             log.record(Iterate(last[0].A, np.ones(1), last[0].residual), last[0].chi)
         return last
 
-    best = _best_product(objective, rng)
+    best = _best_product(objective, min(settings.chi, 2), rng)
     if A is not None:
         best = _given(best, A, settings.chi, rng)
     for bond in range(best.A.shape[1] + 1, D + 1):

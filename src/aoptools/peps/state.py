@@ -25,6 +25,7 @@ from aoptools.ring.result import Run
 
 KIND = "peps"
 _GIVEN = "given"
+_PROBES = 4  # random operators; one alone can be blind to the order
 _LONGEST_STEP, _MENDING_TIME = 1.0, 1.0  # times the energy scale
 _LARGEST_DRIFT = 3e-3  # of the energy in real time, over the energy scale
 
@@ -92,9 +93,9 @@ class PEPS(Checked):
     @cached_property
     def _columns(self) -> tuple[Environment, bool]:
         d = self._lattice._site.dimension
-        generic = np.random.default_rng(0).standard_normal((d, d))
-        operator = on_site_of(generic / np.linalg.norm(generic, 2), 0, 0, self._size)
-        return self._rows.turned(double_layer(on_sites(operator, self._A), self._A))
+        generic = np.random.default_rng(0).standard_normal((_PROBES, d, d))
+        operators = (on_site_of(x / np.linalg.norm(x, 2), 0, 0, self._size) for x in generic)
+        return self._rows.turned([double_layer(on_sites(x, self._A), self._A) for x in operators])
 
     @cached_property
     def _environments(self) -> list[Environment]:
