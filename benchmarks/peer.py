@@ -96,5 +96,7 @@ def energy_of_bond(bond, chi, sweeps=60):
         psi,
         model,
         options | {"max_sweeps": sweeps, "mixer": False, "update_env": 0, "combine": True},
+        # With a complex bond, the default first environment is not Hermitian, and Lanczos fails.
+        resume_data={"init_env_data": {"start_env_sites": 0}},
     ).run()
     return _energy(psi, bonds)

@@ -44,10 +44,12 @@ if __name__ == "__main__":
     rows = [compare(seed) for seed in tqdm(range(50), disable=False)]
     sound = [row for row in rows if row["converged"]]
     changes = sorted(abs(row["change by basis, scale and shift"]) for row in sound)
+    excess = sorted(row["minus TeNPy"] for row in sound)
     publish(
         "random_bonds",
         rows,
         f"Flagged: {len(rows) - len(sound)}.",
-        f"Largest excess of the rest: {max(row['minus TeNPy'] for row in sound):.1e}.",
+        f"The rest, minus TeNPy: from {excess[0]:.1e} to {excess[-1]:.1e}.",
+        f"Within 1e-8 of TeNPy: {sum(abs(x) < 1e-8 for x in excess)}.",
         f"Changed by over 1e-8: {sum(x > 1e-8 for x in changes)}, at most by {changes[-1]:.1e}.",
     )
