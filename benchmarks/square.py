@@ -1,4 +1,4 @@
-"""The 3D decomposition from default settings, against published values."""
+"""The 3D decomposition, against published values."""
 
 import sys
 import time
@@ -19,7 +19,7 @@ CASES = [
     ("3D Ising, beta = 0.2391", aop.named_tensor("cubic-ising"), {"D": 2}, 0.8018875),
     ("Heisenberg", HEISENBERG, {"D": 3}, -0.668127),
     ("Ising, h = 3", ISING, {"D": 3}, None),
-    ("Heisenberg", HEISENBERG, {"D": 4}, -0.668967, 1),
+    ("Heisenberg", HEISENBERG, {"D": 4, "chi": 48}, -0.668967, 1),
 ]
 
 
