@@ -26,19 +26,23 @@ test-cluster: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/charges.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/wide_cylinders.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py
 
 accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/errors.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square.py
 
 clean:
 	rm -rf .snakemake $(filter-out results/README.md,$(wildcard results/*))
 
-.venv/installed: envs/requirements.txt pyproject.toml
+.venv/installed: envs/requirements.txt pyproject.toml src/aoptools/linalg/patches.c
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else \
 		"aoptools needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv

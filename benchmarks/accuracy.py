@@ -1,9 +1,10 @@
 """Accuracy from the model and chi alone: reference values, seeds, extrapolations."""
 
 import time
+from fractions import Fraction
 
 import numpy as np
-from common import REFERENCES, publish
+from common import HUBBARD, REFERENCES, hubbard_filled, publish
 
 import aoptools as aop
 from aoptools.models.catalogue import CHAINS, NETWORKS
@@ -38,6 +39,21 @@ def chains():
             "energy": state.energy,
             "relative error": f"{(state.energy - exact) / abs(exact):.1e}",
             "variance": f"{state.variance:.1e}",
+            "converged": state.converged,
+            "CPU s": f"{time.process_time() - origin:.2g}",
+        }
+
+
+def fillings():
+    for n in map(Fraction, ("1/2", "2/3", "3/4", "7/8")):
+        origin = time.process_time()
+        state = aop.ground_state(HUBBARD, 256, fixed={"n": n})
+        yield {
+            "n": str(n),
+            "N": state.N,
+            "energy": state.energy,
+            "relative error": f"{1 - state.energy / hubbard_filled(float(n)):.1e}",
+            "estimated": f"{state.error:.1e}",
             "converged": state.converged,
             "CPU s": f"{time.process_time() - origin:.2g}",
         }
@@ -98,6 +114,7 @@ def sweeps():
 
 if __name__ == "__main__":
     publish("chains", list(chains()))
+    publish("fillings", list(fillings()))
     publish("networks", list(networks()))
     for title, rows in zip(("seeds", "extrapolation"), sweeps(), strict=True):
         publish(title, rows)

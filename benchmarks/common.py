@@ -2,13 +2,17 @@
 
 import os
 import platform
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
+import aoptools as aop
 from aoptools.files import write_text
-from aoptools.study.tables import markdown
+from aoptools.models.exact import hubbard_energy
+from aoptools.study.present.tables import markdown
 
 OUTPUT = Path("results/benchmarks")
 
@@ -19,6 +23,23 @@ REFERENCES = {
     "haldane": -1.401484038971,
     "hard-squares": 0.407495101260688,
 }
+_HOPPING = "cupdag[0]*cup[1] + cdndag[0]*cdn[1]"
+HUBBARD = aop.Chain(f"-({_HOPPING} + hc({_HOPPING})) + 4*nup[0]*ndn[0]", "electron")
+
+
+def hubbard_filled(n: float) -> float:
+    """Lieb and Wu's energy of HUBBARD, which lacks the built-in model's -U n / 2."""
+    return hubbard_energy(4, n) + 2 * n
+
+
+def in_new_process(code: str, threads: int) -> list[float]:
+    """The numbers that the code prints, and then the peak of its memory in GB."""
+    peak = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)"
+    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"{code}\n{peak}"], env=os.environ | limits
+    )
+    return list(map(float, printed.split()))
 
 
 def machine() -> str:

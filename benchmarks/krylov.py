@@ -7,46 +7,42 @@ from common import publish
 from scipy.sparse.linalg import LinearOperator, eigs, eigsh, gmres
 
 import aoptools as aop
-from aoptools.linalg.krylov import lanczos, leading_eigenpair, solve_linear
-from aoptools.ring.mps import overlap_transfer
+from aoptools.linalg.krylov import geometric_sum, lanczos, leading_eigenpair
+from aoptools.ring.cells.cell import overlap_transfer
 
 TOL = 1e-5
 
 
 def as_operator(apply, like):
-    return LinearOperator(
-        (like.size,) * 2, lambda x: apply(x.reshape(like.shape)).ravel(), dtype=float
-    )
+    return LinearOperator((like.size,) * 2, apply, dtype=float)
 
 
 def problems(chi):
     state = aop.ground_state(aop.Chain.named("heisenberg"), chi, tol=3e-3)
-    cell, uniform = state._cell, state._uniform
-    centre, middle = np.diag(uniform.spectrum), uniform.left * uniform.spectrum
-    R = cell.mirrored.bath(cell.mirror(uniform.right), centre, None, 0)
-    H = cell.effective(cell.bath(uniform.left, centre, None, 0), R)
+    ring, uniform = state._ring(0.0), state._uniform
+    H, middle = ring.cell.segments[0].effective(ring.L[0], ring.R[0]), ring.middles[0].flat
     yield (
         "Hermitian eigenvector",
         lambda: lanczos(H, middle, TOL),
-        lambda: eigsh(as_operator(H, middle), 1, which="LA", v0=middle.ravel(), tol=TOL),
+        lambda: eigsh(as_operator(H, middle), 1, which="LA", v0=middle, tol=TOL),
     )
 
-    transfer = overlap_transfer(uniform.balanced, uniform.balanced)
+    transfer, centre = overlap_transfer(*2 * [uniform.weighed(0.5)]), uniform.centres[0].flat
     near = centre + 1e-4 * np.random.default_rng(0).standard_normal(centre.shape) / chi
     yield (
         "general eigenvector",
         lambda: leading_eigenpair(transfer, near, TOL),
-        lambda: eigs(as_operator(transfer, near), 1, which="LR", v0=near.ravel(), tol=TOL),
+        lambda: eigs(as_operator(transfer, near), 1, which="LR", v0=near, tol=TOL),
     )
 
     def damped(X):
-        return X - transfer(X) + centre * np.vdot(centre, X)
+        return transfer(X) - centre * np.vdot(centre, X)
 
     yield (
         "linear system",
-        lambda: solve_linear(damped, centre, near, TOL),
+        lambda: geometric_sum(damped, centre, near, TOL),
         lambda: gmres(
-            as_operator(damped, near), centre.ravel(), near.ravel(), rtol=TOL, restart=100
+            as_operator(lambda X: X - damped(X), near), centre, near, rtol=TOL, restart=100
         ),
     )
 

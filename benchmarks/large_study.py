@@ -10,10 +10,10 @@ from pathlib import Path
 
 from common import publish
 
-from aoptools.ring.iteration import Log
+from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
-from aoptools.study.config import load_config
-from aoptools.study.solve import solve_point
+from aoptools.study.config.loading import load_config
+from aoptools.study.kinds import kind_of
 
 SNAKEFILE = Path(__file__).absolute().parents[1] / "Snakefile"
 STUDY = """
@@ -41,8 +41,8 @@ def measure(points):
     Path("config.yaml").write_text(STUDY.replace("STEPS", str(points // 4)))
     planning, _ = timed("snakemake", "--snakefile", SNAKEFILE, "--dry-run")
     grid = list(load_config([Path("config.yaml")]).studies["big"].points())
-    record = solve_point(grid[-1], Log())  # one real point stands in for all: only the cost counts
-    record.write("point.nc")
+    # One real point stands in for all: only the cost counts.
+    kind_of(grid[-1].model).solve(grid[-1], Log()).write("point.nc")
     Path(layout.point("")).parent.mkdir()
     for point in grid:
         Path(layout.point(point.name)).write_bytes(Path("point.nc").read_bytes())

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import statistics
 import subprocess
 import sys
@@ -13,20 +12,19 @@ import tracemalloc
 import warnings
 
 import numpy as np
-from common import publish
+from common import in_new_process, publish
 
 import aoptools as aop
-from aoptools.ring.hamiltonian import HamiltonianCell
-from aoptools.study.points import Point
-from aoptools.study.problems import built_in
+from aoptools.linalg.blocks import Blocks
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.study.kinds import built_in, kind_of
 
 HEISENBERG = aop.Chain.named("heisenberg")
 LARGE_RUN = """
-import aoptools as aop, math, resource, time
+import aoptools as aop, math, time
 origin = time.perf_counter()
 energy = aop.ground_state(aop.Chain.named("heisenberg"), 256, tol=6e-5).energy
 print(time.perf_counter() - origin, 1 - energy / (0.25 - math.log(2)))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 
 
@@ -35,8 +33,9 @@ def best_time(function, repeat=9):
 
 
 def flop_rate(chi=256, d=2, N=2):
-    rng, cell = np.random.default_rng(0), HamiltonianCell.of(HEISENBERG._terms, N)
-    H, A = cell.effective(*rng.random((2, cell.width, chi, chi))), rng.random((chi, d**N, chi))
+    rng, (segment,) = np.random.default_rng(0), Supercell(HEISENBERG, (N,)).cell.segments
+    baths = map(Blocks.plain, rng.random((2, chi, segment.before.dimension, chi)))
+    H, A = segment.effective(*baths), rng.random(chi * d**N * chi)
     flops = 2 * A.size * (2 * chi * d + d**N)  # a dense matrix on each end, and the bulk
     square = rng.random((1024, 1024))
     ours, plain = (
@@ -46,7 +45,7 @@ def flop_rate(chi=256, d=2, N=2):
     return f"{ours / plain:.0%} ({ours / 1e9:.0f} of {plain / 1e9:.0f} Gflop/s)"
 
 
-def iteration_cost(chi, N):
+def iteration_cost(model, chi, N, **options):
     """The mean time of the first four iterations at the full chi, and the peak of memory."""
 
     def run():
@@ -59,7 +58,7 @@ def iteration_cost(chi, N):
                 raise KeyboardInterrupt
 
         with contextlib.suppress(KeyboardInterrupt):
-            aop.ground_state(HEISENBERG, chi, N=N, callback=stop_after_five)
+            aop.ground_state(model, chi, N=N, callback=stop_after_five, **options)
         return (steps[-1].cpu_time - steps[0].cpu_time) / (len(steps) - 1)
 
     seconds = run()
@@ -71,18 +70,12 @@ def iteration_cost(chi, N):
 
 
 def exponents(x_time, x_memory, costs):
-    seconds, peaks = np.log(costs).T
-    return (
-        f"{np.polyfit(np.log(x), y, 1)[0]:.2f}" for x, y in ((x_time, seconds), (x_memory, peaks))
-    )
+    pairs = zip((x_time, x_memory), np.log(costs).T, strict=True)
+    return "{:.2f} and {:.2f}".format(*(np.polyfit(np.log(x), y, 1)[0] for x, y in pairs))
 
 
 def large_run(threads):
-    environment = os.environ | dict.fromkeys(
-        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads)
-    )
-    printed = subprocess.check_output([sys.executable, "-c", LARGE_RUN], env=environment)
-    return "{:.0f} s, error {:.1e}, {:.2f} GB".format(*map(float, printed.split()))
+    return "{:.0f} s, error {:.1e}, {:.2f} GB".format(*in_new_process(LARGE_RUN, threads))
 
 
 def als_time():
@@ -93,7 +86,8 @@ def als_time():
 
 def start_up():
     """A whole job with next to nothing to solve, against the imports that it cannot avoid."""
-    point = Point.of(built_in("tilted-ising"), {"chi": 1, "N": 1, "start": "random"})
+    model = built_in("tilted-ising")
+    point = kind_of(model).point(model, {"chi": 1, "N": 1, "start": "random"})
     job = ["-m", "aoptools.pipeline", "point", point.to_json(), "0", "0"]
     times = {"job": [], "imports": []}
     with tempfile.TemporaryDirectory() as folder:
@@ -116,16 +110,21 @@ def measures():
     yield "Start-up of a point job, against its imports alone", start_up()
     yield "ALS at N = 12, chi = 6, epsilon = 1e-4", als_time()
     chis, Ns = np.array([32, 64, 128, 224, 320]), np.array([6, 8, 10, 12, 14])
-    names = (f"Exponent of {x} in chi, from 32 to 320" for x in ("time per iteration", "memory"))
-    yield from zip(names, exponents(chis, chis, [iteration_cost(x, 2) for x in chis]), strict=True)
-    names = (
-        f"Exponent of {x}, N = 6 to 14" for x in ("time per iteration in N 2^N", "memory in 2^N")
+    yield (
+        "Exponents of time and memory in chi, from 32 to 320",
+        exponents(chis, chis, [iteration_cost(HEISENBERG, chi, 2, conserve=False) for chi in chis]),
     )
-    yield from zip(
-        names,
-        exponents(Ns * 2**Ns, 2**Ns, [iteration_cost(8, N) for N in Ns]),
-        strict=True,
+    yield (
+        "One tensor of N = 6 to 14 sites: of time in N 2^N, and of memory in 2^N",
+        exponents(Ns * 2**Ns, 2**Ns, [iteration_cost(HEISENBERG, 8, N) for N in Ns]),
     )
+    lengths, ladder = (4, 8, 16, 28, 40), aop.Cylinder.named("square-heisenberg", 2, wrap=False)
+    for conserve in (True, False):
+        costs = [iteration_cost(ladder, 96, N, conserve=conserve, tol=1e-12) for N in lengths]
+        yield (
+            f"In the cell's length, from 4 to 40: a ladder at chi = 96, conserve={conserve}",
+            exponents(lengths, lengths, costs),
+        )
     for threads in (1, 2):
         yield f"Heisenberg at chi = 256, {threads} thread(s)", large_run(threads)
 

@@ -2,6 +2,7 @@
 
 Each side first searches for its fastest settings, and is then timed five times with them.
 Ours has only chi and tol to choose; its time runs from the call to the measured energy.
+It is also timed with that chi alone, and with `error` alone.
 TeNPy chooses chi, charges and method, and is stopped at the first sweep that meets the target.
 """
 
@@ -21,6 +22,7 @@ from aoptools.models.catalogue import CHAINS
 from aoptools.study.extrapolate import limit
 
 REPEATS = 5
+RATIOS = ("ratio", "with error= alone", "with chi alone")
 # The model, the relative error, and the chi that each side may choose from.
 TARGETS = [
     ("transverse-ising", 1e-6, (10, 12, 14, 16), (16, 32, 64)),
@@ -47,10 +49,14 @@ def reference(name):
     return limit(energies, variances, np.ones(3, bool))[0]
 
 
-def ours(name, exact, chi, tol, seed=0):
+def ours(name, exact, chi, tol, seed=0, error=None):
     origin = time.process_time()
-    energy = aop.ground_state(aop.Chain.named(name), chi, tol=tol, seed=seed).energy
+    energy = aop.ground_state(aop.Chain.named(name), chi, tol=tol, seed=seed, error=error).energy
     return time.process_time() - origin, abs(1 - energy / exact)
+
+
+def median_time(name, exact, chi, tol, error=None):
+    return statistics.median(ours(name, exact, chi, tol, k, error)[0] for k in range(REPEATS))
 
 
 def theirs(name, exact, target, settings, give_up, seed=0):
@@ -74,9 +80,8 @@ def time_ours(name, exact, target, chis):
                 found.append((statistics.median(seconds for seconds, _ in runs), chi, tol))
                 break
     _, chi, tol = min(found)
-    seconds = statistics.median(ours(name, exact, chi, tol, seed)[0] for seed in range(REPEATS))
     curve = [ours(name, exact, chi, tol * 3**k) for k in (4, 3, 2, 1, 0, -1) if tol * 3**k < 0.1]
-    return seconds, f"chi {chi}, tol {tol:.1e}", curve
+    return chi, (median_time(name, exact, chi, tol), f"chi {chi}, tol {tol:.1e}", curve)
 
 
 def time_theirs(name, exact, target, chis):
@@ -97,23 +102,31 @@ def main(targets):
         canvas.subplots(2, 4, sharex=True).flat, targets, strict=False
     ):
         exact = reference(name)
-        sides = {
-            "aoptools": time_ours(name, exact, target, our_chis),
-            "TeNPy": time_theirs(name, exact, target, their_chis),
-        }
+        chi, tuned = time_ours(name, exact, target, our_chis)
+        sides = {"aoptools": tuned, "TeNPy": time_theirs(name, exact, target, their_chis)}
         rows.append({"model": name, "error": f"{target:.0e}"})
         for (side, (seconds, settings, curve)), style in zip(
             sides.items(), ("C0o-", "C1s--"), strict=True
         ):
             rows[-1] |= {f"{side} (s)": float(f"{seconds:.2g}"), f"{side} settings": settings}
             ax.loglog(*zip(*curve, strict=True), style, label=side, markersize=3)
-        rows[-1]["ratio"] = round(sides["TeNPy"][0] / sides["aoptools"][0], 1)
+        times = (
+            tuned[0],
+            median_time(name, exact, None, None, target),
+            median_time(name, exact, chi, None),
+        )
+        rows[-1] |= {
+            key: round(sides["TeNPy"][0] / x, 1) for key, x in zip(RATIOS, times, strict=True)
+        }
         ax.axhline(target, color="0.5", linewidth=0.7)
         ax.set(title=f"{name}, {target:.0e}", xlabel="CPU time (s)", ylabel="relative error")
         ax.legend()
         print(rows[-1], file=sys.stderr, flush=True)
-    mean = statistics.geometric_mean(row["ratio"] for row in rows[: len(TARGETS)])
-    publish("speed", rows, f"Geometric mean of the first {len(TARGETS)} ratios: {mean:.1f}.")
+    means = (statistics.geometric_mean(row[key] for row in rows[: len(TARGETS)]) for key in RATIOS)
+    note = ", ".join(f"{mean:.1f}" for mean in means)
+    publish(
+        "speed", rows, f"Geometric means of the ratios in the first {len(TARGETS)} rows: {note}."
+    )
     canvas.savefig(OUTPUT / "speed.png", dpi=130)
 
 

@@ -64,7 +64,7 @@ def with_faulty_solver(workspace, condition):
     """Points that meet the condition raise an error, while there is no file `mended`."""
     workspace = with_own_checkout(workspace)
     job = workspace.root / "src/aoptools/pipeline/point_job.py"
-    call = "    record = solve_point("
+    call = "    record = kind_of("
     fault = f"    if {condition} and not Path('mended').exists(): raise MemoryError('test')\n"
     job.write_text(job.read_text().replace(call, fault + call))
     return workspace

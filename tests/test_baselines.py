@@ -9,11 +9,10 @@ from aoptools.baselines import itebd, ncd
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
-from aoptools.ring.cluster import Cluster
-from aoptools.ring.iteration import Log, Settings
-from aoptools.ring.solve_chain import solve_chain
-from aoptools.ring.solve_network import solve_network
-from aoptools.ring.supercell import Supercell
+from aoptools.ring.cells.cluster import Cluster
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.solve import solve_chain, solve_network
+from aoptools.ring.solvers.iteration import Log, Settings
 
 T = 2.9
 LOG_Z = 2 * exact.ising_log_z(1 / T, 1 / T)

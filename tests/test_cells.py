@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from aoptools.ring.cells import cluster_cell
-from aoptools.ring.trotter import trotter_cell
+from aoptools.ring.cells.cluster import cluster_cell
+from aoptools.ring.cells.dense import sole_segment
+from aoptools.ring.cells.trotter import trotter_cell
 
 
 def random_bond(d, seed, complex_=False):
@@ -25,9 +26,10 @@ def ring_hamiltonian(bond, d, sites):
 
 def dense(cell):
     """F[a, a', out, in], probed through the cell's own map."""
-    baths = np.eye(cell.width).reshape(-1, cell.width, 1, 1)
-    states = np.eye(cell.dimension).reshape(-1, 1, cell.dimension, 1)
-    images = [[[cell.effective(L, R)(A).ravel() for A in states] for R in baths] for L in baths]
+    F = sole_segment(cell)
+    baths = np.eye(F.width).reshape(-1, 1, F.width, 1)
+    states = np.eye(F.dimension).reshape(-1, 1, F.dimension, 1)
+    images = [[[F.H(L, R)(A).ravel() for A in states] for R in baths] for L in baths]
     return np.array(images).swapaxes(2, 3)
 
 
@@ -54,12 +56,13 @@ def test_a_ring_of_cells_is_one_minus_epsilon_h(d, N, cells, complex_):
 def test_m_h_and_the_mirrored_m_contract_the_same_network(N):
     rng = np.random.default_rng(1)
     cell = trotter_cell([random_bond(2, 0, complex_=True)], N, 0.1, 1.0)
-    ket, bra = rng.random((2, 3, cell.dimension, 3)) + 1j * rng.random((2, 3, cell.dimension, 3))
-    L, R = rng.random((2, cell.width, 3, 3))
-    value = np.einsum("amn,mSp,abTS,bpq,nTq", L, ket, dense(cell), R, bra.conj(), optimize=True)
-    from_right = cell.mirrored.transfer(cell.mirror(ket), cell.mirror(bra))(R)
-    assert np.vdot(bra, cell.effective(L, R)(ket)) == pytest.approx(value, rel=1e-12)
-    assert np.sum(cell.transfer(ket, bra)(L) * R) == pytest.approx(value, rel=1e-12)
+    F = sole_segment(cell)
+    ket, bra = rng.random((2, 3, F.dimension, 3)) + 1j * rng.random((2, 3, F.dimension, 3))
+    L, R = rng.random((2, 3, F.width, 3))
+    value = np.einsum("nam,mSp,abTS,qbp,nTq", L, ket, dense(cell), R, bra.conj(), optimize=True)
+    from_right = F.mirrored.M(F.reflected(ket), F.reflected(bra))(R)
+    assert np.vdot(bra, F.H(L, R)(ket)) == pytest.approx(value, rel=1e-12)
+    assert np.sum(F.M(ket, bra)(L) * R) == pytest.approx(value, rel=1e-12)
     assert np.sum(from_right * L) == pytest.approx(value, rel=1e-12)
 
 

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import subprocess
 import sys
 
@@ -10,11 +11,12 @@ from conftest import ROOT
 
 import aoptools as aop
 from aoptools.cli import main
-from aoptools.study.config import load_config
+from aoptools.study.config.loading import load_config
 
 STUDY = """
 models:
   mine: {hamiltonian: "-X[0]*X[1] - g*Z[0]"}
+  band: {hamiltonian: "-cdag[0]*c[1] - cdag[1]*c[0]", site: fermion}
   own_tensor: {tensor: weights.npy}
 studies:
   sweep:
@@ -22,6 +24,17 @@ studies:
     parameters: {g: [1.0, 1.5]}
     chi: [6, 12, 24]
     measure: {field: "Z[0]", current: "Sp[0]*Y[1]"}
+  tube:
+    model: square-ising
+    parameters: {h: 6}
+    width: [2, 3]
+    wrap: false
+    error: 1e-7
+    measure: {edge: "X[0,0]"}
+  filled:
+    model: band
+    fixed: {n: [1/3, 1/2]}
+    chi: 16
   lattice:
     model: own_tensor
     chi: 8
@@ -49,6 +62,18 @@ def test_solve_prints_json_and_saves(capsys, tmp_path):
     assert aop.load(path).energy == result["energy"]
 
 
+def test_solve_takes_strips_fillings_and_errors(capsys):
+    hopping = "-cdag[0,0]*(c[1,0] + 3*c[0,1])"
+    words = ["solve", f"{hopping} + hc({hopping})", "--site", "fermion", "--width", "2"]
+    assert main([*words, "--no-wrap", "--fixed", "n=1/4", "--error", "1e-4", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["charges"] == {"n": 0.25}
+    assert 0 < 1 - result["energy"] / (-3 / 4 - 1 / math.pi) < 2e-4
+    assert result["error_estimate"] <= 1e-4
+    main(["solve", "S[0]@S[1] + S[1]@S[2]", "--site", "spin-1/2,spin-1", "--conserve", "--chi=8"])
+    assert re.search(r"charges +Sz = -?0.25\n", capsys.readouterr().out)
+
+
 def test_solve_warns_of_an_early_stop(capsys):
     main(["solve", "heisenberg", "--max-iterations", "2"])
     printed = capsys.readouterr()
@@ -62,6 +87,9 @@ def test_solve_warns_of_an_early_stop(capsys):
         (["solve", "xxz", "-p", "d=1"], "no parameter 'd'"),
         (["solve", "xxz", "-p", "delta"], "h=0.5"),
         (["solve", "dimers", "-N", "2"], "does not apply"),
+        (["solve", "hubbard", "--fixed", "0.75"], "n=3/4"),
+        (["solve", "xxz", "--width", "4"], "--width does not apply"),
+        (["solve", "square-ising", "-D", "2", "--error", "1e-3"], "--error does not apply"),
         (["solve", "Q[0]"], "Unknown operator"),
         (["solve", "missing.npy"], "Cannot read"),
         (["solve", "square-ising", "-D", "1", "--measure", "Z[0,0]*Z[1,1]"], "one row"),
@@ -102,10 +130,15 @@ def test_a_study_gets_its_outputs_with_no_code(workspace, monkeypatch):
         [sys.executable, "-m", "aoptools", "run", "mine.yaml"], cwd=workspace.folder, check=True
     )
 
-    assert sorted(path.stem for path in (workspace.results / "data").iterdir()) == [
-        "lattice",
-        "sweep",
-    ]
+    names = {path.stem for path in (workspace.results / "data").iterdir()}
+    assert names == {"filled", "lattice", "sweep", "tube"}
+    filled, tube = workspace.dataset("filled"), workspace.dataset("tube")
+    assert abs(filled.energy + 2 * np.sin(np.pi * filled.n) / np.pi).max() < 3e-4
+    assert filled.charges.values.tolist() == ["n = 0.333333", "n = 0.5"]
+    # To second order, each of the 2 - 1/width bonds of a site gains 1/(4 h).
+    assert abs(tube.energy + 6 + (2 - 1 / tube.width) / 24).max() < 2e-3
+    assert (tube.error_estimate <= tube.error_asked).all()
+
     sweep = workspace.dataset("sweep")
     critical = sweep.sel(g=1.0)
     assert (

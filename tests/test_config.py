@@ -9,9 +9,9 @@ import pytest
 from conftest import ROOT, Workspace
 
 import aoptools as aop
-from aoptools.study import schema
-from aoptools.study.config import load_config
-from aoptools.study.tables import write_table
+from aoptools.study.config import schema
+from aoptools.study.config.loading import load_config
+from aoptools.study.present.tables import write_table
 
 CLEAN = """\
 # Néel order
@@ -98,6 +98,11 @@ REFUSED = {
     r"line 7.*name becomes a file name": edit("sweep:", "'a $(b) <c>':"),
     r"line 3.*name becomes a file name": edit("  mine:", "  ../mine:"),
     r"line 7.*limit is 100000": edit("[0.0, 0.5, 1.0]", "{from: 0, to: 1, steps: 99999}"),
+    r"line 7.*width does not apply to a chain": CLEAN + "    width: 4\n",
+    r"line 7.*the term Sx\[0\]\*Sx\[1\] changes it": edit("epsilon: 0.0001", "fixed: {Sz: 0}"),
+    r"line 13.*divides by zero": edit("epsilon: 0.0001", "fixed: {Sz: 1/0}"),
+    r"line 7.*Give chi instead": CLEAN + "    error: 1e-4\n",
+    r"width is missing": "studies: {a: {model: kagome-heisenberg, chi: 8}}",
     r"refers to itself": "studies: &a {b: *a}",
     r"no study to run": "",
 }
@@ -108,6 +113,23 @@ def test_one_message_with_the_file_the_line_and_the_mend(points, message):
     with pytest.raises(aop.InputError, match=f"file0.yaml.*{message}") as error:
         points(REFUSED[message])
     assert "\n" not in str(error.value)
+
+
+def test_fillings_however_they_are_written(points):
+    study = "studies: {a: {model: hubbard, chi: 8, fixed: {FIXED}}}"
+    spellings = (
+        "n: [1/3, 2/3, 1], Sz: 0",
+        "sz: -0.0, N: ['2/3', 1.0, 2/6]",
+        "n: {from: 1/3, to: 1, steps: 3}, Sz: 0/1",
+    )
+    first, *others = (points(study.replace("FIXED", text)) for text in spellings)
+    assert len(set(first)) == 3
+    assert others == [first, first]
+
+
+def test_a_parameter_may_have_the_name_of_a_setting_that_is_not_used(points):
+    for name in ("width", "wrap", "conserve", "charges", "n"):
+        assert len(points(edit("h*Sz", f"{name}*Sz").replace(" h: [", f" {name}: ["))) == 6
 
 
 def test_overlays_merge_and_switch_off(points):

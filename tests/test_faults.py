@@ -16,10 +16,14 @@ import aoptools as aop
 from aoptools.files import Record
 from aoptools.pipeline.point_job import run_point
 from aoptools.pipeline.resources import estimate
-from aoptools.study.points import Point
-from aoptools.study.problems import built_in
+from aoptools.study.kinds import as_asked, built_in, kind_of
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: CHI}}"
+
+
+def point_of(name, settings):
+    model = as_asked(built_in(name), settings)
+    return kind_of(model).point(model, settings)
 
 
 def test_ten_kills_lose_nothing_and_cores_do_not_matter(tmp_path_factory):
@@ -96,11 +100,17 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path):
 
 @pytest.mark.parametrize(
     ("model", "settings"),
-    [("heisenberg", {}), ("transverse-ising", {"method": "als"}), ("hard-squares", {})],
+    [
+        ("heisenberg", {}),
+        ("transverse-ising", {"method": "als"}),
+        ("hard-squares", {}),
+        ("xxz", {"fixed": {"Sz": 0.25}}),
+        ("square-ising", {"width": 3, "conserve": True}),
+    ],
 )
 def test_a_solve_resumes_after_a_time_out(model, settings, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    point = Point.of(built_in(model), settings | {"chi": 6})
+    point = point_of(model, settings | {"chi": 6})
     path = f"results/points/{point.name}.nc"
     run_point(point.to_json(), "0", "0")
     undisturbed = Record.read(path).arrays
@@ -115,9 +125,20 @@ def test_a_solve_resumes_after_a_time_out(model, settings, tmp_path, monkeypatch
 
 
 def test_requests_grow_with_the_point_and_the_attempt():
-    small, large = (estimate(Point.of(built_in("hubbard"), {"chi": chi})) for chi in (8, 512))
+    small, large = (estimate(point_of("hubbard", {"chi": chi})) for chi in (8, 512))
     assert small.is_short
     assert not large.is_short
     assert small.cpus == 1 < large.cpus
     assert small.megabytes(1) < large.megabytes(1) < large.megabytes(2)
     assert small.minutes(1) < large.minutes(1) < large.minutes(2)
+
+
+def test_requests_follow_the_width_and_the_error():
+    narrow, wide = (
+        estimate(point_of("square-heisenberg", {"width": w, "chi": 1024})) for w in (4, 8)
+    )
+    assert narrow.seconds < wide.seconds
+    assert narrow.megabytes(1) < wide.megabytes(1) < 8000
+    rough, fine = (estimate(point_of("heisenberg", {"error": x})) for x in (1e-3, 1e-8))
+    assert rough.is_short
+    assert not fine.is_short

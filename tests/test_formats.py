@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT
 
 import aoptools as aop
-from aoptools.study.frames import as_frame, open_study
+from aoptools.study.present.frames import as_frame, open_study
 from aoptools.version import FORMAT_VERSION
 
 SAMPLES = [ROOT / f"tests/samples/format{n}" for n in range(1, FORMAT_VERSION + 1)]
@@ -22,6 +22,16 @@ def test_chain_states(folder):
     assert point.energy == pytest.approx(-2 / 3, abs=1e-12)
     assert aop.ground_state(point.model, 2, initial=point).iterations <= 2
     assert aop.load(folder / "complex_state.nc").expect("Y[0]") == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("folder", SAMPLES[1:], ids=lambda folder: folder.name)
+def test_states_with_charges(folder):
+    """They measure what they did when they were saved."""
+    ladder, tube = aop.load(folder / "ladder_state.nc"), aop.load(folder / "tube_state.nc")
+    assert (ladder.charges, tube.charges) == ({"n": 0.75, "Sz": 0}, {"Sz": 0})
+    assert (ladder.energy, tube.energy) == pytest.approx((-2.3882328427, -0.6690306732), abs=1e-10)
+    assert ladder.expect("cupdag[0,0]*cup[1,1]") == pytest.approx(0.150057096562, abs=1e-11)
+    assert tube.expect("Sz[0,0]*Sz[1,2]") == pytest.approx(-0.120440619137, abs=1e-11)
 
 
 @each_format

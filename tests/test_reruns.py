@@ -65,14 +65,14 @@ def test_code_changes(workspace):
         with (workspace.root / "src/aoptools" / name).open("a") as file:
             file.write(text)
 
-    append("ring/canonical.py", "# a comment\n")
+    append("ring/solvers/canonical.py", "# a comment\n")
     for path in workspace.folder.rglob("*"):
         if ".snakemake" not in path.parts:
             path.touch()
     assert workspace.jobs()["point"] == 0
-    append("study/drawing.py", "GREY = '0.5'\n")
+    append("study/present/drawing.py", "GREY = '0.5'\n")
     assert workspace.jobs() == {"figure": 2, "page": 1}
-    append("ring/canonical.py", "_PATIENCE = 9\n")
+    append("ring/solvers/canonical.py", "_PATIENCE = 9\n")
     shutil.rmtree(workspace.folder / ".snakemake")
     assert workspace.jobs()["point"] == 2
 

@@ -4,17 +4,19 @@ from aoptools.api import ground_state, load, trd
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.chain import Chain
+from aoptools.models.cylinder import Cylinder
 from aoptools.models.square import Square
 from aoptools.peps.slab import Slab
 from aoptools.peps.state import PEPS
-from aoptools.ring.network import Ring
-from aoptools.ring.state import State
+from aoptools.ring.states.network import Ring
+from aoptools.ring.states.state import State
 from aoptools.version import __version__
 
 __all__ = [
     "PEPS",
     "Chain",
     "ConvergenceWarning",
+    "Cylinder",
     "InputError",
     "Ring",
     "Slab",

@@ -1,29 +1,35 @@
 """The calls that users make."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from aoptools.errors import InputError, brief, choices, whole_number
+from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record
 from aoptools.models.chain import Chain, numeric_array
+from aoptools.models.cylinder import Cylinder
 from aoptools.models.square import Square
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
-from aoptools.ring import network, state
-from aoptools.ring.als import ALS
-from aoptools.ring.canonical import CANONICAL
-from aoptools.ring.cluster import Cluster
-from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step
-from aoptools.ring.network import Ring
-from aoptools.ring.solve_chain import restart_length, solve_chain
-from aoptools.ring.solve_network import restart_size, solve_network
-from aoptools.ring.state import State
-from aoptools.ring.supercell import Supercell
+from aoptools.ring.cells.cluster import Cluster
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.solve import (
+    chi_limit,
+    restart_size,
+    restart_supercell,
+    solve_chain,
+    solve_network,
+)
+from aoptools.ring.solvers.als import ALS
+from aoptools.ring.solvers.canonical import CANONICAL
+from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step
+from aoptools.ring.states import network, state
+from aoptools.ring.states.network import Ring
+from aoptools.ring.states.state import State
 
 METHODS = {method.name: method for method in (CANONICAL, ALS)}
 _KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
@@ -59,13 +65,16 @@ def _other_than_default(method: str) -> str | None:
 
 
 @overload
-def ground_state(model: Chain, chi: int, **options: Any) -> State: ...
+def ground_state(model: Chain | Cylinder, chi: int | None = None, **options: Any) -> State: ...
 @overload
 def ground_state(model: Square, chi: int | None = None, *, D: int, **options: Any) -> PEPS: ...
 def ground_state(  # type: ignore[misc]
-    model: Chain | Square,
+    model: Chain | Cylinder | Square,
     chi: Any = None,
     *,
+    error: float | None = None,
+    fixed: Mapping[str, float | str] | None = None,
+    conserve: bool | None = None,
     N: int | None = None,
     D: int | None = None,
     cluster: tuple[int, int] | None = None,
@@ -77,12 +86,16 @@ def ground_state(  # type: ignore[misc]
     initial: Any = None,
     callback: Callable[[Step], object] | None = None,
 ) -> State | PEPS:
-    """The ground state of an infinite chain as an MPS, or of a square lattice as a PEPS.
+    """The ground state of a chain or a cylinder as an MPS, or of a square lattice as a PEPS.
 
     Args:
         chi: the largest bond dimension of a chain's state, which gets less if it needs no more.
             For a lattice it is that of the environment, by default 6 D^2.
-        N: the sites in a chain's supercell. By default, the period that the state needs.
+        error: the relative error of the energy to reach, in place of `chi` or below it.
+        fixed: means per site of conserved charges, as in {"n": "3/4", "Sz": 0}.
+        conserve: whether the state keeps the other charges that H conserves. By default, those
+            that save time and do not keep it from the ground state.
+        N: the sites after which a state repeats. By default, the period that the state needs.
         D: the bond dimension of a lattice's state.
         cluster: a lattice's supercell (Lx, Ly), by default (1, 1).
         epsilon: a chain's imaginary time step. By default exactly 0, and 1e-4 for "als".
@@ -100,19 +113,23 @@ def ground_state(  # type: ignore[misc]
         _refuse_given(
             "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
         )
+        _refuse_given("a square lattice", error=error, fixed=fixed, conserve=conserve)
         D, chi = bond_dimensions(D, chi)
         settings = Settings(chi, tol, seed, max_iterations)
         return solve_lattice(model, D, cluster, settings, log, initial)._warned()
-    if not isinstance(model, Chain):
+    if not isinstance(model, Chain | Cylinder):
         raise InputError(
-            f"model must be a Chain or a Square, as in Chain('S[0]@S[1]'), not {brief(model)}."
+            "model must be a Chain, a Cylinder or a Square, as in Chain('S[0]@S[1]'), "
+            f"not {brief(model)}."
         )
-    _refuse_given("a chain", D=D, cluster=cluster)
-    solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
-    if initial is not None:
-        terms, N = model._terms, N if N is None else whole_number("N", N)
-        N = restart_length(initial, terms.dimension, terms.period, N)
-    supercell = Supercell.checked(model, solver, settings.chi, N, epsilon)
+    _refuse_given("a chain or a cylinder", D=D, cluster=cluster)
+    solver = _method(method)
+    chi = chi_limit(solver, epsilon, chi, error)
+    settings = Settings(chi, tol, seed, max_iterations, error=error)
+    problem = (model, solver.needs_mirror, settings.least_chi, N, epsilon, fixed, conserve)
+    supercell = (
+        Supercell.checked(*problem) if initial is None else restart_supercell(initial, *problem)
+    )
     return solve_chain(supercell, solver, settings, log, initial)._warned()
 
 
@@ -148,7 +165,7 @@ def trd(  # type: ignore[misc]
         return solve_cubic(tensor, D, settings, log, initial)._warned()
     solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
     size = cluster if initial is None else restart_size(initial, cluster)
-    checked = Cluster.checked(tensor, solver, settings.chi, size)
+    checked = Cluster.checked(tensor, solver.needs_mirror, settings.chi, size)
     _refuse_given("a tensor with four legs", D=D)
     return solve_network(checked, solver, settings, log, initial)._warned()
 

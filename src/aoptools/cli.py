@@ -9,22 +9,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from aoptools.api import from_record
 from aoptools.errors import InputError, brief
 from aoptools.files import Record
-from aoptools.models.catalogue import KINDS, FormulaEntry, with_defaults
+from aoptools.models.catalogue import FormulaEntry, with_defaults
+from aoptools.models.fillings import filling
 from aoptools.pipeline.launch import run_workflow
-from aoptools.ring.iteration import Iterate, Log, Step
-from aoptools.study import problems
-from aoptools.study.measure import measured
-from aoptools.study.points import NOT_FOR, SETTINGS, Model, Point
-from aoptools.study.solve import solve_point
+from aoptools.ring.solvers.iteration import Iterate, Log, Step
+from aoptools.ring.states.state import charges_text, stored_charges
+from aoptools.study import kinds
+from aoptools.study.kinds.classical import is_tensor_file
+from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
 from aoptools.study.variables import FROM_POINTS
 from aoptools.version import __version__
+
+_ROUGH = ("variance", "error_estimate", "shift", "residual", "cpu_time")  # shown to three digits
 
 _SOLVE_EXAMPLES = """examples:
   aoptools solve heisenberg --chi 64
   aoptools solve 'Sx[0]*Sx[1] - h*Sz[0]' -p h=0.4 --chi 16 --measure 'Sz[0]'
   aoptools solve 'S[0]@S[1]' --site spin-1 --chi 32 --json
+  aoptools solve hubbard --fixed n=3/4 --error 1e-4
+  aoptools solve triangular-heisenberg --width 3 --chi 128
   aoptools solve classical-ising -p T=2.2 --chi 16 --measure magnetisation"""
 
 _RUN_EXAMPLES = """examples:
@@ -55,6 +61,12 @@ def _parser() -> argparse.ArgumentParser:
     add = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES).add_argument
     add("model", help="a formula, a built-in model's name, or a tensor in a .npy file")
     add("--chi", type=int, help="largest bond dimension (default: 32, or 6 D^2 with -D)")
+    add("--error", type=float, help="relative error of the energy to reach, in place of --chi")
+    add("--width", type=int, help="lattice cells around a cylinder")
+    toggle = argparse.BooleanOptionalAction
+    add("--wrap", action=toggle, help="--no-wrap leaves the edges open, as in a ladder")
+    add("--fixed", action="append", metavar="NAME=MEAN", help="as in n=3/4; may be repeated")
+    add("--conserve", action=toggle, help="all charges, or none (default: those that pay)")
     add("-D", "--D", type=int, help="bond dimension of the PEPS, for square and cubic lattices")
     add(
         "-p",
@@ -66,7 +78,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add(
         "--site",
-        help="of a formula: spin-1/2 (default), spin-1, boson-3, clock-3, fermion, electron",
+        help="of a formula: spin-1/2 (default), spin-1, boson-3, clock-3, fermion, electron, t-J; "
+        "or a list, as in spin-1/2,spin-1",
     )
     add("--period", type=int, help="sum a formula over shifts by this many sites (default: 1)")
     add("-N", "--N", type=int, help="sites in a supercell (default: as the state needs)")
@@ -98,32 +111,38 @@ def _parameter(text: str) -> tuple[str, float]:
         raise InputError(f"Cannot read the parameter {brief(text)}. Write it as h=0.5.") from None
 
 
+def _fixed(text: str) -> tuple[str, float]:
+    name, is_pair, value = text.partition("=")
+    if not is_pair:
+        raise InputError(f"Cannot read --fixed {brief(text)}. Write it as n=3/4.")
+    return name.strip(), filling(name, value)
+
+
 def _model(arguments: argparse.Namespace, values: dict[str, float]) -> Model:
     text = arguments.model.strip()
-    if "[" in text and not problems.is_tensor_file(text):
+    if "[" in text and not is_tensor_file(text):
         period = 1 if arguments.period is None else arguments.period
-        return problems.formula_model("formula", text, arguments.site or "spin-1/2", period, values)
+        sites = (arguments.site or "spin-1/2").split(",")
+        return kinds.formula_model("formula", text, sites, period, values)
     if arguments.site or arguments.period:
         raise InputError("--site and --period go with a formula. Remove them.")
-    is_file = problems.is_tensor_file(text)
-    model = problems.tensor_model("tensor", text) if is_file else problems.built_in(text.lower())
-    with_defaults(model.name, problems.parameter_values(model), values)
+    is_file = is_tensor_file(text)
+    model = kinds.tensor_model("tensor", text) if is_file else kinds.built_in(text.lower())
+    with_defaults(model.name, model.values, values)
     return model
 
 
 def _point(arguments: argparse.Namespace) -> Point:
-    values = dict(map(_parameter, arguments.parameter))
-    model = _model(arguments, values)
-    given = {
-        key: value
-        for key, value in vars(arguments).items()
-        if key in SETTINGS and value is not None
-    }
-    for key in given.keys() & NOT_FOR[model.kind]:
-        raise InputError(f"--{key} does not apply to a {model.kind}. Remove it.")
-    if "D" in NOT_FOR[model.kind]:
+    values, options = dict(map(_parameter, arguments.parameter)), vars(arguments)
+    given = {key: options[key] for key in (*SETTINGS, *OPTIONAL) if options.get(key) is not None}
+    if "fixed" in given:
+        given["fixed"] = dict(map(_fixed, given["fixed"]))
+    model = kinds.as_asked(_model(arguments, values), given)
+    kind = kinds.kind_of(model)
+    kind.check_keys(given, "--")
+    if not given.keys() & {"D", "error"}:
         given.setdefault("chi", 32)
-    return Point.of(replace(model, parameters=model.parameters | values), given)
+    return kind.point(replace(model, parameters=model.parameters | values), given)
 
 
 def _solved(point: Point) -> Record:
@@ -132,14 +151,13 @@ def _solved(point: Point) -> Record:
     layout = "iteration {n}, {elapsed}{postfix}"
     with tqdm(bar_format=layout, delay=1, leave=False, disable=None) as bar:
 
-        def show(step: Step, _: Iterate) -> None:
-            bar.set_postfix_str(
-                f"chi {step.chi}, residual {step.residual:.1e}",
-                refresh=False,
-            )
+        def show(step: Step, iterate: Iterate) -> None:
+            error = f", error {iterate.error:.1e}" * math.isfinite(iterate.error)
+            text = f"chi {step.chi}, residual {step.residual:.1e}{error}"
+            bar.set_postfix_str(text, refresh=False)
             bar.update()
 
-        return solve_point(point, Log(show))
+        return kinds.kind_of(point.model).solve(point, Log(show))
 
 
 def _as_json(value: Any) -> Any:
@@ -154,19 +172,24 @@ def _as_json(value: Any) -> Any:
 
 def _solve(arguments: argparse.Namespace) -> None:
     point, measure = _point(arguments), {x.strip(): x.strip() for x in arguments.measure}
-    problems.check_point(point, measure)
+    kind = kinds.kind_of(point.model)
+    kind.check(point, measure)
     record = _solved(point)
     result = {name: record.arrays[name].tolist() for name in FROM_POINTS if name in record.arrays}
     result = {name.removesuffix("_used"): value for name, value in result.items()}
     result["converged"] = bool(result["converged"])
-    measurements = measured(point, record, measure) if measure else {}
+    state = from_record(record) if measure else None
+    measurements = {source: kind.measured(point, state, source) for source in measure}
     if arguments.json:
+        result["charges"] = stored_charges(record)
         print(json.dumps(_as_json(result | {"measure": measurements}), indent=2))
     else:
         for name, value in (result | measurements).items():
-            digits = 3 if name in ("variance", "shift", "residual", "cpu_time") else 12
+            digits = 3 if name in _ROUGH else 12
             if not isinstance(value, list) and value == value:  # leaves out NaN
                 print(f"{name:<20}", value if isinstance(value, int) else f"{value:.{digits}g}")
+        if charges := charges_text(record):
+            print(f"{'charges':<20}", charges)
     if record.attributes["problem"]:
         print(f"Warning: {record.attributes['problem']}", file=sys.stderr)
     if arguments.save:
@@ -174,9 +197,9 @@ def _solve(arguments: argparse.Namespace) -> None:
 
 
 def _list_models() -> None:
-    for kind, entries in KINDS.items():
-        print(f"{kind.capitalize()}s")
-        for name, entry in entries.items():
+    for kind in kinds.KINDS.values():
+        print(f"{kind.name.capitalize()}s")
+        for name, entry in kind.entries.items():
             details = [f"{key} = {value:g}" for key, value in entry.defaults.items()]
             if isinstance(entry, FormulaEntry):
                 details += [

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.linalg.arrays import Array, gaussian, norm, on_site
 from aoptools.models.chain import Chain
 from aoptools.models.products import Product
-from aoptools.ring.mps import on_site
 
 MAX_STATES = 2**20
 
@@ -23,13 +22,13 @@ class FiniteGroundState(NamedTuple):
 def check_finite_chain(model: Chain, N: int, periodic: bool) -> None:
     terms = model._terms
     least = max(3, terms.span)
-    most = int(math.log2(MAX_STATES) / math.log2(terms.dimension))
+    most = int(math.log2(MAX_STATES) / np.mean(np.log2(terms.dimensions)))
     if not least <= N <= most or N % terms.period:
         raise InputError(
             f"Exact diagonalisation of this model takes N from {least} to {most}, "
             f"in multiples of {terms.period}, not {N}."
         )
-    if periodic and model._site.fermionic:
+    if periodic and any(site.fermionic for site in model._sites):
         raise InputError("Exact diagonalisation of fermions takes open chains only.")
 
 
@@ -40,11 +39,11 @@ def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGr
         if product.last >= N and not periodic:
             return np.zeros_like(vector)
         for site, matrix in product.matrices.items():
-            vector = on_site(matrix, vector[None], site % N)[0]
+            vector = on_site(matrix, vector[None], math.prod(dimensions[: site % N]))[0]
         return product.coefficient * vector
 
-    products = model._placed_products(N)
-    start = gaussian(np.random.default_rng(seed), (model._terms.dimension**N,))
+    products, dimensions = model._placed_products(N), model._dimensions(N)
+    start = gaussian(np.random.default_rng(seed), (math.prod(dimensions),))
 
     def hamiltonian(vector: Array) -> Array:
         return sum((apply(product, vector) for product in products), np.zeros_like(vector))

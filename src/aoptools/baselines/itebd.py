@@ -7,31 +7,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, norm, normalised
+from aoptools.linalg.arrays import Array, norm, normalised, transformed
+from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import polar
 from aoptools.linalg.krylov import leading_eigenpair
-from aoptools.ring import als
-from aoptools.ring.cells import Cell
-from aoptools.ring.iteration import Iterate
-from aoptools.ring.mps import overlap_transfer, transformed
+from aoptools.ring.cells.cell import Cell, overlap_transfer
+from aoptools.ring.cells.dense import sole_segment
+from aoptools.ring.solvers import als
+from aoptools.ring.solvers.iteration import Iterate
 
 _WARM_UP_LAYERS = 20
 _INNER = 1e-2
 _ROUNDING = 1e-16
 
 
+def _fixed_point(ket: Array, bra: Array, guess: Array, tol: float) -> Array:
+    transfer = overlap_transfer([Blocks.plain(ket)], [Blocks.plain(bra)])
+    return leading_eigenpair(transfer, guess.ravel(), tol).vector.reshape(guess.shape)
+
+
 def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iterate]:
     """iTEBD for `layers` layers; from then on, its modification of Section VII."""
-    chi = len(A)
-    signs = np.repeat(cell.mirror_signs, chi)
+    chi, F = len(A), sole_segment(cell)
+    signs = np.repeat(F.mirror_signs, chi)
     gram = np.eye(len(signs))
-    absorb = cell.effective(*[gram.reshape(cell.width, chi, -1)] * 2)
+    absorb = F.H(*[gram.reshape(-1, F.width, chi)] * 2)
     isometry, residual, smallest = gram[:, :chi], 1e-2, 1.0
     for layer in itertools.count():
         # Canonicalisation of B = F A. Its right fixed point mirrors the left one, `gram`.
         B = normalised(absorb(A))
         accuracy = _INNER * residual * cell.scale * smallest / chi
-        gram = leading_eigenpair(overlap_transfer(B, B), gram, accuracy).vector
+        gram = _fixed_point(B, B, gram, accuracy)
         weights, vectors = np.linalg.eigh((gram + gram.T) / 2)
         root = vectors * np.sqrt(abs(weights))
         spectrum, vectors = np.linalg.eigh(root.T * signs @ root)
@@ -40,15 +46,15 @@ def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iter
 
         # Turn the new basis onto the last one. An eigenproblem for A needs the same basis on
         # both sides; for plain iTEBD this is a gauge, which keeps the warm starts useful.
-        mixed = overlap_transfer(A, transformed(basis.T, B, signs[:, None] * basis))
+        truncated = transformed(basis.T, B, signs[:, None] * basis)
         guess = basis.T * spectrum[:, None] @ isometry
-        turn = polar(leading_eigenpair(mixed, guess, accuracy).vector)
-        isometry = als.polar_step(cell, (basis @ turn).reshape(-1, chi, chi))[0]
+        turn = polar(_fixed_point(A, truncated, guess, accuracy))
+        isometry = als.polar_step(cell, (basis @ turn).T.reshape(chi, -1, chi))[0]
         H = als.bath_operator(cell, isometry)
         image = H(A)
         smallest = spectrum[-1]
         residual = als.weighted_residual(cell, A, image, turn.T * np.sqrt(spectrum) @ turn)
-        yield Iterate(A, spectrum, residual)
+        yield Iterate(A, chi, residual, smallest=smallest)
 
         if layer >= layers:
             accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)

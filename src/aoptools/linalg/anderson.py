@@ -1,5 +1,6 @@
 """Anderson's acceleration of an iteration x <- g(x) that climbs towards a maximum."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 
 _DEPTH = 8
-_STRIDE = 2.5  # of a step away from a saddle point
 _LEAST_DAMPING = 0.25
 
 
@@ -22,33 +22,45 @@ class Anderson:
 
     def __init__(self) -> None:
         self._visits: list[_Visit] = []
+        self._gram = np.zeros((0, 0))  # of their steps
         self._damping = 1.0
         self._extrapolated = False
 
-    def next(self, x: Array, image: Array, height: float, slack: float) -> Array:
+    def _keep(self, count: int) -> None:
+        self._visits, self._gram = self._visits[-count:], self._gram[-count:, -count:]
+
+    def next(self, x: Array, image: Callable[[], Array], height: float, slack: float) -> Array:
         """`height` is that of x. The point returned may lie `slack` below it."""
         if self._visits and height < self._visits[-1].least_height:
+            self._keep(1)
             if self._extrapolated:
-                last = self._visits[-1]
-                self._visits, self._extrapolated = [last], False
-                return last.x + self._damping * last.step
+                self._extrapolated = False
+                return self._visits[0].x + self._damping * self._visits[0].step
             self._damping = max(self._damping / 2, _LEAST_DAMPING)
-            self._visits = self._visits[-1:]
         else:
             self._damping = min(1.0, 1.2 * self._damping)
-        step = image - x
-        older = self._visits[-_DEPTH:]
+        self._keep(_DEPTH)
+        step, older = image() - x, self._visits
         self._visits = [*older, _Visit(x, step, height - slack)]
+        gram = np.zeros((len(self._visits),) * 2)
+        gram[:-1, :-1] = self._gram
+        gram[-1] = gram[:, -1] = [np.vdot(visit.step, step).real for visit in self._visits]
+        self._gram = gram
         move, self._extrapolated = self._damping * step, False
         if older:
-            steps = np.array([visit.step for visit in older]) - step
-            gram = (steps.conj() @ steps.T).real
-            gram.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 1e-10) + 1e-300
-            weights = np.linalg.solve(gram, (steps.conj() @ step).real)
-            points = np.array([visit.x for visit in older]) - x
-            mixed = move - weights @ (points + self._damping * steps)
+            overlaps, square = gram[-1, :-1], gram[-1, -1]
+            changes = gram[:-1, :-1] - overlaps - overlaps[:, None] + square
+            changes.flat[:: len(older) + 1] += 1e-10 * changes.diagonal() + 1e-15 * square + 1e-300
+            mixed = move.copy()
+            for weight, visit in zip(
+                np.linalg.solve(changes, overlaps - square), older, strict=True
+            ):
+                mixed -= weight * (visit.x - x + self._damping * (visit.step - step))
             if np.vdot(mixed, step).real > 0:  # against the step lies a saddle point
                 move, self._extrapolated = mixed, True
             elif self._damping == 1:
-                move, self._extrapolated = _STRIDE * step, True
+                move, self._extrapolated = (
+                    step + (x - older[-1].x),
+                    True,
+                )  # gather speed to leave it
         return x + move

@@ -31,8 +31,21 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any = floa
     return noise
 
 
-def padded(x: Array, size: int) -> Array:
-    """Zeros that bring the first and the last leg to `size`."""
-    larger = np.zeros((size, *x.shape[1:-1], size), x.dtype)
-    larger[: len(x), ..., : x.shape[-1]] = x
-    return larger
+def in_precision_of(other: Any, x: Array) -> Array:
+    """x, rounded to single precision if the other array has that."""
+    return x.astype(single(x.dtype), copy=False) if other.dtype.char in "fF" else x
+
+
+def single(dtype: np.dtype) -> np.dtype:
+    return np.dtype("F" if dtype.kind == "c" else "f")
+
+
+def transformed(left: Array, A: Array, right: Array) -> Array:
+    """The matrix product left A[:, s, :] right, for each s."""
+    x = (left @ A.reshape(len(A), -1)).reshape(-1, A.shape[2]) @ right
+    return x.reshape(len(left), A.shape[1], -1)
+
+
+def on_site(matrix: Array, A: Array, before: int) -> Array:
+    """Apply a matrix to one factor of the middle leg. Those in front have dimension `before`."""
+    return (matrix @ A.reshape(len(A) * before, len(matrix), -1)).reshape(A.shape)

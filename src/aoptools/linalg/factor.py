@@ -1,11 +1,28 @@
 """Polar, QR and truncated singular value decompositions."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from aoptools.linalg.arrays import Array, normalised
 
+_SMALL = 2000  # entries below which NumPy's checks cost as much as the work
+
+
+@functools.cache
+def routine(name: str, dtype: np.dtype) -> Any:
+    """Of LAPACK or BLAS, with no checks around it."""
+    from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+    return (get_blas_funcs if name == "axpy" else get_lapack_funcs)(name, dtype=dtype)
+
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    if 0 < matrix.size < _SMALL:
+        u, s, vh, failed = routine("gesdd", matrix.dtype)(matrix, full_matrices=False)
+        if not failed:
+            return u, s, vh
     try:
         u, s, vh = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:  # the fast LAPACK driver fails on rare graded matrices
@@ -30,8 +47,21 @@ def polar(matrix: Array) -> Array:
     return u @ vh
 
 
+@functools.cache
+def _upper(rows: int, columns: int) -> Array:
+    return ~np.tri(rows, columns, -1, bool)
+
+
 def positive_qr(matrix: Array) -> tuple[Array, Array]:
     """QR, made unique by a non-negative diagonal of R."""
-    q, r = np.linalg.qr(matrix)
-    signs = np.where(r.diagonal().real < 0, -1.0, 1.0)  # LAPACK leaves that diagonal real
+    if matrix.size < _SMALL:
+        packed, scales, *_ = routine("geqrf", matrix.dtype)(matrix)
+        rank = len(scales)
+        q = routine("orgqr", matrix.dtype)(packed[:, :rank], scales)[0]
+        r = packed[:rank] * _upper(rank, matrix.shape[1])
+    else:
+        q, r = np.linalg.qr(matrix)
+    signs = np.where(
+        r.diagonal().real < 0, np.float32(-1), np.float32(1)
+    )  # LAPACK leaves that diagonal real
     return q * signs, r * signs[:, None]

@@ -2,18 +2,29 @@
 
 They stand in for SciPy's ARPACK, which fills its whole basis however good the start is.
 These stop as soon as a warm start allows; benchmarks/krylov.py measures the gain.
+
+A warm start needs only a small correction, and that needs few digits. So the solvers take a
+`rough` builder of the same map in single precision, and use the exact one only to see what is
+left to correct.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, Map, norm, normalised
+from aoptools.linalg.arrays import Array, Map, norm, normalised, single
+from aoptools.linalg.factor import routine
 
 ROUNDING = 1e-15
 _BASIS_BYTES = 2**27
-_ONE = np.ones(1)
+_THREADED = 10_000  # entries from which OpenBLAS spreads a sum of vectors over threads
+_ONE_PASS = 1e-7
+_ROUGH_SIZE = 1000  # entries from which single precision is quicker
+_ROUGH_GAIN = 1e-4  # the most that one pass in single precision lowers a residual by
+
+Rough = Callable[[np.dtype], Map]
 
 
 class Eigenpair(NamedTuple):
@@ -25,6 +36,10 @@ class Eigenpair(NamedTuple):
 def basis_size(vector_bytes: int) -> int:
     """Critical states need about 100 vectors between restarts; large ones get fewer."""
     return max(12, min(100, _BASIS_BYTES // vector_bytes))
+
+
+def _rounding(x: Array) -> float:
+    return 1e-7 if x.dtype.char in "fF" else ROUNDING
 
 
 class _Arnoldi:
@@ -40,7 +55,7 @@ class _Arnoldi:
         self._basis[0] = first.ravel()
         self.hessenberg = np.zeros((self.capacity + 1, self.capacity), self._basis.dtype)
         self.size = 0
-        self.floor = ROUNDING * norm(image)
+        self.floor = _rounding(image) * norm(image)
         self._append(image)
 
     def _append(self, image: Array) -> None:
@@ -126,76 +141,125 @@ def leading_eigenpair(
 
 
 def _top_ritz_pair(diagonal: Array, beside: Array) -> tuple[float, Array]:
-    from scipy.linalg.lapack import dstebz, dstein
-
-    size = len(diagonal)
+    size, dstebz, dstein = (
+        len(diagonal),
+        routine("stebz", diagonal.dtype),
+        routine("stein", diagonal.dtype),
+    )
     _, values, blocks, splits, _ = dstebz(diagonal, beside, 2, 0, 0, size, size, 0, "B")
     return values[0], dstein(diagonal, beside, values[:1], blocks, splits)[0][:, 0]
 
 
-def lanczos(apply: Map, start: Array, tol: float = 0.0, restarts: int = 4) -> Eigenpair:
-    """`leading_eigenpair` for a Hermitian map, whose image may be overwritten.
+def _corrector(apply: Map, rough: Rough | None, like: Array) -> tuple[Map, np.dtype, float]:
+    """The map that finds corrections, its type, and the most that one pass of it may gain."""
+    if rough is None or like.size < _ROUGH_SIZE:
+        return apply, like.dtype, 0.0
+    return rough(single(like.dtype)), single(like.dtype), _ROUGH_GAIN
 
-    The basis is not kept orthogonal: it loses that only to eigenvectors that have converged.
+
+def _subtractor(like: Array) -> Callable[[Array, Any, Array], Array]:
+    """y -= a x, in place. BLAS saves a temporary; but SciPy's must not wake threads of its own."""
+    if like.size >= _THREADED:
+        return lambda y, a, x: np.subtract(y, a * x, out=y)
+    axpy = routine("axpy", like.dtype)
+    return lambda y, a, x: axpy(x, y, len(x), -a)
+
+
+def lanczos(
+    apply: Map,
+    start: Array,
+    tol: float = 0.0,
+    restarts: int = 4,
+    rough: Rough | None = None,
+) -> Eigenpair:
+    """`leading_eigenpair` for a Hermitian map of flat arrays, whose image may be overwritten.
+
+    The basis is not kept orthogonal: it loses that only to eigenvectors that have converged. In
+    single precision a warm start is as good as one, so the basis is kept orthogonal to that.
     """
-    vector = normalised(start)
-    image = apply(vector)
-    capacity = min(start.size, basis_size(image.nbytes))
-    basis = np.empty((capacity, *start.shape), image.dtype)
-    diagonal, beside = np.empty(capacity), np.empty(capacity)
+    origin = normalised(start)
+    image = apply(origin)
+    correct, dtype, gain = _corrector(apply, rough, image)
+    capacity = min(start.size, basis_size(start.size * dtype.itemsize))
+    basis = np.empty((capacity, start.size), dtype)
+    diagonal, beside = np.empty((2, capacity))
+    subtract, converged = _subtractor(basis[0]), False
     for restart in range(restarts + 1):
-        basis[0], image = vector, apply(vector) if restart else image
-        floor = 10 * ROUNDING * norm(image)
-        target, check, first = max(tol, floor), 0, 0.0
-        for k in range(capacity):
-            diagonal[k] = overlap = np.vdot(vector, image).real
-            image -= overlap * vector
-            beside[k] = leak = norm(image)
-            ended = k + 1 == capacity or not leak > floor
+        image = apply(origin) if restart else image
+        floor = 10 * _rounding(image) * norm(image)
+        diagonal[0] = value = float(np.vdot(origin, image).real)
+        image = image - value * origin
+        first = leak = norm(image)
+        if converged := first <= max(tol, floor) or capacity == 1:
+            break
+        target, check = max(tol, floor, gain * first), 4
+        basis[0], vector = origin, basis[0]
+        for k in range(1, capacity):
+            beside[k - 1], previous, vector = leak, vector, basis[k]
+            np.multiply(image, 1 / leak, vector)
+            image = correct(vector)
+            image = subtract(image, leak, previous)
+            diagonal[k] = overlap = float(np.vdot(vector, image).real)
+            image = subtract(image, overlap, vector)
+            if dtype == single(dtype):
+                image = subtract(image, np.vdot(basis[0], image), basis[0])
+            leak = norm(image)
+            ended = k + 1 == capacity or not leak > max(floor, gain * first)
             if k == check or ended:
-                value, weights = (
-                    _top_ritz_pair(diagonal[: k + 1], beside[:k]) if k else (overlap, _ONE)
-                )
+                value, weights = _top_ritz_pair(diagonal[: k + 1], beside[:k])
                 residual = leak * abs(weights[-1])
                 if residual <= target or ended:
                     break
-                first = first or residual
                 check += _steps_to_target(k + 1, first, residual, target)
-            previous, vector = vector, np.multiply(image, 1 / leak, out=basis[k + 1])
-            image = apply(vector)
-            image -= leak * previous
         weights = weights if weights[0] > 0 else -weights
-        vector = normalised(weights @ basis[: k + 1].reshape(k + 1, -1)).reshape(start.shape)
-        if residual <= target:
+        origin = normalised(
+            float(weights[0]) * origin + weights[1:].astype(dtype) @ basis[1 : k + 1]
+        )
+        if converged := residual <= max(tol, floor):
             break
-    return Eigenpair(value, vector, bool(residual <= target))
+    return Eigenpair(value, origin, bool(converged))
 
 
-def solve_linear(apply: Map, source: Array, guess: Array, tol: float, restarts: int = 5) -> Array:
-    """Solve apply(x) = source, to a residual of `tol` or rounding, by full orthogonalisation."""
-    target = max(tol, 10 * ROUNDING * (norm(source) + norm(guess)))
-    x = guess
+def geometric_sum(
+    apply: Map,
+    source: Array,
+    guess: Array,
+    tol: float,
+    restarts: int = 6,
+    rough: Rough | None = None,
+) -> Array:
+    """Solve x = source + apply(x) for a flat x, to a residual of `tol` or rounding.
+
+    This is the full orthogonalisation method. The basis may lose a few digits, because a pass
+    gains only a few, and the next one starts from the true residual.
+    """
+    target = max(tol, 10 * _rounding(source) * (norm(source) + norm(guess)))
+    x, basis = guess, None
     for _ in range(restarts + 1):
-        defect = source - apply(x)
-        size = norm(defect)
+        image = source + apply(x) - x
+        size = leak = norm(image)
         if size <= target:
             break
-        space = _Arnoldi(apply, defect)
-        # The left null vector of the Hessenberg matrix gives the residual without a solve.
-        null = np.ones(space.capacity + 1, space.hessenberg.dtype)
-        while True:
-            k = space.size
-            pivot = null[:k] @ space.hessenberg[:k, k - 1]
-            reached = size * space.leak <= target * abs(pivot)
-            if reached or space.full:
+        if basis is None:
+            correct, dtype, gain = _corrector(apply, rough, image)
+            capacity = min(x.size, basis_size(x.size * dtype.itemsize))
+            basis, columns = np.empty((capacity, x.size), dtype), np.zeros((capacity,) * 2, dtype)
+        # The left null vector of 1 - the Hessenberg matrix gives the residual without a solve.
+        null, wanted = np.ones(capacity + 1, dtype), max(target / size, gain or _ONE_PASS)
+        for k in range(capacity):
+            known = basis[: k + 1]
+            image = correct(np.multiply(image, 1 / leak, basis[k]))
+            column = columns[k, : k + 1] = (known @ image.conj()).conj()
+            image -= column @ known
+            leak, pivot = norm(image), null[k] - null[: k + 1] @ column
+            if leak <= wanted * abs(pivot) or leak < _rounding(image) or k + 1 == capacity:
                 break
-            null[k] = -pivot / space.leak
-            space.extend(1)
-        first = size * np.eye(k)[0]
+            columns[k, k + 1], null[k + 1] = leak, pivot / leak
+        unit = np.eye(k + 1, dtype=dtype)
         try:
-            x = x + space.combine(np.linalg.solve(space.hessenberg[:k, :k], first))
+            x = x + size * (np.linalg.solve(unit - columns[: k + 1, : k + 1].T, unit[0]) @ known)
         except np.linalg.LinAlgError:  # a singular map: the caller's next iteration mends it
             break
-        if reached:
+        if size * leak <= target * abs(pivot) and target / size > _ROUGH_GAIN:
             break
     return x

@@ -18,6 +18,7 @@ class FormulaEntry:
     period: int = 1
     defaults: dict[str, float] = field(default_factory=dict)
     energy: Callable[..., float | None] = lambda **_: None  # exact, where it is known
+    energy_at: Callable[..., float | None] = lambda fixed, **_: None  # and with fixed charges
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,13 @@ _Entry = TypeVar("_Entry", FormulaEntry, NetworkEntry)
 _XX = "Sx[0]*Sx[1] + Sy[0]*Sy[1]"
 _HOPPING = "cupdag[0]*cup[1] + cdndag[0]*cdn[1]"
 _HEISENBERG = 0.25 - math.log(2)
+
+
+def _filled_hubbard_energy(fixed: Mapping[str, float], U: float) -> float | None:
+    if fixed.get("Sz", 0) or fixed.keys() - {"n", "Sz"}:
+        return None
+    return exact.hubbard_energy(U, fixed.get("n", 1))
+
 
 CHAINS = {
     "transverse-ising": FormulaEntry(
@@ -125,6 +133,7 @@ CHAINS = {
         "electron",
         defaults={"U": 4.0},
         energy=exact.hubbard_energy,
+        energy_at=_filled_hubbard_energy,
     ),
 }
 
@@ -186,6 +195,38 @@ SQUARES = {
     ),
 }
 
+_SQUARE_HOPPING = " + ".join(
+    f"c{spin}dag[0,0]*(c{spin}[1,0] + c{spin}[0,1])" for spin in ("up", "dn")
+)
+
+# x and y run along the primitive vectors, which enclose 60 degrees except on the square lattice.
+CYLINDERS = SQUARES | {
+    "square-hubbard": FormulaEntry(
+        "Hubbard model on the square lattice, at half filling",
+        f"-({_SQUARE_HOPPING} + hc({_SQUARE_HOPPING})) + U*nup[0,0]*ndn[0,0] - U/2*n[0,0]",
+        "electron",
+        defaults={"U": 4.0},
+    ),
+    "triangular-heisenberg": FormulaEntry(
+        "Spin-1/2 antiferromagnet on the triangular lattice",
+        "S[0,0]@S[1,0] + S[0,0]@S[0,1] + S[0,1]@S[1,0]",
+    ),
+    "honeycomb-heisenberg": FormulaEntry(
+        "Spin-1/2 antiferromagnet on the honeycomb lattice",
+        "S[0,0,0]@S[0,0,1] + S[0,0,1]@S[1,0,0] + S[0,0,1]@S[0,1,0]",
+    ),
+    "honeycomb-kitaev": FormulaEntry(
+        "Kitaev's spin liquid, in Pauli matrices",
+        "-Jx*X[0,0,1]*X[1,0,0] - Jy*Y[0,0,1]*Y[0,1,0] - Jz*Z[0,0,0]*Z[0,0,1]",
+        defaults={"Jx": 1.0, "Jy": 1.0, "Jz": 1.0},
+    ),
+    "kagome-heisenberg": FormulaEntry(
+        "Spin-1/2 antiferromagnet on the kagome lattice",
+        "S[0,0,0]@S[0,0,1] + S[0,0,0]@S[0,0,2] + S[0,0,1]@S[0,0,2]"
+        " + S[0,0,1]@S[1,0,0] + S[0,0,2]@S[0,1,0] + S[0,1,1]@S[1,0,2]",
+    ),
+}
+
 CUBIC_NETWORKS = {
     "cubic-ising": NetworkEntry(
         "Ising model on the cubic lattice, critical near beta = 0.22165",
@@ -193,14 +234,6 @@ CUBIC_NETWORKS = {
         {"beta": 0.2391},
         observable="magnetisation",
     ),
-}
-
-
-KINDS: dict[str, Mapping[str, FormulaEntry | NetworkEntry]] = {
-    "chain": CHAINS,
-    "square lattice": SQUARES,
-    "network": NETWORKS,
-    "cubic network": CUBIC_NETWORKS,
 }
 
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,31 +17,35 @@ from aoptools.models.formula import (
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.models.line import Line, longest_span
 from aoptools.models.products import Product, products_of_bond, products_of_polynomial
-from aoptools.models.sites import MAX_DIMENSION, site_named, spin
-from aoptools.models.terms import canonical_terms
+from aoptools.models.sites import MAX_DIMENSION, MAX_PERIOD, names_of, site_named, sites_named, spin
 
 MAX_SPAN = 32
-MAX_PERIOD = 24
 
 
-class Chain:
+class Chain(Line):
     """The Hamiltonian that is `hamiltonian` summed over all shifts by `period` sites.
 
     >>> Chain("Sx[0]*Sx[1] - h*Sz[0]", site="spin-1/2", parameters={"h": 0.5})
+
+    A list of sites repeats along the chain, and its length is the period.
     """
 
     def __init__(
         self,
         hamiltonian: str,
-        site: str = "spin-1/2",
+        site: str | Sequence[str] = "spin-1/2",
         parameters: Mapping[str, complex] | None = None,
         period: int = 1,
     ) -> None:
-        self._site = site_named(site)
+        self._kinds = sites_named(site)
         self._parameters = checked_parameters(parameters)
         self._source: str | Array = hamiltonian
-        self._set_hamiltonian(self._read(hamiltonian), whole_number("period", period))
+        products, period = self._read(hamiltonian), self._checked_period(period)
+        if (span := longest_span(products)) > MAX_SPAN:
+            raise InputError(f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites.")
+        self._set_hamiltonian(products, self._kinds * (period // len(self._kinds)))
 
     @classmethod
     def named(cls, name: str, /, **parameters: float) -> "Chain":
@@ -59,51 +63,32 @@ class Chain:
         bond = _checked_bond(matrix)
         d = math.isqrt(len(bond))
         chain = cls.__new__(cls)
-        chain._site = spin(d) if site is None else site_named(site)
-        if chain._site.dimension != d:
+        chain._kinds = (spin(d) if site is None else site_named(site),)
+        if chain._kinds[0].dimension != d:
             raise InputError(f"The matrix joins sites of {d} states, which {site} is not.")
         chain._parameters = {}
         chain._source = bond
         mean = np.trace(bond).real / len(bond)  # apart, so that a large shift costs no digits
         products = products_of_bond(bond - mean * np.eye(len(bond)), d)
-        chain._set_hamiltonian([*products, Product(mean, {})], 1)
+        chain._set_hamiltonian([*products, Product(mean, {})], chain._kinds)
         return chain
 
     def _read(self, formula: str) -> list[Product]:
-        polynomial = read_formula(formula, self._site, self._parameters)
-        return products_of_polynomial(polynomial, self._site)
+        polynomial = read_formula(formula, self._kinds, self._parameters)
+        return products_of_polynomial(polynomial, self._kinds)
 
-    def _set_hamiltonian(self, products: list[Product], period: int) -> None:
-        span = max((p.last - p.first + 1 for p in products), default=1)
-        if span > MAX_SPAN:
-            raise InputError(f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites.")
+    def _checked_period(self, period: int) -> int:
+        period = len(self._kinds) if whole_number("period", period) == 1 else period
         if period > MAX_PERIOD:
             raise InputError(f"period = {period} is too long. The limit is {MAX_PERIOD}.")
-        self._products = products
-        self._terms = canonical_terms(products, self._site.dimension, period)
-
-    def _placed_products(self, N: int) -> list[Product]:
-        """The terms, as written, that start on the sites 0 to N - 1."""
-        period = self._terms.period
-        return [
-            product.shifted(offset + product.first % period - product.first)
-            for offset in range(0, N, period)
-            for product in self._products
-        ]
-
-    def _bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:
-        """Share each term among the bonds that it spans; bond i ends on site i."""
-        energies = np.zeros(N)
-        for product in self._placed_products(N):
-            first, last = product.first, product.last
-            bonds = np.arange(first + 1, last + 1) if last > first else np.array([first, last + 1])
-            if not product.matrices:
-                bonds = np.arange(N)
-            np.add.at(energies, bonds % N, expect(product).real / len(bonds))
-        return energies
+        if period % len(self._kinds):
+            raise InputError(
+                f"period = {period} must be a multiple of the {len(self._kinds)} sites listed."
+            )
+        return period
 
     def _to_json(self) -> str:
-        record: dict[str, Any] = {"site": self._site.name}
+        record: dict[str, Any] = {"site": names_of(self._kinds)}
         if isinstance(self._source, str):
             pairs = parameters_as_pairs(self._parameters)
             record |= {"hamiltonian": self._source, "parameters": pairs}
@@ -125,7 +110,7 @@ class Chain:
         if not isinstance(self._source, str):
             return f"Chain.from_bond(<{len(self._source)} x {len(self._source)} matrix>)"
         return (
-            f"Chain({self._source!r}, site={self._site.name!r}, "
+            f"Chain({self._source!r}, site={names_of(self._kinds)!r}, "
             f"parameters={self._parameters}, period={self._terms.period})"
         )
 

@@ -87,12 +87,35 @@ def dimerised_xx_energy(delta: float) -> float:
     return -_integral(lambda k: np.hypot(np.cos(k), delta * np.sin(k)), 0, math.pi / 2) / math.pi
 
 
-def hubbard_energy(U: float) -> float | None:
-    """Hopping 1, and the chemical potential U/2 of half filling (Lieb and Wu)."""
+def _lieb_wu_sea(U: float, edge: float) -> tuple[float, float]:
+    """The filling and the energy of the state whose charge momenta reach to +-edge."""
+    from scipy.special import psi
+
+    nodes, weights = np.polynomial.legendre.leggauss(60 + math.ceil(100 / U))
+    k, dk = edge * nodes, edge * weights
+    x = 1j * np.subtract.outer(np.sin(k), np.sin(k)) / U
+    kernel = np.cos(k)[:, None] * (psi(1 + x) - psi(0.5 + x)).real / (math.pi * U)
+    density = np.linalg.solve(np.eye(len(k)) - kernel * dk, np.full(len(k), 0.5 / math.pi))
+    return float(dk @ density), float(-2 * (dk * np.cos(k)) @ density)
+
+
+def _doped_hubbard_energy(U: float, n: float) -> float | None:
+    from scipy.optimize import brentq
+
+    if U < 0.5:  # the kernel is too narrow, or the electrons pair
+        return None
+    edge = brentq(lambda x: _lieb_wu_sea(U, x)[0] - n, 0, 1.001 * math.pi, xtol=1e-14)
+    return _lieb_wu_sea(U, edge)[1] - U * n / 2
+
+
+def hubbard_energy(U: float, n: float = 1) -> float | None:
+    """Hopping 1 and the chemical potential U/2, at the filling n (Lieb and Wu)."""
     from scipy.special import expit, j0, j1
 
     if U == 0:
-        return -4 / math.pi
+        return -4 / math.pi * math.sin(math.pi * n / 2)
+    if n != 1:
+        return _doped_hubbard_energy(U, min(n, 2 - n))
     if abs(U) < 0.05:  # the integrand rings for too long
         return None
     edges = np.linspace(0, 80 / abs(U), math.ceil(8 / abs(U)) + 4)

@@ -7,7 +7,7 @@ import ast
 import cmath
 import numbers
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ MAX_TERMS = 2_000
 MAX_POWER = 64
 MAX_FACTORS = 200_000  # in all the terms together
 MAX_INDEX = 10**9
-_ROW = 2**32  # the site [x, y] has the number x + y * _ROW
+_ROW = 2**32  # the site [x, y, u] has the number x + y * _ROW + u * _ROW**2
 
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "sqrt": cmath.sqrt,
@@ -94,11 +94,11 @@ def _power(base: Polynomial, exponent: complex) -> Polynomial:
 
 class _Reader:
     def __init__(
-        self, text: str, site: Site, parameters: Mapping[str, complex], dimensions: int
+        self, text: str, sites: Sequence[Site], parameters: Mapping[str, complex], dimensions: int
     ) -> None:
         self.dimensions = dimensions
         self.text = text
-        self.site = site
+        self.sites = sites
         self.parameters = parameters
 
     def quote(self, node: ast.expr) -> str:
@@ -150,7 +150,7 @@ class _Reader:
                 return {(): _FUNCTIONS[name](argument)}
         raise InputError(
             f"Cannot read {self.quote(node)}. A formula holds numbers, parameters, operators "
-            f"such as {next(iter(self.site.operators))}[0], and the functions "
+            f"such as {next(iter(self.sites[0].operators))}[0], and the functions "
             f"hc, {', '.join(_FUNCTIONS)} of one argument."
         )
 
@@ -159,34 +159,35 @@ class _Reader:
             return complex(self.parameters[name])
         if name == "pi":
             return cmath.pi
-        if name in self.site.operators or name == "S":
+        if name == "S" or any(name in site.operators for site in self.sites):
             raise InputError(f"The operator {name} needs a site: write {name}[0].")
         raise InputError(f"The parameter {name!r} has no value. Give it one under `parameters`.")
 
     def factor(self, name: str, node: ast.Subscript) -> Factor:
-        if name == "S" and "Sz" in self.site.operators:
-            raise InputError(f"{self.quote(node)} is a vector: write S[0]@S[1], or Sx, Sy or Sz.")
-        if name not in self.site.operators:
-            raise InputError(
-                f"Unknown operator {name!r} on a {self.site.name} site. "
-                + choices(name, self.site.operators)
-            )
         parts = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
         indices = [index for index in map(_index, parts) if index is not None]
-        if len(indices) == len(parts) == self.dimensions:
-            return Factor(sum(index * _ROW**axis for axis, index in enumerate(indices)), name)
-        numbers, example = (("one whole number", "0"), ("two whole numbers", "0,0"))[
-            self.dimensions - 1
-        ]
-        raise InputError(
-            f"The site in {self.quote(node)} must be {numbers}, at most {MAX_INDEX:.0e} "
-            f"in size, as in {name}[{example}]. The sum over sites is implied."
-        )
+        if not len(indices) == len(parts) == self.dimensions:
+            numbers = ("one whole number", "two whole numbers", "three whole numbers")
+            raise InputError(
+                f"The site in {self.quote(node)} must be {numbers[self.dimensions - 1]}, at most "
+                f"{MAX_INDEX:.0e} in size, as in {name}[{','.join('0' * self.dimensions)}]. "
+                "The sum over sites is implied."
+            )
+        site = self.sites[indices[-1] % len(self.sites)]
+        if name == "S" and "Sz" in site.operators:
+            raise InputError(f"{self.quote(node)} is a vector: write S[0]@S[1], or Sx, Sy or Sz.")
+        if name not in site.operators:
+            where = f", as in {self.quote(node)}" * (len(self.sites) > 1)
+            raise InputError(
+                f"Unknown operator {name!r} on a {site.name} site{where}. "
+                + choices(name, site.operators)
+            )
+        return Factor(sum(index * _ROW**axis for axis, index in enumerate(indices)), name)
 
     def scalar_product(self, node: ast.BinOp, depth: int) -> Polynomial:
         """Read each side once for each axis, so that J*S[0]@(S[1] + S[2]) works."""
-        if "Sz" not in self.site.operators:
-            raise InputError(f"@ joins two spins, and {self.site.name} is no spin. Use *.")
+        if not any("Sz" in site.operators for site in self.sites):
+            raise InputError(f"@ joins two spins, and {self.sites[0].name} is no spin. Use *.")
         total: Polynomial = {}
         for left, right in zip(
             self.vector(node.left, depth), self.vector(node.right, depth), strict=True
@@ -226,10 +227,18 @@ def _index(node: ast.expr) -> int | None:
     return None
 
 
-def coordinates(site: int) -> tuple[int, int]:
-    """The (x, y) that a site number of a square lattice stands for."""
-    y = round(site / _ROW)
-    return site - y * _ROW, y
+def coordinates(site: int, dimensions: int = 2) -> tuple[int, ...]:
+    """The indices that the number of a site stands for."""
+    if dimensions == 1:
+        return (site,)
+    rest, first = divmod(site + _ROW // 2, _ROW)
+    return first - _ROW // 2, *coordinates(rest, dimensions - 1)
+
+
+def spelled(factors: Sequence[Factor], dimensions: int) -> str:
+    """A product of operators, as a formula would have it."""
+    plain = (f"{f.name}[{','.join(map(str, coordinates(f.site, dimensions)))}]" for f in factors)
+    return "*".join(f"hc({x})" if f.conjugated else x for f, x in zip(factors, plain, strict=True))
 
 
 def _is_vector(node: ast.expr) -> bool:
@@ -285,17 +294,18 @@ def _reading(formula: str) -> Iterator[str]:
 
 
 def read_formula(
-    formula: str, site: Site, parameters: Mapping[str, complex], dimensions: int = 1
+    formula: str, sites: Sequence[Site], parameters: Mapping[str, complex], dimensions: int = 1
 ) -> Polynomial:
+    """A site has `dimensions` indices, and the last of them counts through `sites`."""
     with _reading(formula) as text:
-        polynomial = _Reader(text, site, parameters, dimensions).read(_parse(text))
+        polynomial = _Reader(text, sites, parameters, dimensions).read(_parse(text))
         if not all(abs(coefficient) < 1e100 for coefficient in polynomial.values()):
             raise OverflowError
     return polynomial
 
 
-def outline(formula: str) -> tuple[str, list[str], bool]:
-    """The formula in one standard spelling, its parameters, and whether sites are [x, y]."""
+def outline(formula: str) -> tuple[str, list[str], int]:
+    """The formula in one standard spelling, its parameters, and the indices that a site has."""
     with _reading(formula) as text:
         nodes = list(ast.walk(_parse(text)))
         named = [node.value for node in nodes if isinstance(node, ast.Subscript)]
@@ -307,7 +317,8 @@ def outline(formula: str) -> tuple[str, list[str], bool]:
                 node.value = int(node.value) if whole else node.value
         with suppress(RecursionError):  # a very long sum keeps its own spelling
             text = ast.unparse(nodes[0])
-    return text, sorted(names - {"pi"}), any(isinstance(node, ast.Tuple) for node in nodes)
+    indices = max((len(node.elts) for node in nodes if isinstance(node, ast.Tuple)), default=1)
+    return text, sorted(names - {"pi"}), min(max(indices, 1), 3)
 
 
 def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:

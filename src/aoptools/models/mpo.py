@@ -1,23 +1,38 @@
 """The Hamiltonian as a row of operators W[a, a', out, in].
 
 On each bond, channel 0 means that no term has begun and the last channel that one has ended.
-The channels between them are an orthonormal basis of what unfinished terms have left to do.
+The channels between them carry the unfinished terms. They are as few as the terms that cross
+that bond allow, and each has a definite charge.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.factor import truncated_svd
+from aoptools.linalg.legs import Leg, leg, plain_leg
 from aoptools.models.terms import Terms
 
 _NOISE = 1e-14
+_NEGLIGIBLE = 1e-10  # well above what `charges` takes for rounding
 
 
-def operator_row(terms: Terms, factor: float) -> list[Array]:
-    """One period of `factor` times the Hamiltonian, without its constant."""
-    d, period = terms.dimension, terms.period
+class Link(NamedTuple):
+    """One site of a row, with the charges of a, of a', and of the site's states."""
+
+    tensor: Array
+    before: Leg
+    after: Leg
+    site: Leg
+
+
+def _complete_row(terms: Terms) -> list[Array]:
+    """Its channels are an orthonormal basis of what unfinished terms have left to do."""
+    period = terms.period
     dtype = np.result_type(float, *(w for train in terms.trains.values() for w in train))
     # Each train's next tensor from the right, with its right leg in the shared channels.
     heads = {key: train[-1] for key, train in terms.trains.items()}
@@ -28,7 +43,7 @@ def operator_row(terms: Terms, factor: float) -> list[Array]:
             keys = [(i, n) for i, n in heads if n > left and (i + n - left) % period == site]
             if not keys:
                 continue
-            stack = np.concatenate([heads[key] for key in keys])
+            stack, d = np.concatenate([heads[key] for key in keys]), terms.dimensions[site]
             u, s, basis = truncated_svd(stack.reshape(len(stack), -1), _NOISE)
             channels[site, left] = slice(used[site], used[site] + len(s))
             used[site] += len(s)
@@ -42,10 +57,71 @@ def operator_row(terms: Terms, factor: float) -> list[Array]:
             for key, weight in zip(keys, weights, strict=True):
                 heads[key] = np.einsum("abij,bc->acij", terms.trains[key][-1 - left], weight)
     for (site, length), head in heads.items():
-        blocks.append((site, slice(1), channels[(site + 1) % period, length - 1], factor * head))
+        blocks.append(
+            (site, slice(1), channels[(site + 1) % period, length - 1], head / terms.scale)
+        )
 
-    row = np.zeros((period, max(used) + 1, max(used) + 1, d, d), dtype)
-    row[:, 0, 0] = row[:, -1, -1] = np.eye(d)
+    row = []
+    for site, d in enumerate(terms.dimensions):
+        row.append(np.zeros((used[site] + 1, used[(site + 1) % period] + 1, d, d), dtype))
+        row[site][0, 0] = row[site][-1, -1] = np.eye(d)
     for site, before, after, block in blocks:
-        row[site, before, after] += block
-    return list(row)
+        row[site][before, after] += block
+    return row
+
+
+def _reached(row: Sequence[Array], span: int, sites: Sequence[Leg]) -> list[dict[int, Array]]:
+    """On each bond and for each charge, the mixtures of channels that terms arrive in."""
+    bonds: list[dict[int, Array]] = [{} for _ in row]
+    arrived: dict[int, Array] = {}
+    for position in range(1 - span, len(row) - 1):
+        w, site = row[position % len(row)], sites[position % len(row)]
+        changes = site.charges[None, :] - site.charges[:, None]
+        sources = [(q, np.tensordot(x, w[1:-1, 1:-1], 1)) for q, x in arrived.items()]
+        parts = defaultdict(list)
+        for q, source in [(0, w[:1, 1:-1]), *sources] if w.shape[1] > 2 else ():
+            for change in np.unique(changes).tolist():
+                part = source[:, :, changes == change].mT.reshape(-1, w.shape[1] - 2)
+                parts[int(site.group.reduced(q + change))].append(part / math.sqrt(site.dimension))
+        factors = {q: truncated_svd(np.vstack(x), _NEGLIGIBLE) for q, x in parts.items()}
+        arrived = {q: s[:, None] * vh for q, (_, s, vh) in factors.items() if s.size}
+        bonds[(position + 1) % len(row)] = arrived
+    return bonds
+
+
+def _echelon(rows: Array) -> Array:
+    """A basis of the same space that is as sparse as elimination makes it."""
+    if rows.shape[0] == rows.shape[1]:
+        return np.eye(len(rows))
+    for i in range(len(rows)):
+        pivot = np.argmax(abs(rows[i]))
+        unit = rows[i] / rows[i, pivot]
+        rows = rows - np.outer(rows[:, pivot], unit)
+        rows[i] = unit
+    return rows
+
+
+def operator_row(terms: Terms, sites: Sequence[Leg] | None = None) -> list[Link]:
+    """One period of -H / scale, without its constant. H must conserve the charges of `sites`."""
+    sites = sites or [plain_leg(d) for d in terms.dimensions]
+    row, group, bases, legs = _complete_row(terms), sites[0].group, [], []
+    for w, sectors in zip(row, _reached(row, terms.span, sites), strict=True):
+        charges = [q for q, x in sectors.items() for _ in x]
+        basis = np.zeros((len(charges) + 2, len(w)), w.dtype)
+        basis[0, 0] = basis[-1, -1] = 1
+        if charges:
+            basis[1:-1, 1:-1] = np.vstack([_echelon(x) for x in sectors.values()])
+        bases.append(basis)
+        legs.append(leg(group, [0, *charges, 0]))
+    links = []
+    for i, (w, site) in enumerate(zip(row, sites, strict=True)):
+        before, after = legs[i], legs[(i + 1) % len(row)]
+        w = bases[i] @ w.transpose(2, 3, 0, 1) @ np.linalg.pinv(bases[(i + 1) % len(row)])
+        w = w.transpose(2, 3, 0, 1).copy()
+        w[0, 1:] *= -1
+        gained = site.charges[None, :] - site.charges[:, None]
+        defect = group.reduced((before.charges[:, None] - after.charges)[..., None, None] + gained)
+        w[(defect != 0) | (abs(w) < _NOISE)] = 0
+        w[0, 0] = w[-1, -1] = np.eye(site.dimension)
+        links.append(Link(w, before, after, site))
+    return links

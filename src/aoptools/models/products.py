@@ -1,12 +1,13 @@
 """Products of one-site matrices: the form in which operators are measured."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.models.formula import Factor, Polynomial
+from aoptools.models.formula import Factor, Polynomial, spelled
 from aoptools.models.sites import Site
 
 MAX_STRING = 100_000
@@ -17,6 +18,7 @@ class Product(NamedTuple):
 
     coefficient: complex
     matrices: dict[int, Array]
+    text: str = ""  # as the user would write it
 
     @property
     def first(self) -> int:
@@ -27,36 +29,46 @@ class Product(NamedTuple):
         return max(self.matrices, default=0)
 
     def shifted(self, sites: int) -> "Product":
-        return Product(self.coefficient, {i + sites: m for i, m in self.matrices.items()})
+        return self._replace(matrices={i + sites: m for i, m in self.matrices.items()})
+
+    def in_basis(self, bases: Sequence[Array]) -> "Product":
+        """The columns of each basis are a site's new states, and the list repeats."""
+        turns = {i: bases[i % len(bases)] for i in self.matrices}
+        matrices = {i: dagger(turns[i]) @ m @ turns[i] for i, m in self.matrices.items()}
+        return self._replace(matrices=matrices)
 
 
-def _product(coefficient: complex, factors: tuple[Factor, ...], site: Site) -> Product:
-    odd = [factor.site for factor in factors if factor.name in site.fermionic]
+def product_of(
+    coefficient: complex, factors: Sequence[Factor], sites: Sequence[Site], text: str
+) -> Product:
+    """On a line along which `sites` repeats."""
+    odd = [f.site for f in factors if f.name in sites[f.site % len(sites)].fermionic]
     if len(odd) % 2:
-        names = "*".join(f"{factor.name}[{factor.site}]" for factor in factors)
         raise InputError(
-            f"The term {names} changes the fermion parity. "
+            f"The term {text} changes the fermion parity. "
             "Every term needs an even number of fermion operators."
         )
     if odd and max(odd) - min(odd) > MAX_STRING:
         raise InputError(f"Fermion operators can be at most {MAX_STRING} sites apart.")
     matrices: dict[int, Array] = {}
     for factor in factors:
+        site = sites[factor.site % len(sites)]
         matrix = site.operators[factor.name]
         placed = {factor.site: dagger(matrix) if factor.conjugated else matrix}
         if factor.name in site.fermionic:
             # Jordan-Wigner. Left of the first fermion operator the strings cancel in pairs.
-            placed |= dict.fromkeys(range(min(odd), factor.site), site.parity)
+            string = ((i, sites[i % len(sites)]) for i in range(min(odd), factor.site))
+            placed |= {i: passed.parity for i, passed in string if passed.fermionic}
         for i, matrix in placed.items():
             matrices[i] = matrices[i] @ matrix if i in matrices else matrix
     for i, matrix in matrices.items():
         if np.iscomplexobj(matrix) and not matrix.real.any():  # Sy: keep the arithmetic real
             matrices[i], coefficient = matrix.imag, 1j * coefficient
-    return Product(coefficient if coefficient.imag else coefficient.real, matrices)
+    return Product(coefficient if coefficient.imag else coefficient.real, matrices, text)
 
 
-def products_of_polynomial(polynomial: Polynomial, site: Site) -> list[Product]:
-    return [_product(c, factors, site) for factors, c in polynomial.items() if c != 0]
+def products_of_polynomial(polynomial: Polynomial, sites: Sequence[Site]) -> list[Product]:
+    return [product_of(c, x, sites, spelled(x, 1)) for x, c in polynomial.items() if c != 0]
 
 
 def products_of_bond(bond: Array, d: int) -> list[Product]:
@@ -64,4 +76,8 @@ def products_of_bond(bond: Array, d: int) -> list[Product]:
     blocks = bond.reshape(d, d, d, d).transpose(0, 2, 1, 3).reshape(d * d, d, d)
     units = np.eye(d * d).reshape(-1, d, d)
     pairs = zip(units, blocks, strict=True)
-    return [Product(1.0, {0: unit, 1: block}) for unit, block in pairs if block.any()]
+    return [
+        Product(1.0, {0: unit, 1: block}, "of the bond matrix")
+        for unit, block in pairs
+        if block.any()
+    ]

@@ -1,6 +1,7 @@
 """The kinds of site, and the operators that formulas can name on each."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from aoptools.errors import InputError, brief
 from aoptools.linalg.arrays import Array
 
 MAX_DIMENSION = 32
+MAX_PERIOD = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +63,26 @@ def _electron() -> Site:
     down = np.kron(mode.parity, mode.operators["c"])
     odd = {"cup": up, "cdn": down, "cupdag": up.T, "cdndag": down.T}
     even = {"nup": up.T @ up, "ndn": down.T @ down, "n": up.T @ up + down.T @ down}
+    flip = up.T @ down
+    even |= {"Sx": (flip + flip.T) / 2, "Sy": (flip - flip.T) / 2j}
+    even |= {"Sz": (even["nup"] - even["ndn"]) / 2, "Sp": flip, "Sm": flip.T}
     return Site("electron", odd | even, frozenset(odd), np.kron(mode.parity, mode.parity))
+
+
+def _t_j() -> Site:
+    """An electron site that is never filled twice."""
+    full = _electron()
+    operators = {name: matrix[:3, :3] for name, matrix in full.operators.items()}
+    return Site("t-J", operators, full.fermionic, full.parity[:3, :3])
+
+
+_FERMIONS = {"fermion": _fermion, "electron": _electron, "t-j": _t_j}
 
 
 def site_named(name: str) -> Site:
     text = str(name).strip().lower()
-    if text in ("fermion", "electron"):
-        return _fermion() if text == "fermion" else _electron()
+    if text in _FERMIONS:
+        return _FERMIONS[text]()
     for pattern, build, factor, offset in (
         (r"spin-(\d{1,6})/2", spin, 1, 1),
         (r"spin-(\d{1,6})", spin, 2, 1),
@@ -84,5 +99,19 @@ def site_named(name: str) -> Site:
             return build(dimension)
     raise InputError(
         f"Unknown site {brief(name)}. Write spin-1/2, spin-1, spin-3/2, ..., "
-        "boson-3 (at most 3 a site), clock-3, fermion or electron."
+        "boson-3 (at most 3 a site), clock-3, fermion, electron or t-J."
     )
+
+
+def sites_named(names: str | Sequence[str]) -> tuple[Site, ...]:
+    """One kind of site, or a list that repeats."""
+    if not isinstance(names, list | tuple):
+        return (site_named(str(names)),)
+    if not 1 <= len(names) <= MAX_PERIOD:
+        raise InputError(f"A list of sites must name 1 to {MAX_PERIOD}, not {len(names)}.")
+    return tuple(map(site_named, names))
+
+
+def names_of(sites: Sequence[Site]) -> str | list[str]:
+    """Undo `sites_named`."""
+    return sites[0].name if len(sites) == 1 else [site.name for site in sites]

@@ -35,7 +35,7 @@ def on_site_of(matrix: Array, x: int, y: int, size: tuple[int, int]) -> Array:
 def _refuse(reason: str) -> InputError:
     return InputError(
         f"The method for square lattices needs a real model with mirror symmetry, but {reason}. "
-        "Write it in a basis that has the symmetry, or solve a narrow strip of it as a Chain."
+        "Write it in a basis that has the symmetry, or solve it on a Cylinder."
     )
 
 
@@ -83,7 +83,7 @@ class Square:
             axis = int(extent[1])
             matrices = dict(zip(places[:, axis].tolist(), product.matrices.values(), strict=False))
             lines[axis].append(Product(product.coefficient, matrices))
-        self._lines = [canonical_terms(line, self._site.dimension, 1) for line in lines]
+        self._lines = [canonical_terms(line, (self._site.dimension,)) for line in lines]
         self._field = self._lines[0].field(0) + self._lines[1].field(0)
         self._constant = sum(line.constant for line in self._lines)
         self._scale = math.hypot(*(line.scale for line in self._lines if line.trains)) or 1.0
@@ -97,8 +97,8 @@ class Square:
         )
 
     def _read(self, formula: str) -> list[Product]:
-        polynomial = read_formula(formula, self._site, self._parameters, dimensions=2)
-        return products_of_polynomial(polynomial, self._site)
+        polynomial = read_formula(formula, [self._site], self._parameters, dimensions=2)
+        return products_of_polynomial(polynomial, [self._site])
 
     def _frame(self, rotations: Array) -> Frame | None:
         """None if the turned Hamiltonian differs from site to site."""

@@ -7,7 +7,7 @@ A term is a train of tensors W[left, right, out, in], one for each site that it 
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,23 +23,36 @@ _HERMITIAN_TO = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    dimension: int
-    period: int
+    dimensions: tuple[int, ...]  # of the sites of one period
     constant: float  # per site
     scale: float  # the root mean square of the rest, per site: the unit of residuals
     trains: dict[tuple[int, int], list[Array]]  # by (first site, sites spanned)
 
     @property
+    def period(self) -> int:
+        return len(self.dimensions)
+
+    @property
     def span(self) -> int:
         return max((length for _, length in self.trains), default=1)
 
+    @property
+    def overhangs(self) -> tuple[int, int]:
+        """The most sites that a term has before, and after, a cut between two periods."""
+        cuts = [
+            (cut - i, i + n - cut)
+            for i, n in self.trains
+            for cut in range(self.period, i + n, self.period)
+        ]
+        return max((x for x, _ in cuts), default=0), max((x for _, x in cuts), default=0)
+
     def field(self, site: int) -> Array:
         train = self.trains.get((site % self.period, 1))
-        return train[0][0, 0] if train else np.zeros((self.dimension,) * 2)
+        return train[0][0, 0] if train else np.zeros((self.dimensions[site % self.period],) * 2)
 
     def coupling(self, site: int) -> Array:
         """The two-site term that starts on `site`, as a d^2 x d^2 matrix."""
-        size = self.dimension**2
+        size = len(self.field(site)) * len(self.field(site + 1))
         train = self.trains.get((site % self.period, 2))
         if not train:
             return np.zeros((size, size))
@@ -47,14 +60,14 @@ class Terms:
 
     def bond(self, site: int) -> Array:
         """The coupling from `site` to the next, with half of the field of each."""
-        identity = np.eye(self.dimension)
-        fields = np.kron(self.field(site), identity) + np.kron(identity, self.field(site + 1))
+        first, second = self.field(site), self.field(site + 1)
+        fields = np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
         return self.coupling(site) + fields / 2
 
 
 def _traceless_ends(product: Product, ends: tuple[int, ...] = (0, -1)) -> Iterator[Product]:
     """Split a product into products whose `ends` are traceless, or that are constants."""
-    coefficient, matrices = product
+    coefficient, matrices, _ = product
     while ends and matrices:
         site = sorted(matrices)[ends[0]]
         matrix = matrices[site]
@@ -69,20 +82,20 @@ def _traceless_ends(product: Product, ends: tuple[int, ...] = (0, -1)) -> Iterat
     yield Product(coefficient, matrices)
 
 
-def _train(coefficients: Array, strings: Array, real: bool = False) -> list[Array]:
-    """Compress sum_k coefficients[k] * (product over i of strings[k, i]), or its real part.
+def _train(coefficients: Array, strings: Sequence[Array], real: bool = False) -> list[Array]:
+    """Compress sum_k coefficients[k] * (product over i of strings[i][k]), or its real part.
 
     All tensors but the first have unit mean square, so the first carries the size.
     An empty list means zero.
     """
-    _, length, d, _ = strings.shape
-    sizes = np.linalg.norm(strings, axis=(2, 3))
-    factors = (strings / np.where(sizes, sizes, 1)[:, :, None, None]).reshape(-1, length, d * d)
-    weights = coefficients * np.prod(sizes / math.sqrt(d), axis=1)
+    length, dimensions = len(strings), [x.shape[1] for x in strings]
+    sizes = [np.linalg.norm(x, axis=(1, 2)) for x in strings]
+    weights = coefficients * np.prod(sizes / np.sqrt(dimensions)[:, None], axis=0)
     cutoff = _NOISE * norm(weights)
     tensors, rest = [], weights[None, :]
-    for i in range(length):
-        block = (rest[:, None, :] * factors[:, i].T).reshape(-1, len(weights))
+    for i, d in enumerate(dimensions):
+        factors = strings[i].reshape(-1, d * d).T / np.where(sizes[i], sizes[i], 1)
+        block = (rest[:, None, :] * factors).reshape(-1, len(weights))
         if i == length - 1:
             basis = block.sum(axis=1, keepdims=True)
             basis = basis.real if real else basis
@@ -97,18 +110,20 @@ def _train(coefficients: Array, strings: Array, real: bool = False) -> list[Arra
         u, s, vh = truncated_svd(tensors[i].reshape(len(tensors[i]), -1), cutoff)
         if not s.size:
             return []
-        tensors[i] = vh.reshape(len(s), d * d, -1)
+        tensors[i] = vh.reshape(len(s), dimensions[i] ** 2, -1)
         tensors[i - 1] = tensors[i - 1] @ (u * s)
     if norm(tensors[0]) <= cutoff:
         return []
-    return [math.sqrt(d) * t.transpose(0, 2, 1).reshape(len(t), -1, d, d) for t in tensors]
+    pairs = zip(tensors, dimensions, strict=True)
+    return [math.sqrt(d) * t.transpose(0, 2, 1).reshape(len(t), -1, d, d) for t, d in pairs]
 
 
 def _size(train: list[Array]) -> float:
     return norm(train[0]) / math.sqrt(train[0].shape[-1]) if train else 0.0
 
 
-def canonical_terms(products: list[Product], d: int, period: int) -> Terms:
+def canonical_terms(products: list[Product], dimensions: tuple[int, ...]) -> Terms:
+    period = len(dimensions)
     constant: complex = 0.0
     groups: dict[tuple[int, int], list[Product]] = defaultdict(list)
     for product in products:
@@ -119,12 +134,16 @@ def canonical_terms(products: list[Product], d: int, period: int) -> Terms:
             else:
                 constant += part.coefficient
 
-    identity = np.eye(d)
+    identities = [np.eye(d) for d in dimensions]
     trains, defects, imaginary_parts, sums = {}, {}, [0.0], {}
     for key, group in groups.items():
         c = np.array([part.coefficient for part in group]) / 2
-        strings = np.array([[p.matrices.get(i, identity) for i in range(key[1])] for p in group])
-        strings = np.concatenate([strings, strings.conj().swapaxes(2, 3)])
+        strings = []
+        for i in range(key[1]):
+            matrices = np.array(
+                [p.matrices.get(i, identities[(key[0] + i) % period]) for p in group]
+            )
+            strings.append(np.concatenate([matrices, matrices.conj().mT]))
         defects[key] = _size(_train(np.concatenate([c, -c.conj()]), strings))
         sums[key] = np.concatenate([c, c.conj()]), strings
         trains[key] = _train(*sums[key], real=True)
@@ -141,4 +160,4 @@ def canonical_terms(products: list[Product], d: int, period: int) -> Terms:
     if max(imaginary_parts) > _NOISE * scale:
         trains = {key: _train(*sums[key]) for key in sums}
     trains = {key: train for key, train in trains.items() if _size(train) > _NOISE * scale}
-    return Terms(d, period, constant.real / period, scale / math.sqrt(period) or 1.0, trains)
+    return Terms(dimensions, constant.real / period, scale / math.sqrt(period) or 1.0, trains)

@@ -10,7 +10,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.models.exact import ISING_CRITICAL_TEMPERATURE
 from aoptools.paper import published
 from aoptools.study.fits import Line, fit_line
-from aoptools.study.frames import curves, where
+from aoptools.study.present.frames import curves, where
 
 Frames = Mapping[str, pd.DataFrame]
 CRITICAL_NETWORK: dict[str, Any] = {"model": "ising-plaquette", "T": ISING_CRITICAL_TEMPERATURE}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aoptools.paper.analysis import Fit, Frames, fitted_curves
 from aoptools.study.fits import Line
-from aoptools.study.frames import where
+from aoptools.study.present.frames import where
 
 
 class MissingDataError(Exception):

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aoptools.paper.analysis import FITS, Frames, bond_error, fitted_curves, middle_bond_trace
-from aoptools.study.drawing import GREY, legend, log_ticks, look, panels, series
-from aoptools.study.frames import curves, label
+from aoptools.study.present.drawing import GREY, legend, log_ticks, look, panels, series
+from aoptools.study.present.frames import curves, label
 
 _METHODS = {"als": "AOP (ALS)", "modified-itebd": "modified iTEBD", "itebd": "iTEBD"}
 _SYMBOLS = {"chi": r"\chi", "epsilon": r"\varepsilon", "N": "N", "h": "h"}

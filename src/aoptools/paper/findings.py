@@ -12,7 +12,7 @@ from aoptools.paper.analysis import CRITICAL_NETWORK, FITS, bond_error, middle_b
 from aoptools.paper.analysis import ising2d_rows as table_rows
 from aoptools.paper.evidence import Evidence, MissingDataError
 from aoptools.paper.published import CRITICAL_CHAIN, ENERGY_ERROR_SETTINGS, MIDDLE_BOND_SETTINGS
-from aoptools.study.frames import curves
+from aoptools.study.present.frames import curves
 
 Finding = tuple[str, Any]  # what we computed, and whether that meets the criterion
 _ABOUT = math.sqrt(10)

@@ -7,7 +7,7 @@ import pandas as pd
 from aoptools.paper import published
 from aoptools.paper.analysis import FITS, Frames, fitted_curves, ising2d_rows
 from aoptools.paper.claims import claims
-from aoptools.study.frames import label
+from aoptools.study.present.frames import label
 
 
 def ising2d(frames: Frames) -> pd.DataFrame:

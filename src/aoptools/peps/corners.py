@@ -19,7 +19,7 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, norm, normalised
 from aoptools.linalg.factor import polar, svd
-from aoptools.linalg.krylov import solve_linear
+from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.tape import Tape, contract
 
 Contract = Callable[[str, Array, Array], Array]
@@ -205,5 +205,5 @@ def response(corners: Corners, a: Array, pulls: list[Array], tol: float) -> Arra
         return [x + y for x, y in zip(gradients[len(hooks) :], indirect, strict=True)]
 
     source = _joined(pulls)
-    total = solve_linear(lambda x: x - _joined(backwards(x, *parts)), source, source, tol, 1)
+    total = geometric_sum(lambda x: _joined(backwards(x, *parts)), source, source, tol, 1)
     return backwards(total, a)[0]

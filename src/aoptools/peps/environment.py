@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
-from aoptools.ring.canonical import CANONICAL
-from aoptools.ring.cluster import Cluster
-from aoptools.ring.iteration import Log, Settings
-from aoptools.ring.network import Ring
-from aoptools.ring.solve_network import solve_network
+from aoptools.ring.cells.cluster import Cluster
+from aoptools.ring.solve import solve_network
+from aoptools.ring.solvers.canonical import CANONICAL
+from aoptools.ring.solvers.iteration import Log, Settings
+from aoptools.ring.states.network import Ring
 
 CHECK_FACTOR = 2  # results are checked at this multiple of chi
 LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z
@@ -33,7 +33,7 @@ class Environment:
     ) -> None:
         self.a, self.chi, self._seed = a, chi, seed
         identities = tuple(np.eye(size) for size in a.shape[:2])
-        self._cluster = Cluster.checked(a, CANONICAL, chi, (1, 1))
+        self._cluster = Cluster.checked(a, False, chi, (1, 1))
         if not balance:
             self._cluster = Cluster(self._cluster.tensor, 1, 1, gauge=identities)
         self._initial = near.ring if near and near.a.shape == a.shape else None
@@ -55,6 +55,8 @@ class Environment:
         wanted = [self.expect({0: probe}) for probe in probes]
         for seed in range(_ATTEMPTS):
             other = Environment(a, self.chi, seed=seed)
+            if not seed:  # the bath of a row is the boundary of a column, in the same phase
+                other._initial = Ring._product(other._cluster, self.ring.L[:, 0, 0])
             found = [other.expect({0: probe.transpose(TURNED)}) for probe in probes]
             if np.allclose(found, wanted, rtol=0, atol=_SAME_PHASE):
                 return other, True

@@ -11,7 +11,7 @@ from aoptools.linalg.arrays import Array, norm, normalised
 from aoptools.linalg.lbfgs import ascend
 from aoptools.peps.layers import widened
 from aoptools.peps.objectives import Evaluation, Objective
-from aoptools.ring.iteration import Iterate, Log, Outcome, Settings
+from aoptools.ring.solvers.iteration import Iterate, Log, Outcome, Settings
 
 DEFAULT_TOL = 1e-6
 _LONGEST_STEP = 0.2
@@ -101,7 +101,7 @@ def optimise(
     def run(point: _Tensor, limit: int, tol: float, flat: float) -> tuple[_Tensor, bool]:
         last = point, False
         for last in itertools.islice(_climb(point, tol, flat), min(limit, left())):
-            log.record(Iterate(last[0].A, np.ones(1), last[0].residual), last[0].chi)
+            log.record(Iterate(last[0].A, last[0].chi, last[0].residual))
         return last
 
     best = _best_product(objective, min(settings.chi, 2), rng)
@@ -125,5 +125,5 @@ def optimise(
         f"and tol is {tol:.1e}. Raise {'chi' if left() else 'max_iterations'}."
     )
     return Outcome(
-        Iterate(best.A, np.ones(1), best.residual, value=best.value), "" if is_top else problem
+        Iterate(best.A, best.chi, best.residual, value=best.value), "" if is_top else problem
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.peps.environment import CHECK_FACTOR, LARGEST_SHIFT, Environment
-from aoptools.ring.result import Solution
+from aoptools.ring.states.result import Solution
 
 
 class Checked(Solution):

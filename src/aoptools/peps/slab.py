@@ -12,7 +12,7 @@ from aoptools.models.chain import numeric_array
 from aoptools.peps.environment import CHECK_FACTOR, Environment
 from aoptools.peps.layers import absorbed, double_layer
 from aoptools.peps.result import Checked
-from aoptools.ring.result import Run
+from aoptools.ring.states.result import Run
 
 KIND = "cubic network"
 _MIRRORS = {"top and bottom": (0, 1), "up and down": (2, 4), "left and right": (3, 5)}

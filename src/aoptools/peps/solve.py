@@ -17,9 +17,9 @@ from aoptools.peps.optimise import optimise
 from aoptools.peps.result import Checked
 from aoptools.peps.slab import Slab, checked_cubic_tensor
 from aoptools.peps.state import PEPS
-from aoptools.ring.cluster import checked_size
-from aoptools.ring.iteration import Log, Settings
-from aoptools.ring.result import Run
+from aoptools.ring.cells.cluster import checked_size
+from aoptools.ring.solvers.iteration import Log, Settings
+from aoptools.ring.states.result import Run
 
 METHOD = "gradient"
 _COMPLEX_ORDER = (

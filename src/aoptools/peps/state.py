@@ -21,7 +21,7 @@ from aoptools.peps.layers import double_layer, on_sites
 from aoptools.peps.limits import check_peps_size
 from aoptools.peps.result import Checked
 from aoptools.peps.update import evolved
-from aoptools.ring.result import Run
+from aoptools.ring.states.result import Run
 
 KIND = "peps"
 _GIVEN = "given"

@@ -15,9 +15,9 @@ from aoptools.models.mirror import by_site
 from aoptools.models.square import Frame
 from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, on_sites, symmetrised
-from aoptools.ring.cells import RowCell
-from aoptools.ring.iteration import Iterate, Log
-from aoptools.ring.result import Run
+from aoptools.ring.cells.dense import Row
+from aoptools.ring.solvers.iteration import Iterate, Log
+from aoptools.ring.states.result import Run
 
 _SWEEPS = 200
 _STIFFNESS = 1e-11  # holds G still in directions that the state does not use
@@ -45,11 +45,11 @@ def _metric(A: Array, environment: Environment) -> Array:
     d, vertical, horizontal, *_ = A.shape
     ring, size = environment.ring, d * horizontal
     opened = np.einsum("suldr,tULDR->lLsrtRdDuU", A, A.conj())
-    row = RowCell([opened.reshape(horizontal**2, size**2, vertical**2, -1)])
-    ket, bra = ring._uniform.balanced, ring._below.balanced
+    row = Row([opened.reshape(horizontal**2, size**2, vertical**2, -1)])
+    ket, bra = ring._sides
     L, R = ring._baths
-    left = row.transfer(ket, bra)(L).reshape(size**2, -1)
-    right = row.transfer(ket.T, bra.T)(R).reshape(size**2, -1)
+    left = row.M(ket, bra)(L).swapaxes(0, 1).reshape(size**2, -1)
+    right = row.M(ket.T, bra.T)(R).swapaxes(0, 1).reshape(size**2, -1)
     metric = (left @ right.T).reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
     metric = metric / np.trace(metric)
     weights, basis = np.linalg.eigh(metric + metric.conj().T)
@@ -118,7 +118,7 @@ def evolved(
             gates.append(_truncated_gate(turned, here, factors[axis], D))
         A = on_sites(half_field, _on_all_legs(A, gates[0][0], gates[-1][0]))
         A = normalised(symmetrised(A, (1, 1), isotropic))
-        log.record(Iterate(A, np.ones(1), max(error for _, error in gates)), chi)
+        log.record(Iterate(A, chi, max(error for _, error in gates)))
     worst = max(entry.residual for entry in log.steps)
     # In imaginary time the truncation undoes each step once the state has settled.
     lost = step.imag and worst > _LARGEST_ERROR

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from aoptools.study.frames import as_frame, open_study
+from aoptools.study.present.frames import as_frame, open_study
 
 
 def _frames(job: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -16,15 +16,15 @@ def _frames(job: dict[str, Any]) -> dict[str, pd.DataFrame]:
 
 def _dataset(job: dict[str, Any]) -> None:
     from aoptools.study.aggregate import write_dataset
-    from aoptools.study.points import Study
+    from aoptools.study.config.grids import Study
 
     write_dataset(Study.from_json(job["study"]))
 
 
 def _figure(job: dict[str, Any]) -> None:
     from aoptools.paper.figures import BUILDERS
-    from aoptools.study.drawing import figure
-    from aoptools.study.overview import draw_overview
+    from aoptools.study.present.drawing import figure
+    from aoptools.study.present.overview import draw_overview
 
     with figure(job["name"]) as canvas:
         if job["own"]:
@@ -37,7 +37,7 @@ def _figure(job: dict[str, Any]) -> None:
 
 def _table(job: dict[str, Any]) -> None:
     from aoptools.paper.tables import BUILDERS
-    from aoptools.study.tables import points_table, write_table
+    from aoptools.study.present.tables import points_table, write_table
 
     name = job["name"]
     write_table(

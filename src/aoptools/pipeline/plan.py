@@ -19,7 +19,7 @@ from aoptools.pipeline.fingerprints import PACKAGE, code_digest
 from aoptools.pipeline.launch import STUDY_VARIABLE
 from aoptools.pipeline.resources import Estimate, estimate
 from aoptools.study import layout
-from aoptools.study.config import Config, load_config
+from aoptools.study.config.loading import Config, load_config
 from aoptools.study.points import digest
 
 

@@ -10,11 +10,10 @@ from aoptools.api import from_record
 from aoptools.errors import InputError
 from aoptools.files import Record, write_text
 from aoptools.pipeline.lifecycle import RETRIES_VARIABLE
-from aoptools.ring.iteration import Iterate, Log, Step
+from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.study import layout
+from aoptools.study.kinds import kind_of
 from aoptools.study.points import Point
-from aoptools.study.progress import snapshot
-from aoptools.study.solve import solve_point
 
 _USABLE = 0.8  # of the time limit
 _INTERVAL = 600  # seconds between checkpoints, at most
@@ -28,7 +27,8 @@ def _checkpointer(point: Point, log: Log, seconds: float) -> Callable[[Step, Ite
         nonlocal due
         now = time.monotonic()
         if now >= min(due, deadline):
-            snapshot(point, iterate, log)._record().write(layout.checkpoint(point.name))
+            snapshot = kind_of(point.model).snapshot(point, iterate, log)
+            snapshot._record().write(layout.checkpoint(point.name))
             due = time.monotonic() + interval
         if now >= deadline:
             sys.exit(
@@ -60,7 +60,7 @@ def run_point(spec: str, minutes: str, timed: str) -> None:
     if seconds := 60 * float(minutes) * int(timed):
         initial = _resumed(point, log)
         log.observers.append(_checkpointer(point, log, seconds))
-    record = solve_point(point, log, initial)
+    record = kind_of(point.model).solve(point, log, initial)
     record.write(layout.point(point.name))
     Path(layout.checkpoint(point.name)).unlink(missing_ok=True)
     print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")

@@ -13,8 +13,8 @@ from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
 from aoptools.study import layout
-from aoptools.study.frames import as_frame, label, open_study
-from aoptools.study.tables import cells, extrapolation_table, shown
+from aoptools.study.present.frames import as_frame, label, open_study
+from aoptools.study.present.tables import cells, extrapolation_table, shown
 
 _MAX_ROWS = 300
 

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aoptools.api import from_record
 from aoptools.files import Record, replacing
 from aoptools.linalg.arrays import Array
+from aoptools.ring.states.state import charges_text
 from aoptools.study import layout
+from aoptools.study.config.grids import Study
 from aoptools.study.extrapolate import extrapolations
-from aoptools.study.measure import measured
-from aoptools.study.points import Point, Study
-from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS
+from aoptools.study.points import Point
+from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED
 from aoptools.version import FORMAT_VERSION, __version__
 
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib", "snakemake")
@@ -42,7 +44,8 @@ def provenance() -> dict[str, Any]:
     return own | {"python_version": platform.python_version()} | versions
 
 
-def _row(point: Point, measure: dict[str, str]) -> _Row:
+def _row(point: Point, study: Study) -> _Row:
+    measure = study.measure
     record = Record.read(layout.point(point.name), only=None if measure else FROM_POINTS)
     failed, problem = record.attributes["kind"] == "failure", record.attributes["problem"]
     row: _Row = {"point": ((), point.name), "failed": ((), failed), "problem": ((), problem)}
@@ -50,7 +53,14 @@ def _row(point: Point, measure: dict[str, str]) -> _Row:
         return row | {"converged": ((), False)}
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
-    for name, value in measured(point, record, measure).items() if measure else ():
+    if charges := charges_text(record):
+        row["charges"] = ((), charges)
+    for name in (study.grid | point.model.parameters).keys() - RESERVED:
+        row.pop(name, None)
+    # Measured on the stored state, so that a new measurement needs no new solve.
+    result = from_record(record) if measure else None
+    for name, source in measure.items():
+        value = study.kind.measured(point, result, source)
         row[name] = ((), value.real)
         if value.imag:
             row[f"{name}_imag"] = ((), value.imag)
@@ -60,8 +70,10 @@ def _row(point: Point, measure: dict[str, str]) -> _Row:
 def _stacked(values: list[Any], shape: list[int]) -> Array:
     """Pad with NaN where a point has no value, or a shorter one."""
     first = next((value for value in values if value is not None), np.nan)
+    if isinstance(first, str):
+        return np.array([value or "" for value in values], object).reshape(shape)
     if not np.ndim(first) and all(value is not None for value in values):
-        return np.array(values, object if isinstance(first, str) else None).reshape(shape)
+        return np.array(values).reshape(shape)
     stacked = np.full((len(values), *shape[len(shape) - np.ndim(first) :]), np.nan)
     for i, value in enumerate(values):
         if value is not None:
@@ -74,7 +86,8 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
     seen = defaultdict(set)
     for point in points:
         for key, value in (point.model.parameters | point.settings).items():
-            seen[key].add(value)
+            if key not in ("fixed", "error"):  # the grid has them under other names
+                seen[key].add(value)
     shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
     merged = (shared | study.grid).items()
     return {key: value for key, value in merged if value is not None and key != "trace"}
@@ -82,8 +95,8 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
 
 def aggregate(study: Study) -> xr.Dataset:
     points = list(study.points())
-    rows = [_row(point, study.measure) for point in points]
-    value = "free_energy" if points[0].model.is_network else "energy"
+    rows = [_row(point, study) for point in points]
+    value = study.kind.value
     always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
     sizes = {axis: len(values) for axis, values in study.axes.items()}
@@ -109,6 +122,7 @@ def aggregate(study: Study) -> xr.Dataset:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 
     long_names = COORDINATES | FROM_POINTS | DERIVED
+    long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
     for name, formula in study.measure.items():
         long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
     for key, variable in dataset.variables.items():

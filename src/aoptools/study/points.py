@@ -1,21 +1,15 @@
-"""Studies and their points, as plain data that travels to jobs in JSON."""
+"""Models and points, as plain data that travels to jobs in JSON."""
 
 import hashlib
-import itertools
 import json
-import math
 import re
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-from aoptools.ring.iteration import DEFAULT_MAX_ITERATIONS
+from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS
 
-MAX_POINTS = 100_000
-DIAGONALISATIONS = ("ed-open", "ed-periodic")
-
-# Every setting of a point, with its default. None leaves the choice to the solver.
+# The settings of a point, with their defaults. None leaves the choice to the solver.
 SETTINGS: dict[str, Any] = {
     "method": "canonical",
     "N": None,
@@ -30,12 +24,9 @@ SETTINGS: dict[str, Any] = {
     "start": "grown",
     "trace": False,
 }
-NOT_FOR = {
-    "chain": ("Lx", "Ly", "D"),
-    "network": ("N", "epsilon", "D"),
-    "square lattice": ("N", "epsilon", "method", "start", "trace"),
-    "cubic network": ("N", "epsilon", "method", "start", "trace", "Lx", "Ly"),
-}
+# A point has these only where they apply. So a new one does not rename the points that exist.
+OPTIONAL = ("width", "wrap", "fixed", "conserve", "error")
+_IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 
 def digest(content: Any) -> str:
@@ -45,14 +36,14 @@ def digest(content: Any) -> str:
 @dataclass(frozen=True)
 class Model:
     name: str
-    kind: str  # a key of NOT_FOR
+    kind: str  # a key of `kinds.KINDS`
     parameters: dict[str, float | None]  # with their defaults
     definition: dict[str, Any] = field(default_factory=dict)  # empty for a built-in model
     path: str = ""  # of a tensor file; `definition` holds the digest of its content
 
     @property
-    def is_network(self) -> bool:
-        return self.kind.endswith("network")
+    def values(self) -> dict[str, float]:
+        return {name: value for name, value in self.parameters.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -62,26 +53,13 @@ class Point:
     model: Model
     settings: dict[str, Any]
 
-    @classmethod
-    def of(cls, model: Model, given: dict[str, Any]) -> "Point":
-        """Fill in defaults, so that studies which mean the same point share it."""
-        defaults = {key: x for key, x in SETTINGS.items() if key not in NOT_FOR[model.kind]}
-        method = given.get("method", SETTINGS["method"])
-        if method in DIAGONALISATIONS:
-            defaults = {key: SETTINGS[key] for key in ("method", "N", "seed")}
-        elif model.kind == "chain" and method == "canonical":
-            defaults["epsilon"] = 0.0
-        elif "Lx" in defaults:
-            is_free = model.kind == "network" and method == "canonical"
-            defaults |= {} if is_free and not given.keys() & {"Lx", "Ly"} else {"Lx": 1, "Ly": 1}
-        return cls(model, {key: given.get(key, default) for key, default in defaults.items()})
-
     @cached_property
     def name(self) -> str:
         """Readable, and with a digest: no change of settings can meet an old file."""
         model, settings = self.model, self.settings
         shown = dict(sorted(model.parameters.items()))
-        shown |= {key: settings.get(key) for key in ("N", "Lx", "Ly", "D", "chi", "epsilon")}
+        shown |= dict(sorted(settings.get("fixed", {}).items()))
+        shown |= {key: settings[key] for key in _IN_NAME if key in settings}
         words = [f"{key}={value:.6g}" for key, value in shown.items() if value is not None]
         text = "_".join([model.name, *words, settings.get("method", "peps")])
         identity = digest([model.name, model.definition, model.parameters, settings])
@@ -94,43 +72,3 @@ class Point:
     def from_json(cls, text: str) -> "Point":
         content = json.loads(text)
         return cls(Model(**content["model"]), content["settings"])
-
-
-@dataclass(frozen=True)
-class Study:
-    name: str
-    models: dict[str, Model]
-    grid: dict[str, Any]  # the model, parameters and settings as given; each list is an axis
-    measure: dict[str, str]
-    digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
-    references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
-
-    @property
-    def kind(self) -> str:
-        return next(iter(self.models.values())).kind
-
-    @property
-    def axes(self) -> dict[str, list[Any]]:
-        return {key: values for key, values in self.grid.items() if isinstance(values, list)}
-
-    @property
-    def size(self) -> int:
-        return math.prod(map(len, self.axes.values()))
-
-    def points(self) -> Iterator[Point]:
-        """In the order of a C array over the axes."""
-        axes = self.axes
-        for values in itertools.product(*axes.values()):
-            given = self.grid | dict(zip(axes, values, strict=True))
-            model = self.models[given["model"]]
-            parameters = {name: given.get(name, x) for name, x in model.parameters.items()}
-            yield Point.of(replace(model, parameters=parameters), given)
-
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> "Study":
-        content = json.loads(text)
-        models = {name: Model(**model) for name, model in content.pop("models").items()}
-        return cls(models=models, **content)

@@ -2,9 +2,15 @@
 
 from aoptools.study.points import SETTINGS
 
+COLUMNS = {"error": "error_asked"}  # settings whose own name a variable has
+
 COORDINATES = {
     "model": "model",
     "method": "method",
+    "width": "lattice cells around the cylinder",
+    "wrap": "whether the edges of the strip are joined",
+    "conserve": "whether the state keeps the charges that are not fixed",
+    "error_asked": "relative error of the energy asked for",
     "N": "sites in a supercell",
     "Lx": "width of the cluster",
     "Ly": "height of the cluster",
@@ -27,6 +33,7 @@ FROM_POINTS = {
     "entropy": "entanglement entropy",
     "correlation_length": "correlation length in sites",
     "variance": "energy variance per site",
+    "error_estimate": "estimated relative error of the energy",
     "shift": "change of the energy, or of ln Z, at twice the chi",
     "N_used": "sites in the supercell of the state",
     "Lx_used": "width of the cluster of the state",
@@ -55,9 +62,12 @@ DERIVED = {
     "free_energy_extrapolated_error": "error bar of the extrapolated free energy",
     "central_charge": "central charge, where the correlation length keeps growing",
     "central_charge_error": "standard error of the central charge",
+    "charges": "what the state conserves, per site",
     "failed": "whether the point has no result",
     "problem": "why the point failed or did not converge",
     "point": "name of the point's file and log",
 }
 
-RESERVED = frozenset({*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"})
+# A study may have a parameter or a measurement of these names, which then takes their place.
+_YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges"}
+RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - _YIELDING

@@ -1,0 +1,256 @@
+"""Block-diagonal matrices. A tensor without charges is the case of one block.
+
+A tensor T[m, s, m'] with q(m) + q(s) = q(m') is such a matrix in two ways:
+
+    tall  [(m s), m']       wide  [m, (s m')]
+
+Tensors are kept tall; `moves` turns one form into the other.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from aoptools.linalg import factor
+from aoptools.linalg.arrays import Array, gaussian
+from aoptools.linalg.legs import (
+    Layout,
+    Leg,
+    Pipe,
+    Space,
+    layout,
+    pipe,
+    plain_leg,
+    plain_space,
+    space,
+)
+
+Values = dict[int, Array]  # the diagonal of each block
+
+
+class Blocks:
+    """It has a block for every charge that its rows and columns share."""
+
+    __slots__ = ("blocks", "columns", "rows")
+    __array_ufunc__ = None  # so that a NumPy number leaves a product to this class
+
+    def __init__(self, rows: Space, columns: Space, blocks: dict[int, Array]) -> None:
+        self.rows, self.columns, self.blocks = rows, columns, blocks
+
+    @classmethod
+    def of_flat(cls, rows: Space, columns: Space, flat: Array) -> "Blocks":
+        return cls(rows, columns, layout(rows, columns).views(flat))
+
+    @classmethod
+    def zeros(cls, rows: Space, columns: Space, dtype: Any = float) -> "Blocks":
+        return cls.of_flat(rows, columns, np.zeros(layout(rows, columns).size, dtype))
+
+    @classmethod
+    def random(cls, rows: Space, columns: Space, rng: np.random.Generator, dtype: Any) -> "Blocks":
+        return cls.of_flat(
+            rows, columns, gaussian(rng, (layout(rows, columns).size,), dtype).astype(dtype)
+        )
+
+    @classmethod
+    def diagonal(cls, bond: Space, values: Values) -> "Blocks":
+        return cls(bond, bond, {q: np.diag(values[q]) for q in bond.sizes})
+
+    @classmethod
+    def identity(cls, rows: Space, columns: Space | None = None) -> "Blocks":
+        """Between unequal spaces, it keeps the first states of each sector."""
+        places = layout(rows, columns or rows).places
+        return cls(rows, columns or rows, {q: np.eye(*shape) for q, (_, shape) in places.items()})
+
+    @classmethod
+    def plain(cls, array: Array) -> "Blocks":
+        """A dense matrix or tensor, without charges."""
+        rows, columns = plain_space(len(array)), plain_space(array.shape[-1])
+        if array.ndim == 3:
+            rows = pipe(rows, plain_leg(array.shape[1]), True)
+        return cls(rows, columns, {0: array.reshape(rows.dimension, -1)})
+
+    @classmethod
+    def of_dense(cls, array: Array, left: Space, small: Leg, right: Space) -> "Blocks":
+        """The entries of array[m, s, m'] that the charges allow."""
+        rows, matrix = pipe(left, small, True), array.reshape(-1, right.dimension)
+        parts = _parts(right)
+        blocks = {q: matrix[rows.indices[q], parts[q]] for q in layout(rows, right).places}
+        return cls(rows, right, blocks)
+
+    def dense(self) -> Array:
+        """As an array [m, m'], or [m, s, m'] if it is tall. Without charges, it is a view."""
+        rows, matrix = self.rows, self.blocks.get(0)
+        if rows.group.moduli or matrix is None:
+            matrix = np.zeros((rows.dimension, self.columns.dimension), self.dtype)
+            down, across = (
+                rows.indices if isinstance(rows, Pipe) else _parts(rows),
+                _parts(self.columns),
+            )
+            for q, block in self.blocks.items():
+                matrix[down[q], across[q]] = block
+        if isinstance(rows, Pipe):
+            return matrix.reshape(rows.bond.dimension, rows.small.dimension, -1)
+        return matrix
+
+    @property
+    def legs(self) -> tuple[Space, Leg, Space]:
+        """Of a tall tensor."""
+        assert isinstance(self.rows, Pipe)
+        return self.rows.bond, self.rows.small, self.columns
+
+    @property
+    def layout(self) -> Layout:
+        return layout(self.rows, self.columns)
+
+    @property
+    def dtype(self) -> np.dtype:
+        kinds = {block.dtype for block in self.blocks.values()}
+        return kinds.pop() if len(kinds) == 1 else np.result_type(np.float32, *kinds)
+
+    @property
+    def flat(self) -> Array:
+        parts = [*self.blocks.values()] or [np.zeros(0)]
+        return parts[0].ravel() if len(parts) == 1 else np.concatenate(parts, axis=None)
+
+    def like(self, flat: Array) -> "Blocks":
+        return Blocks.of_flat(self.rows, self.columns, flat)
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Blocks":
+        return Blocks(self.rows, self.columns, {q: function(x) for q, x in self.blocks.items()})
+
+    def astype(self, dtype: Any) -> "Blocks":
+        return self if self.dtype == dtype else self.mapped(lambda x: x.astype(dtype))
+
+    def conj(self) -> "Blocks":
+        return self.mapped(np.ndarray.conj)
+
+    @property
+    def T(self) -> "Blocks":
+        return Blocks(self.columns, self.rows, {q: x.T for q, x in self.blocks.items()})
+
+    @property
+    def H(self) -> "Blocks":
+        return Blocks(self.columns, self.rows, {q: x.conj().T for q, x in self.blocks.items()})
+
+    def __matmul__(self, other: "Blocks") -> "Blocks":
+        left, right, blocks = self.blocks, other.blocks, {}
+        for q, (_, shape) in layout(self.rows, other.columns).places.items():
+            if q in left:
+                blocks[q] = left[q] @ right[q]
+            else:
+                dtype = (
+                    next(iter(blocks.values())).dtype
+                    if blocks
+                    else (np.result_type(self.dtype, other.dtype))
+                )
+                blocks[q] = np.zeros(shape, dtype)
+        return Blocks(self.rows, other.columns, blocks)
+
+    def __add__(self, other: "Blocks") -> "Blocks":
+        blocks = {q: x + other.blocks[q] for q, x in self.blocks.items()}
+        return Blocks(self.rows, self.columns, blocks)
+
+    def __sub__(self, other: "Blocks") -> "Blocks":
+        blocks = {q: x - other.blocks[q] for q, x in self.blocks.items()}
+        return Blocks(self.rows, self.columns, blocks)
+
+    def __rmul__(self, number: complex) -> "Blocks":
+        return Blocks(self.rows, self.columns, {q: number * x for q, x in self.blocks.items()})
+
+    def vdot(self, other: "Blocks") -> Any:
+        return sum(map(np.vdot, self.blocks.values(), other.blocks.values()))
+
+    def norm(self) -> float:
+        return math.sqrt(self.vdot(self).real)
+
+    def normalised(self) -> "Blocks":
+        return 1 / self.norm() * self
+
+    def scaled(self, values: Values) -> "Blocks":
+        """Times a diagonal matrix on the right."""
+        return Blocks(self.rows, self.columns, {q: x * values[q] for q, x in self.blocks.items()})
+
+    def outside(self, isometry: "Blocks") -> "Blocks":
+        """The part of the columns that is orthogonal to those of the isometry."""
+        return self - isometry @ (isometry.H @ self)
+
+    def resized(self, columns: Space) -> "Blocks":
+        """The first columns of each sector, padded with zeros."""
+        if columns is self.columns:
+            return self
+        result = Blocks.zeros(self.rows, columns, self.dtype)
+        for q in result.blocks.keys() & self.blocks.keys():
+            shared = min(self.columns.sizes[q], columns.sizes[q])
+            result.blocks[q][:, :shared] = self.blocks[q][:, :shared]
+        return result
+
+    def sheet(self, state: int) -> "Blocks":
+        """T[:, state, :] of a tall tensor, as a view. The state must be neutral."""
+        left, small, right = self.legs
+        if not left.group.moduli:
+            return Blocks(
+                left, right, {0: self.blocks[0][state % small.dimension :: small.dimension]}
+            )
+        assert isinstance(self.rows, Pipe)
+        _, first, steps = (x[:, state].tolist() for x in self.rows.addresses)
+        runs = zip(left.sizes.items(), first, steps, strict=True)
+        blocks = {q: self.blocks[q][i : i + k * n : k] for (q, n), i, k in runs if q in self.blocks}
+        return Blocks(left, right, blocks)
+
+    def assign(self, other: "Blocks | None") -> None:
+        """Overwrite the entries; None stands for zeros."""
+        for q, block in self.blocks.items():
+            block[...] = 0 if other is None else other.blocks[q]
+
+    def polar(self) -> "Blocks":
+        return self.mapped(factor.polar)
+
+    def qr(self) -> tuple["Blocks", "Blocks"]:
+        parts = {q: factor.positive_qr(x) for q, x in self.blocks.items()}
+        inner = space(self.rows.group, {q: len(r) for q, (_, r) in parts.items()})
+        return (
+            Blocks(self.rows, inner, {q: x[0] for q, x in parts.items()}),
+            Blocks(inner, self.columns, {q: x[1] for q, x in parts.items()}),
+        )
+
+    def svd(self) -> tuple["Blocks", Values, "Blocks"]:
+        parts = {q: factor.svd(x) for q, x in self.blocks.items()}
+        inner = space(self.rows.group, {q: len(s) for q, (_, s, _) in parts.items()})
+        return (
+            Blocks(self.rows, inner, {q: x[0] for q, x in parts.items()}),
+            {q: x[1] for q, x in parts.items()},
+            Blocks(inner, self.columns, {q: x[2] for q, x in parts.items()}),
+        )
+
+
+def _parts(bond: Space) -> dict[int, slice]:
+    ends = itertools.accumulate(bond.sizes.values())
+    return {q: slice(end - n, end) for (q, n), end in zip(bond.sizes.items(), ends, strict=True)}
+
+
+def joined(tensors: Iterable[Blocks]) -> Array:
+    return np.concatenate([block.ravel() for x in tensors for block in x.blocks.values()])
+
+
+def split(flat: Array, like: Sequence[Blocks]) -> list[Blocks]:
+    """Undo `joined`."""
+    ends = itertools.accumulate(x.layout.size for x in like)
+    return [x.like(flat[end - x.layout.size : end]) for x, end in zip(like, ends, strict=True)]
+
+
+def falling(values: Values) -> Array:
+    parts = list(values.values())
+    return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))[::-1]
+
+
+def largest(values: Mapping[int, Array], count: int, cutoff: float = 0.0) -> dict[int, int]:
+    """How many of the `count` largest values lie in each sector; none below `cutoff` count."""
+    merged = np.concatenate([*values.values(), np.zeros(0)])
+    sectors = np.repeat(np.arange(len(values)), [len(x) for x in values.values()])
+    kept = np.argsort(-merged, kind="stable")[: min(count, np.count_nonzero(merged >= cutoff))]
+    return dict(
+        zip(values, np.bincount(sectors[kept], minlength=len(values)).tolist(), strict=True)
+    )

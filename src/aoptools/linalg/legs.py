@@ -1,0 +1,177 @@
+"""The legs of block-sparse tensors, and the abelian charges that they carry.
+
+Equal legs are one object, so that they key caches at no cost.
+"""
+
+import functools
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+
+_BITS = 12  # of each charge; five of them fit in 64 bits
+_HALF = 1 << _BITS - 1
+_CACHED = 2048
+
+
+class Group(NamedTuple):
+    """A product of groups Z_n, where n = 0 stands for U(1).
+
+    Its charges are packed into one integer, so they add like integers. `reduced` wraps them.
+    """
+
+    moduli: tuple[int, ...] = ()
+
+    def packed(self, charges: Array) -> Array:
+        """From charges[..., which]."""
+        return self.reduced(charges @ (1 << _BITS * np.arange(len(self.moduli))))
+
+    def unpacked(self, packed: Any) -> Array:
+        shifts = _BITS * np.arange(len(self.moduli))
+        raised = np.asarray(packed)[..., None] + np.sum(_HALF << shifts)
+        return (raised >> shifts) % (2 * _HALF) - _HALF
+
+    def reduced(self, packed: Any) -> Any:
+        for i, n in enumerate(self.moduli):
+            if n:
+                packed = packed - (self.unpacked(packed)[..., i] // n * n << _BITS * i)
+        return packed
+
+
+NO_CHARGES = Group()
+
+
+class Leg:
+    """A small leg, whose states each have a charge, in any order."""
+
+    def __init__(self, group: Group, charges: tuple[int, ...]) -> None:
+        self.group, self.charges, self.dimension = group, np.array(charges), len(charges)
+        self.counts = Counter(charges)  # in the order of first appearance
+
+    @functools.cached_property
+    def dual(self) -> "Leg":
+        return leg(self.group, -self.charges)
+
+    @functools.cached_property
+    def places(self) -> tuple[Array, Array]:
+        """For each state, the place of its charge in `counts`, and its rank among its equals."""
+        same = self.charges[:, None] == np.array(list(self.counts))
+        return same.argmax(axis=1), same.cumsum(axis=0)[same] - 1
+
+
+class Space:
+    """A large leg: its states are sorted into sectors, one for each charge."""
+
+    def __init__(self, group: Group, sizes: Iterable[tuple[int, int]]) -> None:
+        self.group, self.sizes = group, dict(sizes)
+        self.dimension = sum(self.sizes.values())
+
+    @functools.cached_property
+    def table(self) -> Array:
+        """The charges, rising, and below them the sizes."""
+        return np.array([list(self.sizes), list(self.sizes.values())], int)
+
+    @property
+    def labels(self) -> Array:
+        """The charge of each state."""
+        return np.repeat(*self.table)
+
+    def shifted(self, charge: int) -> "Space":
+        return space(self.group, {self.group.reduced(q + charge): n for q, n in self.sizes.items()})
+
+    def find(self, charges: Array) -> Array:
+        """The number of each charge's sector, or -1."""
+        known = self.table[0]
+        places = np.minimum(np.searchsorted(known, charges), len(known) - 1)
+        return np.where(known[places] == charges, places, -1)
+
+
+class Pipe(Space):
+    """A bond and a small leg as one: (m s) with q(m) + q(s), or (s m) with q(m) - q(s).
+
+    A sector is a run of chunks, one for each charge of the small leg, and each in C order.
+    Without charges that is the order of a reshape.
+    """
+
+    def __init__(self, bond: Space, small: Leg, bond_first: bool) -> None:
+        self.bond, self.small, self.bond_first = bond, small, bond_first
+        steps = np.array(list(small.counts)) * (1 if bond_first else -1)
+        self._totals = bond.group.reduced(bond.table[0][:, None] + steps)  # [sector, chunk]
+        self._counts = np.array(list(small.counts.values()))
+        sizes: dict[int, int] = {}
+        for total, size in zip(self._totals.flat, self._chunks.flat, strict=True):
+            sizes[int(total)] = sizes.get(total, 0) + int(size)
+        super().__init__(bond.group, sorted(sizes.items()))
+
+    @property
+    def _chunks(self) -> Array:
+        return self.bond.table[1][:, None] * self._counts
+
+    @functools.cached_property
+    def addresses(self) -> tuple[Array, Array, Array]:
+        """By [sector of the bond, small state]: the charge, the first place, and the step."""
+        sector, chunk = self.find(self._totals), np.arange(len(self._counts))
+        filled = np.zeros((len(self.sizes), len(chunk)), int)
+        filled[sector, chunk] = self._chunks
+        (group, rank), starts = self.small.places, filled.cumsum(axis=1) - filled
+        first = starts[sector, chunk][:, group]
+        if self.bond_first:
+            steps = np.broadcast_to(self._counts[group], first.shape)
+            return self._totals[:, group], first + rank, steps
+        return self._totals[:, group], first + rank * self.bond.table[1][:, None], 1 + 0 * first
+
+    @functools.cached_property
+    def indices(self) -> dict[int, Array]:
+        """For each sector, where its states lie in the dense leg (m s)."""
+        totals, first, steps = (x.repeat(self.bond.table[1], axis=0) for x in self.addresses)
+        within = np.concatenate([np.arange(size) for size in self.bond.sizes.values()])
+        order = np.lexsort(((first + steps * within[:, None]).ravel(), totals.ravel()))
+        return dict(zip(self.sizes, np.split(order, self.table[1].cumsum()[:-1]), strict=True))
+
+
+_leg = functools.lru_cache(_CACHED)(Leg)
+_space = functools.lru_cache(_CACHED)(Space)
+pipe = functools.lru_cache(_CACHED)(Pipe)
+
+
+def leg(group: Group, charges: Array | Sequence[int]) -> Leg:
+    return _leg(group, tuple(group.reduced(np.asarray(charges)).tolist()))
+
+
+def space(group: Group, sizes: Mapping[int, int]) -> Space:
+    return _space(group, tuple(sorted((int(q), int(n)) for q, n in sizes.items() if n)))
+
+
+def plain_leg(dimension: int) -> Leg:
+    return _leg(NO_CHARGES, (0,) * dimension)
+
+
+def plain_space(dimension: int) -> Space:
+    return _space(NO_CHARGES, ((0, dimension),))
+
+
+class Layout:
+    """Where each block of a block-diagonal matrix lies in a flat array."""
+
+    def __init__(self, rows: Space, columns: Space) -> None:
+        self.rows, self.columns, self.size = rows, columns, 0
+        self.places: dict[int, tuple[slice, tuple[int, int]]] = {}
+        for charge, height in rows.sizes.items():
+            if width := columns.sizes.get(charge):
+                self.places[charge] = slice(self.size, self.size + height * width), (height, width)
+                self.size += height * width
+
+    def views(self, flat: Array) -> dict[int, Array]:
+        return {q: flat[part].reshape(shape) for q, (part, shape) in self.places.items()}
+
+    @functools.cached_property
+    def corners(self) -> Array:
+        """By sector of the rows: where its block starts, and below that the block's width."""
+        found = [self.places.get(q, (slice(0, 0), (0, 0))) for q in self.rows.sizes]
+        return np.array([[part.start for part, _ in found], [shape[1] for _, shape in found]])
+
+
+layout = functools.lru_cache(_CACHED)(Layout)

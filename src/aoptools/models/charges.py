@@ -1,0 +1,247 @@
+"""Find the charges that a Hamiltonian conserves.
+
+A candidate is the sum of a site operator over the whole lattice. If no term changes it, it is a
+U(1) charge. If every change is a multiple of n steps, its remainder is a Z_n charge.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.errors import InputError, brief, choices
+from aoptools.linalg.arrays import Array, dagger, norm
+from aoptools.linalg.legs import Group, Leg, leg
+from aoptools.models.line import Line
+from aoptools.models.sites import Site
+
+_ROUNDING = 1e-12
+# The operators that the basis of each axis makes diagonal, in the order of preference.
+_AXES = {"z": ("n", "Sz", "Z", "nup", "ndn"), "x": ("n", "Sx", "X"), "y": ("n", "Sy", "Y")}
+NAMES = tuple(dict.fromkeys(itertools.chain(*_AXES.values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Charge:
+    """The mean of `operator` per site is `least + step *` the mean of `counts`."""
+
+    operator: str
+    counts: tuple[Array, ...]  # for each site of a period, a whole number for each state
+    least: float
+    step: float
+    modulus: int = 0  # of the counts; 0 for U(1), and 1 if nothing is conserved
+
+    @property
+    def name(self) -> str:
+        return (
+            f"{self.operator} mod {self.modulus * self.step:g}" if self.modulus else self.operator
+        )
+
+    @property
+    def most(self) -> float:
+        return self.mean(sum(x.max() for x in self.counts), len(self.counts))
+
+    def mean(self, total: float, N: int) -> float:
+        return float(self.least + self.step * total / N)
+
+    def total(self, mean: float, N: int) -> float:
+        return (mean - self.least) * N / self.step
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """Charges that are all diagonal in the basis of one axis."""
+
+    axis: str = "z"
+    charges: tuple[Charge, ...] = ()
+
+    @cached_property
+    def group(self) -> Group:
+        return Group(tuple(charge.modulus for charge in self.charges))
+
+    def counts(self, site: int) -> Array:
+        """[state, charge]."""
+        return np.array([x.counts[site % len(x.counts)] for x in self.charges]).T
+
+    def legs(self, dimensions: Sequence[int]) -> list[Leg]:
+        if not self.charges:
+            return [leg(self.group, [0] * d) for d in dimensions]
+        return [leg(self.group, self.group.packed(self.counts(i))) for i in range(len(dimensions))]
+
+    @property
+    def description(self) -> tuple[str, dict[str, int]]:
+        """What `stored_symmetry` takes."""
+        return self.axis, {charge.operator: charge.modulus for charge in self.charges}
+
+    def only(self, charges: Iterable[Charge]) -> "Symmetry":
+        """With these of its charges; none needs a basis of its own."""
+        kept = tuple(charges)
+        return Symmetry(self.axis, kept) if kept else NO_SYMMETRY
+
+
+NO_SYMMETRY = Symmetry()
+
+
+def basis(site: Site, axis: str) -> Array:
+    """Its columns are the states in which the operators of the axis are diagonal."""
+    d, operators = site.dimension, site.operators
+    if axis == "x" and "Xdag" in operators:
+        return np.exp(-2j * np.pi * np.outer(range(d), range(d)) / d) / math.sqrt(d)
+    if axis == "z" or "Sz" not in operators:
+        return np.eye(d)
+    return np.linalg.eigh(-operators[f"S{axis}"] + math.pi * operators.get("n", 0))[1]
+
+
+def _levels(site: Site, name: str, axis: str) -> Array:
+    """The eigenvalues of an operator in halves; for a clock's, its hours."""
+    if name not in site.operators:
+        return np.zeros(site.dimension, int)
+    if "Xdag" in site.operators:
+        return 2 * np.arange(site.dimension)
+    turn = basis(site, axis)
+    return np.rint(2 * (dagger(turn) @ site.operators[name] @ turn).diagonal().real).astype(int)
+
+
+def _changes(train: Sequence[Array], counts: Sequence[Array], size: float = 0.0) -> set[int]:
+    """By how much a term changes a charge, seen in its overlaps with generic operators."""
+    amplitudes, rng = np.ones((1, 1), complex), np.random.default_rng(0)
+    for w, count in zip(train, counts, strict=True):
+        reach, change = int(np.ptp(count)), count[:, None] - count[None, :]
+        probed = w * np.exp(2j * np.pi * rng.random(change.shape))
+        wider = np.zeros((len(amplitudes) + 2 * reach, w.shape[1]), complex)
+        for i in range(2 * reach + 1):
+            wider[i : i + len(amplitudes)] += amplitudes @ probed[..., change == i - reach].sum(-1)
+        amplitudes = wider / (norm(wider) or 1)
+    present = np.flatnonzero(abs(amplitudes[:, 0]) > _ROUNDING * max(size, 1))
+    return set((present - len(amplitudes) // 2).tolist())
+
+
+class _Candidate:
+    def __init__(self, model: Line, name: str, axis: str) -> None:
+        self._model, self._bases = model, [basis(site, axis) for site in model._sites]
+        levels = [_levels(site, name, axis) for site in model._sites]
+        step = math.gcd(*np.concatenate([x - x.min() for x in levels]).tolist())
+        self._counts = tuple((x - x.min()) // step for x in levels)
+        # A term at the level of rounding is told from a symmetric one only by its own size.
+        terms = model._terms
+        self._changes = {
+            (first, length): self._of(first, train, terms.scale / norm(train[0]))
+            for (first, length), train in terms.trains.items()
+        }
+        hours = [x.dimension for x in model._sites if {name, "Xdag"} <= x.operators.keys()]
+        modulus = math.gcd(*hours, *itertools.chain(*self._changes.values()))
+        least = float(np.mean([x.min() for x in levels])) / 2
+        self.charge = Charge(name, self._counts, least, step / 2, modulus)
+
+    def _of(self, first: int, train: Sequence[Array], size: float = 0.0) -> set[int]:
+        sites = [(first + i) % len(self._bases) for i in range(len(train))]
+        turned = [
+            dagger(self._bases[i]) @ w @ self._bases[i] for i, w in zip(sites, train, strict=True)
+        ]
+        return _changes(turned, [self._counts[i] for i in sites], size)
+
+    def culprit(self) -> str:
+        """A term of the formula that changes the charge, and that the others do not make up for."""
+        (first, length), changes = next((k, x - {0}) for k, x in self._changes.items() if x - {0})
+        sites, suspects = self._model._sites, []
+        for product in self._model._products:
+            span = range(product.first, product.last + 1)
+            train = [product.matrices.get(i, np.eye(sites[i % len(sites)].dimension)) for i in span]
+            if changes & self._of(span[0], [matrix[None, None] for matrix in train]):
+                elsewhere = (len(span), span[0] % len(sites)) != (length, first)
+                suspects.append((elsewhere, -abs(product.coefficient), product.text))
+        return min(suspects, key=lambda suspect: suspect[:2])[2]
+
+
+def _follows(charge: Charge, others: Sequence[Charge]) -> bool:
+    """Whether the others decide this charge, on any two sites."""
+    if not others:
+        return False
+    both = Symmetry("", (*others, charge))
+    kinds = {x.tobytes(): x for x in map(both.counts, range(len(charge.counts)))}.values()
+    for first, second in itertools.combinations_with_replacement(kinds, 2):
+        sums = both.group.unpacked(both.group.packed(first[:, None] + second))
+        sums = sums.reshape(-1, len(others) + 1)
+        if len(np.unique(sums, axis=0)) > len(np.unique(sums[:, :-1], axis=0)):
+            return False
+    return True
+
+
+def _present(model: Line, names: Iterable[str]) -> list[str]:
+    return [name for name in names if any(name in site.operators for site in model._sites)]
+
+
+def _axis_of(model: Line, names: Sequence[str]) -> str:
+    known = _present(model, NAMES)
+    for name in names:
+        if name not in known:
+            raise InputError(f"{brief(name)} cannot be fixed. {choices(name, known)}")
+    for axis, diagonal in _AXES.items():
+        if set(names) <= set(diagonal):
+            return axis
+    raise InputError(f"{' and '.join(names)} do not commute. Fix the spin along one axis only.")
+
+
+def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
+    """The U(1) charges that a user names, if the Hamiltonian conserves them."""
+    axis, charges = _axis_of(model, names), []
+    for name in names:
+        candidate = _Candidate(model, name, axis)
+        if any({name, "Xdag"} <= site.operators.keys() for site in model._sites):
+            raise InputError(f"A clock's {name} has no mean to fix. Use conserve=True.")
+        if candidate.charge.modulus:
+            raise InputError(
+                f"{name} cannot be fixed, because the term {candidate.culprit()} changes it. "
+                f"Remove that term, or leave {name} free."
+            )
+        charges.append(candidate.charge)
+    return Symmetry(axis).only(charges)
+
+
+def conserved(model: Line, named: Symmetry, discrete: bool) -> Symmetry:
+    """The named charges, then all others that go with them. Z_n ones count if `discrete`."""
+
+    def along(axis: str) -> Symmetry:
+        found = [_Candidate(model, name, axis).charge for name in _present(model, _AXES[axis])]
+        charges = list(named.charges)
+        for charge in sorted(found, key=lambda charge: bool(charge.modulus)):
+            wanted = charge.modulus == 0 or (discrete and charge.modulus > 1)
+            if wanted and not _follows(charge, charges):
+                charges.append(charge)
+        return Symmetry(axis).only(charges)
+
+    def size(symmetry: Symmetry) -> tuple[int, int]:
+        moduli = symmetry.group.moduli
+        return moduli.count(0), math.prod(filter(None, moduli))
+
+    best = along(named.axis)
+    has_axis = any(x.operator != "n" and not x.modulus for x in best.charges)
+    return best if has_axis else max([best, along("x"), along("y")], key=size)
+
+
+def is_isotropic(model: Line) -> bool:
+    """Whether the total spin is conserved along every axis."""
+    has_spin = _present(model, ["Sz"])
+    return bool(has_spin) and not any(_Candidate(model, f"S{x}", x).charge.modulus for x in "zx")
+
+
+def is_conserved(model: Line, symmetry: Symmetry) -> bool:
+    """Whether a model has the symmetry of another."""
+    for charge in symmetry.charges:
+        if not _present(model, [charge.operator]):
+            return False
+        own = _Candidate(model, charge.operator, symmetry.axis).charge
+        pairs = zip(own.counts * len(charge.counts), charge.counts * len(own.counts), strict=True)
+        if math.gcd(own.modulus, charge.modulus) != charge.modulus or not all(
+            np.array_equal(*x) for x in pairs
+        ):
+            return False
+    return True
+
+
+def stored_symmetry(model: Line, axis: str, moduli: dict[str, int]) -> Symmetry:
+    charges = (replace(_Candidate(model, x, axis).charge, modulus=n) for x, n in moduli.items())
+    return Symmetry(axis).only(charges)

@@ -1,0 +1,154 @@
+"""A strip of a two-dimensional lattice, laid out along one line of sites.
+
+The line runs through the sites u of a lattice cell, then through the cells y of a ring, and then
+on to the next ring x. With a twist t, it enters ring x at y = t x. A state that repeats along that
+line has a screw symmetry, and so one ring can hold Neel order, or the three sublattices of the
+triangular lattice.
+"""
+
+import copy
+import json
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from aoptools.errors import InputError, brief, whole_number
+from aoptools.models import catalogue
+from aoptools.models.formula import (
+    Factor,
+    Polynomial,
+    checked_parameters,
+    coordinates,
+    outline,
+    parameters_as_pairs,
+    parameters_of_pairs,
+    read_formula,
+    spelled,
+)
+from aoptools.models.line import Line, longest_span
+from aoptools.models.products import Product, product_of
+from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
+
+MAX_SPAN = 128
+
+
+class Cylinder(Line):
+    """The Hamiltonian that is `hamiltonian` summed over all x, and over `width` values of y.
+
+    >>> Cylinder("S[0,0]@S[1,0] + S[0,0]@S[0,1]", width=6)
+
+    A third index counts the sites of a lattice cell, which `site` may list. With `wrap=False`
+    the edges are open, and each product of operators is placed wherever it fits between them.
+    """
+
+    _fuses_given_cell = False
+
+    def __init__(
+        self,
+        hamiltonian: str,
+        width: int,
+        site: str | Sequence[str] = "spin-1/2",
+        parameters: Mapping[str, complex] | None = None,
+        wrap: bool = True,
+    ) -> None:
+        if not isinstance(wrap, bool):
+            raise InputError(f"wrap must be True or False, not {brief(wrap)}.")
+        self._source, self._width, self._wrap = hamiltonian, whole_number("width", width), wrap
+        self._kinds, self._parameters = sites_named(site), checked_parameters(parameters)
+        self._indices = max(outline(hamiltonian)[2], 2)
+        if self._indices == 2 and len(self._kinds) > 1:
+            raise InputError(
+                "A list of sites names those of a lattice cell. "
+                "Count them with a third index, as in Sz[0,0,1]."
+            )
+        monomials = self._monomials(hamiltonian)
+        used = [coordinates(factor.site, 3)[2] for factors in monomials for factor in factors]
+        self._cell = len(self._kinds) if len(self._kinds) > 1 else max([0, *used]) + 1
+        self._sites_per_step = ring = self._width * self._cell
+        if ring > MAX_PERIOD:
+            raise InputError(
+                f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
+            )
+        products = self._placed(monomials)
+        if (span := longest_span(products)) > MAX_SPAN:
+            raise InputError(
+                f"A term spans {span} sites of the line that winds around the cylinder, and the "
+                f"limit is {MAX_SPAN}. Lower width, or the term's reach along x."
+            )
+        self._set_hamiltonian(products, self._kinds * (ring // len(self._kinds)))
+
+    def _placed(self, monomials: Polynomial) -> list[Product]:
+        return [
+            self._product(coefficient, factors, shift)
+            for factors, coefficient in monomials.items()
+            for shift in self._shifts(factors)
+            if coefficient
+        ]
+
+    def _twisted(self, twist: int) -> "Cylinder":
+        if twist == self._twist:
+            return self
+        model = copy.copy(self)
+        model._twist = twist
+        vars(model).pop("_paths", None)
+        model._set_hamiltonian(model._placed(self._monomials(self._source)), self._sites)
+        return model
+
+    @cached_property
+    def _paths(self) -> Sequence[Line]:
+        twists = (0, 1, -1)[: self._width if self._wrap else 1]
+        return [self._twisted(twist) for twist in twists]
+
+    def _image(self, site: int, N: int) -> int:
+        ring, within = divmod(site, self._sites_per_step)
+        turned = within + self._twist * self._cell * (N // self._sites_per_step)
+        return ring * self._sites_per_step + N + turned % self._sites_per_step
+
+    @classmethod
+    def named(cls, name: str, /, width: int, wrap: bool = True, **parameters: float) -> "Cylinder":
+        """A built-in model, with its default for each parameter that is not given."""
+        entry = catalogue.entry_named(name, catalogue.CYLINDERS)
+        values = catalogue.with_defaults(name, entry.defaults, parameters)
+        return cls(entry.hamiltonian, width, entry.site, values, wrap)
+
+    def _monomials(self, formula: str) -> Polynomial:
+        return read_formula(formula, self._kinds, self._parameters, self._indices)
+
+    def _shifts(self, factors: Sequence[Factor]) -> range:
+        rows = [coordinates(factor.site, 3)[1] for factor in factors] or [0]
+        return range(self._width) if self._wrap else range(-min(rows), self._width - max(rows))
+
+    def _product(self, coefficient: complex, factors: Sequence[Factor], shift: int = 0) -> Product:
+        text, placed = spelled(factors, self._indices), []
+        for factor in factors:
+            x, y, u = coordinates(factor.site, 3)
+            if not 0 <= u < self._cell:
+                raise InputError(
+                    f"In {text}, the third index counts the sites of a lattice cell. "
+                    f"It must be from 0 to {self._cell - 1}."
+                )
+            if not (self._wrap or 0 <= y + shift < self._width):
+                raise InputError(f"{text} leaves the strip. y must be from 0 to {self._width - 1}.")
+            site = (x * self._width + (y + shift - self._twist * x) % self._width) * self._cell + u
+            placed.append(factor._replace(site=site))
+        return product_of(coefficient, placed, self._kinds, text)
+
+    def _read(self, formula: str) -> list[Product]:
+        return [self._product(c, factors) for factors, c in self._monomials(formula).items()]
+
+    def _to_json(self) -> str:
+        record = {"hamiltonian": self._source, "width": self._width, "wrap": self._wrap}
+        pairs = parameters_as_pairs(self._parameters)
+        record |= {"site": names_of(self._kinds), "parameters": pairs, "twist": self._twist}
+        return json.dumps(record)
+
+    @classmethod
+    def _from_json(cls, text: str) -> "Cylinder":
+        record = json.loads(text)
+        twist, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
+        return cls(**record | {"parameters": parameters})._twisted(twist)
+
+    def __repr__(self) -> str:
+        return (
+            f"Cylinder({self._source!r}, width={self._width}, site={names_of(self._kinds)!r}, "
+            f"parameters={self._parameters}, wrap={self._wrap})"
+        )

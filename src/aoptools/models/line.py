@@ -1,0 +1,69 @@
+"""What chains and cylinders share: a Hamiltonian on one infinite line of sites."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+from aoptools.models.products import Product
+from aoptools.models.sites import Site
+from aoptools.models.terms import canonical_terms
+
+
+class Line(ABC):
+    _twist = 0  # see `cylinder`
+    _sites_per_step = 1  # in one unit of distance along the line
+    _fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
+
+    def _set_hamiltonian(self, products: list[Product], sites: tuple[Site, ...]) -> None:
+        """`sites` is one period, and `products` holds the terms that repeat with it."""
+        self._products, self._sites = products, sites
+        self._terms = canonical_terms(products, tuple(site.dimension for site in sites))
+
+    @abstractmethod
+    def _read(self, formula: str) -> list[Product]:
+        """An observable, with its sites numbered along the line."""
+
+    def _twisted(self, twist: int) -> "Line":
+        return self
+
+    @cached_property
+    def _paths(self) -> Sequence["Line"]:
+        """The model, along each line that is worth trying. The straight one comes first."""
+        return [self]
+
+    def _image(self, site: int, N: int) -> int:
+        """Where the shift by N sites of this line takes a site of the first of the `_paths`."""
+        return site + N
+
+    @abstractmethod
+    def _to_json(self) -> str: ...
+
+    def _dimensions(self, N: int) -> tuple[int, ...]:
+        return self._terms.dimensions * (N // self._terms.period)
+
+    def _placed_products(self, N: int) -> list[Product]:
+        """The terms, as written, that start on the sites 0 to N - 1."""
+        period = self._terms.period
+        return [
+            product.shifted(offset + product.first % period - product.first)
+            for offset in range(0, N, period)
+            for product in self._products
+        ]
+
+    def _bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:
+        """Share each term among the bonds that it spans; bond i ends on site i."""
+        energies = np.zeros(N)
+        for product in self._placed_products(N):
+            first, last = product.first, product.last
+            bonds = np.arange(first + 1, last + 1) if last > first else np.array([first, last + 1])
+            if not product.matrices:
+                bonds = np.arange(N)
+            np.add.at(energies, bonds % N, expect(product).real / len(bonds))
+        return energies
+
+
+def longest_span(products: list[Product]) -> int:
+    return max((product.last - product.first + 1 for product in products), default=1)

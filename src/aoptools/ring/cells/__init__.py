@@ -1,0 +1,1 @@
+"""What applies the operators M and H: a Hamiltonian, a Trotter cell, or a dense tensor."""

@@ -1,0 +1,250 @@
+"""A chain or a cylinder cut into cells and tensors, and the checks that the cut can be solved."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aoptools.errors import InputError, brief, real_number, whole_number
+from aoptools.linalg.arrays import Array, dagger
+from aoptools.linalg.legs import Leg
+from aoptools.models.charges import NO_SYMMETRY, Symmetry, basis, named_charges
+from aoptools.models.fillings import MAX_CELL, checked_fillings, holding_cell
+from aoptools.models.line import Line
+from aoptools.models.mirror import mirror_rotation
+from aoptools.models.mpo import Link, operator_row
+from aoptools.models.products import products_of_bond
+from aoptools.models.terms import Terms, canonical_terms
+from aoptools.ring.cells.cell import Cell
+from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.cells.limits import check_size
+from aoptools.ring.cells.sparse import fused_leg
+from aoptools.ring.cells.trotter import trotter_cell
+from aoptools.ring.rules import RULES
+
+_PAPER_EPSILON = 1e-4
+_SMALLEST_STEP = 1e-10  # of epsilon times the energy scale
+
+
+def _cut(dimensions: Sequence[int], has_charges: bool) -> tuple[int, ...]:
+    """The sites of each tensor."""
+    if not has_charges and math.prod(dimensions) <= RULES.tensor:
+        return (len(dimensions),)
+    sizes, filled = [0], 1
+    for d in dimensions:
+        if sizes[-1] == 2 or (sizes[-1] and filled * d > RULES.tensor):
+            sizes, filled = [*sizes, 0], 1
+        sizes[-1], filled = sizes[-1] + 1, filled * d
+    return tuple(sizes)
+
+
+@functools.lru_cache(8)  # the cells of one search share them
+def _terms_along(model: Line, axis: str) -> Terms:
+    bases = [basis(site, axis) for site in model._sites]
+    return canonical_terms([x.in_basis(bases) for x in model._products], model._terms.dimensions)
+
+
+@functools.lru_cache(8)
+def _row(terms: Terms, symmetry: Symmetry) -> list[Link]:
+    return operator_row(terms, symmetry.legs(terms.dimensions))
+
+
+@dataclass(frozen=True, eq=False)
+class Supercell:
+    """The solver works in the basis of the charges, or else turns site i by rotation**i."""
+
+    model: Line
+    sizes: tuple[int, ...]  # the sites of each tensor
+    epsilon: float = 0.0
+    rotation: Array | None = None
+    symmetry: Symmetry = NO_SYMMETRY
+    totals: tuple[int, ...] = ()  # the counts of each charge in a cell
+    fixed: int = 0  # how many of the charges, from the first, the user has fixed
+    conserve: bool | None = None  # the other charges; None leaves them to the solver
+    free: bool = False  # the cell is only the least that will do, and the solver chooses
+    whole: bool = False  # a cell of any length is one tensor, as in the paper
+
+    @classmethod
+    def checked(
+        cls,
+        model: Line,
+        mirror: bool,
+        chi: int,
+        N: int | None = None,
+        epsilon: float | None = None,
+        fixed: Any = None,
+        conserve: Any = None,
+    ) -> "Supercell":
+        """With `mirror`, for a method that relies on that symmetry."""
+        terms, free, means = model._terms, N is None and not mirror, checked_fillings(fixed)
+        if N is not None and whole_number("N", N) % terms.period:
+            raise InputError(f"N = {N} must be a multiple of the model's period, {terms.period}.")
+        if epsilon is None:
+            usual = _PAPER_EPSILON / (1 if 0.1 <= terms.scale <= 10 else terms.scale)
+            epsilon = usual if mirror else 0
+        as_paper = bool(real_number("epsilon", epsilon)) or mirror
+        _check_charges(means, conserve, as_paper)
+        whole = as_paper or (N is not None and model._fuses_given_cell)
+        symmetry = named_charges(model, list(means)) if means else NO_SYMMETRY
+        totals: tuple[int, ...] = ()
+        if means:
+            N, totals = holding_cell(symmetry, list(means.values()), terms.period, N)
+        N = int(N or (terms.period if free else max(2, terms.period)))
+        if whole:
+            check_size(terms.dimensions, N, chi)
+        elif N > MAX_CELL:
+            raise InputError(f"N = {N} is too large. The limit is {MAX_CELL} sites.")
+        else:
+            check_size([max(terms.dimensions)], 1, chi, mend="chi")
+        if as_paper:
+            _check_epsilon(terms, max(N, 4) if free else N, epsilon)
+        rotation = mirror_rotation(terms) if mirror else None
+        conserve = None if conserve is None and not whole else bool(conserve)
+        blank = cls(
+            model, (), float(epsilon), rotation, symmetry, (), len(means), conserve, free, whole
+        )
+        return blank.with_cell(N, symmetry, totals)
+
+    def with_cell(self, N: int, symmetry: Symmetry, totals: Sequence[int]) -> "Supercell":
+        sizes = (N,) if self.whole else _cut(self.model._dimensions(N), bool(symmetry.charges))
+        return replace(self, sizes=sizes, symmetry=symmetry, totals=tuple(totals))
+
+    def with_length(self, N: int) -> "Supercell":
+        """The same means in another cell."""
+        return self.with_cell(N, self.symmetry, self._totals_of(N))
+
+    def repeated(self, times: int, whole: bool) -> "Supercell":
+        sizes = (self.N * times,) if whole else self.sizes * times
+        return replace(self, sizes=sizes, totals=self._totals_of(self.N * times), whole=whole)
+
+    def _totals_of(self, N: int) -> tuple[int, ...]:
+        pairs = zip(self.totals, self.symmetry.group.moduli, strict=True)
+        return tuple(x * N // self.N % n if n else x * N // self.N for x, n in pairs)
+
+    def image(self, site: int) -> int:
+        """Where the shift that keeps this cell takes a site, on the model's straight path."""
+        return self.model._image(site, self.N)
+
+    @property
+    def N(self) -> int:
+        return sum(self.sizes)
+
+    @cached_property
+    def sites(self) -> list[range]:
+        """Of each tensor."""
+        return [range(*x) for x in itertools.pairwise([0, *itertools.accumulate(self.sizes)])]
+
+    @property
+    def means(self) -> dict[str, float]:
+        """Per site; but a Z_n charge has only a remainder per cell."""
+        return {
+            x.name: x.step * total if x.modulus else round(x.mean(total, self.N), 15) + 0.0
+            for x, total in zip(self.symmetry.charges, self.totals, strict=True)
+        }
+
+    @cached_property
+    def is_rotated(self) -> bool:
+        rotation = self.rotation
+        return rotation is not None and not np.array_equal(rotation, np.eye(len(rotation)))
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether the solver's basis differs from the model's."""
+        return self.is_rotated or self.symmetry.axis != "z"
+
+    def frame(self, site: int) -> Array:
+        """Its columns are the solver's states of a site."""
+        if self.rotation is not None:
+            return np.linalg.matrix_power(self.rotation, site)
+        return basis(self.model._sites[site % self.model._terms.period], self.symmetry.axis)
+
+    @cached_property
+    def _bonds(self) -> list[Array]:
+        terms = self.model._terms
+        second = np.kron(np.eye(terms.dimensions[0]), self.frame(1))
+        return [dagger(second) @ terms.bond(i) @ second for i in range(terms.period)]
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The Hamiltonian in the solver's frame, up to a constant."""
+        terms = self.model._terms
+        if not self.is_rotated:
+            return _terms_along(self.model, self.symmetry.axis) if self.is_turned else terms
+        d, bonds = terms.dimensions[0], enumerate(self._bonds)
+        products = [p.shifted(i) for i, bond in bonds for p in products_of_bond(bond, d)]
+        return canonical_terms(products, terms.dimensions)
+
+    @property
+    def row(self) -> list[Link]:
+        """One period of -H / scale."""
+        return _row(self.terms, self.symmetry)
+
+    @cached_property
+    def physical(self) -> list[Leg]:
+        """The leg S of each tensor, less its share of the cell's charge: so the bonds repeat."""
+        legs, totals = (
+            self.symmetry.legs(self.model._dimensions(self.N)),
+            np.array(self.totals, int),
+        )
+        moduli = np.array(self.symmetry.group.moduli, int)
+        shares = (
+            np.where(
+                moduli,
+                totals * (x.start == 0),
+                totals * x.stop // self.N - totals * x.start // self.N,
+            )
+            for x in self.sites
+        )
+        return [
+            fused_leg(legs[x.start : x.stop], int(self.symmetry.group.packed(share)))
+            for x, share in zip(self.sites, shares, strict=True)
+        ]
+
+    @cached_property
+    def hamiltonian(self) -> HamiltonianCell:
+        terms, row = self.terms, self.row
+        rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
+        constant = -self.N * self.model._terms.constant / terms.scale
+        return HamiltonianCell(rows, self.physical, terms, constant)
+
+    @cached_property
+    def cell(self) -> Cell:
+        if self.epsilon:
+            return trotter_cell(self._bonds, self.N, self.epsilon, self.model._terms.scale)
+        return self.hamiltonian
+
+
+def _check_charges(means: dict[str, float], conserve: Any, as_paper: bool) -> None:
+    if not isinstance(conserve, bool | np.bool_ | None):
+        raise InputError(f"conserve must be True or False, or left out, not {brief(conserve)}.")
+    if as_paper and (means or conserve):
+        raise InputError(
+            "The paper's methods and a finite epsilon conserve no charges. "
+            "Use method='canonical' with epsilon = 0."
+        )
+
+
+def _check_epsilon(terms: Terms, N: int, epsilon: float) -> None:
+    if len(set(terms.dimensions)) > 1:
+        raise InputError(
+            "A finite epsilon takes sites of one size only. "
+            "Use method='canonical' with epsilon = 0."
+        )
+    if terms.span > 2:
+        raise InputError(
+            f"A term spans {terms.span} sites, and a finite epsilon takes nearest neighbours only. "
+            "Use method='canonical' with epsilon = 0."
+        )
+    largest = max(np.linalg.norm(terms.bond(i), 2) for i in range(terms.period))
+    least, most = _SMALLEST_STEP / terms.scale, 1 / (N * largest or 1)
+    if not least <= epsilon < most:
+        raise InputError(
+            f"epsilon = {epsilon:g} must lie between {least:.1g} and {most:.1g} for this model and "
+            "N. Below, I - epsilon H rounds to I; above, it is not positive. "
+            f"Try {_PAPER_EPSILON / terms.scale:.0e}, or method='canonical' with epsilon = 0."
+        )

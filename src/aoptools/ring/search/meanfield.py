@@ -1,0 +1,95 @@
+"""Product states of low energy, from many random starts at once.
+
+The solvers only go downhill. These starts put them into the right valley: of two nearly
+degenerate orders, for instance, or of an order that needs complex numbers.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, gaussian
+from aoptools.models.mpo import Link
+from aoptools.ring.rules import RULES
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _padded(row: Sequence[Link]) -> Array:
+    """One array for all sites: channels and states that a site lacks hold zeros."""
+    width, d = max(len(link.tensor) for link in row), max(link.site.dimension for link in row)
+    tensors = np.zeros((len(row), width, width, d, d), row[0].tensor.dtype)
+    for tensor, (w, *_) in zip(tensors, row, strict=True):
+        before, after = ([*range(size - 1), -1] for size in w.shape[:2])
+        tensor[..., : w.shape[2], : w.shape[2]][np.ix_(before, after)] = w
+    return tensors
+
+
+def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Array, ...]:
+    """Climb by power steps. All starts lie side by side, each closed into a ring of its own."""
+    starts = np.cumsum(periods) - periods
+    first, length = np.repeat(starts, periods), np.repeat(periods, periods)
+    position = np.arange(len(states)) - first
+    before, after = (first + (position + shift) % length for shift in (-1, 1))
+    count, (period, width, _, d, _) = len(states), row.shape
+    matrices = row.reshape(period, width * width, d * d).astype(states.dtype)
+
+    def by_site(vectors: Array, matrices: Array) -> Array:
+        return (vectors.reshape(count // period, period, -1).swapaxes(0, 1) @ matrices).swapaxes(
+            0, 1
+        )
+
+    for _ in range(RULES.sweeps):
+        densities = states.conj()[:, :, None] * states[:, None, :]
+        means = by_site(densities, matrices.mT).reshape(count, width, width)
+        left, right = np.zeros((2, count, width), states.dtype)
+        left[:, 0] = right[:, -1] = 1
+        for _ in range(span - 1):
+            left[:, 1:-1] = np.einsum("ia,iab->ib", left, means)[before, 1:-1]
+            right[:, 1:-1] = np.einsum("iab,ib->ia", means, right)[after, 1:-1]
+        fields = by_site(left[:, :, None] * right[:, None, :], matrices).reshape(count, d, d)
+        pull = np.einsum("ijk,ik->ij", fields, states)
+        pull -= states * np.sum(states.conj() * pull, axis=1, keepdims=True)
+        slopes = np.linalg.norm(pull, axis=1)
+        states = _unit(states + pull / (3 + slopes[:, None]))
+    ending = np.sum(left * means[:, :, -1], axis=1).real
+    values = np.add.reduceat(ending, starts) / periods
+    return states, values, np.maximum.reduceat(slopes, starts)
+
+
+def product_states(
+    row: Sequence[Link], span: int, periods: Sequence[int], rng: np.random.Generator, every: bool
+) -> list[list[Array]]:
+    """The best state of each period as a vector a site, best first; then any close rivals.
+
+    Unless `every` period is wanted, those that are far behind are left out.
+    """
+    tensors, lengths = _padded(row), np.repeat(periods, 2 * RULES.starts)
+    is_real = np.tile(np.arange(2 * RULES.starts) < RULES.starts, len(periods)) & np.isrealobj(
+        tensors
+    )
+    dimensions = np.resize([link.site.dimension for link in row], sum(lengths))
+    states = gaussian(rng, (sum(lengths), tensors.shape[-1]), complex)
+    states *= np.arange(tensors.shape[-1]) < dimensions[:, None]
+    states.imag[np.repeat(is_real, lengths)] = 0
+    states, values, slopes = _relaxed(tensors, span, _unit(states), lengths)
+    if is_real.any() and values.max() < values[is_real].max() + RULES.distinct:
+        states, values = states.real, np.where(is_real, values, -math.inf)
+
+    chosen = [int(np.argmax(np.where(lengths == n, values, -math.inf))) for n in periods]
+    chosen.sort(key=lambda i: -round(float(values[i]), 2))
+    for i in sorted(range(len(values)), key=lambda i: (-round(float(values[i]), 2), lengths[i])):
+        # Quantum fluctuations can reverse the order of valleys that lie close.
+        close = values[i] > values.max() - RULES.rival and slopes[i] < RULES.flat
+        if (
+            close
+            and len(chosen) < len(periods) + 2
+            and min(abs(values[chosen] - values[i])) > RULES.distinct
+        ):
+            chosen.append(i)
+    chosen = [i for i in chosen if every or values[i] > values.max() - 2 * RULES.rival]
+    rings = np.split(states, np.cumsum(lengths)[:-1])
+    return [[x[:d] for x, d in zip(rings[i], dimensions, strict=False)] for i in chosen]

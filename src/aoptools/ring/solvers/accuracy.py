@@ -1,0 +1,99 @@
+"""Estimate the error of the energy, and the chi that a smaller error takes.
+
+The error is nearly proportional to the square of what H leads out of the state. Two values of chi
+give the factor between them.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.rules import RULES
+from aoptools.ring.solvers.growth import truncated
+from aoptools.ring.solvers.iteration import Stage
+from aoptools.ring.solvers.mixed import MixedRing
+from aoptools.ring.solvers.relaxation import relaxed
+from aoptools.ring.solvers.variance import variance
+
+_ROUNDING = 1e-15
+_NOISE = 1e-8  # a residual whose square is lost in the rounding of the energy
+_SMALLEST_ENERGY = 1e-6  # of the scale: an energy of zero has no relative error
+
+
+def stage_of(ring: MixedRing) -> Stage:
+    return Stage(ring.chi, ring.value, ring.truncation**2 + RULES.unsettled * ring.residual**2)
+
+
+def _settled(ring: MixedRing) -> MixedRing:
+    for ring, _ in itertools.islice(relaxed(ring, RULES.patience), RULES.patience):  # noqa: B020
+        if ring.residual < RULES.settled_share * ring.truncation + _NOISE:
+            break
+    return ring
+
+
+def _smaller(ring: MixedRing) -> Stage | None:
+    cut = ring.chi > 1 and truncated(ring, -(-ring.chi // 3), 0.0, 0.1 * ring.truncation)
+    return stage_of(_settled(cut)) if cut else None
+
+
+def estimated_error(ring: MixedRing) -> float:
+    """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
+    better = max(ring, _settled(ring), key=lambda x: x.value)
+    return Accuracy(better, drift=better.value - ring.value).error
+
+
+class Accuracy:
+    """Of a ring. It is compared with one of the `stages` before it, or else with a cut of itself.
+
+    Slow modes hardly show in the residual. So the `drift` of the value, over the last few
+    iterations, stands for what is still to be gained at this chi.
+    """
+
+    def __init__(self, ring: MixedRing, stages: Sequence[Stage] = (), drift: float = 0.0) -> None:
+        cell, now = ring.cell, stage_of(ring)
+        assert isinstance(cell, HamiltonianCell)
+        earlier = [x for x in stages if x.chi < now.chi] or [_smaller(ring) or now]
+        before = next((x for x in earlier[::-1] if x.gauge > RULES.lever * now.gauge), earlier[0])
+        loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
+        if cell.crossings > 1 and now.chi <= RULES.large:  # two tensors may not show it all
+            loss = max(loss, RULES.least_loss * variance(ring))
+        if now.gauge < RULES.apart * before.gauge:
+            slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)
+            loss = max(loss, slope * now.gauge * (slope / RULES.least_loss) ** RULES.softening)
+            self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
+        else:  # chi has not begun to pay
+            loss = max(loss, now.gauge, now.value - before.value)
+        self._chi = now.chi
+        energy = max(abs(now.value + cell.constant), _SMALLEST_ENERGY * len(cell.dimensions))
+        self.floor, self.drift = loss / energy + _ROUNDING, drift / energy
+        self.error = self.floor + self.drift
+
+    def is_limited(self, error: float) -> bool:
+        """Whether it is chi, rather than patience, that keeps the ring from this error."""
+        return self.floor > max(RULES.aim * error, self.drift) or self.floor > RULES.far * error
+
+    def chi_for(self, error: float) -> int:
+        exponent = min(max(self._exponent, RULES.exponents[0]), RULES.exponents[1])
+        factor = (self.floor / (RULES.aim * error)) ** (1 / exponent)
+        return math.ceil(self._chi * min(max(factor, RULES.least_growth), 1e3))
+
+
+class Goal:
+    """The error that a run is to reach, and what the run has shown on its way."""
+
+    def __init__(self, error: float, stages: tuple[Stage, ...], first: MixedRing) -> None:
+        self.error, self.stages = error, stages
+        self._values = [stages[-1].value if stages else first.value]
+
+    def judged(self, ring: MixedRing, is_due: bool, is_last: bool) -> Accuracy | None:
+        """Call it with every ring. It answers at the last chi, and where a later one is due."""
+        self._values.append(ring.value)
+        if not (is_last or (is_due and self.stages)):
+            return None
+        drift = max(self._values) - min(self._values[-RULES.window - 1 :])
+        return Accuracy(ring, self.stages, drift)
+
+    def is_met(self, accuracy: Accuracy, iterations: int) -> bool:
+        """The first iterations at a chi hide their slow modes, so they count only by far."""
+        return accuracy.error <= self.error / (1 if iterations > 1 else RULES.far)

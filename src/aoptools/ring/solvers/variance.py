@@ -1,0 +1,71 @@
+"""The variance of the energy of a uniform state."""
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.legs import Leg, leg, pipe, space
+from aoptools.linalg.moves import Coupling, Move, mirrored, tall, wide
+from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.cells.sparse import SparseSegment, fused_leg
+from aoptools.ring.solvers.mixed import MixedRing
+
+_PIECE = 64  # states of the bra that are carried at a time, to save memory
+
+
+def _carried(segment: SparseSegment, L: Blocks, A: Blocks) -> Blocks:
+    bond, forms, total = A.legs[0], (wide(L), wide(A)), None
+    for q, size in bond.sizes.items():
+        for first in range(0, size, _PIECE):
+            part = slice(first, min(first + _PIECE, size))
+            piece = space(bond.group, {q: part.stop - part.start})
+            bath, bra = (tall(Blocks(piece, x.columns, {q: x.blocks[q][part]})) for x in forms)
+            image = segment.carried(bath, A, bra)
+            total = image if total is None else total + image
+    assert total is not None
+    return total
+
+
+def _placed(L: Blocks, channels: Array, both: Leg) -> Blocks:
+    """The bath of one layer, on these channels of two."""
+    bond, own, _ = L.legs
+    none, zeros = leg(bond.group, [0]), np.zeros_like(channels)
+    indices = np.array([range(own.dimension), zeros, channels, zeros])
+    move = Move(Coupling((own, none, both, none), indices, np.ones(own.dimension)), bond, bond)
+    return Blocks.of_flat(pipe(bond, both, True), bond, move(L.flat))
+
+
+def _from_two_layers(cell: HamiltonianCell, ring: MixedRing) -> float:
+    count = len(cell.rows)
+    pairs = zip(cell.rows, cell.segments, strict=True)
+    squares = [SparseSegment.of(row, segment.physical).squared() for row, segment in pairs]
+    # Where either layer has not begun, the bath is known. The rest is forgotten within a term.
+    L = ring.L[-cell.crossings % count]
+    own, each = L.legs[1], np.arange(L.legs[1].dimension)
+    both = fused_leg([own.dual, own])
+    bath = _placed(L, each, both) + _placed(mirrored(L).conj(), len(each) * each, both)
+    bath.sheet(0).assign(L.sheet(0))
+    weight, moments = ring.centres[0] @ ring.centres[0].H, []
+    for i in range(-cell.crossings, count + 1):
+        if i == 0:  # it would only carry an error along
+            bath.sheet(-1).assign(None)
+        if i in (0, count):
+            mean, square = (
+                weight.vdot(bath.sheet(x)).real for x in (ring.L[0].legs[1].dimension - 1, -1)
+            )
+            moments.append(square - mean**2)
+        if i < count:
+            bath = _carried(squares[i % count], bath, ring.lefts[i % count])
+    return abs(moments[1] - moments[0])
+
+
+def variance(ring: MixedRing) -> float:
+    """Of one cell: the squared norm of H|A>, from where it first leaves the state.
+
+    If terms reach only the next tensor, it leaves on one or two, and those parts are known.
+    """
+    cell = ring.cell
+    assert isinstance(cell, HamiltonianCell)
+    if cell.crossings == 1:
+        return ring.gradient**2 + ring.truncation**2
+    return _from_two_layers(cell, ring)

@@ -1,0 +1,177 @@
+"""The ground state of a chain or a cylinder, and its observables."""
+
+import json
+import math
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.files import Record
+from aoptools.linalg.arrays import Array, dagger
+from aoptools.models.chain import Chain
+from aoptools.models.charges import stored_symmetry
+from aoptools.models.cylinder import Cylinder
+from aoptools.models.line import Line
+from aoptools.models.products import Product
+from aoptools.ring.cells.cell import Cell
+from aoptools.ring.cells.limits import MAX_ENTRIES
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.search.starts import fused_tensor, turned
+from aoptools.ring.solvers.accuracy import estimated_error
+from aoptools.ring.solvers.iteration import Start
+from aoptools.ring.solvers.mixed import MixedRing
+from aoptools.ring.solvers.uniform import UniformState
+from aoptools.ring.solvers.variance import variance
+from aoptools.ring.states.expectation import Means
+from aoptools.ring.states.result import Result, Run
+from aoptools.ring.states.storage import store_uniform, stored_uniform
+
+KIND = "chain state"
+
+
+def stored_charges(record: Record) -> dict[str, float]:
+    """`State.charges`, without reading the tensors."""
+    return json.loads(record.attributes.get("charges", "{}")).get("means", {})
+
+
+def charges_text(record: Record) -> str:
+    return ", ".join(f"{name} = {mean:g}" for name, mean in stored_charges(record).items())
+
+
+class State(Result):
+    """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
+
+    def __init__(self, supercell: Supercell, uniform: UniformState, run: Run) -> None:
+        self._supercell, self._uniform, self._run = supercell, uniform, run
+        self._means = Means(supercell, uniform)
+
+    @property
+    def _cell(self) -> Cell:
+        return self._supercell.cell
+
+    @property
+    def model(self) -> Line:
+        return self._supercell.model
+
+    @property
+    def N(self) -> int:
+        """The sites after which the state repeats."""
+        return self._supercell.N
+
+    @property
+    def charges(self) -> dict[str, float]:
+        """What the state conserves: the mean per site, or for "... mod n" the rest per cell."""
+        return self._supercell.means
+
+    @property
+    def A(self) -> Array:
+        """A[S, m, m'] in the model's own basis; S fuses the N sites, the first site slowest."""
+        supercell, order = self._supercell, self._falling
+        if math.prod(self.model._dimensions(self.N)) * self.chi**2 > MAX_ENTRIES:
+            raise InputError(
+                f"A would have more than 2^{math.log2(MAX_ENTRIES):.0f} entries, for {self.N} "
+                f"sites at chi = {self.chi}. Use `expect`, which does not need it."
+            )
+        tensors = [A.dense() for A in self._uniform.weighed(0.5)]
+        tensors = turned(supercell, tensors, [supercell.frame(site) for site in range(self.N)])
+        return fused_tensor(tensors).transpose(1, 0, 2)[:, order][:, :, order]
+
+    @property
+    def energy(self) -> float:
+        """<H> per site, measured on this state with its own fixed points."""
+        return float(np.mean(self._bond_energies))
+
+    @property
+    def bond_energies(self) -> Array:
+        """Entry i is the bond that ends on site i, so entry 0 joins two cells."""
+        return self._bond_energies.copy()
+
+    @cached_property
+    def _bond_energies(self) -> Array:
+        return self.model._bond_energies(self.N, self._expect_product)
+
+    def _ring(self, tol: float) -> MixedRing:
+        start = Start(self._uniform.lefts, self._uniform.centres)
+        return MixedRing.of(self._supercell.hamiltonian, start, tol)
+
+    @cached_property
+    def variance(self) -> float:
+        """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
+        return variance(self._ring(0.0)) * self._supercell.terms.scale**2 / self.N
+
+    @cached_property
+    def error(self) -> float:
+        """An estimate of how far the energy lies above the exact one, relative to its size."""
+        return (
+            estimated_error(self._ring(1e-10)) if math.isnan(self._run.error) else self._run.error
+        )
+
+    @cached_property
+    def correlation_length(self) -> float:
+        """In sites of a chain, or in rings of a cylinder."""
+        return self.N / self.model._sites_per_step * self._uniform.correlation_length()
+
+    def expect(self, formula: str) -> float | complex:
+        """The mean of a formula, its sites counted from the start of a cell.
+
+        It is a float unless it has an imaginary part.
+        """
+        products = self.model._read(formula)
+        value = complex(sum(map(self._expect_product, products)))
+        rounding = 1e-12 * sum(abs(product.coefficient) for product in products)
+        return value if abs(value.imag) > rounding else value.real
+
+    def _expect_product(self, product: Product) -> complex:
+        matrices = product.matrices
+        if self._supercell.is_turned:
+            frames = {site: self._supercell.frame(site) for site in matrices}
+            matrices = {i: dagger(frames[i]) @ x @ frames[i] for i, x in matrices.items()}
+        return product.coefficient * self._means(matrices)
+
+    def _record(self) -> Record:
+        record, supercell = self._common_record(KIND), self._supercell
+        axis, moduli = supercell.symmetry.description
+        sector = {
+            "axis": axis,
+            "moduli": moduli,
+            "totals": supercell.totals,
+            "fixed": supercell.fixed,
+            "means": self.charges,
+        }
+        record.attributes |= {"model": self.model._to_json(), "epsilon": supercell.epsilon}
+        record.attributes["charges"] = json.dumps(sector)
+        record.add("tensor_sites", supercell.sizes, "cell_tensor")
+        store_uniform(record, self._uniform)
+        if supercell.rotation is not None:
+            record.add("rotation", supercell.rotation, "site_out", "site_in")
+        if not math.isnan(error := self.__dict__.get("error", self._run.error)):
+            record.add("error_estimate", error)
+        record.add("energy", self.energy)
+        record.add("bond_energies", self.bond_energies, "bond")
+        return record
+
+    @classmethod
+    def _stored(cls, record: Record) -> "State":
+        text, arrays = record.attributes["model"], record.arrays
+        model = (Cylinder if "width" in json.loads(text) else Chain)._from_json(text)
+        # Format 1 has one tensor and no charges.
+        sizes = tuple(np.ravel(arrays.get("tensor_sites", len(arrays["bond_energies"]))).tolist())
+        sector = json.loads(record.attributes.get("charges", "{}"))
+        supercell = Supercell(
+            model,
+            sizes,
+            float(record.attributes["epsilon"]),
+            arrays.get("rotation"),
+            stored_symmetry(model, sector.get("axis", "z"), sector.get("moduli", {})),
+            tuple(sector.get("totals", ())),
+            sector.get("fixed", 0),
+        )
+        return cls(supercell, stored_uniform(record, supercell.physical), Run.stored(record))
+
+    def __repr__(self) -> str:
+        charges = f" charges={self.charges}" * bool(self.charges)
+        return (
+            f"<State energy={self.energy:.12g} N={self.N} chi={self.chi}{charges} "
+            f"converged={self.converged}>"
+        )

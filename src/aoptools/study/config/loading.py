@@ -1,0 +1,202 @@
+"""From a file and its overlays to checked studies, before any job starts."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from aoptools.errors import InputError, brief, choices
+from aoptools.models.charges import NAMES
+from aoptools.study import kinds
+from aoptools.study.config.grids import MAX_POINTS, Study
+from aoptools.study.config.reading import Section, as_section, read_yaml, repeated
+from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
+from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
+from aoptools.study.points import OPTIONAL, SETTINGS, Model
+from aoptools.study.variables import COLUMNS, FROM_POINTS, RESERVED
+
+_SPELLINGS = {"\u03c7": "chi", "\u03b5": "epsilon", "\u03f5": "epsilon"}
+_SCHEMAS: dict[str, type[BaseModel]] = {"models": ModelSchema, "studies": StudySchema}
+_MERGED = ("parameters", "fixed", "measure")  # the mappings of a study or a model
+_CHARGES = {name.lower(): name for name in NAMES}
+_NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,59}", re.IGNORECASE | re.ASCII)
+_CHECKED_POINTS = 500  # of a study, evenly spread: building a model takes milliseconds
+
+
+@dataclass(frozen=True)
+class Config:
+    paper: bool
+    studies: dict[str, Study]
+
+
+def _fields(keys: tuple[str, ...]) -> list[str] | None:
+    """The keys that the section at this path takes; None if the user chooses them."""
+    if len(keys) == 2 and keys[0] in _SCHEMAS:
+        return list(_SCHEMAS[keys[0]].model_fields)
+    return None if keys else list(ConfigSchema.model_fields)
+
+
+def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Section:
+    """Mappings merge, grids are replaced, null removes; keys get their usual spelling."""
+    fields, seen = _fields(keys), Section()
+    for written, value in overlay.items():
+        place, key = overlay.places[written], written.strip()
+        if fields is not None:
+            folded = _SPELLINGS.get(key.lower(), key.lower())
+            key = next((name for name in fields if name.lower() == folded), "")
+            if not key:
+                raise InputError(
+                    f"{place}: unknown key {brief(written)}. {choices(folded, fields)}"
+                )
+        elif len(keys) == 1:  # names become files, and some file systems ignore case
+            key = next((name for name in base if name.lower() == key.lower()), key)
+        if key in seen:
+            raise repeated(written, place, seen.places[key])
+        seen.put(key, None, place)
+        if isinstance(value, Section) and (len(keys) < 2 or key in _MERGED):
+            below = base[key] if isinstance(base.get(key), Section) else Section()
+            value = _overlaid(below, value, (*keys, key))
+        if value is None and (key in base or len(keys) < 2 or key in _MERGED):
+            base.pop(key, None)
+        else:
+            base.put(key, [] if value is None else value, place)
+    return base
+
+
+def _place(content: Any, keys: Sequence[Any]) -> str:
+    place, path = "the configuration", []
+    for key in keys:
+        if isinstance(content, Section) and key in content:
+            place, content = content.places[key], content[key]
+            path.append(key)
+    return f"{place} ({'.'.join(path)})"
+
+
+def _validated(content: Section) -> ConfigSchema:
+    try:
+        return ConfigSchema.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        message = f"{first['msg']}, not {brief(first['input'])}."
+        if first["type"] == "missing":
+            message = f"The key {first['loc'][-1]!r} is missing. Add it."
+        elif first["type"] == "value_error":
+            message = str(first["ctx"]["error"])
+        elif first["type"] in ("model_type", "dict_type"):
+            message = f"Give keys and values here, not {brief(first['input'])}."
+        raise InputError(f"{_place(content, first['loc'])}: {message}") from None
+
+
+@contextmanager
+def _blaming(content: Section, *keys: str) -> Iterator[None]:
+    try:
+        if not _NAME.fullmatch(keys[1]):
+            raise InputError(
+                "A name becomes a file name. Use at most 60 letters a-z, digits and _ . - in it, "
+                "and start with a letter or a digit."
+            )
+        yield
+    except InputError as error:
+        raise InputError(f"{_place(content, keys)}: {error}") from None
+
+
+def _beside(place: str, path: str) -> str:
+    """A path in a file counts from that file's folder."""
+    source, is_file, _ = place.rpartition(", line ")
+    folder = Path(source).parent if is_file else Path()
+    return os.path.relpath(folder / Path(path).expanduser())
+
+
+def _model(name: str, given: ModelSchema, places: Mapping[str, str]) -> Model:
+    if given.tensor is not None and given.model_fields_set == {"tensor"}:
+        return kinds.tensor_model(name, _beside(places["tensor"], given.tensor))
+    if given.hamiltonian is None or given.tensor is not None:
+        raise InputError("A model has either a `hamiltonian`, or a `tensor` and nothing else.")
+    return kinds.formula_model(name, given.hamiltonian, given.site, given.period, given.parameters)
+
+
+def _parameter_name(written: str, models: Sequence[Model]) -> str:
+    known = sorted({name for model in models for name in model.parameters})
+    matches = [name for name in known if name.lower() == written.lower()]
+    if written not in known and len(matches) != 1:
+        mend = choices(written, known) if known else "It has none."
+        raise InputError(f"The model has no parameter {brief(written)}. {mend}")
+    return written if written in known else matches[0]
+
+
+def _check_columns(chosen: Sequence[str], settings: Collection[str]) -> None:
+    for column in chosen:
+        taken = column in RESERVED or column in settings or chosen.count(column) > 1
+        if taken or not column.isidentifier() or len(column) > 60:
+            raise InputError(
+                f"{brief(column)} cannot name a variable of the dataset. Choose a word of at most "
+                "60 letters, digits and _ that is not in use."
+            )
+
+
+def _study(
+    name: str, given: StudySchema, own_models: Mapping[str, Model], written: Section
+) -> Study:
+    keys = [key for key in (*OPTIONAL, *SETTINGS) if key in given.model_fields_set]
+    models = {
+        key: kinds.as_asked(own_models.get(key) or kinds.built_in(key, own_models), keys)
+        for key in (given.model if isinstance(given.model, list) else [given.model])
+    }
+    kind, *others = set(map(kinds.kind_of, models.values()))
+    if others:
+        raise InputError("Its models are of different kinds. Make one study for each kind.")
+    kind.check_keys(keys)
+    parameters = [_parameter_name(key, list(models.values())) for key in given.parameters]
+    settings = {COLUMNS.get(key, key): key for key in keys if key != "fixed"}
+    fixed = [_CHARGES.get(key.lower(), key) for key in given.fixed]
+    _check_columns([*parameters, *fixed, *given.measure], settings)
+    values = [*given.parameters.values(), *given.fixed.values()]
+    grid = {"model": given.model} | dict(zip(parameters + fixed, values, strict=True))
+    grid |= {column: getattr(given, key) for column, key in settings.items()}
+    for key in given.references.keys() - {*grid, *given.measure, *FROM_POINTS}:
+        raise InputError(
+            f"The reference {brief(key)} must be named as a measurement, an axis or `energy`."
+        )
+    files = {
+        key: _beside(written["measure"].places[key], source)
+        for key, source in given.measure.items()
+        if is_tensor_file(source)
+    }
+    digests = {key: tensor_digest(read_tensor(path)) for key, path in files.items()}
+    measure = given.measure | files
+    return Study(name, models, grid, settings, fixed, measure, digests, given.references)
+
+
+def load_config(
+    files: Sequence[Path], overrides: Mapping[str, Any] | None = None, check: bool = True
+) -> Config:
+    content = Section()
+    for layer in (*map(read_yaml, files), as_section(dict(overrides or {}), "--config")):
+        content = _overlaid(content, layer)
+    given = _validated(content)
+
+    models, studies, total = {}, {}, 0
+    for name, model in given.models.items():
+        with _blaming(content, "models", name):
+            models[name.lower()] = _model(name.lower(), model, content["models"][name].places)
+    for name, study in given.studies.items():
+        if study.enabled:
+            with _blaming(content, "studies", name):
+                studies[name] = _study(name, study, models, content["studies"][name])
+                total += studies[name].size
+                if total > MAX_POINTS:
+                    raise InputError(
+                        f"The grids reach {total} points, and the limit is {MAX_POINTS}. "
+                        "Make them coarser."
+                    )
+    if not studies:
+        raise InputError(f"{files[0]} has no study to run. Add one under `studies:`.")
+    for name, checked in studies.items() if check else ():
+        with _blaming(content, "studies", name):
+            checked.check(_CHECKED_POINTS)
+    return Config(given.paper, studies)

@@ -1,0 +1,58 @@
+"""The kinds of model. Each says which keys it takes, how it is solved, and what that costs."""
+
+import itertools
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from aoptools.errors import InputError, brief, choices
+from aoptools.models.formula import outline
+from aoptools.models.sites import names_of, sites_named
+from aoptools.study.kinds.base import Kind
+from aoptools.study.kinds.chain import CHAIN
+from aoptools.study.kinds.classical import read_tensor, tensor_digest
+from aoptools.study.kinds.cubic import CUBIC
+from aoptools.study.kinds.cylinder import CYLINDER
+from aoptools.study.kinds.network import NETWORK
+from aoptools.study.kinds.square import SQUARE
+from aoptools.study.points import Model
+
+KINDS: dict[str, Kind] = {x.name: x for x in (CHAIN, SQUARE, CYLINDER, NETWORK, CUBIC)}
+
+
+def kind_of(model: Model) -> Kind:
+    return KINDS[model.kind]
+
+
+def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
+    for kind in KINDS.values():
+        if name in kind.entries:
+            return Model(name, kind.name, dict(kind.entries[name].defaults))
+    known = [*other_names, *itertools.chain(*(kind.entries for kind in KINDS.values()))]
+    raise InputError(f"Unknown model {brief(name)}. {choices(name, dict.fromkeys(known))}")
+
+
+def formula_model(
+    name: str, hamiltonian: str, site: str | Sequence[str], period: int, defaults: dict[str, float]
+) -> Model:
+    formula, used, indices = outline(hamiltonian)
+    for unused in sorted(defaults.keys() - used):
+        raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
+    definition: dict[str, object] = {"hamiltonian": formula, "site": names_of(sites_named(site))}
+    kind = (CHAIN, SQUARE, CYLINDER)[indices - 1]
+    if kind is CHAIN:
+        definition["period"] = period
+    elif period != 1:
+        raise InputError(f"A {kind.name} has no period. Remove it.")
+    return Model(name, kind.name, {key: defaults.get(key) for key in used}, definition)
+
+
+def tensor_model(name: str, path: str) -> Model:
+    tensor = read_tensor(path)
+    kind = CUBIC if tensor.ndim == 6 else NETWORK
+    return Model(name, kind.name, {}, {"digest": tensor_digest(tensor)}, path)
+
+
+def as_asked(model: Model, settings: Collection[str]) -> Model:
+    """With a width, a model of the square lattice is solved on a cylinder."""
+    is_rolled = kind_of(model) is SQUARE and "width" in settings
+    return replace(model, kind=CYLINDER.name) if is_rolled else model

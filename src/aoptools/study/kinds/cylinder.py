@@ -1,0 +1,29 @@
+"""Cylinders and open strips."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aoptools.errors import InputError
+from aoptools.models.catalogue import CYLINDERS
+from aoptools.models.cylinder import Cylinder
+from aoptools.study.kinds import lines
+from aoptools.study.points import Point
+
+
+class _Cylinders(lines.Lines):
+    name, entries, keys = "cylinder", CYLINDERS, lines.KEYS | {"width", "wrap"}
+    methods = ("canonical",)
+
+    def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return super()._defaults(given) | {"width": None, "wrap": True}
+
+    def _line(self, point: Point) -> Cylinder:
+        model, width, wrap = point.model, point.settings["width"], point.settings["wrap"]
+        if width is None:
+            raise InputError("width is missing. Give the cells around the cylinder, such as 4.")
+        if model.definition:
+            return Cylinder(width=width, wrap=wrap, parameters=model.values, **model.definition)
+        return Cylinder.named(model.name, width, wrap, **model.values)
+
+
+CYLINDER = _Cylinders()

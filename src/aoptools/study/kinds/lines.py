@@ -1,0 +1,82 @@
+"""What chains and cylinders share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from aoptools.errors import InputError
+from aoptools.models.charges import conserved
+from aoptools.models.line import Line
+from aoptools.ring.cells.limits import estimated_bytes, filled_share
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
+from aoptools.ring.solve import chi_limit, restart_supercell, solve_chain, uniform_of
+from aoptools.ring.solvers.iteration import Iterate, Log, Settings
+from aoptools.ring.states.result import Run
+from aoptools.ring.states.state import State
+from aoptools.study.kinds import rings
+from aoptools.study.kinds.base import Cost
+from aoptools.study.kinds.quantum import Quantum, formula_of
+from aoptools.study.kinds.rings import Ringed, method_of, ring_cost
+from aoptools.study.points import Point
+
+KEYS = rings.KEYS | {"N", "fixed", "conserve", "error"}
+
+
+class Lines(Quantum, Ringed):
+    @abstractmethod
+    def _line(self, point: Point) -> Line: ...
+
+    def _problem(self, point: Point, initial: State | None = None) -> tuple[Supercell, Settings]:
+        given, method = point.settings, method_of(point)
+        error, epsilon = given.get("error"), given.get("epsilon")
+        if given["chi"] is None and error is None:
+            raise InputError(
+                "chi is missing. Give the bond dimension, as in `chi: [8, 16]`, "
+                "or the accuracy to reach, as in `error: 1e-6`."
+            )
+        settings = self._settings(point, chi_limit(method, epsilon, given["chi"], error))
+        shape = (self._line(point), method.needs_mirror, settings.least_chi, given["N"], epsilon)
+        problem = (*shape, given.get("fixed"), given.get("conserve"))
+        if initial is None:
+            return Supercell.checked(*problem), settings
+        return restart_supercell(initial, *problem), settings
+
+    def check(self, point: Point, measure: Mapping[str, str]) -> None:
+        for source in measure.values():
+            self._line(point)._read(formula_of(source)[0])
+        self._check_method(point, bool(measure))
+        self._problem(point)
+
+    def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[State, dict[str, Any]]:
+        (supercell, settings), method = self._problem(point, initial), method_of(point)
+        state = solve_chain(supercell, method, settings, log, initial)
+        extras = {"variance": state.variance, "N_used": state.N}
+        return state, extras if method.needs_mirror else extras | {"error_estimate": state.error}
+
+    def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> State:
+        return State(replace(subject, free=False), uniform_of(iterate), run)
+
+    def _sample(self, point: Point, result: State) -> dict[str, Any]:
+        # Without a given N, the number of bonds may change along the way.
+        bonds = {"bond_energies": result.bond_energies} if point.settings["N"] else {}
+        return {"energy": result.energy, **bonds}
+
+    def cost(self, point: Point) -> Cost:
+        supercell, settings = self._problem(point)
+        chi, symmetry = settings.chi, supercell.symmetry
+        if settings.error:  # as for a critical chain, times the growth with a cylinder's width
+            chi = min(chi, math.ceil(settings.error ** (-1 / 3) * 2 ** (supercell.terms.span / 2)))
+        if supercell.conserve or (supercell.conserve is None and chi > RULES.large):
+            symmetry = conserved(supercell.model, symmetry, discrete=False)
+        N = supercell.N * (2 if supercell.free and supercell.N <= 2 else 1)
+        sites = supercell.with_cell(N, symmetry, ()).sites
+        dimensions = supercell.model._dimensions(N)
+        tensors = [math.prod(dimensions[x.start : x.stop]) for x in sites]
+        width = max(len(link.tensor) for link in supercell.row)
+        share = filled_share(symmetry.group.moduli)
+        flops = 4 * sum(tensors) * chi**2 * share * (width * chi * share + 20 * len(sites[0]))
+        size = estimated_bytes(tensors, chi, width, share=share)
+        return ring_cost(point, chi, round(len(tensors) / share), flops, size)

@@ -1,0 +1,31 @@
+"""What the kinds that are given by a Hamiltonian share."""
+
+import re
+from typing import Any
+
+from aoptools.files import Record
+from aoptools.study.kinds.base import Kind
+from aoptools.study.points import Point
+
+
+def formula_of(source: str) -> tuple[str, bool]:
+    """The formula of a measurement, and whether abs() encloses it."""
+    enclosed = re.fullmatch(r"\s*abs\s*\((.*)\)\s*", source, re.DOTALL)
+    return (enclosed[1], True) if enclosed else (source, False)
+
+
+class Quantum(Kind):
+    value = "energy"
+
+    def _derived(self, point: Point, record: Record) -> dict[str, float | None]:
+        model = point.model
+        if model.definition:
+            return {"exact": None}
+        entry, fixed = self.entries[model.name], point.settings.get("fixed")
+        exact = entry.energy_at(fixed, **model.values) if fixed else entry.energy(**model.values)
+        return {"exact": exact}
+
+    def measured(self, point: Point, result: Any, source: str) -> complex:
+        formula, is_absolute = formula_of(source)
+        value: complex = result.expect(formula)
+        return abs(value) if is_absolute else value

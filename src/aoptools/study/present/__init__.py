@@ -1,0 +1,1 @@
+"""Figures and tables. They read datasets, and never call a solver."""

@@ -1,0 +1,77 @@
+"""Datasets as tables with one row a point: the form that figures, tables and claims read."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aoptools.errors import InputError
+from aoptools.files import check_format
+from aoptools.study import layout
+
+_INNER = ("bond", "schmidt", "sample")
+SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
+
+
+def open_study(name: str) -> xr.Dataset:
+    path = layout.dataset(name)
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, RuntimeError, ValueError):
+        raise InputError(f"Cannot read {path}. Delete it and run the workflow again.") from None
+    check_format(path, dataset.attrs)
+    return dataset
+
+
+def axes_of(dataset: xr.Dataset) -> list[str]:
+    return [str(axis) for axis in dataset.converged.dims]
+
+
+def measurements(dataset: xr.Dataset) -> list[str]:
+    names = json.loads(dataset.attrs["settings"])["measure"]
+    return [x for name in names for x in (name, f"{name}_imag") if x in dataset]
+
+
+def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
+    """A variable with a dimension of its own, such as `bond`, becomes a column of arrays."""
+    template, axes = dataset.converged, axes_of(dataset)
+    columns: dict[str, Any] = {}
+    for name in (*axes, *dataset.coords, *dataset.data_vars):
+        if name not in _INNER:
+            values = dataset[name].broadcast_like(template).transpose(*axes, ...).values
+            rows = values.reshape(template.size, *values.shape[len(axes) :])
+            columns[str(name)] = rows if rows.ndim == 1 else list(rows)
+    frame = pd.DataFrame(columns)
+    frame.attrs["axes"] = axes
+    return frame
+
+
+def label(values: dict[str, Any]) -> str:
+    return ", ".join(
+        value if isinstance(value, str) else f"{SYMBOLS.get(key, key)} = {value:g}"
+        for key, value in values.items()
+    )
+
+
+def curves(
+    frame: pd.DataFrame, along: str, always: Sequence[str] = ()
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Split a frame into curves: one for each value of the other axes that vary."""
+    varying = [axis for axis in frame.attrs["axes"] if frame[axis].nunique() > 1]
+    keys = [key for key in dict.fromkeys([*always, *varying]) if key != along and key in frame]
+    if not keys:
+        yield {}, frame
+        return
+    for values, rows in frame.groupby(keys):
+        yield dict(zip(keys, values, strict=True)), rows
+
+
+def where(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+    """The rows with these values; none if the frame lacks a key."""
+    chosen = np.ones(len(frame), bool)
+    for key, value in wanted.items():
+        chosen &= (frame[key] == value).to_numpy() if key in frame else False
+    return frame[chosen]

@@ -1,0 +1,66 @@
+"""Block-sparse tensors against the dense arrays that they stand for."""
+
+import numpy as np
+import pytest
+
+from aoptools.linalg import moves
+from aoptools.linalg.blocks import Blocks, falling
+from aoptools.linalg.legs import Group, leg, pipe, space
+from aoptools.models.mpo import Link
+from aoptools.ring.cells.sparse import SparseSegment
+
+GROUPS = [(0,), (3,), (0, 0), (0, 2)]
+
+
+@pytest.fixture(params=["compiled", "NumPy"])
+def kernel(request, monkeypatch):
+    if request.param == "NumPy":
+        monkeypatch.setattr(moves, "add_patches", moves.add_patches_slowly)
+
+
+def charges(group, count, rng):
+    return group.packed(rng.integers(-1, 2, (count, len(group.moduli))))
+
+
+def random_bond(group, rng):
+    return space(group, {q: rng.integers(1, 4) for q in charges(group, 7, rng).tolist()})
+
+
+def random_tensor(left, small, right, rng):
+    return Blocks.random(pipe(left, small, True), right, rng, complex)
+
+
+@pytest.mark.parametrize("moduli", GROUPS)
+def test_a_sparse_segment_contracts_like_its_dense_tensor(moduli, kernel):
+    rng, group = np.random.default_rng(1), Group(moduli)
+    site, before, after = (leg(group, charges(group, n, rng)) for n in (4, 6, 5))
+    m, n, p, q = (random_bond(group, rng) for _ in range(4))
+    a, b, t, s = np.ix_(*(x.charges for x in (before, after, site, site)))
+    allowed = group.reduced(a + s - b - t) == 0
+    W = allowed * (rng.standard_normal(allowed.shape) + 1j * rng.standard_normal(allowed.shape))
+    segment = SparseSegment.of([Link(W, before, after, site)], site)
+    ket, bra = random_tensor(m, site, p, rng), random_tensor(n, site, q, rng)
+    L, R = random_tensor(n, before, m, rng), random_tensor(q, after, p, rng)
+
+    carried = np.einsum("nam,msp,abts,ntq->qbp", L.dense(), ket.dense(), W, bra.dense().conj())
+    assert abs(carried).max() > 1
+    np.testing.assert_allclose(segment.carried(L, ket, bra).dense(), carried, atol=1e-11)
+    image = np.einsum("nam,msp,abts,qbp->ntq", L.dense(), ket.dense(), W, R.dense())
+    found = bra.like(segment.effective(L, R)(ket.flat))
+    np.testing.assert_allclose(found.dense(), image, atol=1e-11)
+
+
+@pytest.mark.parametrize("moduli", GROUPS)
+def test_forms_and_factors(moduli, kernel):
+    rng, group = np.random.default_rng(2), Group(moduli)
+    legs = random_bond(group, rng), leg(group, charges(group, 5, rng)), random_bond(group, rng)
+    tensor = random_tensor(*legs, rng)
+    dense = tensor.dense()
+    assert np.array_equal(Blocks.of_dense(dense, *legs).flat, tensor.flat)
+    assert np.array_equal(moves.tall(moves.wide(tensor)).flat, tensor.flat)
+    assert np.array_equal(moves.mirrored(tensor).dense(), dense.T)
+    values = falling(tensor.svd()[1])
+    wanted = np.linalg.svd(dense.reshape(-1, dense.shape[2]), compute_uv=False)
+    np.testing.assert_allclose(values, wanted[: len(values)], atol=1e-12)
+    isometry, triangle = tensor.qr()
+    np.testing.assert_allclose((isometry @ triangle).dense(), dense, atol=1e-12)
