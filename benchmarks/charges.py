@@ -27,20 +27,20 @@ def filled(n):
 # The model and its fillings, the reference energy, the relative error, and our chi and tol.
 # Cylinders have Monte Carlo values, and spin 2 a published DMRG value.
 CASES = {
-    "cylinder-4": (*tube(4), -0.683282, 2.5e-5, 100, 3e-3),
-    "cylinder-6": (*tube(6), -0.672788, 2e-4, 384, 1e-2),
-    "cylinder-8": (*tube(8), -0.670760, 7e-4, 460, 3e-2),
-    "hubbard-3/4": (*filled(3 / 4), 1e-4, 200, 3e-3),
-    "hubbard-1/2": (*filled(1 / 2), 4e-5, 230, 3e-3),
-    "heisenberg": (aop.Chain.named("heisenberg"), None, 0.25 - math.log(2), 2e-7, 200, 1e-4),
-    "spin-2": (aop.Chain("S[0]@S[1]", "spin-2"), None, -4.761248, 1e-6, 180, 3e-4),
+    "cylinder-4": (*tube(4), -0.683282, 2.5e-5, 112, 1e-2),
+    "cylinder-6": (*tube(6), -0.672788, 2e-4, 320, 1.6e-2),
+    "cylinder-8": (*tube(8), -0.670760, 7e-4, 440, 6.3e-2),
+    "hubbard-3/4": (*filled(3 / 4), 1e-4, 180, 3e-3),
+    "hubbard-1/2": (*filled(1 / 2), 4e-5, 256, 2.2e-3),
+    "heisenberg": (aop.Chain.named("heisenberg"), None, 0.25 - math.log(2), 2e-7, 204, 1e-4),
+    "spin-2": (aop.Chain("S[0]@S[1]", "spin-2"), None, -4.761248, 1e-6, 160, 6e-4),
 }
 
 
-def ours(model, exact, **options):
+def ours(model, exact, repeats, **options):
     """The median time and the worst error."""
     runs = []
-    for seed in range(REPEATS):
+    for seed in range(repeats):
         origin = time.process_time()
         energy = aop.ground_state(model, seed=seed, **options).energy
         runs.append((time.process_time() - origin, 1 - energy / exact))
@@ -50,18 +50,17 @@ def ours(model, exact, **options):
 
 def compare(name):
     model, fixed, exact, target, chi, tol = CASES[name]
-    tuned, error = ours(model, exact, fixed=fixed, chi=chi, tol=tol)
-    if error > target:
-        sys.exit(f"{name} ends at an error of {error:.2e}, above {target:.1e}. Raise its chi.")
-    asked, reached = ours(model, exact, fixed=fixed, error=target)
+    while (tuned := ours(model, exact, REPEATS, fixed=fixed, chi=chi, tol=tol))[1] > target:
+        chi, tol = round(1.05 * chi), 0.8 * tol
+    asked, reached = ours(model, exact, 1, fixed=fixed, error=target)
     theirs = statistics.median(peer_charges.seconds_to(name, exact, target) for _ in range(REPEATS))
     row = {
         "model": name,
         "error": f"{target:.1e}",
         "TeNPy (s)": float(f"{theirs:.2g}"),
-        "aoptools (s)": float(f"{tuned:.2g}"),
-        "aoptools settings": f"chi {chi}, tol {tol:.0e}",
-        "ratio": round(theirs / tuned, 1),
+        "aoptools (s)": float(f"{tuned[0]:.2g}"),
+        "aoptools settings": f"chi {chi}, tol {tol:.1e}",
+        "ratio": round(theirs / tuned[0], 1),
         "ratio with error=": round(theirs / asked, 1),
         "its true error": f"{reached:.1e}",
     }

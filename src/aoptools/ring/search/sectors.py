@@ -22,6 +22,7 @@ from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import MixedRing
 
 _GAP_ACCURACY = 1e-3
+_BATHS = _GAP_ACCURACY / 5
 
 
 def _candidate(supercell: Supercell, states: Sequence[int]) -> Candidate:
@@ -171,14 +172,14 @@ def wrong_charge(supercell: Supercell, state: Start) -> Charge | None:
     To add it or to take it away must cost energy. But a finite chi opens a gap of its own, so
     the part of the cost that falls with chi counts only if it is the same both ways.
     """
-    ring, half = MixedRing.of(supercell.cell, state, _GAP_ACCURACY / 10), None
+    ring, half = MixedRing.of(supercell.cell, state, _BATHS), None
     for change in _changes(supercell):
         charge = int(supercell.symmetry.group.packed(change))
         costs = _costs(ring, charge)
         least, gap = costs.min(), costs.sum()
         if least >= max(0, (0.5 - RULES.off_centre) * gap):
             continue
-        half = half or truncated(ring, -(-ring.chi // 2), 0.0, _GAP_ACCURACY / 10) or ring
+        half = half or truncated(ring, -(-ring.chi // 2), 0.0, _BATHS) or ring
         feigned = min(gap, _costs(half, charge).sum() - gap) if ring.truncation > 1e-6 else 0
         if least < max(0, feigned / 2 - RULES.off_centre * gap) - _GAP_ACCURACY**2:
             return supercell.symmetry.charges[np.flatnonzero(change)[0]]
