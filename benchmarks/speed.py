@@ -55,10 +55,6 @@ def ours(name, exact, chi, tol, seed=0, error=None):
     return time.process_time() - origin, abs(1 - energy / exact)
 
 
-def median_time(name, exact, chi, tol, error=None):
-    return statistics.median(ours(name, exact, chi, tol, k, error)[0] for k in range(REPEATS))
-
-
 def theirs(name, exact, target, settings, give_up, seed=0):
     """The time and error of each measurement, up to the first that meets the target."""
     curve = []
@@ -70,63 +66,64 @@ def theirs(name, exact, target, settings, give_up, seed=0):
     return curve
 
 
-def time_ours(name, exact, target, chis):
+def our_settings(name, exact, target, chis):
     found = []
     for chi in chis:
         for tol in (math.sqrt(target) * 0.6**k for k in range(9)):
             runs = (ours(name, exact, chi, tol, seed) for seed in range(REPEATS))
             runs = list(itertools.takewhile(lambda run: run[1] <= target, runs))
             if len(runs) == REPEATS:  # every seed has to get there
-                found.append((statistics.median(seconds for seconds, _ in runs), chi, tol))
+                found.append((min(seconds for seconds, _ in runs), chi, tol))
                 break
-    _, chi, tol = min(found)
-    curve = [ours(name, exact, chi, tol * 3**k) for k in (4, 3, 2, 1, 0, -1) if tol * 3**k < 0.1]
-    return chi, (median_time(name, exact, chi, tol), f"chi {chi}, tol {tol:.1e}", curve)
+    return min(found)[1:]
 
 
-def time_theirs(name, exact, target, chis):
+def their_settings(name, exact, target, chis):
     best, give_up = None, 30.0
     for method, conserve, chi in itertools.product(("iDMRG", "iDMRG + VUMPS"), (True, False), chis):
         seconds, error = theirs(name, exact, target, (chi, method, conserve), give_up)[-1]
         if error <= target and seconds <= give_up:
             best, give_up = (chi, method, conserve), seconds
-    curves = [theirs(name, exact, target, best, 3 * give_up + 1, seed) for seed in range(REPEATS)]
-    settings = f"chi {best[0]}, {best[1]}" + ", charges" * best[2]
-    return statistics.median(curve[-1][0] for curve in curves), settings, curves[0]
+    return best, 3 * give_up + 1
+
+
+def compare(name, target, our_chis, their_chis, ax):
+    exact = reference(name)
+    chi, tol = our_settings(name, exact, target, our_chis)
+    settings, give_up = their_settings(name, exact, target, their_chis)
+    rounds = []
+    for seed in range(REPEATS):  # in turns, so that a slow spell of the machine hits both sides
+        curve = theirs(name, exact, target, settings, give_up, seed)
+        options = ((chi, tol, seed), (None, None, seed, target), (chi, None, seed))
+        rounds.append([curve[-1][0], *(ours(name, exact, *x)[0] for x in options)])
+    peer_time, *times = np.median(rounds, axis=0)
+
+    tols = [tol * 3**k for k in (4, 3, 2, 1, 0, -1) if tol * 3**k < 0.1]
+    ax.loglog(*np.transpose([ours(name, exact, chi, x) for x in tols]), "o-", label="aoptools")
+    ax.loglog(*np.transpose(curve), "s--", label="TeNPy")
+    ax.axhline(target, color="0.5", linewidth=0.7)
+    ax.set(title=f"{name}, {target:.0e}", xlabel="CPU time (s)", ylabel="relative error")
+    ax.legend()
+    return {
+        "model": name,
+        "error": f"{target:.0e}",
+        "TeNPy (s)": float(f"{peer_time:.2g}"),
+        "TeNPy settings": f"chi {settings[0]}, {settings[1]}" + ", charges" * settings[2],
+        "aoptools (s)": float(f"{times[0]:.2g}"),
+        "aoptools settings": f"chi {chi}, tol {tol:.1e}",
+        **{key: round(peer_time / x, 1) for key, x in zip(RATIOS, times, strict=True)},
+    }
 
 
 def main(targets):
     rows, canvas = [], Figure((12, 6), layout="constrained")
     ours("heisenberg", 1, 4, 1e-2)  # imports are off the clock, for both sides
-    for ax, (name, target, our_chis, their_chis) in zip(
-        canvas.subplots(2, 4, sharex=True).flat, targets, strict=False
-    ):
-        exact = reference(name)
-        chi, tuned = time_ours(name, exact, target, our_chis)
-        sides = {"aoptools": tuned, "TeNPy": time_theirs(name, exact, target, their_chis)}
-        rows.append({"model": name, "error": f"{target:.0e}"})
-        for (side, (seconds, settings, curve)), style in zip(
-            sides.items(), ("C0o-", "C1s--"), strict=True
-        ):
-            rows[-1] |= {f"{side} (s)": float(f"{seconds:.2g}"), f"{side} settings": settings}
-            ax.loglog(*zip(*curve, strict=True), style, label=side, markersize=3)
-        times = (
-            tuned[0],
-            median_time(name, exact, None, None, target),
-            median_time(name, exact, chi, None),
-        )
-        rows[-1] |= {
-            key: round(sides["TeNPy"][0] / x, 1) for key, x in zip(RATIOS, times, strict=True)
-        }
-        ax.axhline(target, color="0.5", linewidth=0.7)
-        ax.set(title=f"{name}, {target:.0e}", xlabel="CPU time (s)", ylabel="relative error")
-        ax.legend()
+    for ax, case in zip(canvas.subplots(2, 4, sharex=True).flat, targets, strict=False):
+        rows.append(compare(*case, ax))
         print(rows[-1], file=sys.stderr, flush=True)
     means = (statistics.geometric_mean(row[key] for row in rows[: len(TARGETS)]) for key in RATIOS)
     note = ", ".join(f"{mean:.1f}" for mean in means)
-    publish(
-        "speed", rows, f"Geometric means of the ratios in the first {len(TARGETS)} rows: {note}."
-    )
+    publish("speed", rows, f"Geometric means of the first {len(TARGETS)} rows' ratios: {note}.")
     canvas.savefig(OUTPUT / "speed.png", dpi=130)
 
 

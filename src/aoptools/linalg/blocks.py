@@ -139,14 +139,10 @@ class Blocks:
         left, right, blocks = self.blocks, other.blocks, {}
         for q, (_, shape) in layout(self.rows, other.columns).places.items():
             if q in left:
-                blocks[q] = left[q] @ right[q]
+                blocks[q] = left[q].dot(right[q])
             else:
-                dtype = (
-                    next(iter(blocks.values())).dtype
-                    if blocks
-                    else (np.result_type(self.dtype, other.dtype))
-                )
-                blocks[q] = np.zeros(shape, dtype)
+                known = [*blocks.values()][:1] or [self.dtype, other.dtype]
+                blocks[q] = np.zeros(shape, np.result_type(*known))
         return Blocks(self.rows, other.columns, blocks)
 
     def __add__(self, other: "Blocks") -> "Blocks":
@@ -175,7 +171,10 @@ class Blocks:
 
     def outside(self, isometry: "Blocks") -> "Blocks":
         """The part of the columns that is orthogonal to those of the isometry."""
-        return self - isometry @ (isometry.H @ self)
+        blocks, inside = dict(self.blocks), isometry.blocks
+        for q in blocks.keys() & inside.keys():
+            blocks[q] = blocks[q] - inside[q].dot(inside[q].conj().T.dot(blocks[q]))
+        return Blocks(self.rows, self.columns, blocks)
 
     def resized(self, columns: Space) -> "Blocks":
         """The first columns of each sector, padded with zeros."""

@@ -249,9 +249,9 @@ def geometric_sum(
         for k in range(capacity):
             known = basis[: k + 1]
             image = correct(np.multiply(image, 1 / leak, basis[k]))
-            column = columns[k, : k + 1] = (known @ image.conj()).conj()
-            image -= column @ known
-            leak, pivot = norm(image), null[k] - null[: k + 1] @ column
+            column = columns[k, : k + 1] = known.dot(image.conj()).conj()
+            image -= column.dot(known)
+            leak, pivot = norm(image), null[k] - null[: k + 1].dot(column)
             if leak <= wanted * abs(pivot) or leak < _rounding(image) or k + 1 == capacity:
                 break
             columns[k, k + 1], null[k + 1] = leak, pivot / leak

@@ -85,7 +85,7 @@ class Row(DenseSegment):
 
     def _sweep(self, L: Array, A: Array, matrices: Sequence[Array]) -> Array:
         """The leg a stays next to the site that it meets next, so nothing is ever transposed."""
-        x, done = L.reshape(-1, len(A)) @ A.reshape(len(A), -1), len(L)
+        x, done = L.reshape(-1, len(A)).dot(A.reshape(len(A), -1)), len(L)
         for matrix, d in zip(matrices, self.dimensions, strict=True):
             x = matrix @ x.reshape(done, matrix.shape[1], -1)
             done *= d
@@ -102,7 +102,7 @@ class Row(DenseSegment):
     def M(self, ket: Array, bra: Array) -> Map:
         closing, shape = bra.reshape(-1, bra.shape[2]).conj().T, (bra.shape[2], -1, ket.shape[2])
         matrices = self._like(ket)
-        return lambda L: (closing @ self._sweep(L, ket, matrices)).reshape(shape)
+        return lambda L: closing.dot(self._sweep(L, ket, matrices)).reshape(shape)
 
     def _reflect(self) -> Segment:
         return Row([w.swapaxes(0, 1) for w in reversed(self.tensors)])

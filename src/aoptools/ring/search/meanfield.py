@@ -14,8 +14,12 @@ from aoptools.models.mpo import Link
 from aoptools.ring.rules import RULES
 
 
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.vecdot(vectors, vectors).real)
+
+
 def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors * (1 / _lengths(vectors))[:, None]
 
 
 def _padded(row: Sequence[Link]) -> Array:
@@ -38,9 +42,8 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
     matrices = row.reshape(period, width * width, d * d).astype(states.dtype)
 
     def by_site(vectors: Array, matrices: Array) -> Array:
-        return (vectors.reshape(count // period, period, -1).swapaxes(0, 1) @ matrices).swapaxes(
-            0, 1
-        )
+        by_place = vectors.reshape(count // period, period, -1).swapaxes(0, 1)
+        return (by_place @ matrices).swapaxes(0, 1)
 
     for _ in range(RULES.sweeps):
         densities = states.conj()[:, :, None] * states[:, None, :]
@@ -52,8 +55,8 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
             right[:, 1:-1] = np.einsum("iab,ib->ia", means, right)[after, 1:-1]
         fields = by_site(left[:, :, None] * right[:, None, :], matrices).reshape(count, d, d)
         pull = np.einsum("ijk,ik->ij", fields, states)
-        pull -= states * np.sum(states.conj() * pull, axis=1, keepdims=True)
-        slopes = np.linalg.norm(pull, axis=1)
+        pull -= states * np.vecdot(states, pull)[:, None]
+        slopes = _lengths(pull)
         states = _unit(states + pull / (3 + slopes[:, None]))
     ending = np.sum(left * means[:, :, -1], axis=1).real
     values = np.add.reduceat(ending, starts) / periods

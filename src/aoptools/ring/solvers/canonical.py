@@ -19,11 +19,11 @@ from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.relaxation import inner_share, relaxed
 
 
-def _next_chi(chi: int, target: int) -> int:
-    """At most twice chi, on a way that makes the last step a doubling and has no small one."""
+def _next_chi(chi: int, target: int, stride: int) -> int:
+    """On a way that ends with a whole step, and has no small one."""
     larger = target
-    while larger > 2 * chi:
-        larger = math.ceil(larger / 2)
+    while larger > stride * chi:
+        larger = math.ceil(larger / (stride if larger <= RULES.large else 2))
     return min(target, max(larger, math.ceil(chi / RULES.apart)))
 
 
@@ -55,7 +55,8 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
         del first  # its baths are large
         for count, (ring, safe) in enumerate(run):
             residual, truncation = ring.residual, math.nan
-            has_empty = ring.smallest < empty and residual < RULES.settled
+            is_settled = residual < (RULES.settled if count else tol)  # new directions fill slowly
+            has_empty = ring.smallest < empty and is_settled
             if has_empty and (shed := truncated(ring, chi, empty, RULES.inner[1] * residual)):
                 first = shed
                 break
@@ -85,7 +86,8 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
             if is_due and not final:
                 if goal:
                     goal.stages += (stage_of(ring),)
-                larger = _next_chi(chi, min(wanted, settings.chi))
+                stride = 4 if chi in RULES.brisk and not goal else 2
+                larger = _next_chi(chi, min(wanted, settings.chi), stride)
                 inner = inner_share(ring, residual <= known) * max(residual, known)
                 reached, first = chi, grown(ring, larger, inner, rng, blind)
                 break

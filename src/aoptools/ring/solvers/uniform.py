@@ -166,7 +166,7 @@ class UniformState:
 
     def is_correlated_beyond(self, length: float) -> bool:
         """Of neutral operators. It is quick when the answer is clear."""
-        return (
-            self._second_eigenvalue(1e-2) > 0.97
-            and self._second_eigenvalue(0.1 / length) > 1 - 1 / length
-        )
+        doubts = (tol for tol in (1e-2, 1e-3) if tol > 1 / length)
+        if any(self._second_eigenvalue(tol) < 1 - 3 * tol for tol in doubts):
+            return False
+        return self._second_eigenvalue(0.1 / length) > 1 - 1 / length
