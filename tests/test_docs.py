@@ -30,7 +30,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert "data" in names
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/square-lattices.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/library.md", "docs/square-lattices.md"])
 def test_the_other_snippets(name):
     (code,) = (text for language, text in blocks(ROOT / name) if language == "python")
     names = {}
