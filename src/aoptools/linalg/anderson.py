@@ -58,9 +58,6 @@ class Anderson:
                 mixed -= weight * (visit.x - x + self._damping * (visit.step - step))
             if np.vdot(mixed, step).real > 0:  # against the step lies a saddle point
                 move, self._extrapolated = mixed, True
-            elif self._damping == 1:
-                move, self._extrapolated = (
-                    step + (x - older[-1].x),
-                    True,
-                )  # gather speed to leave it
+            elif self._damping == 1:  # gather speed to leave it
+                move, self._extrapolated = step + (x - older[-1].x), True
         return x + move

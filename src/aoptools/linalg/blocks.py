@@ -50,9 +50,8 @@ class Blocks:
 
     @classmethod
     def random(cls, rows: Space, columns: Space, rng: np.random.Generator, dtype: Any) -> "Blocks":
-        return cls.of_flat(
-            rows, columns, gaussian(rng, (layout(rows, columns).size,), dtype).astype(dtype)
-        )
+        noise = gaussian(rng, (layout(rows, columns).size,), dtype)
+        return cls.of_flat(rows, columns, noise.astype(dtype))
 
     @classmethod
     def diagonal(cls, bond: Space, values: Values) -> "Blocks":
@@ -85,10 +84,8 @@ class Blocks:
         rows, matrix = self.rows, self.blocks.get(0)
         if rows.group.moduli or matrix is None:
             matrix = np.zeros((rows.dimension, self.columns.dimension), self.dtype)
-            down, across = (
-                rows.indices if isinstance(rows, Pipe) else _parts(rows),
-                _parts(self.columns),
-            )
+            down = rows.indices if isinstance(rows, Pipe) else _parts(rows)
+            across = _parts(self.columns)
             for q, block in self.blocks.items():
                 matrix[down[q], across[q]] = block
         if isinstance(rows, Pipe):

@@ -61,7 +61,6 @@ def positive_qr(matrix: Array) -> tuple[Array, Array]:
         r = packed[:rank] * _upper(rank, matrix.shape[1])
     else:
         q, r = np.linalg.qr(matrix)
-    signs = np.where(
-        r.diagonal().real < 0, np.float32(-1), np.float32(1)
-    )  # LAPACK leaves that diagonal real
+    is_negative = r.diagonal().real < 0  # LAPACK leaves that diagonal real
+    signs = np.where(is_negative, np.float32(-1), np.float32(1))
     return q * signs, r * signs[:, None]

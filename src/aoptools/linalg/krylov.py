@@ -141,11 +141,8 @@ def leading_eigenpair(
 
 
 def _top_ritz_pair(diagonal: Array, beside: Array) -> tuple[float, Array]:
-    size, dstebz, dstein = (
-        len(diagonal),
-        routine("stebz", diagonal.dtype),
-        routine("stein", diagonal.dtype),
-    )
+    size = len(diagonal)
+    dstebz, dstein = routine("stebz", diagonal.dtype), routine("stein", diagonal.dtype)
     _, values, blocks, splits, _ = dstebz(diagonal, beside, 2, 0, 0, size, size, 0, "B")
     return values[0], dstein(diagonal, beside, values[:1], blocks, splits)[0][:, 0]
 

@@ -37,7 +37,7 @@ class Rules(NamedTuple):
 
     # Growth.
     ready: float = 1.0  # chi grows once the residual is below this, over the truncation residual
-    brisk: range = range(4, 17)  # chi that grow fourfold, because calls cost more than flops
+    brisk: range = range(4, 17)  # with a `tol` these chi grow fourfold: calls cost more than flops
     noise: float = 0.05  # in new directions; without it the state keeps costly symmetries
     surplus: float = 1.25  # with charges, bonds overshoot so that Schmidt values choose sectors
 

@@ -25,11 +25,21 @@ class Segment(ABC):
 
     @abstractmethod
     def effective(self, L: Blocks, R: Blocks) -> Map:
-        """H of Eq. (9), as a map from A to A, in the precision of the baths."""
+        """H of Eq. (9), as a map from A to A, in the precision of the baths.
+
+        .--m-- A --m'--.
+        L --a- F -a'-- R
+        '--n   | S' n'-'
+        """
 
     @abstractmethod
     def transfer(self, ket: Blocks, bra: Blocks) -> Map:
-        """M of Eq. (8), as a map from L to L."""
+        """M of Eq. (8), as a map from L to L.
+
+        .--m-- ket -- m'
+        L --a-- F --- a'
+        '--n-- bra* - n'
+        """
 
     @abstractmethod
     def extended(self, L: Blocks, ket: Blocks) -> Blocks:

@@ -17,11 +17,8 @@ class DenseSegment(Segment):
     """The paper's algorithms use `H` and `M` directly."""
 
     def __init__(self, dimensions: Sequence[int], before: int, after: int, dtype: np.dtype) -> None:
-        self.dimensions, self.dtype, self.dimension = (
-            tuple(dimensions),
-            dtype,
-            math.prod(dimensions),
-        )
+        self.dimensions, self.dtype = tuple(dimensions), dtype
+        self.dimension = math.prod(dimensions)
         self.before, self.after, self.physical = map(plain_leg, (before, after, self.dimension))
         self.width = before
         self.mirror_signs = np.ones(before)  # R = signs[a] L, if F and A are mirror-symmetric

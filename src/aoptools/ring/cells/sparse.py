@@ -81,10 +81,10 @@ class SparseSegment(Segment):
     def effective(self, L: Blocks, R: Blocks) -> Map:
         bra, right = L.legs[0], R.columns
         return in_turn(
-            to_wide(L.columns, self.physical, right),
-            times_left(L, pipe(right, self.physical, False)),
-            move(self._coupling, bra, right),
-            times_right(pipe(bra, self.physical, True), wide(R).T),
+            to_wide(L.columns, self.physical, right),  # [m, (S m')]
+            times_left(L, pipe(right, self.physical, False)),  # [(n a), (S m')]
+            move(self._coupling, bra, right),  # [(n S'), (a' m')]
+            times_right(pipe(bra, self.physical, True), wide(R).T),  # [(n S'), n']
         )
 
     def _extension(self, bra: Space, ket: Blocks) -> Map:
@@ -93,9 +93,9 @@ class SparseSegment(Segment):
 
     def transfer(self, ket: Blocks, bra: Blocks) -> Map:
         return in_turn(
-            self._extension(bra.legs[0], ket),
-            times_left(bra.H, pipe(ket.columns, self.after, False)),
-            to_tall(bra.columns, self.after, ket.columns),
+            self._extension(bra.legs[0], ket),  # [(n S'), (a' m')]
+            times_left(bra.H, pipe(ket.columns, self.after, False)),  # [n', (a' m')]
+            to_tall(bra.columns, self.after, ket.columns),  # [(n' a'), m']
         )
 
     def extended(self, L: Blocks, ket: Blocks) -> Blocks:

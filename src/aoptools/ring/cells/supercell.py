@@ -187,22 +187,17 @@ class Supercell:
     @cached_property
     def physical(self) -> list[Leg]:
         """The leg S of each tensor, less its share of the cell's charge: so the bonds repeat."""
-        legs, totals = (
-            self.symmetry.legs(self.model._dimensions(self.N)),
-            np.array(self.totals, int),
-        )
-        moduli = np.array(self.symmetry.group.moduli, int)
-        shares = (
-            np.where(
-                moduli,
-                totals * (x.start == 0),
-                totals * x.stop // self.N - totals * x.start // self.N,
-            )
-            for x in self.sites
-        )
+        legs = self.symmetry.legs(self.model._dimensions(self.N))
+        totals, moduli = np.array(self.totals, int), np.array(self.symmetry.group.moduli, int)
+
+        def share(sites: range) -> Array:
+            """The first tensor takes all of a remainder."""
+            even = totals * sites.stop // self.N - totals * sites.start // self.N
+            return np.where(moduli, totals * (sites.start == 0), even)
+
         return [
-            fused_leg(legs[x.start : x.stop], int(self.symmetry.group.packed(share)))
-            for x, share in zip(self.sites, shares, strict=True)
+            fused_leg(legs[x.start : x.stop], int(self.symmetry.group.packed(share(x))))
+            for x in self.sites
         ]
 
     @cached_property

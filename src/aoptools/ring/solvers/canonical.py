@@ -74,10 +74,8 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
                 final |= is_ready and not blind and goal.is_met(accuracy, count)
                 is_over = residual < tol or count > 4 * settings.stage_iterations
                 is_due &= is_over or accuracy.is_limited(goal.error)
-                state, wanted = (
-                    ring.start._replace(stages=goal.stages),
-                    accuracy.chi_for(goal.error),
-                )
+                state = ring.start._replace(stages=goal.stages)
+                wanted = accuracy.chi_for(goal.error)
                 iterate = iterate._replace(
                     A=state, final=final, error=accuracy.error, wanted=wanted
                 )
@@ -86,7 +84,7 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
             if is_due and not final:
                 if goal:
                     goal.stages += (stage_of(ring),)
-                stride = 4 if chi in RULES.brisk and not goal else 2
+                stride = 4 if chi in RULES.brisk and settings.tol and not goal else 2
                 larger = _next_chi(chi, min(wanted, settings.chi), stride)
                 inner = inner_share(ring, residual <= known) * max(residual, known)
                 reached, first = chi, grown(ring, larger, inner, rng, blind)

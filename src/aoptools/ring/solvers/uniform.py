@@ -96,10 +96,8 @@ class UniformState:
         if centre is None:
             tensors, (*_, centre) = _left_orthonormal(tensors, Blocks.identity(tensors[0].legs[0]))
         factors = [C.svd() for C in bond_matrices(tensors, centre)]
-        spectra, chi = (
-            [values for _, values, _ in factors],
-            max(A.columns.dimension for A in tensors),
-        )
+        spectra = [values for _, values, _ in factors]
+        chi = max(A.columns.dimension for A in tensors)
         bonds = kept_bonds(spectra, tensors, chi, _NO_WEIGHT)
         assert bonds is not None
         us = [u.resized(bond) for (u, _, _), bond in zip(factors, bonds, strict=True)]

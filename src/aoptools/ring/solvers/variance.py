@@ -36,6 +36,13 @@ def _placed(L: Blocks, channels: Array, both: Leg) -> Blocks:
 
 
 def _from_two_layers(cell: HamiltonianCell, ring: MixedRing) -> float:
+    """What one more cell adds to <H^2> - <H>^2.
+
+    .-- A --
+    |-- F --
+    |-- F^+ -
+    '-- A* -
+    """
     count = len(cell.rows)
     pairs = zip(cell.rows, cell.segments, strict=True)
     squares = [SparseSegment.of(row, segment.physical).squared() for row, segment in pairs]

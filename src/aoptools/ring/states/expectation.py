@@ -89,11 +89,8 @@ class Means:
             X, position = step(X), tensor + 1
         if 0 not in channels.counts:
             return 0j
-        bond, spectrum = (
-            self._uniform.lefts[position % count].legs[0],
-            self._uniform.spectra[position % count],
-        )
-        closed = Blocks.of_flat(pipe(bond, channels, True), bond, X).sheet(
-            channels.charges.tolist().index(0)
-        )
+        bond = self._uniform.lefts[position % count].legs[0]
+        spectrum = self._uniform.spectra[position % count]
+        neutral = channels.charges.tolist().index(0)
+        closed = Blocks.of_flat(pipe(bond, channels, True), bond, X).sheet(neutral)
         return complex(sum(x.diagonal() @ spectrum[q] ** 2 for q, x in closed.blocks.items()))

@@ -40,10 +40,8 @@ class _Networks(Classical, Ringed):
 
     def _cluster(self, point: Point) -> Cluster:
         given, chi = point.settings, self._settings(point, chi_of(point)).chi
-        size, is_ncd = (
-            None if given["Lx"] is None else (given["Lx"], given["Ly"]),
-            given["method"] == "ncd",
-        )
+        size = None if given["Lx"] is None else (given["Lx"], given["Ly"])
+        is_ncd = given["method"] == "ncd"
         mirror = is_ncd or method_of(point).needs_mirror
         cluster = Cluster.checked(tensor_of(point.model), mirror, chi, size)
         if is_ncd and (max(chi, *cluster.tensor.shape) > ncd.MAX_CHI or size != (1, 1)):
