@@ -35,9 +35,9 @@ class Rules(NamedTuple):
     frustrated: float = 2e-4  # below this residual, slow progress is no fault of the method
     settled: float = 1e-3  # below this residual, a direction without weight will gain none
 
-    # Growth.
-    ready: float = 1.0  # chi grows once the residual is below this, over the truncation residual
-    brisk: range = range(4, 17)  # with a `tol` these chi grow fourfold: calls cost more than flops
+    # Growth. By default chi doubles once it is `measurable`. With a given `tol` it grows
+    ready: float = 1.0  # once the residual is below this, over the truncation residual,
+    brisk: range = range(4, 17)  # and fourfold from these, where calls cost more than flops
     noise: float = 0.05  # in new directions; without it the state keeps costly symmetries
     surplus: float = 1.25  # with charges, bonds overshoot so that Schmidt values choose sectors
 

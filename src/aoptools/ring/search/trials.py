@@ -92,7 +92,7 @@ def _run(candidate: Candidate, settings: Settings, effort: Effort, leader: Trial
         settings,
         chi=min(settings.chi, effort.chi),
         stage_iterations=effort.stage_iterations,
-        ready=1.0,
+        ready=RULES.ready,
         enough=0.0 if effort is RULES.quick else effort.settled,
         error=None,
     )

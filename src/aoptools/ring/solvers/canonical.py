@@ -45,7 +45,8 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
     tol, empty = settings.target(cell), settings.cutoff(cell)
     first, reached = _first_ring(cell, settings, start, rng), 0
     goal = Goal(settings.error, start.stages if start else (), first) if settings.error else None
-    ready = RULES.measurable if goal else settings.ready
+    is_hasty = bool(settings.tol) and not goal  # at the risk of a slightly worse local optimum
+    ready = settings.ready or (RULES.ready if is_hasty else RULES.measurable)
     while True:
         chi, known = first.chi, 0.0
         # A state that sheds all that the last stage added needs no more.
@@ -84,7 +85,7 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
             if is_due and not final:
                 if goal:
                     goal.stages += (stage_of(ring),)
-                stride = 4 if chi in RULES.brisk and settings.tol and not goal else 2
+                stride = 4 if is_hasty and chi in RULES.brisk else 2
                 larger = _next_chi(chi, min(wanted, settings.chi), stride)
                 inner = inner_share(ring, residual <= known) * max(residual, known)
                 reached, first = chi, grown(ring, larger, inner, rng, blind)

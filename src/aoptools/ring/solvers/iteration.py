@@ -78,7 +78,7 @@ class Settings:
     grow: bool = True  # else start at the full chi, as the paper does
     stage_iterations: int = 10  # at most, before chi grows
     # In canonical gauge, as fractions of the truncation residual:
-    ready: float = RULES.ready  # chi grows once the residual is below this
+    ready: float | None = None  # chi grows once the residual is below this; see `Rules`
     enough: float = 0.0  # the run may end here, whatever `tol` is
     patient: bool = True  # else the run ends if it is frustrated before it has filled its bonds
     error: float | None = None  # of the energy, relative: chi grows no further than this needs
