@@ -179,3 +179,34 @@ def test_scale_shift_and_chemical_potential_change_no_fixed_state(scale, shift):
     plain, moved = (aop.ground_state(aop.Chain(x, "fermion"), 24, fixed={"n": 0.5}) for x in models)
     assert (moved.energy - shift) / scale - 0.4 == pytest.approx(plain.energy, abs=1e-9)
     assert plain.energy == pytest.approx(2 * exact.xxz_energy(2.15) + 4.3 / 4, abs=1e-7)
+
+
+def test_a_filling_between_two_phases_is_flagged():
+    ferromagnet = aop.Chain(f"{XX} - 1.5*Sz[0]*Sz[1] + 0.3*Sz[0] + 2")
+    with pytest.warns(aop.ConvergenceWarning, match="phases separate"):
+        aop.ground_state(ferromagnet, 4, fixed={"Sz": 0}, max_iterations=30)
+    assert aop.ground_state(ferromagnet, 4, fixed={"Sz": 0.5}).energy == pytest.approx(1.775)
+
+
+def test_what_a_restart_keeps():
+    bosons = "-0.1*(bdag[0]*b[1] + bdag[1]*b[0]) + 0.5*n[0]*(n[0] - 1)"
+    model, driven = (aop.Chain(x, "boson-2") for x in (bosons, f"{bosons} + b[0] + bdag[0]"))
+    first = aop.ground_state(model, 8, fixed={"n": 0.5})
+    assert aop.ground_state(model, 10, initial=first, conserve=False).charges == {"n": 0.5}
+    with pytest.raises(aop.InputError, match=r"initial has .* Pass fixed=\{\}"):
+        aop.ground_state(driven, 4, initial=first)
+    assert aop.ground_state(driven, 4, initial=first, fixed={}).charges == {}
+    electrons = aop.ground_state(HUBBARD, 4, fixed={"n": 1})
+    with pytest.raises(aop.InputError, match="initial conserves"):
+        aop.ground_state(HUBBARD, 4, initial=electrons, conserve=True)
+    plain = aop.ground_state(named("tilted-ising"), 4)
+    assert aop.ground_state(plain.model, 4, initial=plain, conserve=True).iterations <= 2
+
+
+def test_a_sweep_of_the_field_leaves_the_sector_of_its_start():
+    def ladder(h):
+        return aop.Cylinder(f"S[0,0]@S[1,0] + 1.5*S[0,0]@S[0,1] - {h}*Sz[0,0]", 2, wrap=False)
+
+    singlets = aop.ground_state(ladder(0.1), 16, conserve=True, tol=1e-3)
+    warm, cold = (aop.ground_state(ladder(2.2), 16, tol=1e-3, initial=x) for x in (singlets, None))
+    assert warm.energy == pytest.approx(cold.energy, abs=2e-4)

@@ -88,6 +88,7 @@ def test_solve_warns_of_an_early_stop(capsys):
         (["solve", "xxz", "-p", "delta"], "h=0.5"),
         (["solve", "dimers", "-N", "2"], "does not apply"),
         (["solve", "hubbard", "--fixed", "0.75"], "n=3/4"),
+        (["solve", "hubbard", "--fixed", "n=1,Sz=0", "--fixed", "n=1/2"], "'n' twice"),
         (["solve", "xxz", "--width", "4"], "--width does not apply"),
         (["solve", "square-ising", "-D", "2", "--error", "1e-3"], "--error does not apply"),
         (["solve", "Q[0]"], "Unknown operator"),

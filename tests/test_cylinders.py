@@ -77,6 +77,20 @@ def test_bands_share_a_fixed_filling(width, wrap, n):
     assert 0 < 1 - state.energy / energy < (1.5e-2 if wrap else 1e-3)
 
 
+def test_a_superposition_of_two_shifts_gets_a_longer_cell():
+    hop = "-cdag[0,0]*c[1,0] - 0.6*cdag[0,0]*c[0,1]"
+    model = aop.Cylinder(f"{hop} + hc({hop})", 2, "fermion", wrap=False)
+    assert aop.ground_state(model, error=1e-3, fixed={"n": 0.5}).correlation_length < 100
+
+
+def test_a_charge_at_the_end_of_its_range():
+    full = aop.ground_state(aop.Cylinder(SQUARE, 3, wrap=False), error=1e-3, fixed={"Sz": 0.5})
+    assert (full.chi, full.energy) == (1, pytest.approx(5 / 12))
+    ladder = named("square-hubbard", 2, wrap=False, U=0)
+    state = aop.ground_state(ladder, 32, fixed={"nup": "1/4", "ndn": 0}, tol=1e-3)
+    assert 0 < state.energy + 1 / 4 + 1 / math.pi < 1e-4
+
+
 def test_electrons_on_an_open_ladder():
     model = named("square-hubbard", 2, wrap=False, U=0)
     state = aop.ground_state(model, 128, fixed={"n": 1}, tol=1e-2)
@@ -135,6 +149,8 @@ def test_spins_and_electrons_side_by_side():
     ("call", "cause"),
     [
         (lambda: aop.Cylinder("S[0]@S[1]", 4), r"\[0,0\]|two"),
+        (lambda: aop.Chain(SQUARE), "need a Cylinder"),
+        (lambda: aop.Chain.named("square-heisenberg"), "Use Cylinder.named"),
         (lambda: aop.Cylinder(SQUARE, 0), "width"),
         (lambda: aop.Cylinder(SQUARE, 10**9), "Lower width"),
         (lambda: aop.Cylinder("S[0,0]@S[90,0]", 4), "limit is 128"),

@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--width", type=int, help="lattice cells around a cylinder")
     toggle = argparse.BooleanOptionalAction
     add("--wrap", action=toggle, help="--no-wrap leaves the edges open, as in a ladder")
-    add("--fixed", action="append", metavar="NAME=MEAN", help="as in n=3/4; may be repeated")
+    add("--fixed", action="append", metavar="NAME=MEAN", help="as in n=3/4 or n=3/4,Sz=0")
     add("--conserve", action=toggle, help="all charges, or none (default: those that pay)")
     add("-D", "--D", type=int, help="bond dimension of the PEPS, for square and cubic lattices")
     add(
@@ -111,11 +111,16 @@ def _parameter(text: str) -> tuple[str, float]:
         raise InputError(f"Cannot read the parameter {brief(text)}. Write it as h=0.5.") from None
 
 
-def _fixed(text: str) -> tuple[str, float]:
-    name, is_pair, value = text.partition("=")
-    if not is_pair:
-        raise InputError(f"Cannot read --fixed {brief(text)}. Write it as n=3/4.")
-    return name.strip(), filling(name, value)
+def _fixed(texts: Sequence[str]) -> dict[str, float]:
+    means: dict[str, float] = {}
+    for text in ",".join(texts).split(","):
+        name, is_pair, value = (part.strip() for part in text.partition("="))
+        if not is_pair:
+            raise InputError(f"Cannot read --fixed {brief(text)}. Write it as n=3/4.")
+        if name in means:
+            raise InputError(f"--fixed names {brief(name)} twice. Keep one.")
+        means[name] = filling(name, value)
+    return means
 
 
 def _model(arguments: argparse.Namespace, values: dict[str, float]) -> Model:
@@ -136,7 +141,7 @@ def _point(arguments: argparse.Namespace) -> Point:
     values, options = dict(map(_parameter, arguments.parameter)), vars(arguments)
     given = {key: options[key] for key in (*SETTINGS, *OPTIONAL) if options.get(key) is not None}
     if "fixed" in given:
-        given["fixed"] = dict(map(_fixed, given["fixed"]))
+        given["fixed"] = _fixed(given["fixed"])
     model = kinds.as_asked(_model(arguments, values), given)
     kind = kinds.kind_of(model)
     kind.check_keys(given, "--")

@@ -238,6 +238,8 @@ CUBIC_NETWORKS = {
 
 
 def entry_named(name: str, entries: Mapping[str, _Entry]) -> _Entry:
+    if isinstance(name, str) and name in CYLINDERS and name not in entries:
+        raise InputError(f"{name} is a lattice model. Use Cylinder.named({name!r}, width=4).")
     if not isinstance(name, str) or name not in entries:
         raise InputError(
             f"There is no such built-in model: {brief(name)}. {choices(name, entries)}"

@@ -172,6 +172,8 @@ class _Reader:
                 f"The site in {self.quote(node)} must be {numbers[self.dimensions - 1]}, at most "
                 f"{MAX_INDEX:.0e} in size, as in {name}[{','.join('0' * self.dimensions)}]. "
                 "The sum over sites is implied."
+                + " Sites [x, y] need a Cylinder or a Square."
+                * (len(parts) > self.dimensions == 1)
             )
         site = self.sites[indices[-1] % len(self.sites)]
         if name == "S" and "Sz" in site.operators:

@@ -83,7 +83,8 @@ class Rules(NamedTuple):
     attempts: int = 3  # full runs, in different cells
     rugged: range = range(3, 33)  # chi whose local optima differ by more than a few percent
     rough: float = 3e-2  # the residual that tells such optima apart, over the truncation residual
-    longest_correlation: float = 1e3  # in cells, over chi^2: a longer one is a superposition
+    # In cells, over chi^2; or over chi, with a U(1) charge, whose modes take more of chi.
+    longest_correlation: float = 1e3  # a longer one is a superposition
 
     # Charges that the solver chooses.
     commensurate: float = 0.01  # how far a trial's mean charge may lie from its sector's

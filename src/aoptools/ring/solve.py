@@ -7,7 +7,7 @@ from typing import Any
 
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.blocks import Blocks
-from aoptools.models.charges import is_conserved, stored_symmetry
+from aoptools.models.charges import conserved, is_conserved, stored_symmetry
 from aoptools.models.line import Line
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.cluster import Cluster
@@ -72,21 +72,27 @@ def restart_supercell(
         raise InputError(f"N = {N} must be a multiple of {old.N}, the initial state's N.")
     model = model._twisted(old.model._twist)
     length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
-    if fixed is None and conserve is not False:
+    if fixed is None and old.fixed:
         fixed = dict(list(old.means.items())[: old.fixed])
+        if mirror or epsilon or not is_conserved(model, old.fixed_symmetry):
+            raise InputError(
+                f"initial has {fixed} fixed, which this model or method cannot keep. "
+                "Pass fixed={} to let go of it."
+            )
     new = Supercell.checked(model, mirror, chi, N, epsilon, fixed, conserve)
     if new.whole:
         new = Supercell.checked(model, mirror, chi, length, epsilon, fixed, conserve)
     cut = old.repeated(length // old.N, new.whole)
-    new = replace(new, free=False, conserve=conserve if not new.epsilon else False)
+    new = replace(new, conserve=conserve if not new.epsilon else False)
     names = [x.name for x in old.symmetry.charges]
     is_kept = (
         set(names[: new.fixed]) == set(new.means)
         and all(math.isclose(old.means[name], x, abs_tol=1e-9) for name, x in new.means.items())
         and (new.conserve is not False or len(names) == new.fixed)
         and is_conserved(model, old.symmetry)
+        and not (conserve and len(conserved(model, new.symmetry, True).charges) > len(names))
     )
-    if is_kept and (names or not conserve):
+    if is_kept:
         symmetry = stored_symmetry(model, *old.symmetry.description)
         return replace(new, sizes=cut.sizes, symmetry=symmetry, totals=cut.totals)
     if new.fixed or conserve:

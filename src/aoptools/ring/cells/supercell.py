@@ -147,6 +147,17 @@ class Supercell:
             for x, total in zip(self.symmetry.charges, self.totals, strict=True)
         }
 
+    @property
+    def fixed_symmetry(self) -> Symmetry:
+        return self.symmetry.only(self.symmetry.charges[: self.fixed])
+
+    @property
+    def saturated(self) -> Array:
+        """For each charge, whether its total leaves the sites no choice."""
+        pairs = zip(self.symmetry.charges, self.totals, strict=True)
+        ends = (not x.modulus and n in (0, round(x.total(x.most, self.N))) for x, n in pairs)
+        return np.fromiter(ends, bool)
+
     @cached_property
     def is_rotated(self) -> bool:
         rotation = self.rotation

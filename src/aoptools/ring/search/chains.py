@@ -16,6 +16,7 @@ from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.finish import Finish, finish, finish_best
 from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
+from aoptools.ring.search.separation import is_separated
 from aoptools.ring.search.starts import moved_start, product_start, random_start
 from aoptools.ring.search.trials import Candidate, Trial, ranked, ranked_by_promise, site_densities
 from aoptools.ring.solvers.canonical import CANONICAL
@@ -119,7 +120,8 @@ def _with_random_rivals(trials: Trials, settings: Settings, effort: Effort) -> S
 
 def _best(asked: Supercell, trials: Trials, settings: Settings, log: Log) -> Finish:
     terms = asked.model._terms
-    if asked.fixed and (terms.period > 1 or terms.span > 2):  # else each charge has one band
+    has_bands = terms.period > 1 or terms.span > 2  # else each charge has only one
+    if has_bands and not asked.saturated[: asked.fixed].all():
         trials = functools.partial(_with_random_rivals, trials, settings)
     if not asked.free:
         return _with_given_length(asked, trials(RULES.quick), settings, None, log)
@@ -131,7 +133,7 @@ def _best(asked: Supercell, trials: Trials, settings: Settings, log: Log) -> Fin
 
 def _shortest(asked: Supercell) -> Supercell:
     """The first trial cell, with only the charges that the user fixed."""
-    symmetry = asked.symmetry.only(asked.symmetry.charges[: asked.fixed])
+    symmetry = asked.fixed_symmetry
     base = replace(asked, whole=bool(asked.epsilon)).with_cell(
         asked.N, symmetry, asked.totals[: asked.fixed]
     )
@@ -227,7 +229,8 @@ def _checked_sector(result: Finish, guide: Trial) -> Finish:
     )
 
 
-def search_chain(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
+def _search(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
+    is_free, asked = asked.free, replace(asked, free=asked.free and start is None)
     if not settings.grow and not (asked.symmetry.charges or asked.conserve):
         return _finish(asked, settings, start, log, explore=False)
     base = _shortest(asked)
@@ -235,10 +238,12 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     guide = trials(RULES.quick)[0]
     if start is not None:
         result = _with_given_length(asked, trials(RULES.quick), settings, start, log)
-        checked = _checked_sector(result, guide)
-        if checked is result or asked.conserve:
-            return checked
-        asked = replace(base, free=True)  # the charges of the start do not suit this model
+        result = _checked_sector(result, guide)
+        is_chosen = not asked.conserve and len(asked.symmetry.charges) > asked.fixed
+        if not (is_chosen and result.is_misfit and len(log.steps) < settings.max_iterations):
+            return result
+        # The charges of the start do not suit this model.
+        asked = replace(base, free=True) if is_free else base.with_length(asked.N)
     if asked.conserve:
         symmetry = conserved(asked.model, base.symmetry, discrete=True)
         if len(symmetry.charges) > asked.fixed:
@@ -258,3 +263,13 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
             if found := _with_chosen_charges(asked, base, guide, symmetry, settings, log):
                 return found
     return _best(asked, trials, settings, log)
+
+
+def search_chain(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
+    result = _search(asked, settings, start, log)
+    if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):
+        return result.flagged(
+            "Domains of two other fillings have a lower energy than this state. "
+            "Unless a larger chi mends that, the phases separate: leave the filling free."
+        )
+    return result

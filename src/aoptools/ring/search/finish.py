@@ -74,12 +74,13 @@ def finish(
     result = Finish(
         subject, len(cell.dimensions), outcome, uniform, outcome.iterate.sure_value / sites
     )
+    power = 1 if 0 in uniform.lefts[0].rows.group.moduli else 2
     if outcome.problem or not uniform.is_correlated_beyond(
-        RULES.longest_correlation * uniform.chi**2
+        RULES.longest_correlation * uniform.chi**power
     ):
         return result
     return result.flagged(
-        "The state is a superposition of ordered states that do not fit its cell."
+        "The state is a superposition of ordered states that do not fit its cell. Try another N."
     )
 
 

@@ -1,6 +1,7 @@
 """States to start from: products of one vector a site, and earlier states in another cell."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -45,9 +46,11 @@ def random_start(supercell: Supercell, near: Start, chi: int, rng: np.random.Gen
         own = near.centres[(i + 1) % count]
         weights = (own @ own.H).dense().diagonal().real
         middle = weights @ group.unpacked(own.rows.labels) / weights.sum()
-        offsets = (group.unpacked(reached.table[0]) - middle)[:, np.equal(group.moduli, 0)]
-        bell = np.exp(-np.sum(offsets**2, axis=1) / 2)[:, None] / np.arange(1, chi + 1)
-        sizes = largest(dict(zip(reached.sizes, bell, strict=True)), chi)
+        offsets = group.unpacked(reached.table[0]) - middle
+        bell = np.exp(-(offsets**2) @ np.equal(group.moduli, 0) / 2)
+        is_open = abs(offsets) @ supercell.saturated < 0.5
+        rows = zip(reached.sizes, bell[:, None] / np.arange(1, chi + 1), strict=True)
+        sizes = largest(dict(itertools.compress(rows, is_open)), chi)
         bonds[(i + 1) % count] = reached = space(group, sizes)
     legs = zip(bonds, physical, following(bonds), strict=True)
     tensors = [Blocks.random(pipe(m, s, True), n, rng, supercell.cell.dtype) for m, s, n in legs]
@@ -102,9 +105,9 @@ class Diagonal:
         terms = []
         for product in (x.in_basis(frames) for x in model._placed_products(N)):
             diagonals = {i: matrix.diagonal() for i, matrix in product.matrices.items()}
-            if diagonals and all(abs(x).max() > 1e-12 for x in diagonals.values()):
+            if all(abs(x).max() > 1e-12 for x in diagonals.values()):
                 terms.append((product.coefficient / model._terms.scale, diagonals))
-        length, d = max((len(x) for _, x in terms), default=1), max(model._terms.dimensions)
+        length, d = max([1, *(len(x) for _, x in terms)]), max(model._terms.dimensions)
         self._coefficients = np.array([coefficient for coefficient, _ in terms])
         self._sites = np.zeros((len(terms), length), int)
         self._values = np.ones((len(terms), length, d), complex)

@@ -62,7 +62,10 @@ def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:
 
     gauge = "error" if known("error") and frame.error.notna().all() else "variance"
     value = "energy" if "energy" in frame else "free_energy"
-    others = (gauge, "entropy", *measurements(dataset)[:_MAX_MEASUREMENTS])
+    gauges = [gauge]
+    if "error_asked" in dataset.coords:
+        gauges = ["error_estimate" if gauge == "variance" else gauge, "chi_used"]
+    others = (*gauges, "entropy", *measurements(dataset)[:_MAX_MEASUREMENTS])
     quantities = [value, *filter(known, others)]
     pairs = [(along, quantity) for quantity in quantities for along in swept]
     columns = len(swept) if len(swept) > 1 else min(len(pairs), 2 if len(pairs) == 4 else 3)
