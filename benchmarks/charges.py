@@ -32,7 +32,7 @@ CASES = {
     "cylinder-8": (*tube(8), -0.670760, 7e-4, 440, 6.3e-2),
     "hubbard-3/4": (*filled(3 / 4), 1e-4, 180, 3e-3),
     "hubbard-1/2": (*filled(1 / 2), 4e-5, 256, 2.2e-3),
-    "heisenberg": (aop.Chain.named("heisenberg"), None, 0.25 - math.log(2), 2e-7, 204, 1e-4),
+    "heisenberg": (aop.Chain.named("heisenberg"), None, 0.25 - math.log(2), 2e-7, 220, 8e-5),
     "spin-2": (aop.Chain("S[0]@S[1]", "spin-2"), None, -4.761248, 1e-6, 160, 6e-4),
 }
 

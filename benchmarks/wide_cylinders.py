@@ -3,7 +3,7 @@
 from common import in_new_process, publish
 
 # The width, chi, tol, and the Monte Carlo energy.
-RUNS = [(6, 512, None, -0.672788), (8, 1024, 1e-2, -0.670760)]
+RUNS = [(6, 512, None, -0.672788), (8, 1024, 2e-2, -0.670760)]
 CODE = """
 import aoptools as aop, time
 origin = time.perf_counter()

@@ -25,6 +25,7 @@ class Anderson:
         self._gram = np.zeros((0, 0))  # of their steps
         self._damping = 1.0
         self._extrapolated = False
+        self._overshot = False  # the last extrapolation went downhill
 
     def _keep(self, count: int) -> None:
         self._visits, self._gram = self._visits[-count:], self._gram[-count:, -count:]
@@ -33,11 +34,13 @@ class Anderson:
         """`height` is that of x. The point returned may lie `slack` below it."""
         if self._visits and height < self._visits[-1].least_height:
             self._keep(1)
+            if self._overshot or not self._extrapolated:  # the step itself has an unstable part
+                self._damping = max(self._damping / 2, _LEAST_DAMPING)
             if self._extrapolated:
-                self._extrapolated = False
+                self._extrapolated, self._overshot = False, True
                 return self._visits[0].x + self._damping * self._visits[0].step
-            self._damping = max(self._damping / 2, _LEAST_DAMPING)
         else:
+            self._overshot &= not self._extrapolated
             self._damping = min(1.0, 1.2 * self._damping)
         self._keep(_DEPTH)
         step, older = image() - x, self._visits
