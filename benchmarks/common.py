@@ -34,7 +34,8 @@ def hubbard_filled(n: float) -> float:
 
 def in_new_process(code: str, threads: int) -> list[float]:
     """The numbers that the code prints, and then the peak of its memory in GB."""
-    peak = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024e-9)"
+    # getrusage would count the peak of this process too.
+    peak = "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024e-9)"
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     printed = subprocess.check_output(
         [sys.executable, "-c", f"{code}\n{peak}"], env=os.environ | limits
