@@ -8,6 +8,7 @@ import numpy as np
 from aoptools.linalg.blocks import Blocks, largest
 from aoptools.linalg.legs import Space, space
 from aoptools.linalg.moves import after, tall, wide
+from aoptools.ring.cells.cell import Cell
 from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.mixed import (
     MixedRing,
@@ -17,7 +18,7 @@ from aoptools.ring.solvers.mixed import (
     solved_centre,
     solved_middle,
 )
-from aoptools.ring.solvers.uniform import kept_bonds
+from aoptools.ring.solvers.uniform import UniformState, kept_bonds
 
 _SPARE = 4  # random probes in each sector, beyond the directions that it is likely to get
 
@@ -113,7 +114,7 @@ def grown(
     L, R = [first, *L], following(_wider_baths(right, mirrored, width, rng)[::-1])
     del leaks, mirrored
 
-    middles = [_embedded(x, L[i].columns).resized(R[i].columns) for i, x in enumerate(ring.middles)]
+    middles = [embedded(x, L[i].columns, R[i].columns) for i, x in enumerate(ring.middles)]
     centres = [
         _taller(x, L[i].columns).resized(R[i - 1].columns) for i, x in enumerate(ring.centres)
     ]
@@ -138,6 +139,22 @@ def grown(
 def truncated(ring: MixedRing, chi: int, cutoff: float, tol: float) -> MixedRing | None:
     """Keep the largest Schmidt values. None if the charges of those do not join up."""
     return _cut(ring, ring.middles, ring.centres, (ring.L[0], ring.R[-1]), chi, cutoff, tol)
+
+
+def embedded(tensor: Blocks, left: Space, right: Space) -> Blocks:
+    """The first states of each sector of both bonds, padded with zeros."""
+    return _embedded(tensor, left).resized(right)
+
+
+def leading_part(cell: Cell, state: UniformState, chi: int, tol: float) -> MixedRing | None:
+    """`truncated` for a state without baths. Its bonds keep their basis."""
+    bonds = kept_bonds(state.spectra, state.lefts, chi, 0.0)
+    if bonds is None:
+        return None
+    values = [{q: x[q][:n] for q, n in bond.sizes.items()} for x, bond in zip(state.spectra, bonds, strict=True)]
+    rows = zip(state.lefts, bonds, following(bonds), following(values), strict=True)
+    middles = [embedded(A, left, right).scaled(x) for A, left, right, x in rows]
+    return MixedRing(cell, middles, list(map(Blocks.diagonal, bonds, values)), tol)
 
 
 def _cut(

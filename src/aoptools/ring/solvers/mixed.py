@@ -123,16 +123,17 @@ class MixedRing:
         self.L, self.value = cell.baths(lefts, centres[0], guesses[0], tol)
         R = cell.mirrored.baths(rights[::-1], centres[0].T, guesses[1], tol).tensors[::-1]
         self.R = balanced(cell, self.L, R, self.centres)
-        self.outside, self._sizes, mismatches, logarithm = [], [], [], 0.0
+        self.outside, self._sizes, mismatches = [], [], []
+        self.offsets: list[complex] = []  # <middle|H|middle>
         for i, (segment, left) in enumerate(zip(cell.segments, lefts, strict=True)):
             middle = left @ centres[(i + 1) % len(lefts)]
             image = middle.like(segment.effective(self.L[i], self.R[i])(middle.flat))
             self._sizes.append(1.0 if cell.hermitian else image.norm() or 1.0)
-            if not cell.hermitian:
-                logarithm += math.log(abs(middle.vdot(image)) or 1e-300)
+            self.offsets.append(middle.vdot(image))
             self.outside.append(1 / (self._sizes[i] * cell.scale) * image.outside(left))
             mismatches.append((segment.mirror(middle) - rights[i] @ centres[i].T).norm())
-        self.value = self.value if cell.hermitian else logarithm / cell.scale
+        if not cell.hermitian:
+            self.value = sum(math.log(abs(x) or 1e-300) for x in self.offsets) / cell.scale
         self.gradient = math.hypot(*(x.norm() for x in self.outside))
         self.residual = max(self.gradient, math.hypot(*mismatches), _ROUNDING)
 

@@ -1,0 +1,183 @@
+"""Excitations in the tangent space: one tensor B in place of the state's own, in a plane wave.
+
+    sum over cells c, and tensors, of   exp(i k c)   ... - left - left - B - right - right - ...
+
+The state to the left may differ from that to the right, by a charge or by a fermion's string.
+B is orthogonal to `left`. So excitations at different places are orthogonal, to each other and
+to the state. Energies are in the cell's scale, and momenta are per cell.
+"""
+
+import cmath
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.blocks import Blocks, joined, split
+from aoptools.linalg.krylov import geometric_sum, lanczos
+from aoptools.linalg.legs import pipe
+from aoptools.linalg.moves import after, in_turn, shifted, tall, wide
+from aoptools.ring.cells.cell import overlap_transfer
+from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.solvers.mixed import MixedRing
+
+
+class Sector(NamedTuple):
+    charge: int = 0  # that the excitation adds, packed
+    string: Sequence[Array] = ()  # for each tensor to its left, a factor on each state of S
+
+
+class Excitation(NamedTuple):
+    energy: float
+    k: float
+    tensors: list[Blocks]
+
+
+def _with_factors(A: Blocks, factors: Array) -> Blocks:
+    left, small, right = A.legs
+    rows = pipe(left, small, True)
+    blocks = {q: factors[rows.indices[q] % len(factors), None] * x for q, x in A.blocks.items()}
+    return Blocks(rows, right, blocks)
+
+
+class _Half:
+    """The baths that hold B on one side. On the right, all is mirrored.
+
+    .-- bra -- B --- ket -- ket --
+    L -- F --- F ---- F ---- F ---
+    '-- bra*- bra* - bra* - bra* -
+    """
+
+    def __init__(
+        self,
+        cell: HamiltonianCell,
+        baths: Sequence[Blocks],
+        bras: Sequence[Blocks],
+        kets: Sequence[Blocks],
+    ) -> None:
+        self.cell, self.baths, self.kets = cell, baths, kets
+        self.closings = [bra.H for bra in bras]
+        self.carries = [overlap_transfer([x], [y]) for x, y in zip(kets, bras, strict=True)]
+        self.bonds = [(y.legs[0], x.legs[0]) for x, y in zip(kets, bras, strict=True)]
+
+    def created(self, tensors: Sequence[Blocks]) -> list[Blocks]:
+        rows = zip(self.cell.segments, self.baths, tensors, strict=True)
+        return [segment.extended(bath, B) for segment, bath, B in rows]
+
+    def summed(self, source: Array, phase: complex, tol: float) -> list[Blocks]:
+        """On each bond, what all earlier cells send along a channel that only carries."""
+        cell = in_turn(*self.carries)
+        X, sums = phase * source, []
+        X = geometric_sum(lambda x: phase * cell(x), X, X, tol) if X.size else X
+        for bond, carry in zip(self.bonds, self.carries, strict=True):
+            sums.append(Blocks.of_flat(*bond, X))
+            X = carry(X)
+        return sums
+
+    def overlaps(self, tensors: Sequence[Blocks], phase: complex, tol: float) -> list[Blocks]:
+        """On each bond, the channel in which no term has begun."""
+        within = [Blocks.zeros(*self.bonds[0], complex)]
+        for closing, carry, B in zip(self.closings, self.carries, tensors, strict=True):
+            own = closing @ B
+            within.append(own + own.like(carry(within[-1].flat)))
+        earlier = self.summed(within.pop().flat, phase, tol)
+        return [x + y for x, y in zip(within, earlier, strict=True)]
+
+    def passed(
+        self, created: Sequence[Blocks], phase: complex, begun: Sequence[Blocks] = ()
+    ) -> tuple[list[Blocks], Array]:
+        """Each ket, extended by the bath that holds B; and what ends within the cell."""
+        cell, count = self.cell, len(created)
+        cells, first = divmod(-cell.lead_in, count)
+        bra, ket = self.bonds[first]
+        bath = Blocks.zeros(pipe(bra, cell.segments[first].before, True), ket, created[0].dtype)
+        if begun:
+            bath.sheet(cell.begun).assign(phase**-cells * begun[first])
+        passed = []
+        for cells, i in (divmod(i, count) for i in range(-cell.lead_in, count)):
+            if cells == i == 0:
+                bath.sheet(cell.ended).assign(None)
+            passed.append(cell.segments[i].extended(bath, self.kets[i]))
+            bath = tall(self.closings[i] @ (passed[-1] + phase**-cells * created[i]))
+        return passed[-count:], bath.sheet(cell.ended).flat
+
+
+class Tangent:
+    """H - E in the tangent space of a ring."""
+
+    def __init__(self, ring: MixedRing, sector: Sector, tol: float) -> None:
+        assert isinstance(ring.cell, HamiltonianCell)
+        self.ring, self.cell, self._tol = ring, ring.cell, tol
+        self.lefts, self.L = ring.lefts, ring.L
+        if sector.string:
+            self.lefts = list(map(_with_factors, self.lefts, sector.string))
+            self.L = self.cell.baths(self.lefts, ring.centres[0], ring.L[0], tol).tensors
+        if sector.charge:
+            self.lefts, self.L = (
+                [shifted(x, -sector.charge) for x in xs] for xs in (self.lefts, self.L)
+            )
+        segments = self.cell.segments
+        self.rights = [x.mirrored.mirror(A) for x, A in zip(segments, ring.rights, strict=True)]
+        self.offsets = [float(x.real) for x in ring.offsets]
+
+    @property
+    def size(self) -> int:
+        """The excitations of one momentum."""
+        return sum(
+            (n - left.columns.sizes.get(q, 0)) * right.columns.sizes.get(q, 0)
+            for left, right in zip(self.lefts, self.rights, strict=True)
+            for q, n in left.rows.sizes.items()
+        )
+
+    def random(self, rng: np.random.Generator) -> list[Blocks]:
+        pairs = zip(self.lefts, self.rights, strict=True)
+        return [Blocks.random(x.rows, y.columns, rng, complex).outside(x) for x, y in pairs]
+
+    @cached_property
+    def _halves(self) -> tuple[_Half, _Half]:
+        cell, ring = self.cell, self.ring
+        assert isinstance(cell.mirrored, HamiltonianCell)
+        lefts = [x.mirror(A) for x, A in zip(cell.segments, self.lefts, strict=True)]
+        return (
+            _Half(cell, self.L, self.lefts, self.rights),
+            _Half(cell.mirrored, ring.R[::-1], ring.rights[::-1], lefts[::-1]),
+        )
+
+    @cached_property
+    def _closings(self) -> list[tuple[Blocks, Blocks]]:
+        return [(wide(L).T, wide(R).T) for L, R in zip(self.L, self.ring.R, strict=True)]
+
+    def _image(self, tensors: Sequence[Blocks], k: float) -> list[Blocks]:
+        """Of the cell's operator, which is -H: B lies here, to the left, or to the right."""
+        (left, right), segments, phase = self._halves, self.cell.segments, cmath.exp(1j * k)
+        created = left.created(tensors)
+        from_left, ended = left.passed(created, 1 / phase)
+        finished = left.summed(ended, 1 / phase, self._tol)
+
+        mirrored = [x.mirror(B) for x, B in zip(segments, tensors, strict=True)][::-1]
+        from_right = right.passed(
+            right.created(mirrored), phase, right.overlaps(mirrored, phase, self._tol)
+        )[0][::-1]
+
+        images = []
+        for i, (L, R) in enumerate(self._closings):
+            image = (created[i] + from_left[i]) @ R + after(finished[i], self.rights[i])
+            image += segments[i].mirrored.mirror(from_right[i] @ L)
+            images.append((image - self.offsets[i] * tensors[i]).outside(self.lefts[i]))
+        return images
+
+    def lowest(self, k: float, start: Sequence[Blocks], tol: float, restarts: int = 4) -> Excitation:
+        """Its energy is an upper bound, also if the residual does not reach `tol`."""
+        start = [B.outside(A).astype(complex) for B, A in zip(start, self.lefts, strict=True)]
+        first = normalised(joined(start))
+        # What is not orthogonal to `left` has the eigenvalue 0, and must lie below the start.
+        lift = 1 - np.vdot(first, joined(self._image(split(first, start), k))).real
+
+        def apply(flat: Array) -> Array:
+            tensors = [B.outside(A) for B, A in zip(split(flat, start), self.lefts, strict=True)]
+            return joined(self._image(tensors, k)) + lift * joined(tensors)
+
+        value, vector, _ = lanczos(apply, first, tol, restarts)
+        return Excitation(lift - value, k, split(vector, start))
