@@ -86,6 +86,13 @@ class Rules(NamedTuple):
     # In cells, over chi^2; or over chi, with a U(1) charge, whose modes take more of chi.
     longest_correlation: float = 1e3  # a longer one is a superposition
 
+    # Stability.
+    momenta: int = 24  # per site, at which a small copy of the state is scanned
+    doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
+    brief: int = 25  # iterations that show where a start leads
+    turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
+    near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral
+
     # Charges that the solver chooses.
     commensurate: float = 0.01  # how far a trial's mean charge may lie from its sector's
     off_centre: float = 0.1  # of a gap that only chi keeps open, by which a field may be missed

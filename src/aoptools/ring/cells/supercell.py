@@ -19,6 +19,7 @@ from aoptools.models.line import Line
 from aoptools.models.mirror import mirror_rotation
 from aoptools.models.mpo import Link, operator_row
 from aoptools.models.products import products_of_bond
+from aoptools.models.spiral import Spiral
 from aoptools.models.terms import Terms, canonical_terms
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
@@ -44,9 +45,10 @@ def _cut(dimensions: Sequence[int], has_charges: bool) -> tuple[int, ...]:
 
 
 @functools.lru_cache(8)  # the cells of one search share them
-def _terms_along(model: Line, axis: str) -> Terms:
+def _terms_along(model: Line, axis: str, spiral: Spiral | None) -> Terms:
     bases = [basis(site, axis) for site in model._sites]
-    return canonical_terms([x.in_basis(bases) for x in model._products], model._terms.dimensions)
+    products = spiral.products(model) if spiral else model._products
+    return canonical_terms([x.in_basis(bases) for x in products], model._terms.dimensions)
 
 
 @functools.lru_cache(8)
@@ -56,7 +58,7 @@ def _row(terms: Terms, symmetry: Symmetry) -> list[Link]:
 
 @dataclass(frozen=True, eq=False)
 class Supercell:
-    """The solver works in the basis of the charges, or else turns site i by rotation**i."""
+    """The solver works in the basis of the charges and the spiral, or turns site i by rotation**i."""
 
     model: Line
     sizes: tuple[int, ...]  # the sites of each tensor
@@ -68,6 +70,7 @@ class Supercell:
     conserve: bool | None = None  # the other charges; None leaves them to the solver
     free: bool = False  # the cell is only the least that will do, and the solver chooses
     whole: bool = False  # a cell of any length is one tensor, as in the paper
+    spiral: Spiral | None = None
 
     @classmethod
     def checked(
@@ -112,7 +115,13 @@ class Supercell:
 
     def with_cell(self, N: int, symmetry: Symmetry, totals: Sequence[int]) -> "Supercell":
         sizes = (N,) if self.whole else _cut(self.model._dimensions(N), bool(symmetry.charges))
-        return replace(self, sizes=sizes, symmetry=symmetry, totals=tuple(totals))
+        spiral = self.spiral and self.spiral.without(symmetry)
+        return replace(self, sizes=sizes, symmetry=symmetry, totals=tuple(totals), spiral=spiral)
+
+    def keeping(self, kept: Array) -> "Supercell":
+        """The same tensors, with those charges only for which `kept` is true."""
+        symmetry = self.symmetry.only(itertools.compress(self.symmetry.charges, kept))
+        return replace(self, symmetry=symmetry, totals=tuple(itertools.compress(self.totals, kept)))
 
     def with_length(self, N: int) -> "Supercell":
         """The same means in another cell."""
@@ -166,13 +175,14 @@ class Supercell:
     @property
     def is_turned(self) -> bool:
         """Whether the solver's basis differs from the model's."""
-        return self.is_rotated or self.symmetry.axis != "z"
+        return self.is_rotated or self.symmetry.axis != "z" or self.spiral is not None
 
     def frame(self, site: int) -> Array:
         """Its columns are the solver's states of a site."""
         if self.rotation is not None:
             return np.linalg.matrix_power(self.rotation, site)
-        return basis(self.model._sites[site % self.model._terms.period], self.symmetry.axis)
+        states = basis(self.model._sites[site % self.model._terms.period], self.symmetry.axis)
+        return self.spiral.turn(self.model, site) @ states if self.spiral else states
 
     @cached_property
     def _bonds(self) -> list[Array]:
@@ -184,8 +194,10 @@ class Supercell:
     def terms(self) -> Terms:
         """The Hamiltonian in the solver's frame, up to a constant."""
         terms = self.model._terms
+        if not self.is_turned:
+            return terms
         if not self.is_rotated:
-            return _terms_along(self.model, self.symmetry.axis) if self.is_turned else terms
+            return _terms_along(self.model, self.symmetry.axis, self.spiral)
         d, bonds = terms.dimensions[0], enumerate(self._bonds)
         products = [p.shifted(i) for i, bond in bonds for p in products_of_bond(bond, d)]
         return canonical_terms(products, terms.dimensions)

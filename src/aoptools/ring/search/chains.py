@@ -13,7 +13,9 @@ from aoptools.models.fillings import MAX_CELL, spread
 from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
-from aoptools.ring.search.finish import Finish, finish, finish_best
+from aoptools.ring.search.finish import Finish, finish_best
+from aoptools.ring.search.escape import finish_chain, stabilised
+from aoptools.ring.search.spirals import first_spiral
 from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
 from aoptools.ring.search.separation import is_separated
@@ -60,12 +62,6 @@ def _trials(base: Supercell, settings: Settings, twisted: bool, effort: Effort) 
     )
 
 
-def _finish(
-    supercell: Supercell, settings: Settings, start: Start | None, log: Log, explore: bool = True
-) -> Finish:
-    return finish(supercell, supercell.cell, supercell.N, settings, start, log, explore)
-
-
 def _from_trial(
     asked: Supercell, trial: Trial, settings: Settings, log: Log, fits: bool = True
 ) -> Finish:
@@ -75,7 +71,7 @@ def _from_trial(
     if not asked.free:
         target = found.repeated(asked.N // found.N, asked.whole)
         found, start = target, moved_start(start, found, target)
-    return _finish(found, settings, start if fits or found.symmetry.charges else None, log)
+    return finish_chain(found, settings, start if fits or found.symmetry.charges else None, log)
 
 
 def _with_given_length(
@@ -83,7 +79,7 @@ def _with_given_length(
 ) -> Finish:
     N, best = asked.N, trials[0]
     trial = next(trial for trial in trials if N % trial.length == 0)
-    result = None if given is None else _finish(asked, settings, given, log, explore=False)
+    result = None if given is None else finish_chain(asked, settings, given, log, explore=False)
     # A given start may be stuck in a phase that is not the lowest here.
     stuck = result and not asked.epsilon and result.value < trial.value - 1e-9
     if result is None or (stuck and len(log.steps) < settings.max_iterations):
@@ -232,8 +228,10 @@ def _checked_sector(result: Finish, guide: Trial) -> Finish:
 def _search(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
     is_free, asked = asked.free, replace(asked, free=asked.free and start is None)
     if not settings.grow and not (asked.symmetry.charges or asked.conserve):
-        return _finish(asked, settings, start, log, explore=False)
+        return finish_chain(asked, settings, start, log, explore=False)
     base = _shortest(asked)
+    if asked.free and not asked.epsilon:
+        base = replace(base, spiral=first_spiral(base, settings))
     trials = functools.cache(functools.partial(_trials, base, settings, asked.free))
     guide = trials(RULES.quick)[0]
     if start is not None:
@@ -267,6 +265,8 @@ def _search(asked: Supercell, settings: Settings, start: Start | None, log: Log)
 
 def search_chain(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
     result = _search(asked, settings, start, log)
+    if not asked.epsilon:
+        result = stabilised(result, settings, log, asked.free)
     if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):
         return result.flagged(
             "Domains of two other fillings have a lower energy than this state. "

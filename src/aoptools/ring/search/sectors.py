@@ -125,9 +125,11 @@ class Sectors:
         return _candidate(base.with_cell(N, symmetry, totals.tolist()), states)
 
 
-def _changes(supercell: Supercell) -> list[Array]:
+def free_changes(supercell: Supercell) -> list[Array]:
     """The least ways in which two sites can change the U(1) charges that are not fixed."""
     symmetry, period = supercell.symmetry, supercell.terms.period
+    if len(symmetry.charges) == supercell.fixed:
+        return []
     counts = [symmetry.counts(site) for site in range(period)]
     single = np.unique(
         np.vstack([(x[:, None] - x).reshape(-1, x.shape[1]) for x in counts]), axis=0
@@ -173,7 +175,7 @@ def wrong_charge(supercell: Supercell, state: Start) -> Charge | None:
     the part of the cost that falls with chi counts only if it is the same both ways.
     """
     ring, half = MixedRing.of(supercell.cell, state, _BATHS), None
-    for change in _changes(supercell):
+    for change in free_changes(supercell):
         charge = int(supercell.symmetry.group.packed(change))
         costs = _costs(ring, charge)
         least, gap = costs.min(), costs.sum()

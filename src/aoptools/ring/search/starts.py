@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -74,6 +75,30 @@ def turned(supercell: Supercell, tensors: Sequence[Array], turns: Sequence[Array
             A = on_site(turns[site], A, math.prod(map(len, turns[sites.start : site])))
         result.append(A)
     return result
+
+
+def labelled_tensors(
+    tensors: Sequence[Array], labels: Sequence[Array], source: Supercell, target: Supercell
+) -> list[Blocks]:
+    """Dense tensors of a target that repeats the source's tensors, with some of its charges.
+
+    `labels` are the source's charges of the states on each of its bonds, in any order.
+    """
+    names, group = [x.name for x in source.symmetry.charges], target.symmetry.group
+    kept = [names.index(x.name) for x in target.symmetry.charges]
+
+    def own(packed: Array) -> Array:
+        return group.packed(source.symmetry.group.unpacked(packed)[..., kept])
+
+    bonds, orders, owed = [], [], 0
+    for i, physical in enumerate(target.physical):
+        charges = group.reduced(own(labels[i % len(labels)]) + owed)
+        orders.append(np.argsort(charges, kind="stable"))
+        bonds.append(space(group, Counter(charges.tolist())))
+        # The two cells may share their totals among their tensors in different ways.
+        owed += physical.charges[0] - own(source.physical[i % len(labels)].charges[0])
+    tensors = [A[m][:, :, n] for A, m, n in zip(tensors, orders, following(orders), strict=True)]
+    return list(map(Blocks.of_dense, tensors, bonds, target.physical, following(bonds)))
 
 
 def moved_start(start: Start, source: Supercell, target: Supercell) -> Start:

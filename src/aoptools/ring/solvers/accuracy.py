@@ -64,7 +64,7 @@ class Accuracy:
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
         else:  # chi has not begun to pay
             loss = max(loss, now.gauge, now.value - before.value)
-        self._chi = now.chi
+        self._chi, self.loss = now.chi, loss  # of the cell's value
         energy = max(abs(now.value + cell.constant), _SMALLEST_ENERGY * len(cell.dimensions))
         self.floor, self.drift = loss / energy + _ROUNDING, drift / energy
         self.error = self.floor + self.drift

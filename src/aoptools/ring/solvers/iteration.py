@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from aoptools.errors import InputError, real_number, whole_number
@@ -95,6 +95,11 @@ class Settings:
     def least_chi(self) -> int:
         """That the run must have room for. With `error`, chi is only a ceiling."""
         return 1 if self.error else self.chi
+
+    def briefly(self, log: "Log") -> "Settings":
+        """For a run that only shows where its start leads."""
+        last = min(self.max_iterations, len(log.steps) + RULES.brief)
+        return replace(self, max_iterations=last, enough=RULES.thorough.settled, stage_iterations=RULES.thorough.stage_iterations)
 
     def target(self, cell: Cell) -> float:
         """No residual can be told from rounding, and I - epsilon H loses digits of H."""

@@ -65,6 +65,16 @@ class State(Result):
         return self._supercell.means
 
     @property
+    def spiral(self) -> dict[str, float]:
+        """The angle by which the state turns about each charge, per site of a chain or per ring."""
+        spiral, model = self._supercell.spiral, self.model
+        if spiral is None:
+            return {}
+        pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
+        periods = model._sites_per_step / model._terms.period
+        return {x.name: math.remainder(angle, 2 * math.pi) * periods / x.step for x, angle in pairs}
+
+    @property
     def A(self) -> Array:
         """A[S, m, m'] in the model's own basis; S fuses the N sites, the first site slowest."""
         supercell, order = self._supercell, self._falling
