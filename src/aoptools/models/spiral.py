@@ -31,6 +31,10 @@ class Spiral:
         states = basis(model._sites[place], self.symmetry.axis)
         return states * np.exp(1j * x * self.symmetry.counts(place) @ self.angles) @ dagger(states)
 
+    def turned(self, angles: Array) -> "Spiral":
+        """By this much more."""
+        return Spiral(self.symmetry, tuple((angles + self.angles).tolist()))
+
     def without(self, kept: Symmetry) -> "Spiral | None":
         """A turn about a charge that the state keeps changes nothing."""
         names = {charge.name for charge in kept.charges}

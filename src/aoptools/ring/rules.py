@@ -59,7 +59,7 @@ class Rules(NamedTuple):
     # Stopping.
     slow: int = 15  # iterations in which the residual does not halve
     negligible: float = 1e-2  # a slow residual that is accepted, over the truncation residual
-    stalled: int = 150  # slow iterations in which the value does not rise either
+    stalled: int = 100  # slow iterations in which the value does not rise either
 
     # Product states to start from.
     starts: int = 8  # random ones for each period, real and as many complex
@@ -90,6 +90,8 @@ class Rules(NamedTuple):
     momenta: int = 24  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
     brief: int = 25  # iterations that show where a start leads
+    angles: int = 16  # about each charge, at which product states seek a spiral's pitch
+    promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral
 

@@ -1,6 +1,6 @@
 """Leave a state that cannot be the ground state, or else flag it."""
 
-import functools
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -46,9 +46,8 @@ def _escapes(
     if is_free:
         pitch = k * source.terms.period / source.N
         if abs(math.sin(k)) > RULES.near_axis and (spiral := spiral_of(same)):
-            steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]]) + spiral.angles
-            turned = (replace(spiral, angles=tuple(x)) for x in steps.tolist())
-            targets += [(replace(same, spiral=x), 0.0) for x in turned]
+            steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
+            targets += [(replace(same, spiral=spiral.turned(x)), 0.0) for x in steps]
         most = max(2, 2 * RULES.thorough.sites // source.N)
         times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
         targets.append((same.repeated(max(times, 2), whole=False), k))
@@ -75,23 +74,31 @@ def _doubts(result: Finish, settings: Settings, is_free: bool) -> list[_Doubt]:
     ]
 
 
-def _way_out(
-    result: Finish, doubts: list[_Doubt], settings: Settings, log: Log
-) -> tuple[Supercell, Start] | None:
-    """The first escape that keeps most of its promise in a brief run, or else the best."""
-    best, most = None, RULES.rough * min(doubt.gain for doubt in doubts)
-    for doubt in doubts:
-        for supercell, start in doubt.escapes:
-            if len(log.steps) >= settings.max_iterations:
-                return None
-            log.subject = supercell
-            iterate = converge(CANONICAL, supercell.cell, settings.briefly(log), start, log).iterate
-            gain = iterate.sure_value / supercell.N - result.value
-            if os.environ.get("V"): print("   escape", doubt.reason[:40], doubt.gain, supercell.sizes, supercell.spiral and supercell.spiral.angles, gain, iterate.residual)
-            if gain > most:
-                best, most = (supercell, iterate.A), gain
-            if gain > doubt.gain / 2:
-                return best
+def _escaped(result: Finish, doubts: list[_Doubt], settings: Settings, log: Log) -> Finish:
+    """Finish the brief runs that keep most of their promise, and then the others that gain."""
+    best, modest = result, []
+
+    def leads() -> Iterator[tuple[Supercell, Start]]:
+        for doubt in doubts:
+            for supercell, start in doubt.escapes:
+                if len(log.steps) >= settings.max_iterations:
+                    return
+                log.subject, brief = supercell, settings.briefly(log)
+                iterate = converge(CANONICAL, supercell.cell, brief, start, log).iterate
+                share = (iterate.sure_value / supercell.N - result.value) / doubt.gain
+                if os.environ.get("V"): print("   escape", doubt.reason[:40], doubt.gain, supercell.sizes, supercell.spiral and supercell.spiral.angles, share, iterate.residual)
+                if share > RULES.promise_kept:
+                    yield supercell, iterate.A
+                elif share > RULES.rough:
+                    modest.append((iterate.sure_value / supercell.N, supercell, iterate.A))
+        yield from (x[1:] for x in sorted(modest, key=lambda x: -x[0]))
+
+    for supercell, start in itertools.islice(leads(), 2):
+        if len(log.steps) < settings.max_iterations:
+            rival = finish_chain(supercell, settings, start, log, explore=False)
+            if rival.value > result.value and not rival.is_misfit:
+                return rival
+            best = max(best, rival, key=lambda x: x.value)
     return best
 
 
@@ -102,14 +109,14 @@ def stabilised(result: Finish, settings: Settings, log: Log, is_free: bool) -> F
             break
         if not (doubts := _doubts(result, settings, is_free)):
             break
-        if attempt and (way := _way_out(result, doubts, settings, log)):
-            rival = finish_chain(way[0], settings, way[1], log, explore=False)
-            if rival.value > result.value:
-                result = rival
-                continue
-        mend = "Raise chi" if is_free else "Leave N out, or raise chi"
-        return result.flagged(
-            f"The state is not the ground state: {doubts[0].reason}. "
-            f"{mend}; or choose the filling with `fixed`."
-        )
+        rival = _escaped(result, doubts, settings, log) if attempt else result
+        if rival is result:
+            mend = "Raise chi" if is_free else "Leave N out, or raise chi"
+            return result.flagged(
+                f"The state is not the ground state: {doubts[0].reason}. "
+                f"{mend}; or choose the filling with `fixed`."
+            )
+        if rival.is_misfit:
+            return rival
+        result = rival
     return result

@@ -1,5 +1,6 @@
 """Find the pitch of a spiral: a ground state carries no current."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from aoptools.ring.rules import RULES
 from aoptools.ring.search.starts import product_start
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
+from aoptools.ring.solvers.mixed import MixedRing
+from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
 
@@ -60,25 +63,40 @@ def unwound(
         if not spiral or not gain > (RULES.rough * outcome.truncation) ** 2 + _ROUNDING:
             break
         angles = np.array(supercell.spiral.angles)
-        angles = mixer.next(angles, np.array(spiral.angles).copy, value, outcome.iterate.residual**2)
-        supercell = replace(supercell, spiral=replace(spiral, angles=tuple(angles.tolist())))
+        step = mixer.next(angles, np.array(spiral.angles).copy, value, outcome.iterate.residual**2)
+        supercell = replace(supercell, spiral=supercell.spiral.turned(step - angles))
     return best[1:] if best else (supercell, start)
 
 
-def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
-    """For a complex H. If some turn makes it real, a real state carries no current under it."""
-    if base.hamiltonian.dtype.kind != "c" or not (spiral := spiral_of(base)):
-        return None
-    model = base.model
-    flat = [basis(x, spiral.symmetry.axis).sum(axis=1) / x.dimension**0.5 for x in model._sites]
+def _real_spiral(base: Supercell, spiral: Spiral) -> Spiral:
+    """If a turn makes H real, then a real state carries no current under it."""
+    axis = spiral.symmetry.axis
+    flat = [basis(site, axis).sum(axis=1) / site.dimension**0.5 for site in base.model._sites]
 
     def mean(term: Product) -> complex:
-        factors = (np.vdot(flat[i % len(flat)], x @ flat[i % len(flat)]) for i, x in term.matrices.items())
-        return term.coefficient * np.prod([*factors])
+        pairs = ((flat[i % len(flat)], matrix) for i, matrix in term.matrices.items())
+        return term.coefficient * math.prod(np.vdot(x, matrix @ x) for x, matrix in pairs)
 
-    supercell = replace(base, spiral=spiral.lowest(model, mean))
-    if supercell.hamiltonian.dtype.kind != "c" or base.fixed:
-        return supercell.spiral
-    start = product_start(supercell, flat * (base.N // len(flat)))
-    small = replace(settings, chi=min(settings.chi, RULES.quick.chi), error=None, max_iterations=RULES.turns * 2 * RULES.brief)
+    return spiral.lowest(base.model, mean)
+
+
+def _mean_field(base: Supercell, spiral: Spiral, seed: int) -> tuple[float, Supercell, Start]:
+    x, rng = replace(base, spiral=spiral), np.random.default_rng(seed)
+    start = product_start(x, product_states(x.row, x.terms.span, [x.N], rng, True)[0])
+    return MixedRing.of(x.hamiltonian, start, 0.0).value, x, start
+
+
+def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
+    """For a complex H: the one that makes it real, or else the best for a small state."""
+    if base.hamiltonian.dtype.kind != "c" or not (spiral := spiral_of(base)):
+        return None
+    spiral = _real_spiral(base, spiral)
+    if base.fixed or replace(base, spiral=spiral).hamiltonian.dtype.kind != "c":
+        return spiral
+    for steps in np.eye(len(spiral.angles)):
+        grid = np.outer(np.arange(RULES.angles) * 2 * math.pi / RULES.angles, steps)
+        found = [_mean_field(base, spiral.turned(x), settings.seed) for x in grid]
+        _, supercell, start = max(found, key=lambda x: round(x[0], 6))
+        spiral = supercell.spiral
+    small = Settings(min(settings.chi, RULES.quick.chi), seed=settings.seed)
     return unwound(supercell, small, start, Log())[0].spiral

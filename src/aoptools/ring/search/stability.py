@@ -135,9 +135,9 @@ class Check:
                 continue
             valley = _valley(tangent, max(4, RULES.momenta // supercell.N))
             excitation = valley.excitation
-            if any(math.isclose(excitation.energy, x, rel_tol=1e-2) for x in seen):
-                continue  # a symmetry relates the two sectors
-            seen.append(excitation.energy)
+            level = excitation.energy
+            if any(math.isclose(level, x, rel_tol=1e-2) for x in seen):
+                continue  # a symmetry relates it to a stable sector
             if os.environ.get("V"): print("   coarse", sector.charge, bool(sector.string), excitation[:2], valley.curvature, doubt)
             for chi in sorted({min(self._state.chi, RULES.large), self._state.chi}):
                 if excitation.energy < doubt:
@@ -147,4 +147,6 @@ class Check:
             instability = Instability(sector, excitation, valley.density(depth))
             if self.exceeds_error(instability.gain):
                 found.append(instability)
-        return sorted(found, key=lambda x: x.excitation.energy)
+            else:
+                seen.append(level)
+        return sorted(found, key=lambda x: x.excitation.energy * (1 + 1e-2 * bool(x.sector.string) * (abs(math.sin(x.excitation.k)) - 0.2)))

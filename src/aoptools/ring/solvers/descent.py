@@ -26,11 +26,12 @@ class _Isometries:
 
     def __init__(self, lefts: Sequence[Blocks], near: MixedRing) -> None:
         # Any unitary on the right leg would do. This one keeps the old R a good guess.
-        pairs = zip(bond_matrices(lefts, near.centres[0]), near.centres, strict=True)
+        tol = _INNER * min(near.residual, 0.1)
+        pairs = zip(bond_matrices(lefts, near.centres[0], tol), near.centres, strict=True)
         centres = [C @ (C.H @ old).polar() for C, old in pairs]
         self._lefts, self._centres = lefts, following(centres)
         middles = _times(lefts, self._centres)
-        self.ring = ring = near.replaced(middles, centres, _INNER * min(near.residual, 0.1))
+        self.ring = ring = near.replaced(middles, centres, tol)
         self.value = ring.value
         self.noise = _INNER * ring.residual**2 + 1e-14 / near.cell.scale
         self.gradient = 2 * joined(_times(ring.outside, [C.H for C in self._centres]))

@@ -172,7 +172,8 @@ def converge(
         residual = iterate.residual
         if not iterate.final or residual < mark / 2:
             mark, slow, stalled = residual if iterate.final else math.inf, 0, 0
-        if not iterate.value <= value + 0.1 * residual**2:
+        # A frustrated state creeps towards a superposition: its value rises for ever.
+        if not (iterate.value <= value + 0.1 * residual**2 or residual > truncation):
             value, stalled = iterate.value, 0
         truncation = truncation if math.isnan(iterate.truncation) else iterate.truncation
         slow, stalled = slow + 1, stalled + 1

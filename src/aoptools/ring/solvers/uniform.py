@@ -49,34 +49,39 @@ def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blo
     return isometries, matrices[1:]
 
 
-def _left_orthonormal(
-    tensors: Sequence[Blocks], guess: Blocks
-) -> tuple[list[Blocks], list[Blocks]]:
-    """Solve C A = A_L C', up to factors, for the isometries A_L and the matrix C' behind each.
-
-    The fixed point of <A|A> is the square of C, so it holds half of its digits.
-    That of <A_L|A> is C itself; iterating it recovers the rest.
-    """
+def _root_of_fixed_point(tensors: Sequence[Blocks], guess: Blocks) -> Blocks:
+    """The fixed point of <A|A> is the square of C, so this has half of its digits."""
 
     def root(square: Array) -> Array:
         weights, basis = np.linalg.eigh(square + square.conj().T)
         return np.sqrt(abs(weights))[:, None] * basis.conj().T
 
     square = leading_eigenpair(overlap_transfer(tensors, tensors), (guess.H @ guess).flat).vector
-    C, previous = guess.like(square).mapped(root).qr()[1].normalised(), math.inf
+    return guess.like(square).mapped(root)
+
+
+def _left_orthonormal(
+    tensors: Sequence[Blocks], guess: Blocks, tol: float = 0.0
+) -> tuple[list[Blocks], list[Blocks]]:
+    """Solve C A = A_L C', up to factors, for the isometries A_L and the matrix C' behind each.
+
+    The fixed point of <A_L|A> is C itself, so iterating it recovers all digits. With a `tol`,
+    the guess must be close.
+    """
+    C = guess if tol else _root_of_fixed_point(tensors, guess)
+    C, previous = C.qr()[1].normalised(), math.inf
     while True:
         lefts, matrices = _swept(tensors, C)
         error = (matrices[-1] - C).norm()
-        if not 1e-14 < error < previous / 2:
+        if not max(tol, 1e-14) < error < previous / 2:
             return lefts, matrices
-        previous = error
-        fixed = leading_eigenpair(overlap_transfer(tensors, lefts), matrices[-1].flat).vector
-        C = C.like(fixed).qr()[1]
+        previous, transfer = error, overlap_transfer(tensors, lefts)
+        C = C.like(leading_eigenpair(transfer, matrices[-1].flat, tol / 10).vector).qr()[1]
 
 
-def bond_matrices(lefts: Sequence[Blocks], guess: Blocks) -> list[Blocks]:
+def bond_matrices(lefts: Sequence[Blocks], guess: Blocks, tol: float = 0.0) -> list[Blocks]:
     """The C of each bond for which left C' = C right, with right isometries."""
-    matrices = _left_orthonormal([mirrored(A) for A in reversed(lefts)], guess.T)[1]
+    matrices = _left_orthonormal([mirrored(A) for A in reversed(lefts)], guess.T, tol)[1]
     return [C.T for C in reversed(matrices)]
 
 
