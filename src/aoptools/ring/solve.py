@@ -84,6 +84,9 @@ def restart_supercell(
         new = Supercell.checked(model, mirror, chi, length, epsilon, fixed, conserve)
     cut = old.repeated(length // old.N, new.whole)
     new = replace(new, conserve=conserve if not new.epsilon else False)
+    if old.spiral and new.free and not new.epsilon and is_conserved(model, old.spiral.symmetry):
+        symmetry = stored_symmetry(model, *old.spiral.symmetry.description)
+        new = replace(new, spiral=replace(old.spiral, symmetry=symmetry))
     names = [x.name for x in old.symmetry.charges]
     is_kept = (
         set(names[: new.fixed]) == set(new.means)

@@ -15,7 +15,7 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.finish import Finish, finish_best
 from aoptools.ring.search.escape import finish_chain, stabilised
-from aoptools.ring.search.spirals import first_spiral
+from aoptools.ring.search.spirals import first_spiral, untwisted
 from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
 from aoptools.ring.search.separation import is_separated
@@ -267,6 +267,8 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     result = _search(asked, settings, start, log)
     if not asked.epsilon:
         result = stabilised(result, settings, log, asked.free)
+    if result.subject.spiral and not result.is_misfit and (plain := untwisted(result)):
+        result = finish_chain(plain[0], settings, plain[1], log, explore=False)
     if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):
         return result.flagged(
             "Domains of two other fillings have a lower energy than this state. "

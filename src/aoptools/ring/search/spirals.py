@@ -6,12 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from aoptools.linalg.anderson import Anderson
+from aoptools.linalg.arrays import dagger
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.ring.cells.cell import overlap_transfer
+from aoptools.ring.search.finish import Finish
 from aoptools.models.charges import basis, conserved
 from aoptools.models.products import Product
 from aoptools.models.spiral import Spiral
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.starts import product_start
+from aoptools.ring.search.starts import moved_start, product_start, turned
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 from aoptools.ring.solvers.mixed import MixedRing
@@ -20,6 +25,7 @@ from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
 
 _ROUNDING = 1e-14
+_UNCHANGED = 1e-8  # of the overlap of one cell
 
 
 def spiral_of(supercell: Supercell) -> Spiral | None:
@@ -66,6 +72,23 @@ def unwound(
         step = mixer.next(angles, np.array(spiral.angles).copy, value, outcome.iterate.residual**2)
         supercell = replace(supercell, spiral=supercell.spiral.turned(step - angles))
     return best[1:] if best else (supercell, start)
+
+
+def untwisted(result: Finish) -> tuple[Supercell, Start] | None:
+    """A state that the turn leaves unchanged needs no spiral: its bonds can take the turn."""
+    source: Supercell = result.subject
+    target, N = replace(source, spiral=None), source.N
+    first = moved_start(Start(result.uniform.lefts, result.uniform.centres), source, target)
+    frames = ((target.frame(i), source.frame(i), source.frame(i + N)) for i in range(N))
+    turns = [dagger(own) @ later @ dagger(now) @ own for own, now, later in frames]
+    dense = turned(target, [A.dense() for A in first.lefts], turns)
+    second = [Blocks.of_dense(x, *A.legs) for x, A in zip(dense, first.lefts, strict=True)]
+    unit = Blocks.identity(first.lefts[0].legs[0]).astype(complex)
+    overlap = leading_eigenpair(overlap_transfer(second, first.lefts), unit.flat, which="magnitude")
+    if 1 - abs(overlap.value) > _UNCHANGED:
+        return None
+    lefts = [*first.lefts[:-1], first.lefts[-1] @ unit.like(overlap.vector).polar().H]
+    return target, first._replace(lefts=lefts, residual=result.outcome.iterate.residual)
 
 
 def _real_spiral(base: Supercell, spiral: Spiral) -> Spiral:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from aoptools.models.charges import stored_symmetry
 from aoptools.models.cylinder import Cylinder
 from aoptools.models.line import Line
 from aoptools.models.products import Product
+from aoptools.models.spiral import Spiral, conserving
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
@@ -39,6 +41,13 @@ def charges_text(record: Record) -> str:
     return ", ".join(f"{name} = {mean:g}" for name, mean in stored_charges(record).items())
 
 
+def _stored_spiral(record: Record, model: Line) -> Spiral | None:
+    if not (turn := json.loads(record.attributes.get("spiral", "{}"))):
+        return None
+    symmetry = stored_symmetry(model, turn["axis"], dict.fromkeys(turn["angles"], 0))
+    return Spiral(symmetry, tuple(turn["angles"].values()))
+
+
 class State(Result):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
@@ -56,7 +65,7 @@ class State(Result):
 
     @property
     def N(self) -> int:
-        """The sites after which the state repeats."""
+        """The sites after which the state repeats, but for the turn of a `spiral`."""
         return self._supercell.N
 
     @property
@@ -83,6 +92,12 @@ class State(Result):
                 f"A would have more than 2^{math.log2(MAX_ENTRIES):.0f} entries, for {self.N} "
                 f"sites at chi = {self.chi}. Use `expect`, which does not need it."
             )
+        if supercell.spiral:
+            warnings.warn(
+                f"A is the first cell of a spiral, which turns by {self.spiral} a site. "
+                "Use `expect`, which knows that; or give N for a state that repeats.",
+                stacklevel=2,
+            )
         tensors = [A.dense() for A in self._uniform.weighed(0.5)]
         tensors = turned(supercell, tensors, [supercell.frame(site) for site in range(self.N)])
         return fused_tensor(tensors).transpose(1, 0, 2)[:, order][:, :, order]
@@ -99,7 +114,14 @@ class State(Result):
 
     @cached_property
     def _bond_energies(self) -> Array:
-        return self.model._bond_energies(self.N, self._expect_product)
+        return self.model._bond_energies(self.N, self._energy_of)
+
+    def _energy_of(self, term: Product) -> complex:
+        """Parts that change a spiral's charges cancel along the line, but not within one cell."""
+        if not (spiral := self._supercell.spiral):
+            return self._expect_product(term)
+        parts = conserving(self.model, spiral.symmetry, term)
+        return sum(self._expect_product(part) for _, part in parts)
 
     def _ring(self, tol: float) -> MixedRing:
         start = Start(self._uniform.lefts, self._uniform.centres)
@@ -151,6 +173,10 @@ class State(Result):
         }
         record.attributes |= {"model": self.model._to_json(), "epsilon": supercell.epsilon}
         record.attributes["charges"] = json.dumps(sector)
+        if spiral := supercell.spiral:
+            axis, moduli = spiral.symmetry.description
+            angles = dict(zip(moduli, spiral.angles, strict=True))
+            record.attributes["spiral"] = json.dumps({"axis": axis, "angles": angles})
         record.add("tensor_sites", supercell.sizes, "cell_tensor")
         store_uniform(record, self._uniform)
         if supercell.rotation is not None:
@@ -176,12 +202,14 @@ class State(Result):
             stored_symmetry(model, sector.get("axis", "z"), sector.get("moduli", {})),
             tuple(sector.get("totals", ())),
             sector.get("fixed", 0),
+            spiral=_stored_spiral(record, model),
         )
         return cls(supercell, stored_uniform(record, supercell.physical), Run.stored(record))
 
     def __repr__(self) -> str:
-        charges = f" charges={self.charges}" * bool(self.charges)
+        named = {"charges": self.charges, "spiral": self.spiral}
+        extras = "".join(f" {name}={x}" for name, x in named.items() if x)
         return (
-            f"<State energy={self.energy:.12g} N={self.N} chi={self.chi}{charges} "
+            f"<State energy={self.energy:.12g} N={self.N} chi={self.chi}{extras} "
             f"converged={self.converged}>"
         )
