@@ -59,7 +59,7 @@ class Rules(NamedTuple):
     # Stopping.
     slow: int = 15  # iterations in which the residual does not halve
     negligible: float = 1e-2  # a slow residual that is accepted, over the truncation residual
-    stalled: int = 100  # slow iterations in which the value does not rise either
+    stalled: int = 100  # slow iterations in which the value hardly rises either
 
     # Product states to start from.
     starts: int = 8  # random ones for each period, real and as many complex
@@ -73,6 +73,8 @@ class Rules(NamedTuple):
     large: int = 64
     quick: Effort = Effort(4, 4, 2, 4, 1.0, 300)  # for every run: a few milliseconds
     thorough: Effort = Effort(8, 8, 6, 60, 0.2, 0.5)  # if the result is in doubt
+    long: Effort = Effort(24, 8, 6, 12, 0.2, 0.5)  # if the order may be incommensurate,
+    gapless: float = 1e-6  # as it is not if the truncation residual is below this
     bands: Effort = Effort(0, 32, 3, 25, 0.7, 1.0)  # enough to tell how bands share a filling
     promise: float = 2.0  # what a gapless state has yet to gain, over the error of such a trial
     margin: float = 0.7  # of the truncation error, by which a shorter cell may fall short

@@ -15,8 +15,9 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.finish import Finish, finish_best
 from aoptools.ring.search.escape import finish_chain, stabilised
-from aoptools.ring.search.spirals import first_spiral, untwisted
+from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
 from aoptools.ring.search.meanfield import product_states
+from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
 from aoptools.ring.search.separation import is_separated
 from aoptools.ring.search.starts import moved_start, product_start, random_start
@@ -225,14 +226,12 @@ def _checked_sector(result: Finish, guide: Trial) -> Finish:
     )
 
 
-def _search(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
+def _search(
+    asked: Supercell, base: Supercell, trials: Trials, settings: Settings, start: Start | None, log: Log
+) -> Finish:
     is_free, asked = asked.free, replace(asked, free=asked.free and start is None)
     if not settings.grow and not (asked.symmetry.charges or asked.conserve):
         return finish_chain(asked, settings, start, log, explore=False)
-    base = _shortest(asked)
-    if asked.free and not asked.epsilon:
-        base = replace(base, spiral=first_spiral(base, settings))
-    trials = functools.cache(functools.partial(_trials, base, settings, asked.free))
     guide = trials(RULES.quick)[0]
     if start is not None:
         result = _with_given_length(asked, trials(RULES.quick), settings, start, log)
@@ -264,9 +263,20 @@ def _search(asked: Supercell, settings: Settings, start: Start | None, log: Log)
 
 
 def search_chain(asked: Supercell, settings: Settings, start: Start | None, log: Log) -> Finish:
-    result = _search(asked, settings, start, log)
-    if not asked.epsilon:
-        result = stabilised(result, settings, log, asked.free)
+    may_turn, is_chosen = asked.free and not asked.epsilon, asked.free and start is None
+    if may_turn and start:
+        asked = replace(asked, spiral=spiral_for(asked, start))
+    base = _shortest(replace(asked, free=is_chosen))
+    if may_turn and not start:
+        base = replace(base, spiral=first_spiral(base, settings))
+    trials = functools.cache(functools.partial(_trials, base, settings, is_chosen))
+    if asked.epsilon:
+        return _search(asked, base, trials, settings, start, log)
+    brisk = replace(settings, patience=RULES.safe_steps)
+    is_cheap = is_chosen and settings.chi <= RULES.large and not asked.conserve
+    result = _search(asked, base, trials, brisk if is_cheap else settings, start, log)
+    if is_chosen or not result.is_misfit:
+        result = stabilised(result, Periods(trials, brisk, log), brisk, log, asked.free, is_chosen)
     if result.subject.spiral and not result.is_misfit and (plain := untwisted(result)):
         result = finish_chain(plain[0], settings, plain[1], log, explore=False)
     if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):

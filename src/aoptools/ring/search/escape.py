@@ -12,6 +12,7 @@ import numpy as np
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import Finish, finish
+from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.seeding import seeded
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
 from aoptools.ring.search.stability import Check, Instability
@@ -55,9 +56,9 @@ def _escapes(
         yield target, seeded(source, result.uniform, found, target, momentum, chi)
 
 
-def _doubts(result: Finish, settings: Settings, is_free: bool) -> list[_Doubt]:
+def _doubts(result: Finish, settings: Settings, is_free: bool, floor: float) -> list[_Doubt]:
     supercell: Supercell = result.subject
-    check, N, scale = Check(supercell, result.uniform, settings), supercell.N, supercell.terms.scale
+    check, N, scale = Check(supercell, result.uniform, settings, floor), supercell.N, supercell.terms.scale
     spiral, gain = currentless(supercell, result.uniform)
     if check.exceeds_error(gain):
         starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)] * is_free
@@ -102,21 +103,28 @@ def _escaped(result: Finish, doubts: list[_Doubt], settings: Settings, log: Log)
     return best
 
 
-def stabilised(result: Finish, settings: Settings, log: Log, is_free: bool) -> Finish:
-    """`is_free` says whether the cell may change."""
+def stabilised(
+    result: Finish, periods: Periods, settings: Settings, log: Log, is_free: bool, is_chosen: bool
+) -> Finish:
+    """`is_free` says whether the cell may change, and `is_chosen` whether the solver chose it."""
+    doubts: list[_Doubt] = []
     for attempt in range(RULES.attempts, -1, -1):
-        if result.is_misfit and len(log.steps) >= settings.max_iterations:
-            break
-        if not (doubts := _doubts(result, settings, is_free)):
-            break
-        rival = _escaped(result, doubts, settings, log) if attempt else result
-        if rival is result:
-            mend = "Raise chi" if is_free else "Leave N out, or raise chi"
-            return result.flagged(
-                f"The state is not the ground state: {doubts[0].reason}. "
-                f"{mend}; or choose the filling with `fixed`."
-            )
-        if rival.is_misfit:
-            return rival
-        result = rival
-    return result
+        checked = periods.best(result, is_free, is_chosen)
+        if checked.is_misfit and len(log.steps) >= settings.max_iterations:
+            return checked
+        doubts = _doubts(checked, settings, is_free, periods.doubt)
+        result = _escaped(checked, doubts, settings, log) if attempt else checked
+        if result is checked:
+            if not (result.outcome.gave_up and len(log.steps) < settings.max_iterations):
+                break
+            # Nothing better is in sight, so this cell is worth the wait.
+            settings, start = replace(settings, patience=math.inf), result.outcome.iterate.A
+            result = finish_chain(result.subject, settings, start, log, explore=False)
+        is_chosen = is_free
+    if not doubts:
+        return periods.with_doubt(result)
+    mend = "Raise chi" if is_free else "Leave N out, or raise chi"
+    return result.flagged(
+        f"The state is not the ground state: {doubts[0].reason}. "
+        f"{mend}; or choose the filling with `fixed`."
+    )

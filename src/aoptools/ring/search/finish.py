@@ -84,7 +84,7 @@ def finish(
     )
 
 
-def _better(first: Finish, second: Finish) -> Finish:
+def better(first: Finish, second: Finish) -> Finish:
     """A converged state gives way to a flagged one only if that is clearly better."""
     if first.is_misfit == second.is_misfit:
         return max(first, second, key=lambda result: result.value)
@@ -104,7 +104,8 @@ def finish_best(
     A large run is too dear to go on with in a cell that frustrates it.
     """
     quick, effort, is_large = trials(RULES.quick), RULES.thorough, settings.chi > RULES.large
-    best, tried = run(quick[0], replace(settings, patient=not is_large)), [quick[0].shape]
+    best = run(quick[0], replace(settings, patience=0) if is_large else settings)
+    tried = [quick[0].shape]
     least = max((t.value - t.error for t in quick if not t.superposed), default=-math.inf)
     doubtful = best.is_misfit or (log.frustrated and not is_large) or best.value < least - 1e-9
     if not doubtful or len(log.steps) >= settings.max_iterations:
@@ -115,15 +116,16 @@ def finish_best(
     # A cell promises more if its trial beats the result, or clearly beats the result's own trial.
     own = next((trial for trial in thorough if trial.shape == tried[0]), thorough[0])
     bar = own.value + 3 * own.error
-    if best.outcome.gave_up:  # by an order that may be too weak for the trials to show
+    if best.outcome.gave_up and is_large:  # by an order that may be too weak for the trials to show
         rival = next((t for t in thorough if t.length > own.length or t.value > bar), own)
         best, tried, bar = run(rival, settings), [rival.shape], math.inf
     for trial in thorough:
         if len(tried) == RULES.attempts or len(log.steps) >= settings.max_iterations:
             break
         promising = trial.value > min(best.value, bar) + 1e-9
-        if promising or (best.is_misfit and trial.shape not in tried):
-            best = _better(best, run(trial, settings))
+        has_failed = best.is_misfit and not best.outcome.gave_up
+        if promising or (has_failed and trial.shape not in tried):
+            best = better(best, run(trial, settings))
             tried.append(trial.shape)
             if not best.is_misfit:
                 break

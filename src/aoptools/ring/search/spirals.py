@@ -52,6 +52,14 @@ def currentless(supercell: Supercell, state: UniformState) -> tuple[Spiral | Non
     return spiral, gain / supercell.terms.scale
 
 
+def spiral_for(supercell: Supercell, start: Start) -> Spiral | None:
+    """A start from another model may carry a current in this one."""
+    if not supercell.spiral and supercell.hamiltonian.dtype.kind != "c":
+        return None
+    spiral, gain = currentless(supercell, UniformState.of(start.lefts, start.centres[0]))
+    return spiral if gain > start.residual**2 + _ROUNDING else supercell.spiral
+
+
 def unwound(
     supercell: Supercell, settings: Settings, start: Start, log: Log
 ) -> tuple[Supercell, Start]:

@@ -105,8 +105,10 @@ def _followed(excitation: Excitation, tangent: Tangent) -> Excitation:
 class Check:
     """It builds the baths of the whole state only if a small copy leaves a doubt."""
 
-    def __init__(self, supercell: Supercell, state: UniformState, settings: Settings) -> None:
+    def __init__(self, supercell: Supercell, state: UniformState, settings: Settings, floor: float) -> None:
+        """A gain per site below the `floor` counts as none."""
         self._supercell, self._state = supercell, state
+        self._floor = max(floor * supercell.N, _NOISE**2)
         self._is_hasty = bool(settings.tol or settings.error) or state.chi > RULES.large
         self._rings: dict[int, MixedRing] = {}
 
@@ -123,7 +125,7 @@ class Check:
 
     def exceeds_error(self, gain: float) -> bool:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
-        return gain > _NOISE**2 and gain > self._error
+        return gain > self._floor and gain > self._error
 
     def instabilities(self) -> list[Instability]:
         """Those that promise more than the error of the state, the deepest first."""

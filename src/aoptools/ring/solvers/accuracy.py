@@ -37,10 +37,10 @@ def _smaller(ring: MixedRing) -> Stage | None:
     return stage_of(_settled(cut)) if cut else None
 
 
-def estimated_error(ring: MixedRing) -> float:
+def estimated_error(ring: MixedRing, doubt: float = 0.0) -> float:
     """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
     better = max(ring, _settled(ring), key=lambda x: x.value)
-    return Accuracy(better, drift=better.value - ring.value).error
+    return Accuracy(better, drift=better.value - ring.value + doubt).error
 
 
 class Accuracy:

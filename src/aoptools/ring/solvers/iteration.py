@@ -80,7 +80,7 @@ class Settings:
     # In canonical gauge, as fractions of the truncation residual:
     ready: float | None = None  # chi grows once the residual is below this; see `Rules`
     enough: float = 0.0  # the run may end here, whatever `tol` is
-    patient: bool = True  # else the run ends if it is frustrated before it has filled its bonds
+    patience: float = math.inf  # frustrated iterations, before the run has filled its bonds
     error: float | None = None  # of the energy, relative: chi grows no further than this needs
 
     def __post_init__(self) -> None:
@@ -146,7 +146,7 @@ class Outcome(NamedTuple):
     problem: str = ""  # empty if it converged
     truncation: float = math.nan  # as last measured
     needs_more: bool = False  # the problem is only that `error` takes a larger chi
-    gave_up: bool = False  # see `Settings.patient`
+    gave_up: bool = False  # see `Settings.patience`
 
 
 def _short_of(settings: Settings, iterate: Iterate) -> str:
@@ -166,20 +166,21 @@ def converge(
     beside the truncation: what then remains are nearly flat directions of the energy.
     """
     tol, best = settings.target(cell), None
-    mark, value, truncation, slow, stalled = math.inf, -math.inf, math.nan, 0, 0
+    mark, value, truncation, slow, stalled, frustrated = math.inf, -math.inf, math.nan, 0, 0, 0
     for iterate in method.iterates(cell, settings, start):
         log.record(iterate)
         residual = iterate.residual
         if not iterate.final or residual < mark / 2:
             mark, slow, stalled = residual if iterate.final else math.inf, 0, 0
         # A frustrated state creeps towards a superposition: its value rises for ever.
-        if not (iterate.value <= value + 0.1 * residual**2 or residual > truncation):
+        rise = max(0.1 * residual**2, RULES.rough * truncation**2)
+        if not (iterate.value <= value + rise or residual > truncation):
             value, stalled = iterate.value, 0
         truncation = truncation if math.isnan(iterate.truncation) else iterate.truncation
         slow, stalled = slow + 1, stalled + 1
-        enough = max(
-            settings.enough, RULES.negligible * (settings.tol is None and slow > RULES.slow)
-        )
+        enough = settings.enough
+        if settings.tol is None and slow > RULES.slow:
+            enough = max(enough, RULES.settled_share if slow > RULES.stalled else RULES.negligible)
         if settings.error and settings.tol is None:
             enough = max(enough, RULES.measurable * (1 if iterate.error <= settings.error else 0.2))
         if iterate.final and (residual <= tol or residual < enough * truncation):
@@ -188,8 +189,10 @@ def converge(
             return Outcome(iterate, "", truncation)
         if best is None or not (cell.variational and iterate.value < best.value - residual**2):
             best = iterate
-        if iterate.frustrated and not settings.patient and residual > RULES.measurable * truncation:
-            return Outcome(best, "The cell frustrates the state: try another N.", gave_up=True)
+        frustrated += iterate.frustrated and residual > RULES.measurable * truncation
+        if frustrated > settings.patience:
+            problem = "The cell frustrates the state: try another N."
+            return Outcome(best, problem, truncation, gave_up=True)
         if len(log.steps) >= settings.max_iterations or stalled > RULES.stalled:
             break
     assert best is not None

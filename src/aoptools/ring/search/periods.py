@@ -1,0 +1,76 @@
+"""Orders of a long period, or of none.
+
+If H has no U(1) charge, no spiral can take up the pitch of an incommensurate order. The state
+then locks to its cell, and may be stable there. Only trials in long cells show that.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from aoptools.models.charges import NO_SYMMETRY, conserved
+from aoptools.ring.cells.limits import fits
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES, Effort
+from aoptools.ring.search.finish import Finish, better, finish
+from aoptools.ring.search.trials import Candidate, Trial, ranked
+from aoptools.ring.solvers.accuracy import estimated_error
+from aoptools.ring.solvers.iteration import Log, Settings
+from aoptools.ring.solvers.mixed import MixedRing
+
+
+class Periods:
+    def __init__(
+        self, trials: Callable[[Effort], Sequence[Trial]], settings: Settings, log: Log
+    ) -> None:
+        self._trials, self._settings, self._log = trials, settings, log
+        self._has_run = False
+        self.doubt = 0.0  # of the value per site: the trials tell periods apart no better
+
+    def _is_in_doubt(self, result: Finish, is_chosen: bool) -> bool:
+        supercell: Supercell = result.subject
+        length = max(self._trials(RULES.quick)[0].length, supercell.N * is_chosen)
+        return (
+            (length > 2 * supercell.terms.period or self._log.frustrated)
+            and (result.is_misfit or result.outcome.truncation > RULES.gapless)
+            and not conserved(supercell.model, NO_SYMMETRY, discrete=False).charges
+        )
+
+    def best(self, result: Finish, is_free: bool, is_chosen: bool) -> Finish:
+        """`is_chosen` says that the solver chose the result's cell, and `is_free` that it may."""
+        if self._has_run or not self._is_in_doubt(result, is_chosen):
+            return result
+        self._has_run, settings, log = True, self._settings, self._log
+        x: Supercell = result.subject
+        best = next(t for t in self._trials(RULES.long) if fits(t.subject.cell, settings.least_chi))
+        if best.length <= 2 * x.terms.period:
+            return result
+        self.doubt = best.error
+        itself = Candidate(x, x.hamiltonian, x.N, result.outcome.iterate.A)
+        (own,) = ranked([itself], settings, RULES.long)
+        is_as_good = own.value >= best.value - RULES.margin * best.error - 1e-9
+        if is_as_good and not result.is_misfit:
+            return result
+        if not is_free or x.conserve or len(log.steps) >= settings.max_iterations:
+            problem = f"The state is locked to its cell: N = {best.length} has a lower energy."
+            return result if is_as_good else result.flagged(problem)
+        # The order slides almost freely, so the residual falls slowly and gains nothing.
+        settings = replace(settings, enough=0 if settings.tol else RULES.long.settled)
+        y: Supercell = best.subject
+        return better(result, finish(y, y.cell, y.N, settings, best.iterate.A, log, explore=False))
+
+    def with_doubt(self, result: Finish) -> Finish:
+        """Its error counts the doubt about the period."""
+        if not self.doubt:
+            return result
+        supercell, outcome, asked = result.subject, result.outcome, self._settings.error
+        ring = MixedRing.of(supercell.hamiltonian, outcome.iterate.A, 1e-8)
+        error = estimated_error(ring, self.doubt * supercell.N)
+        result = result._replace(
+            outcome=outcome._replace(iterate=outcome.iterate._replace(error=error))
+        )
+        if not asked or error <= asked or outcome.problem:
+            return result
+        return result.flagged(
+            f"The order may be incommensurate, which leaves an error of about {error:.1e} in the "
+            f"energy, and {asked:.1e} was asked for. Ask for less."
+        )
