@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import eigsh
 
 from aoptools.models.exact import _lieb_wu_sea
 
@@ -94,28 +95,49 @@ def polarised_hubbard_energy(U, mu, h):
     ).fun
 
 
-def _ring_energy(couplings, h, g, length):
-    spins = 1 - 2 * np.indices((2,) * length, np.int8)
-    diagonal = -h * spins.sum(axis=0)
-    for r, J in enumerate(couplings, 1):
-        diagonal = diagonal + J * (spins * np.roll(spins, r, axis=0)).sum(axis=0)
-    if not g:
-        return diagonal.min() / length
+def _spins(words, length):
+    return 1 - 2 * (words[:, None] >> np.arange(length) & 1).astype(np.int8)
 
-    def apply(vector):
-        x = vector.reshape(diagonal.shape)
-        return (diagonal * x - g * sum(np.flip(x, axis) for axis in range(length))).ravel()
 
-    start = np.exp(10 * (diagonal.min() - diagonal)).ravel()
-    operator = LinearOperator((diagonal.size,) * 2, apply, dtype=float)
-    return eigsh(operator, 1, which="SA", v0=start, tol=1e-11)[0][0] / length
+def _fields(couplings, spins):
+    """Of the neighbours of each spin in rings."""
+    pairs = enumerate(couplings, 1)
+    return sum(J * (np.roll(spins, r, axis=1) + np.roll(spins, -r, axis=1)) for r, J in pairs)
+
+
+def _dressed(couplings, h, g, pattern):
+    """Among the states that differ from a ring of this pattern by up to four flips.
+
+    The ring holds it three times or more, so that it cannot tunnel into a shifted pattern.
+    """
+    pattern = np.tile(pattern, max(3, -(-20 // len(pattern))))
+    bits, words = 1 << np.arange(len(pattern)), np.zeros(1, int)
+    for _ in range(4):
+        words = np.union1d(words, words[:, None] | bits)
+    spins = pattern * _spins(words, len(pattern))
+    energies = np.sum(spins * (_fields(couplings, spins) / 2 - h), axis=1)
+    rows, flipped = np.nonzero(words[:, None] & bits)
+    fewer = np.searchsorted(words, words[rows] ^ bits[flipped])
+    flips = coo_array((np.full(len(rows), -g), (rows, fewer)), (len(words),) * 2)
+    matrix = (flips + flips.T + diags_array(energies)).tocsr()
+    start = np.exp(-10 * np.bitwise_count(words).astype(float))
+    return eigsh(matrix, 1, which="SA", v0=start, tol=1e-13)[0][0] / len(pattern)
 
 
 def ising_energy(couplings, h, g):
-    """J_r Z[0] Z[r] - h Z - g X, as the lowest of the rings of 9 to 16 sites.
+    """J_r Z[0] Z[r] - h Z - g X for a small g and a range of up to 4, whose periods are at most 16.
 
-    That is exact for g = 0 and a range of up to 4, whose periods are at most 16.
+    All patterns are ranked with the first correction in g, and the best are dressed.
     """
-    classical = {length: _ring_energy(couplings, h, 0, length) for length in range(9, 17)}
-    close = (n for n, x in classical.items() if x <= min(classical.values()) + g)
-    return min(_ring_energy(couplings, h, g, length) for length in close)
+    ranked = {}
+    for length in range(1, 17):
+        spins = _spins(np.arange(2**length), length)
+        fields = _fields(couplings, spins)
+        costs = 2 * spins * (h - fields)  # of a flip
+        gains = np.hypot(costs / 2, g) - abs(costs) / 2
+        energies = np.mean(spins * (fields / 2 - h) - gains, axis=1)
+        ranked.setdefault(round(energies.min(), 12), spins[np.argmin(energies)])
+    if not g:
+        return min(ranked)
+    close = (x for x in sorted(ranked)[:3] if x < min(ranked) + g**2)
+    return min(_dressed(couplings, h, g, ranked[x]) for x in close)

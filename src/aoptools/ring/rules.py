@@ -66,6 +66,7 @@ class Rules(NamedTuple):
     sweeps: int = 14  # that relax them: enough to tell valleys apart
     distinct: float = 2e-3  # values that differ by less belong to one valley
     rival: float = 0.4  # quantum fluctuations can reverse valleys that lie this close
+    windows: int = 256  # states of the sites that a term spans, less one, to search them all
     flat: float = 3e-2  # the slope below which a start has reached its valley's floor
 
     # The search. Above a large chi, charges pay; below, a state that breaks them is as quick, and

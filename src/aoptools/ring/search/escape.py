@@ -1,5 +1,6 @@
 """Leave a state that cannot be the ground state, or else flag it."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,11 +12,12 @@ import numpy as np
 
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.finish import Finish, finish
+from aoptools.ring.search.finish import SUPERPOSED, Finish, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.seeding import seeded
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
 from aoptools.ring.search.stability import Check, Instability
+from aoptools.ring.search.starts import collapsed
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 import os
@@ -31,7 +33,12 @@ def finish_chain(
 ) -> Finish:
     if start and supercell.spiral and supercell.cell.dtype.kind == "c":
         supercell, start = unwound(supercell, settings, start, log)
-    return finish(supercell, supercell.cell, supercell.N, settings, start, log, explore)
+    run = functools.partial(finish, supercell, supercell.cell, supercell.N, settings)
+    result = run(start, log, explore)
+    may_go_on = result.outcome.problem == SUPERPOSED and len(log.steps) < settings.max_iterations
+    if may_go_on and (part := collapsed(result.uniform)):
+        return run(part, log, explore=False)
+    return result
 
 
 def _escapes(

@@ -15,6 +15,8 @@ from aoptools.ring.solvers.iteration import Log, Outcome, Settings, Start, conve
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 
+SUPERPOSED = "The state is a superposition of ordered states that do not fit its cell. Try another N."
+
 
 class Finish(NamedTuple):
     subject: Any  # a supercell or a cluster
@@ -79,9 +81,7 @@ def finish(
         RULES.longest_correlation * uniform.chi**power
     ):
         return result
-    return result.flagged(
-        "The state is a superposition of ordered states that do not fit its cell. Try another N."
-    )
+    return result.flagged(SUPERPOSED)
 
 
 def better(first: Finish, second: Finish) -> Finish:

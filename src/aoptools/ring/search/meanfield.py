@@ -4,6 +4,7 @@ The solvers only go downhill. These starts put them into the right valley: of tw
 degenerate orders, for instance, or of an order that needs complex numbers.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, gaussian
 from aoptools.models.mpo import Link
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.cycles import alphabet, best_rings
 
 
 def _lengths(vectors: Array) -> Array:
@@ -63,12 +65,33 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
     return states, values, np.maximum.reduceat(slopes, starts)
 
 
+def _longer_crystal(tensors: Array, span: int, rings: Sequence[Array], longest: int) -> Array | None:
+    """A ring that beats the first of `rings`, spelled with the states that these hold."""
+    period, d = len(tensors), tensors.shape[-1]
+    windows = d ** (span - 1)  # no best ring has more periods than that
+    if windows * period <= RULES.quick.sites or not 1 < windows <= RULES.windows:
+        return None
+    by_place = np.concatenate(rings).reshape(-1, period, d).swapaxes(0, 1)
+    letters = np.array([alphabet(vectors, d) for vectors in by_place])
+    rivals = [rings[0], *best_rings(tensors, letters, span, min(longest, windows * period))]
+    lengths = np.array([len(x) for x in rivals])
+    states, values, _ = _relaxed(tensors, span, np.concatenate(rivals), lengths)
+    best = int(np.argmax(values > values.max() - 1e-9))
+    return np.split(states, np.cumsum(lengths))[best] if best else None
+
+
 def product_states(
-    row: Sequence[Link], span: int, periods: Sequence[int], rng: np.random.Generator, every: bool
+    row: Sequence[Link],
+    span: int,
+    periods: Sequence[int],
+    rng: np.random.Generator,
+    every: bool,
+    longest: int = 0,
 ) -> list[list[Array]]:
     """The best state of each period as a vector a site, best first; then any close rivals.
 
-    Unless `every` period is wanted, those that are far behind are left out.
+    Unless `every` period is wanted, those that are far behind are left out. Last comes any
+    crystal of up to `longest` sites that is better than all of them.
     """
     tensors, lengths = _padded(row), np.repeat(periods, 2 * RULES.starts)
     is_real = np.tile(np.arange(2 * RULES.starts) < RULES.starts, len(periods)) & np.isrealobj(
@@ -95,4 +118,9 @@ def product_states(
             chosen.append(i)
     chosen = [i for i in chosen if every or values[i] > values.max() - 2 * RULES.rival]
     rings = np.split(states, np.cumsum(lengths)[:-1])
-    return [[x[:d] for x, d in zip(rings[i], dimensions, strict=False)] for i in chosen]
+    found = [rings[i] for i in chosen]
+    falling = [rings[i] for i in np.argsort(-values) if values[i] > -math.inf]
+    if longest and (crystal := _longer_crystal(tensors, span, falling, longest)) is not None:
+        found.append(crystal)
+    sizes = [link.site.dimension for link in row]
+    return [[x[:d] for x, d in zip(ring, itertools.cycle(sizes))] for ring in found]

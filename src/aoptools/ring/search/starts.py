@@ -10,8 +10,11 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, dagger, on_site
 from aoptools.linalg.blocks import Blocks, largest
+from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.linalg.legs import pipe, space
+from aoptools.linalg.moves import after
 from aoptools.models.charges import Symmetry
+from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.iteration import Start
@@ -57,6 +60,27 @@ def random_start(supercell: Supercell, near: Start, chi: int, rng: np.random.Gen
     tensors = [Blocks.random(pipe(m, s, True), n, rng, supercell.cell.dtype) for m, s, n in legs]
     uniform = UniformState.of(tensors)
     return Start(uniform.lefts, uniform.centres)
+
+
+def collapsed(state: UniformState) -> Start | None:
+    """One part of a superposition of states that each fit the cell; None if it is no such thing.
+
+    Then the transfer matrix has a second fixed point, with one value on the bond of each part.
+    """
+    lefts, weights = state.lefts, state.centres[0] @ state.centres[0]
+    unit, transfer = Blocks.identity(weights.rows), overlap_transfer(lefts, lefts)
+    start = Blocks.random(unit.rows, unit.rows, np.random.default_rng(0), lefts[0].dtype).flat
+    second = leading_eigenpair(lambda x: transfer(x) - unit.flat * np.vdot(weights.flat, x), start)
+    if abs(second.value - 1) > 1 / RULES.longest_correlation:
+        return None
+    parts = unit.like(second.vector)
+
+    def upper(x: Array) -> Array:
+        values, vectors = np.linalg.eigh(x)
+        return (vectors * (values > 0)) @ dagger(vectors)
+
+    part = UniformState.of([after((parts + parts.H).mapped(upper), lefts[0]), *lefts[1:]])
+    return Start(part.lefts, part.centres)
 
 
 def fused_tensor(tensors: Sequence[Array]) -> Array:

@@ -1,0 +1,49 @@
+"""The best rings of any length that a few states of a site can spell.
+
+A crystal of a long period hides from random starts, and a wrong crystal is stable. But with an
+alphabet of states, the best ring is a shortest closed path between windows of sites.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+
+
+def alphabet(vectors: Array, size: int) -> Array:
+    """The first vector, and then always the one that is most unlike those before."""
+    letters = vectors[:1]
+    while len(letters) < size:
+        likeness = np.sum(abs(vectors @ letters.conj().T) ** 2, axis=1)
+        letters = np.vstack([letters, vectors[np.argmin(likeness)]])
+    return letters
+
+
+def _window_values(means: Array, span: int, last: int) -> Array:
+    """Of the terms that end on the site `last`, by the letters of the window that ends there."""
+    left = np.zeros(means.shape[-1], means.dtype)
+    for site in range(last - span + 1, last + 1):
+        left[..., 0], left[..., -1] = 1, 0
+        left = np.tensordot(left, means[site % len(means)], (-1, 1))
+    return left[..., -1].real
+
+
+def best_rings(row: Array, letters: Array, span: int, longest: int) -> Iterator[Array]:
+    """One of each length, as a vector a site. `letters` is by [site of the period, which, S]."""
+    period, size = letters.shape[:2]
+    means = np.einsum("pls,pabst,plt->plab", letters.conj(), row, letters)
+    steps = [_window_values(means, span, site).reshape(size, -1, size) for site in range(period)]
+    windows = size ** (span - 1)
+    values, dropped = np.where(np.eye(windows), 0, -np.inf), []  # by [first window, last window]
+    for site in range(longest):
+        paths = values.reshape(windows, size, -1, 1) + steps[site % period]
+        values = paths.max(axis=1).reshape(windows, windows)
+        dropped.append(paths.argmax(axis=1).reshape(windows, windows))
+        if (site + 1) % period == 0:
+            first = window = np.argmax(values.diagonal())
+            spelled = []
+            for choices in dropped[::-1]:
+                spelled.append(window % size)
+                window = (choices[first, window] * windows + window) // size
+            yield letters[np.arange(site + 1) % period, spelled[::-1]]
