@@ -16,6 +16,7 @@ class Solvable(NamedTuple):
     model: aop.Chain | aop.Cylinder
     energy: Callable[[], float]
     doubt: float = ROUNDING  # of that energy
+    is_bound: bool = False  # the true energy may be lower
 
 
 def _number(rng, low, high, chance=1.0):
@@ -143,9 +144,10 @@ def classical(rng):
     """Competing couplings of range 2 to 4, in weak fields along and across."""
     couplings = [_number(rng, -1, 1), *(_number(rng, -0.3, 1) for _ in range(rng.integers(1, 4)))]
     h, g = _number(rng, 0, 1, 0.7), _number(rng, 0.005, 0.05, 0.7)
+    g = round(g * max(map(abs, couplings)), 6)
     bonds = " + ".join(f"{J}*Z[0]*Z[{r}]" for r, J in enumerate(couplings, 1))
     chain = aop.Chain(f"{bonds} - {h}*Z[0] - {g}*X[0]")
-    return Solvable(chain, lambda: solutions.ising_energy(couplings, h, g), ROUNDING + g**5)
+    return Solvable(chain, lambda: solutions.ising_energy(couplings, h, g), ROUNDING + g**5, True)
 
 
 FAMILIES = (

@@ -11,15 +11,6 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 
 
-def alphabet(vectors: Array, size: int) -> Array:
-    """The first vector, and then always the one that is most unlike those before."""
-    letters = vectors[:1]
-    while len(letters) < size:
-        likeness = np.sum(abs(vectors @ letters.conj().T) ** 2, axis=1)
-        letters = np.vstack([letters, vectors[np.argmin(likeness)]])
-    return letters
-
-
 def _window_values(means: Array, span: int, last: int) -> Array:
     """Of the terms that end on the site `last`, by the letters of the window that ends there."""
     left = np.zeros(means.shape[-1], means.dtype)

@@ -13,7 +13,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, gaussian
 from aoptools.models.mpo import Link
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.cycles import alphabet, best_rings
+from aoptools.ring.search.cycles import best_rings
 
 
 def _lengths(vectors: Array) -> Array:
@@ -62,22 +62,28 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
         states = _unit(states + pull / (3 + slopes[:, None]))
     ending = np.sum(left * means[:, :, -1], axis=1).real
     values = np.add.reduceat(ending, starts) / periods
-    return states, values, np.maximum.reduceat(slopes, starts)
+    return states, values, np.maximum.reduceat(slopes, starts), fields
 
 
-def _longer_crystal(tensors: Array, span: int, rings: Sequence[Array], longest: int) -> Array | None:
-    """A ring that beats the first of `rings`, spelled with the states that these hold."""
+def _longer_crystal(
+    tensors: Array, span: int, best: Array, fields: Array, longest: int, rng: np.random.Generator
+) -> Array | None:
+    """A ring that beats the `best`. If H is nearly classical, all fields share its basis."""
     period, d = len(tensors), tensors.shape[-1]
     windows = d ** (span - 1)  # no best ring has more periods than that
-    if windows * period <= RULES.quick.sites or not 1 < windows <= RULES.windows:
+    if min(longest, windows * period) <= RULES.quick.sites or not 1 < windows <= RULES.windows:
         return None
-    by_place = np.concatenate(rings).reshape(-1, period, d).swapaxes(0, 1)
-    letters = np.array([alphabet(vectors, d) for vectors in by_place])
-    rivals = [rings[0], *best_rings(tensors, letters, span, min(longest, windows * period))]
+    weights = rng.standard_normal(len(fields) // period)
+    generic = np.tensordot(weights - weights.mean(), fields.reshape(-1, period, d, d), 1)
+    generic = generic if np.iscomplexobj(best) else generic.real
+    exists = tensors[:, 0, 0].diagonal(axis1=1, axis2=2) != 0
+    letters = np.linalg.eigh(generic + 1e6 * ~exists[:, None] * np.eye(d))[1].mT
+    letters = np.where(exists[..., None], letters, letters[:, :1])
+    rivals = [best, *best_rings(tensors, letters, span, min(longest, windows * period))]
     lengths = np.array([len(x) for x in rivals])
-    states, values, _ = _relaxed(tensors, span, np.concatenate(rivals), lengths)
-    best = int(np.argmax(values > values.max() - 1e-9))
-    return np.split(states, np.cumsum(lengths))[best] if best else None
+    states, values, *_ = _relaxed(tensors, span, np.concatenate(rivals), lengths)
+    first = int(np.argmax(values > values.max() - 1e-9))
+    return np.split(states, np.cumsum(lengths))[first] if first else None
 
 
 def product_states(
@@ -101,7 +107,7 @@ def product_states(
     states = gaussian(rng, (sum(lengths), tensors.shape[-1]), complex)
     states *= np.arange(tensors.shape[-1]) < dimensions[:, None]
     states.imag[np.repeat(is_real, lengths)] = 0
-    states, values, slopes = _relaxed(tensors, span, _unit(states), lengths)
+    states, values, slopes, fields = _relaxed(tensors, span, _unit(states), lengths)
     if is_real.any() and values.max() < values[is_real].max() + RULES.distinct:
         states, values = states.real, np.where(is_real, values, -math.inf)
 
@@ -119,8 +125,8 @@ def product_states(
     chosen = [i for i in chosen if every or values[i] > values.max() - 2 * RULES.rival]
     rings = np.split(states, np.cumsum(lengths)[:-1])
     found = [rings[i] for i in chosen]
-    falling = [rings[i] for i in np.argsort(-values) if values[i] > -math.inf]
-    if longest and (crystal := _longer_crystal(tensors, span, falling, longest)) is not None:
+    crystal = _longer_crystal(tensors, span, rings[np.argmax(values)], fields, longest, rng)
+    if crystal is not None:
         found.append(crystal)
     sizes = [link.site.dimension for link in row]
     return [[x[:d] for x, d in zip(ring, itertools.cycle(sizes))] for ring in found]
