@@ -6,7 +6,7 @@ U(1) charge. If every change is a multiple of n steps, its remainder is a Z_n ch
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -220,6 +220,14 @@ def conserved(model: Line, named: Symmetry, discrete: bool) -> Symmetry:
     best = along(named.axis)
     has_axis = any(x.operator != "n" and not x.modulus for x in best.charges)
     return best if has_axis else max([best, along("x"), along("y")], key=size)
+
+
+def discrete_symmetries(model: Line) -> Iterator[tuple[str, Charge]]:
+    """The Z_n charges of every axis. They need not commute."""
+    for axis, names in _AXES.items():
+        for name in _present(model, names[axis != "z" :]):
+            if (charge := _Candidate(model, name, axis).charge).modulus > 1:
+                yield axis, charge
 
 
 def is_isotropic(model: Line) -> bool:

@@ -16,11 +16,13 @@ from aoptools.ring.search.finish import SUPERPOSED, Finish, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.seeding import seeded
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
-from aoptools.ring.search.stability import Check, Instability
+from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import collapsed
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
+from aoptools.ring.solvers.uniform import UniformState
 import os
+
 
 class _Doubt(NamedTuple):
     gain: float  # that it promises, per site
@@ -42,10 +44,9 @@ def finish_chain(
 
 
 def _escapes(
-    result: Finish, found: Instability, chi: int, is_free: bool
+    source: Supercell, state: UniformState, found: Valley, chi: int, is_free: bool
 ) -> Iterator[tuple[Supercell, Start]]:
     """In the same cell; then, if the cell is free, in a spiral or a cell that fits the wave."""
-    source: Supercell = result.subject
     changes, k = source.symmetry.group.unpacked(found.sector.charge), found.excitation.k
     if changes.any() and source.conserve:
         return
@@ -60,7 +61,7 @@ def _escapes(
         times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
         targets.append((same.repeated(max(times, 2), whole=False), k))
     for target, momentum in targets:
-        yield target, seeded(source, result.uniform, found, target, momentum, chi)
+        yield target, seeded(source, state, found, target, momentum, chi)
 
 
 def _doubts(result: Finish, settings: Settings, is_free: bool, floor: float) -> list[_Doubt]:
@@ -76,7 +77,7 @@ def _doubts(result: Finish, settings: Settings, is_free: bool, floor: float) -> 
             found.gain / N,
             f"it has an excitation of energy {found.excitation.energy * scale:.2g}, "
             "so a phase with another filling or period is lower",
-            _escapes(result, found, settings.chi, is_free),
+            _escapes(supercell, check.state, found, settings.chi, is_free),
         )
         for found in check.instabilities()
     ]
@@ -116,11 +117,13 @@ def stabilised(
     """`is_free` says whether the cell may change, and `is_chosen` whether the solver chose it."""
     doubts: list[_Doubt] = []
     for attempt in range(RULES.attempts, -1, -1):
-        checked = periods.best(result, is_free, is_chosen)
+        checked = periods.best(result, is_free, is_chosen, is_unstable=False)
         if checked.is_misfit and len(log.steps) >= settings.max_iterations:
             return checked
         doubts = _doubts(checked, settings, is_free, periods.doubt)
-        result = _escaped(checked, doubts, settings, log) if attempt else checked
+        result = periods.best(checked, is_free, is_chosen, bool(doubts))
+        if result is checked and attempt:
+            result = _escaped(checked, doubts, settings, log)
         if result is checked:
             if not (result.outcome.gave_up and len(log.steps) < settings.max_iterations):
                 break

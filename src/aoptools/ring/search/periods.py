@@ -29,15 +29,14 @@ class Periods:
     def _is_in_doubt(self, result: Finish, is_chosen: bool) -> bool:
         supercell: Supercell = result.subject
         length = max(self._trials(RULES.quick)[0].length, supercell.N * is_chosen)
-        return (
-            (length > 2 * supercell.terms.period or self._log.frustrated)
-            and (result.is_misfit or result.outcome.truncation > RULES.gapless)
-            and not conserved(supercell.model, NO_SYMMETRY, discrete=False).charges
-        )
+        is_inexact = result.is_misfit or result.outcome.truncation > RULES.gapless
+        return length > 2 * supercell.terms.period or (self._log.frustrated and is_inexact)
 
-    def best(self, result: Finish, is_free: bool, is_chosen: bool) -> Finish:
+    def best(self, result: Finish, is_free: bool, is_chosen: bool, is_unstable: bool) -> Finish:
         """`is_chosen` says that the solver chose the result's cell, and `is_free` that it may."""
-        if self._has_run or not self._is_in_doubt(result, is_chosen):
+        if self._has_run or not (is_unstable or self._is_in_doubt(result, is_chosen)):
+            return result
+        if conserved(result.subject.model, NO_SYMMETRY, discrete=False).charges:
             return result
         self._has_run, settings, log = True, self._settings, self._log
         x: Supercell = result.subject

@@ -9,7 +9,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.charges import basis
 from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.search.stability import Instability
+from aoptools.ring.search.stability import Valley
 from aoptools.ring.search.starts import labelled_tensors, turned
 from aoptools.ring.solvers.growth import embedded
 from aoptools.ring.solvers.iteration import Start
@@ -26,7 +26,7 @@ def _paired(A: Array, first: Array, second: Array, string: Array, phase: complex
     | A         string first   |
     | second    phase string A |
     """
-    rows = ([A, string * first], [second, phase * string * A])
+    rows = ([A, string @ first], [second, phase * string @ A])
     return np.concatenate([np.concatenate(row, axis=2) for row in rows])
 
 
@@ -37,7 +37,7 @@ def _real(tensors: Sequence[Array]) -> list[Array]:
 
 
 def seeded(
-    source: Supercell, state: UniformState, found: Instability, target: Supercell, k: float, chi: int
+    source: Supercell, state: UniformState, found: Valley, target: Supercell, k: float, chi: int
 ) -> Start:
     """The target repeats the source, with some of its charges. `k` is per cell of the source.
 
@@ -63,7 +63,7 @@ def seeded(
         Bs, phase = _real(Bs), round(phase.real)
     tensors = []
     for i, (A, B) in enumerate(zip(As, Bs, strict=True)):
-        signs = string[i % count][:, None] if string else np.ones(1)
+        signs = string[i % count] if string else np.eye(A.shape[1])
         pair = (B, B.conj() if is_real else B)
         tensors.append(A + B if condenses else _paired(A, *pair, signs, 1 if i else phase))
 

@@ -2,7 +2,8 @@
 
     sum over cells c, and tensors, of   exp(i k c)   ... - left - left - B - right - right - ...
 
-The state to the left may differ from that to the right, by a charge or by a fermion's string.
+The state to the left may differ from that to the right, by a charge or by a string: that of a
+fermion, or that of a broken symmetry, which makes B a domain wall.
 B is orthogonal to `left`. So excitations at different places are orthogonal, to each other and
 to the state. Energies are in the cell's scale, and momenta are per cell.
 """
@@ -26,7 +27,7 @@ from aoptools.ring.solvers.mixed import MixedRing
 
 class Sector(NamedTuple):
     charge: int = 0  # that the excitation adds, packed
-    string: Sequence[Array] = ()  # for each tensor to its left, a factor on each state of S
+    string: Sequence[Array] = ()  # for each tensor to its left, a matrix on S
 
 
 class Excitation(NamedTuple):
@@ -35,11 +36,8 @@ class Excitation(NamedTuple):
     tensors: list[Blocks]
 
 
-def _with_factors(A: Blocks, factors: Array) -> Blocks:
-    left, small, right = A.legs
-    rows = pipe(left, small, True)
-    blocks = {q: factors[rows.indices[q] % len(factors), None] * x for q, x in A.blocks.items()}
-    return Blocks(rows, right, blocks)
+def _turned(A: Blocks, matrix: Array) -> Blocks:
+    return Blocks.of_dense(matrix @ A.dense(), *A.legs)
 
 
 class _Half:
@@ -112,8 +110,8 @@ class Tangent:
         self.ring, self.cell, self._tol = ring, ring.cell, tol
         self.lefts, self.L = ring.lefts, ring.L
         if sector.string:
-            self.lefts = list(map(_with_factors, self.lefts, sector.string))
-            self.L = self.cell.baths(self.lefts, ring.centres[0], ring.L[0], tol).tensors
+            self.lefts = list(map(_turned, self.lefts, sector.string))
+            self.L = self.cell.baths(self.lefts, *(x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0])), tol).tensors
         if sector.charge:
             self.lefts, self.L = (
                 [shifted(x, -sector.charge) for x in xs] for xs in (self.lefts, self.L)

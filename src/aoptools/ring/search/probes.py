@@ -1,0 +1,101 @@
+"""Where to look for excitations: the sectors, and the copies of a state that stand in for it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, dagger, norm
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.legs import pipe, space
+from aoptools.models.charges import basis, discrete_symmetries
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
+from aoptools.ring.search.sectors import free_changes
+from aoptools.ring.search.trials import site_densities
+from aoptools.ring.solvers.growth import embedded, leading_part
+from aoptools.ring.solvers.iteration import Start
+from aoptools.ring.solvers.mixed import MixedRing, following
+from aoptools.ring.solvers.relaxation import relaxed
+from aoptools.ring.solvers.tangent import Sector
+from aoptools.ring.solvers.uniform import UniformState
+
+ROUGH_BATHS = 1e-3
+_PADDING = 1e-8  # the Schmidt values that are added
+
+
+def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
+    """A conserved number of all fermions makes their string a mere phase."""
+    sites = supercell.model._sites
+    counts_all = all(("n" in site.operators) == bool(site.fermionic) for site in sites)
+    is_implied = counts_all and any(x.operator == "n" for x in supercell.symmetry.charges)
+    if any(site.fermionic for site in sites) and not is_implied:
+        signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in sites]
+        yield signs * (supercell.N // len(sites))
+
+
+def _wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:
+    """Those of the discrete symmetries that the state breaks."""
+    model, kept = supercell.model, supercell.spiral or supercell
+    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
+    for axis, charge in discrete_symmetries(model):
+        if kept.symmetry.charges and axis != kept.symmetry.axis:
+            continue
+        turns = []
+        for i in range(supercell.N):
+            place = i % len(charge.counts)
+            states = dagger(supercell.frame(i)) @ basis(model._sites[place], axis)
+            phases = np.exp(2j * math.pi * charge.counts[place] / charge.modulus)
+            turns.append(np.real_if_close(states * phases @ dagger(states)))
+        if any(norm(u @ x - x @ u) > RULES.order for u, x in zip(turns, densities, strict=True)):
+            yield from (turns, [dagger(u) for u in turns])[: charge.modulus - 1]
+
+
+def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
+    """All that the user has not fixed."""
+    group = supercell.symmetry.group
+
+    def fused(turns: Sequence[Array]) -> list[Array]:
+        return [functools.reduce(np.kron, turns[x.start : x.stop]) for x in supercell.sites]
+
+    changes = [*free_changes(supercell), *np.diag(np.greater(group.moduli, 0)).astype(int)]
+    charges = dict.fromkeys([0, *(int(group.packed(s * x)) for x in changes for s in (1, -1))])
+    strings = [fused(turns) for turns in _fermion_strings(supercell)]
+    yield from itertools.starmap(Sector, itertools.product(charges, [(), *strings]))
+    for string in map(fused, _wall_strings(supercell, state)):
+        if not any(math.isclose(abs(np.vdot(string[0], x[0])), len(x[0])) for x in strings):
+            strings.append(string)
+            yield Sector(0, string)
+
+
+def padded(state: UniformState) -> UniformState:
+    """With states of next to no weight on its bonds, in which a neighbour is excited.
+
+    The excitations of a bare product state lie on one site, and miss every bound state.
+    """
+    rng = np.random.default_rng(0)
+    group = state.lefts[0].rows.group
+    reached = [A.rows for A in state.lefts]
+    wide = [
+        space(group, {q: min(n, RULES.quick.chi) for q, n in x.sizes.items()})
+        for x in (reached[-1], *reached[:-1])
+    ]
+    tensors = []
+    for A, left, right in zip(state.lefts, wide, following(wide), strict=True):
+        noise = Blocks.random(pipe(left, A.legs[1], True), right, rng, A.dtype)
+        noise -= embedded(embedded(noise, A.legs[0], A.columns), left, right)
+        tensors.append(embedded(A, left, right) + math.sqrt(_PADDING) * noise)
+    return UniformState.of(tensors)
+
+
+def small_copy(supercell: Supercell, state: UniformState) -> MixedRing | None:
+    """None if the state is small itself. A bare cut has negative levels, so it is relaxed."""
+    chi = RULES.quick.chi
+    while chi < state.chi:
+        if ring := leading_part(supercell.hamiltonian, state, chi, ROUGH_BATHS):
+            steps = itertools.islice(relaxed(ring, RULES.patience), RULES.quick.last_iterations)
+            return max((x for x, _ in steps), key=lambda x: x.sure_value)
+        chi *= 2
+    return None
