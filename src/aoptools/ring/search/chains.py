@@ -14,18 +14,15 @@ from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.finish import Finish, finish_best
-from aoptools.ring.search.escape import finish_chain, stabilised
+from aoptools.ring.search.escape import Stabiliser, finish_chain
 from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
 from aoptools.ring.search.meanfield import product_states
-from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
 from aoptools.ring.search.separation import is_separated
 from aoptools.ring.search.starts import moved_start, product_start, random_start
-from aoptools.ring.search.trials import Candidate, Trial, ranked, ranked_by_promise, site_densities
+from aoptools.ring.search.trials import Candidate, Trial, Trials, ranked, ranked_by_promise, site_densities
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
-
-Trials = Callable[[Effort], Sequence[Trial]]
 
 
 def _cells(base: Supercell, chi: int, effort: Effort, twisted: bool) -> list[Supercell]:
@@ -277,7 +274,7 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     is_cheap = is_chosen and settings.chi <= RULES.large and not asked.conserve
     result = _search(asked, base, trials, brisk if is_cheap else settings, start, log)
     if is_chosen or not result.is_misfit:
-        result = stabilised(result, Periods(trials, brisk, log), brisk, log, asked.free, is_chosen)
+        result = Stabiliser(trials, brisk, log, asked.free).stabilised(result, is_chosen)
     if result.subject.spiral and not result.is_misfit and (plain := untwisted(result)):
         result = finish_chain(plain[0], settings, plain[1], log, explore=False)
     if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):

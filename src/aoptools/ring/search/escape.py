@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-import math
+import math, os
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -14,20 +14,23 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import SUPERPOSED, Finish, finish
 from aoptools.ring.search.periods import Periods
+from aoptools.ring.search.probes import essence
 from aoptools.ring.search.seeding import seeded
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
 from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import collapsed
+from aoptools.ring.search.trials import Trials
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 from aoptools.ring.solvers.uniform import UniformState
-import os
+
+_Lead = tuple[Supercell, Start]
 
 
 class _Doubt(NamedTuple):
     gain: float  # that it promises, per site
     reason: str
-    escapes: Iterator[tuple[Supercell, Start]]
+    escapes: Iterator[_Lead]
 
 
 def finish_chain(
@@ -45,7 +48,7 @@ def finish_chain(
 
 def _escapes(
     source: Supercell, state: UniformState, found: Valley, chi: int, is_free: bool
-) -> Iterator[tuple[Supercell, Start]]:
+) -> Iterator[_Lead]:
     """In the same cell; then, if the cell is free, in a spiral or a cell that fits the wave."""
     changes, k = source.symmetry.group.unpacked(found.sector.charge), found.excitation.k
     if changes.any() and source.conserve:
@@ -57,84 +60,115 @@ def _escapes(
         if abs(math.sin(k)) > RULES.near_axis and (spiral := spiral_of(same)):
             steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
             targets += [(replace(same, spiral=spiral.turned(x)), 0.0) for x in steps]
-        most = max(2, 2 * RULES.thorough.sites // source.N)
-        times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
-        targets.append((same.repeated(max(times, 2), whole=False), k))
+        most = 2 * RULES.thorough.sites // source.N
+        if most > 1:
+            times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
+            targets.append((same.repeated(max(times, 2), whole=False), k))
     for target, momentum in targets:
         yield target, seeded(source, state, found, target, momentum, chi)
 
 
-def _doubts(result: Finish, settings: Settings, is_free: bool, floor: float) -> list[_Doubt]:
-    supercell: Supercell = result.subject
-    check, N, scale = Check(supercell, result.uniform, settings, floor), supercell.N, supercell.terms.scale
-    spiral, gain = currentless(supercell, result.uniform)
-    if check.exceeds_error(gain):
-        starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)] * is_free
-        reason = "it carries a current, so it is locked to a wrong period"
-        return [_Doubt(gain / N, reason, iter(starts))]
-    return [
-        _Doubt(
-            found.gain / N,
-            f"it has an excitation of energy {found.excitation.energy * scale:.2g}, "
-            "so a phase with another filling or period is lower",
-            _escapes(supercell, check.state, found, settings.chi, is_free),
-        )
-        for found in check.instabilities()
-    ]
+class Stabiliser:
+    def __init__(self, trials: Trials, settings: Settings, log: Log, is_free: bool) -> None:
+        """`is_free` says whether the cell may change."""
+        self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
+        self._periods = Periods(trials, settings, log, is_free)
+        self._stable: Finish | None = None
 
+    @property
+    def _may_run(self) -> bool:
+        return len(self._log.steps) < self._settings.max_iterations
 
-def _escaped(result: Finish, doubts: list[_Doubt], settings: Settings, log: Log) -> Finish:
-    """Finish the brief runs that keep most of their promise, and then the others that gain."""
-    best, modest = result, []
+    def _finish(self, supercell: Supercell, start: Start) -> Finish:
+        return finish_chain(supercell, self._settings, start, self._log, explore=False)
 
-    def leads() -> Iterator[tuple[Supercell, Start]]:
+    def _check(self, result: Finish) -> Check:
+        return Check(result.subject, essence(result), self._settings, self._periods.doubt)
+
+    def _doubts(self, result: Finish, check: Check) -> list[_Doubt]:
+        supercell: Supercell = result.subject
+        spiral, gain = currentless(supercell, result.uniform)
+        if check.exceeds_error(gain):
+            starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
+            reason = "it carries a current, so it is locked to a wrong period"
+            return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
+        return [
+            _Doubt(
+                found.gain / supercell.N,
+                f"it has an excitation of energy {found.excitation.energy * supercell.terms.scale:.2g}, "
+                "so a phase with another filling or period is lower",
+                _escapes(supercell, check.state, found, self._settings.chi, self._is_free),
+            )
+            for found in check.instabilities()[: RULES.attempts]
+        ]
+
+    def _leads(self, result: Finish, doubts: list[_Doubt]) -> Iterator[_Lead]:
+        """Brief runs that keep most of their promise, then the best other one, then a short cell."""
+        modest: list[tuple[float, _Lead]] = []
         for doubt in doubts:
             for supercell, start in doubt.escapes:
-                if len(log.steps) >= settings.max_iterations:
+                if not self._may_run:
                     return
-                log.subject, brief = supercell, settings.briefly(log)
-                iterate = converge(CANONICAL, supercell.cell, brief, start, log).iterate
-                share = (iterate.sure_value / supercell.N - result.value) / doubt.gain
-                if os.environ.get("V"): print("   escape", doubt.reason[:40], doubt.gain, supercell.sizes, supercell.spiral and supercell.spiral.angles, share, iterate.residual)
-                if share > RULES.promise_kept:
+                self._log.subject, brief = supercell, self._settings.briefly(self._log)
+                iterate = converge(CANONICAL, supercell.cell, brief, start, self._log).iterate
+                gain = iterate.sure_value / supercell.N - result.value
+                if os.environ.get("V"): print("   escape", doubt.reason[:40], doubt.gain, supercell.sizes, supercell.spiral and supercell.spiral.angles, gain / doubt.gain, iterate.residual)
+                if gain > RULES.promise_kept * doubt.gain:
                     yield supercell, iterate.A
-                elif share > RULES.rough:
-                    modest.append((iterate.sure_value / supercell.N, supercell, iterate.A))
-        yield from (x[1:] for x in sorted(modest, key=lambda x: -x[0]))
+                elif gain > -doubt.gain:
+                    modest.append((gain, (supercell, iterate.A)))
+        if modest:
+            yield max(modest, key=lambda x: x[0])[1]
+        if self._is_free and not result.subject.conserve:
+            shorter = (x for x in self._trials(RULES.quick) if x.length < result.length)
+            for trial in sorted(shorter, key=lambda x: x.length)[:2]:
+                yield trial.subject, trial.iterate.A
 
-    for supercell, start in itertools.islice(leads(), 2):
-        if len(log.steps) < settings.max_iterations:
-            rival = finish_chain(supercell, settings, start, log, explore=False)
-            if rival.value > result.value and not rival.is_misfit:
-                return rival
-            best = max(best, rival, key=lambda x: x.value)
-    return best
+    def _escaped(self, result: Finish, doubts: list[_Doubt]) -> Finish:
+        """A locked state needs less of chi, so the right phase may even come out higher.
 
-
-def stabilised(
-    result: Finish, periods: Periods, settings: Settings, log: Log, is_free: bool, is_chosen: bool
-) -> Finish:
-    """`is_free` says whether the cell may change, and `is_chosen` whether the solver chose it."""
-    doubts: list[_Doubt] = []
-    for attempt in range(RULES.attempts, -1, -1):
-        checked = periods.best(result, is_free, is_chosen, is_unstable=False)
-        if checked.is_misfit and len(log.steps) >= settings.max_iterations:
-            return checked
-        doubts = _doubts(checked, settings, is_free, periods.doubt)
-        result = periods.best(checked, is_free, is_chosen, bool(doubts))
-        if result is checked and attempt:
-            result = _escaped(checked, doubts, settings, log)
-        if result is checked:
-            if not (result.outcome.gave_up and len(log.steps) < settings.max_iterations):
+        That one is known by its stability, and by an error that covers the difference.
+        """
+        best = result
+        for lead in itertools.islice(self._leads(result, doubts), RULES.attempts):
+            if not self._may_run:
                 break
-            # Nothing better is in sight, so this cell is worth the wait.
-            settings, start = replace(settings, patience=math.inf), result.outcome.iterate.A
-            result = finish_chain(result.subject, settings, start, log, explore=False)
-        is_chosen = is_free
-    if not doubts:
-        return periods.with_doubt(result)
-    mend = "Raise chi" if is_free else "Leave N out, or raise chi"
-    return result.flagged(
-        f"The state is not the ground state: {doubts[0].reason}. "
-        f"{mend}; or choose the filling with `fixed`."
-    )
+            rival = self._finish(*lead)
+            gain = rival.value - result.value
+            if os.environ.get("V"): print("   rival", rival.length, gain / doubts[0].gain, rival.outcome.problem)
+            if not rival.is_misfit:
+                if gain > RULES.promise_kept * doubts[0].gain:
+                    return rival
+                check = self._check(rival)
+                if not check.exceeds_error(-gain * rival.length) and not self._doubts(rival, check):
+                    self._stable = rival
+                    return rival
+            if gain > RULES.rough * doubts[0].gain and rival.value > best.value:
+                best = rival
+        return best
+
+    def stabilised(self, result: Finish, is_chosen: bool) -> Finish:
+        """`is_chosen` says whether the solver chose the cell of the result."""
+        periods = self._periods
+        for attempt in range(RULES.attempts, -1, -1):
+            checked = result = periods.best(result, is_chosen, is_unstable=False)
+            if result.is_misfit and not self._may_run:
+                return result
+            doubts = [] if result is self._stable else self._doubts(result, self._check(result))
+            if doubts and attempt:
+                result = periods.best(result, is_chosen, is_unstable=True)
+                result = self._escaped(result, doubts) if result is checked else result
+            if result is checked:
+                if not (result.outcome.gave_up and attempt and self._may_run):
+                    break
+                # Nothing better is in sight, so this cell is worth the wait.
+                self._settings = replace(self._settings, patience=math.inf)
+                result = self._finish(result.subject, result.outcome.iterate.A)
+            is_chosen = self._is_free
+        if not doubts:
+            return periods.with_doubt(result)
+        mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"
+        return result.flagged(
+            f"The state is not the ground state: {doubts[0].reason}. "
+            f"{mend}; or choose the filling with `fixed`."
+        )

@@ -12,7 +12,7 @@ from aoptools.ring.cells.limits import fits
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.finish import Finish, better, finish
-from aoptools.ring.search.trials import Candidate, Trial, ranked
+from aoptools.ring.search.trials import Candidate, Trials, ranked
 from aoptools.ring.solvers.accuracy import estimated_error
 from aoptools.ring.solvers.iteration import Log, Settings
 from aoptools.ring.solvers.mixed import MixedRing
@@ -20,9 +20,9 @@ from aoptools.ring.solvers.mixed import MixedRing
 
 class Periods:
     def __init__(
-        self, trials: Callable[[Effort], Sequence[Trial]], settings: Settings, log: Log
+        self, trials: Trials, settings: Settings, log: Log, is_free: bool
     ) -> None:
-        self._trials, self._settings, self._log = trials, settings, log
+        self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
         self._has_run = False
         self.doubt = 0.0  # of the value per site: the trials tell periods apart no better
 
@@ -32,8 +32,8 @@ class Periods:
         is_inexact = result.is_misfit or result.outcome.truncation > RULES.gapless
         return length > 2 * supercell.terms.period or (self._log.frustrated and is_inexact)
 
-    def best(self, result: Finish, is_free: bool, is_chosen: bool, is_unstable: bool) -> Finish:
-        """`is_chosen` says that the solver chose the result's cell, and `is_free` that it may."""
+    def best(self, result: Finish, is_chosen: bool, is_unstable: bool) -> Finish:
+        """`is_chosen` says that the solver chose the result's cell."""
         if self._has_run or not (is_unstable or self._is_in_doubt(result, is_chosen)):
             return result
         if conserved(result.subject.model, NO_SYMMETRY, discrete=False).charges:
@@ -49,7 +49,7 @@ class Periods:
         is_as_good = own.value >= best.value - RULES.margin * best.error - 1e-9
         if is_as_good and not result.is_misfit:
             return result
-        if not is_free or x.conserve or len(log.steps) >= settings.max_iterations:
+        if not self._is_free or x.conserve or len(log.steps) >= settings.max_iterations:
             problem = f"The state is locked to its cell: N = {best.length} has a lower energy."
             return result if is_as_good else result.flagged(problem)
         # The order slides almost freely, so the residual falls slowly and gains nothing.

@@ -13,6 +13,7 @@ from aoptools.linalg.legs import pipe, space
 from aoptools.models.charges import basis, discrete_symmetries
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.finish import Finish
 from aoptools.ring.search.sectors import free_changes
 from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.growth import embedded, leading_part
@@ -68,6 +69,17 @@ def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
         if not any(math.isclose(abs(np.vdot(string[0], x[0])), len(x[0])) for x in strings):
             strings.append(string)
             yield Sector(0, string)
+
+
+def essence(result: Finish) -> UniformState:
+    """A frustrated run fills its bonds with states that gain nothing. This is without them."""
+    iterate, chi = result.outcome.iterate, 1
+    while result.is_misfit and chi < result.uniform.chi:
+        ring = leading_part(result.subject.hamiltonian, result.uniform, chi, ROUGH_BATHS**2)
+        if ring and ring.value > iterate.value - iterate.residual**2 / RULES.rough:
+            return UniformState.of(ring.lefts, ring.centres[0])
+        chi *= 2
+    return result.uniform
 
 
 def padded(state: UniformState) -> UniformState:

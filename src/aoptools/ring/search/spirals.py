@@ -118,16 +118,24 @@ def _mean_field(base: Supercell, spiral: Spiral, seed: int) -> tuple[float, Supe
 
 
 def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
-    """For a complex H: the one that makes it real, or else the best for a small state."""
+    """For a complex H: the one that makes it real, or else the best for a small state.
+
+    Particles may fill two valleys at once. They do so in pairs, which rest half way between.
+    """
     if base.hamiltonian.dtype.kind != "c" or not (spiral := spiral_of(base)):
         return None
     spiral = _real_spiral(base, spiral)
     if base.fixed or replace(base, spiral=spiral).hamiltonian.dtype.kind != "c":
         return spiral
+    small = Settings(min(settings.chi, RULES.quick.chi), seed=settings.seed)
     for steps in np.eye(len(spiral.angles)):
         grid = np.outer(np.arange(RULES.angles) * 2 * math.pi / RULES.angles, steps)
         found = [_mean_field(base, spiral.turned(x), settings.seed) for x in grid]
-        _, supercell, start = max(found, key=lambda x: round(x[0], 6))
-        spiral = supercell.spiral
-    small = Settings(min(settings.chi, RULES.quick.chi), seed=settings.seed)
-    return unwound(supercell, small, start, Log())[0].spiral
+        values = np.round([value for value, *_ in found], 6)
+        is_peak = (values >= np.roll(values, 1)) & (values > np.roll(values, -1))
+        is_peak &= values > values.min() + RULES.rough * np.ptp(values)
+        peaks = [found[i][1:] for i in np.argsort(-values, kind="stable") if is_peak[i]]
+        best = [unwound(x, small, start, Log())[0].spiral for x, start in peaks[:2]]
+        if best:
+            spiral = replace(spiral, angles=tuple(np.mean([x.angles for x in best if x], axis=0).tolist()))
+    return spiral

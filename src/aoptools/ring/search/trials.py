@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -45,6 +45,9 @@ class Trial(NamedTuple):
     def shape(self) -> tuple[int, int]:
         """It tells cells apart."""
         return self.length, self.subject.image(0)
+
+
+Trials = Callable[[Effort], Sequence[Trial]]
 
 
 def _is_superposition(state: Start) -> bool:

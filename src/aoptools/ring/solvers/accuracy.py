@@ -25,21 +25,24 @@ def stage_of(ring: MixedRing) -> Stage:
     return Stage(ring.chi, ring.value, ring.truncation**2 + RULES.unsettled * ring.residual**2)
 
 
-def _settled(ring: MixedRing) -> MixedRing:
-    for ring, _ in itertools.islice(relaxed(ring, RULES.patience), RULES.patience):  # noqa: B020
+def _settled(ring: MixedRing, iterations: int) -> MixedRing:
+    best = ring
+    for ring, _ in itertools.islice(relaxed(best, RULES.patience), iterations):
+        best = max(ring, best, key=lambda x: x.sure_value)
         if ring.residual < RULES.settled_share * ring.truncation + _NOISE:
-            break
-    return ring
+            return ring
+    return best
 
 
 def _smaller(ring: MixedRing) -> Stage | None:
+    """Soft modes take long to settle, and it is they that make the error large."""
     cut = ring.chi > 1 and truncated(ring, -(-ring.chi // 3), 0.0, 0.1 * ring.truncation)
-    return stage_of(_settled(cut)) if cut else None
+    return stage_of(_settled(cut, RULES.thorough.last_iterations)) if cut else None
 
 
 def estimated_error(ring: MixedRing, doubt: float = 0.0) -> float:
     """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
-    better = max(ring, _settled(ring), key=lambda x: x.value)
+    better = max(ring, _settled(ring, RULES.patience), key=lambda x: x.value)
     return Accuracy(better, drift=better.value - ring.value + doubt).error
 
 

@@ -205,4 +205,5 @@ def converge(
         best,
         f"Not converged after {len(log.steps)} iterations: the residual is {best.residual:.1e} "
         f"at chi = {best.chi}, and tol is {tol:.1e}. {mend}",
+        truncation,
     )
