@@ -1,4 +1,4 @@
-"""Accuracy from the model and chi alone: reference values, seeds, extrapolations."""
+"""Accuracy from the model and chi alone: reference values and seeds."""
 
 import time
 from fractions import Fraction
@@ -8,7 +8,6 @@ from common import HUBBARD, REFERENCES, hubbard_filled, publish
 
 import aoptools as aop
 from aoptools.models.catalogue import CHAINS, NETWORKS
-from aoptools.study.extrapolate import central_charge, limit
 
 CHAIN_CASES = [
     ("transverse-ising", {"h": 0.5}),
@@ -21,7 +20,7 @@ CHAIN_CASES = [
     *((name, {}) for name in ("haldane", "aklt", "uimin-lai-sutherland", "takhtajan-babujian")),
     *((name, {}) for name in ("potts", "hubbard")),
 ]
-CHIS = np.array([4, 8, 16, 32, 64])
+CHIS = (4, 8, 16, 32, 64)
 
 
 def reference(name, parameters):
@@ -75,46 +74,21 @@ def networks():
         }
 
 
-def sweeps():
-    seeds, limits = [], []
-    for name in ("transverse-ising", "heisenberg", "potts"):
+def seeds():
+    for name in ("transverse-ising", "heisenberg"):
         model, exact = aop.Chain.named(name), reference(name, {})
-        runs = [
-            [aop.ground_state(model, chi, seed=k) for k in range(1 if name == "potts" else 5)]
-            for chi in CHIS
-        ]
-        for chi, states in zip(CHIS, runs, strict=True):
-            errors = [1 - state.energy / exact for state in states]
-            spread = f"{np.ptp(errors) / min(errors):.1%}"
-            if len(states) > 1:
-                seeds.append(
-                    {
-                        "model": name,
-                        "chi": chi,
-                        "relative error": f"{errors[0]:.3e}",
-                        "spread of five seeds": spread,
-                    }
-                )
-        energy, variance, entropy, length, converged = (
-            np.array([getattr(states[0], key) for states in runs])
-            for key in ("energy", "variance", "entropy", "correlation_length", "converged")
-        )
-        value, bar = limit(energy, variance, converged)
-        charge = "{:.3f} ± {:.3f}".format(*central_charge(CHIS, entropy, length, converged))
-        limits.append(
-            {
+        for chi in CHIS:
+            errors = [1 - aop.ground_state(model, chi, seed=k).energy / exact for k in range(5)]
+            yield {
                 "model": name,
-                "extrapolated - exact": f"{value - exact:.1e}",
-                "error bar": f"{bar:.1e}",
-                "central charge": charge,
+                "chi": chi,
+                "relative error": f"{errors[0]:.3e}",
+                "spread of five seeds": f"{np.ptp(errors) / min(errors):.1%}",
             }
-        )
-    return seeds, limits
 
 
 if __name__ == "__main__":
     publish("chains", list(chains()))
     publish("fillings", list(fillings()))
     publish("networks", list(networks()))
-    for title, rows in zip(("seeds", "extrapolation"), sweeps(), strict=True):
-        publish(title, rows)
+    publish("seeds", list(seeds()))

@@ -46,7 +46,7 @@ def reference(name):
     energies, variances = (
         np.array([getattr(x, key) for x in states]) for key in ("energy", "variance")
     )
-    return limit(energies, variances, np.ones(3, bool))[0]
+    return limit(energies, variances).value
 
 
 def ours(name, exact, chi, tol, seed=0, error=None):

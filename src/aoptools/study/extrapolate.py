@@ -1,59 +1,168 @@
-"""From a sweep of chi to the limit of infinite chi, and to the central charge."""
+"""From a sweep of chi to the limit of infinite chi, and to the central charge.
+
+A few points can lie on a line by chance, so no bar rests on their scatter alone.
+"""
 
 import math
+from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.fits import fit_line
 
-_FITTED = 4  # the largest chi that a central charge is fitted to
-_CRITICAL_EXPONENT = 0.6  # of length against chi: 2 for c = 1/2, 0.9 for c = 2, 0 with a gap
+_LEAST_POINTS = 3
+_WINDOW = 4  # a fit reaches down from the largest chi by this factor
+_LEAST_FALL = 2  # of a gauge of the error: less cannot be told from its noise
+_GAUGE_NOISE = 0.15  # by this share, the ratio of the error to its gauge varies with chi
+_LENGTH_NOISE = 0.02  # by this share, the correlation length strays from the scaling law
+_LATTICE_NOISE = 0.5  # and by this many sites, for the law is that of the continuum
+_SATURATED = 1.25  # the ratio between the growths of two entropies that shows a gap
+_WIDEST = 0.25  # relative bar of a central charge: two such bars reach to half of it
+_ROUNDING = 1e-13
 
 
-def limit(values: Array, gauges: Array, trusted: Array) -> tuple[float, float]:
-    """The value at which a gauge of the error would vanish, and an error bar.
+class Estimate(NamedTuple):
+    value: float = math.nan
+    error: float = math.nan
+    reason: str = ""  # why there is no value
 
-    The line goes through the last two points. The bar is half the distance that it extends
-    them, plus its distance from the line through the two points before.
+
+_TOO_FEW = Estimate(reason="Fewer than three chi have a converged state.")
+_NO_GAIN = Estimate(reason="The states hardly improve with chi. Widen the range of chi.")
+_LEVELS_OFF = Estimate(reason="The entropy levels off: there is a gap, or chi is too small.")
+_UNDECIDED = Estimate(reason="The entropy does not fix a slope. Add larger chi.")
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """Points in the order of rising chi."""
+
+    chi: Array
+    values: Array
+    variance: Array  # NaN for a network
+    error_estimate: Array  # NaN where the solver has none
+    length: Array
+    charges: Array
+    spectrum: Array  # padded with NaN
+
+    def __getitem__(self, chosen: Array | slice) -> "_Sweep":
+        return _Sweep(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def largest(self) -> "_Sweep":
+        count = int(np.count_nonzero(_WINDOW * self.chi >= self.chi[-1]))
+        return self[-max(count, _LEAST_POINTS) :]
+
+    def gain(self, quantity: Array) -> float:
+        """Over the last doubling of chi, or as near to one as the grid allows."""
+        half = np.argmin(abs(np.log(2 * self.chi[:-1] / self.chi[-1])))
+        return quantity[-1] - quantity[half]
+
+    def entropy(self, order: float) -> Array:
+        """Renyi's, scaled so that at a critical point it grows as c ln(length) for any order."""
+        return 12 * order / (1 - order**2) * np.log(np.nansum(self.spectrum ** (2 * order), axis=1))
+
+    def levels_off(self) -> bool:
+        """With a gap, chi soon adds only small Schmidt values, which a lower order weighs more."""
+        if not np.all((self.length > 0) & np.isfinite(self.length)):  # a product, or order
+            return True
+        low, high = (self.gain(self.entropy(order)) for order in (1 / 4, 1 / 2))
+        return low >= _SATURATED * high or self.gain(self.length) <= 0
+
+    def tail(self) -> Array:
+        """The weight of the smaller half of the Schmidt values."""
+        spectra = (x[~np.isnan(x)] for x in self.spectrum)
+        return np.array([np.sum(x[len(x) // 2 :] ** 2) for x in spectra])
+
+
+def _slope(x: Array, y: Array, groups: Array) -> tuple[float, float]:
+    """Of parallel lines, one for each group, and the scatter of the points about them."""
+    design = np.vstack([x, np.unique(groups)[:, None] == groups]).T
+    line = np.linalg.lstsq(design, y, rcond=None)[0]
+    return line[0], math.sqrt(np.sum((y - design @ line) ** 2) / max(len(x) - len(line), 1))
+
+
+def _slope_error(noise: float, lever: float) -> float:
+    """As from the two ends alone: neighbouring chi err alike, so more of them do not help."""
+    return math.sqrt(2) * noise / lever if lever else math.inf
+
+
+def limit(values: Array, gauges: Array) -> Estimate:
+    """The value at which a gauge of the error would vanish.
+
+    A point strays from the line in proportion to its gauge, so the fit divides by that.
     """
-    y, x = values[trusted], gauges[trusted]
-    if len(y) < 3:
-        return math.nan, math.nan
-    rounding = 1e-13 * abs(y[-1])
-    if not (x[-1] < 0.7 * x[-2] and x[-2] < 0.7 * x[-3]):  # chi has stopped mattering
-        return y[-1], abs(y[-1] - y[-2]) + rounding
-    last, before = (y[i] - x[i] * (y[i - 1] - y[i]) / (x[i - 1] - x[i]) for i in (-1, -2))
-    return last, abs(last - y[-1]) / 2 + abs(last - before) + rounding
+    gauges = np.maximum(gauges, np.finfo(float).eps * gauges.max())  # rounding can leave zero
+    if not 0 < _LEAST_FALL * gauges[-1] < gauges.max():
+        return _NO_GAIN
+    x = gauges[-1] / gauges
+    y = x * (values - values[-1])
+    shift, scatter = _slope(x, y, np.zeros(len(x)))
+    noise = math.hypot(scatter, _GAUGE_NOISE * np.mean(y - shift * x))
+    return Estimate(
+        values[-1] + shift, _slope_error(noise, np.ptp(x)) + _ROUNDING * abs(values[-1])
+    )
 
 
-def central_charge(
-    chi: Array, entropy: Array, length: Array, trusted: Array
-) -> tuple[float, float]:
-    """From S = (c / 6) ln(length) + constant."""
-    usable = trusted & (length > 0) & np.isfinite(length)
-    chi, entropy, length = (x[usable][-_FITTED:] for x in (chi, entropy, length))
-    line = fit_line(np.log(length), entropy)
-    if line is None or np.diff(np.log(length))[-1] < _CRITICAL_EXPONENT * np.diff(np.log(chi))[-1]:
-        return math.nan, math.nan
-    return 6 * line.slope, 6 * line.slope_error
+def _extrapolated(sweep: _Sweep) -> Estimate:
+    last = sweep.values[-1]
+    if abs(sweep.gain(sweep.values)) <= _ROUNDING * abs(last):  # exact, or stopped by `error`
+        return Estimate(last, abs(last) * (_ROUNDING + np.nan_to_num(sweep.error_estimate[-1])))
+    if not np.isnan(sweep.variance).any():
+        return limit(sweep.values, sweep.variance)
+    if not sweep.levels_off():  # a network has no variance, but at a critical point this serves
+        return limit(sweep.values, sweep.length**-2)
+    rough = limit(sweep.values, sweep.tail())  # good for the size of the error only
+    return rough if rough.reason else Estimate(last, abs(rough.value - last) + rough.error)
+
+
+def _central_charge(sweep: _Sweep) -> Estimate:
+    """From the Renyi entropy of order 1/2.
+
+    Von Neumann's hangs on the few largest Schmidt values, which jump whenever a finite chi breaks
+    a symmetry in another way. States that keep other charges lie on a parallel line.
+    """
+    if sweep.levels_off():
+        return _LEVELS_OFF
+    x = np.log(sweep.length)
+    c, scatter = _slope(x, sweep.entropy(1 / 2), sweep.charges)
+    noise = math.hypot(scatter, c * _LENGTH_NOISE, c * _LATTICE_NOISE / sweep.length.min())
+    error = _slope_error(noise, max(np.ptp(x[sweep.charges == kept]) for kept in sweep.charges))
+    return Estimate(c, error) if error < _WIDEST * c else _UNDECIDED
+
+
+def _estimates(trusted: Array, *columns: Array) -> tuple[float | str, ...]:
+    if np.count_nonzero(trusted) < _LEAST_POINTS:
+        return *_TOO_FEW, *_TOO_FEW
+    sweep = _Sweep(*columns)[trusted].largest()
+    return *_extrapolated(sweep), *_central_charge(sweep)
 
 
 def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
-    length, trusted = dataset.correlation_length, dataset.converged & dataset.entropy.notnull()
-    # A network has no variance. At a critical point, its error falls as 1 / length^2.
-    gauge = dataset.variance if "variance" in dataset else 1 / (1 + length**2)
-    results = {}
-    for name, function, arguments in (
-        (f"{value}_extrapolated", limit, (dataset[value], gauge, trusted)),
-        ("central_charge", central_charge, (dataset.chi, dataset.entropy, length, trusted)),
-    ):
-        results[name], results[f"{name}_error"] = xr.apply_ufunc(
-            function,
-            *arguments,
-            input_core_dims=[["chi"]] * len(arguments),
-            output_core_dims=[[], []],
-            vectorize=True,
-        )
-    return results
+    """For each sweep of chi: the limit of `value` and the central charge, as `Estimate`s."""
+    length = dataset.correlation_length
+    absent = xr.full_like(length, math.nan)
+    variance, estimate, charges = (
+        dataset.data_vars.get(name, absent) for name in ("variance", "error_estimate", "charges")
+    )
+    if charges.dtype.kind not in "OU":  # none, or a measurement of that name
+        charges = xr.zeros_like(length)
+    trusted = dataset.converged & length.notnull()
+    columns = (trusted, dataset.chi, dataset[value], variance, abs(estimate), length, charges)
+    names = [
+        name + suffix
+        for name in (f"{value}_extrapolated", "central_charge")
+        for suffix in ("", "_error", "_reason")
+    ]
+    results = xr.apply_ufunc(
+        _estimates,
+        *columns,
+        dataset.spectrum,
+        input_core_dims=[["chi"]] * len(columns) + [["chi", "schmidt"]],
+        output_core_dims=[[]] * len(names),
+        output_dtypes=[float, float, object] * 2,
+        vectorize=True,
+        keep_attrs=False,
+    )
+    return dict(zip(names, results, strict=True))
