@@ -98,6 +98,12 @@ def test_a_short_range_of_chi_decides_nothing(tmp_path):
     assert_withheld(data, "central_charge", "larger chi")
 
 
+def test_a_loose_tol_widens_the_bar(tmp_path):
+    data = stored_study(tmp_path, model="potts", chi=[8, 16, 32], tol=1e-3)
+    assert_covers(data, "energy_extrapolated", data.exact[0], widest=1e-4)
+    assert_withheld(data, "central_charge", "tol")
+
+
 def test_flagged_points_do_not_count(heisenberg):
     heisenberg.converged[1] = False
     for name in ("energy_extrapolated", "central_charge"):

@@ -20,6 +20,7 @@ _LENGTH_NOISE = 0.02  # by this share, the correlation length strays from the sc
 _LATTICE_NOISE = 0.5  # and by this many sites, for the law is that of the continuum
 _SATURATED = 1.25  # the ratio between the growths of two entropies that shows a gap
 _WIDEST = 0.25  # relative bar of a central charge: two such bars reach to half of it
+_SLOW_MODES = 2  # times length residual^2: the relative error that an unfinished iteration leaves
 _ROUNDING = 1e-13
 
 
@@ -32,6 +33,7 @@ class Estimate(NamedTuple):
 _TOO_FEW = Estimate(reason="Fewer than three chi have a converged state.")
 _NO_GAIN = Estimate(reason="The states hardly improve with chi. Widen the range of chi.")
 _LEVELS_OFF = Estimate(reason="The entropy levels off: there is a gap, or chi is too small.")
+_UNSETTLED = Estimate(reason="The states are limited by tol, not by chi. Lower tol.")
 _UNDECIDED = Estimate(reason="The entropy does not fix a slope. Add larger chi.")
 
 
@@ -43,6 +45,7 @@ class _Sweep:
     values: Array
     variance: Array  # NaN for a network
     error_estimate: Array  # NaN where the solver has none
+    residual: Array
     length: Array
     charges: Array
     spectrum: Array  # padded with NaN
@@ -69,6 +72,11 @@ class _Sweep:
             return True
         low, high = (self.gain(self.entropy(order)) for order in (1 / 4, 1 / 2))
         return low >= _SATURATED * high or self.gain(self.length) <= 0
+
+    def unsettled(self) -> float:
+        """What more iterations might gain at the last chi. Slow modes hardly show in a residual."""
+        length = max(np.nan_to_num(self.length[-1], posinf=1), 1)
+        return _SLOW_MODES * length * self.residual[-1] ** 2 * abs(self.values[-1])
 
     def tail(self) -> Array:
         """The weight of the smaller half of the Schmidt values."""
@@ -136,7 +144,9 @@ def _estimates(trusted: Array, *columns: Array) -> tuple[float | str, ...]:
     if np.count_nonzero(trusted) < _LEAST_POINTS:
         return *_TOO_FEW, *_TOO_FEW
     sweep = _Sweep(*columns)[trusted].largest()
-    return *_extrapolated(sweep), *_central_charge(sweep)
+    (value, error, reason), unsettled = _extrapolated(sweep), sweep.unsettled()
+    charge = _UNSETTLED if unsettled > error else _central_charge(sweep)
+    return value, math.hypot(error, unsettled), reason, *charge
 
 
 def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
@@ -149,7 +159,8 @@ def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
     if charges.dtype.kind not in "OU":  # none, or a measurement of that name
         charges = xr.zeros_like(length)
     trusted = dataset.converged & length.notnull()
-    columns = (trusted, dataset.chi, dataset[value], variance, abs(estimate), length, charges)
+    accuracy = (variance, abs(estimate), dataset.residual)
+    columns = (trusted, dataset.chi, dataset[value], *accuracy, length, charges)
     names = [
         name + suffix
         for name in (f"{value}_extrapolated", "central_charge")
