@@ -142,9 +142,8 @@ def test_a_study_gets_its_outputs_with_no_code(workspace, monkeypatch):
 
     sweep = workspace.dataset("sweep")
     critical = sweep.sel(g=1.0)
-    assert (
-        abs(critical.energy_extrapolated + 4 / math.pi) < critical.energy_extrapolated_error < 1e-6
-    )
+    two_bars = 2 * critical.energy_extrapolated_error
+    assert abs(critical.energy_extrapolated + 4 / math.pi) < two_bars < 1e-7
     assert float(critical.central_charge) == pytest.approx(0.5, abs=0.02)
     assert np.isnan(sweep.central_charge.sel(g=1.5))
     assert float(critical.field.sel(chi=24)) == pytest.approx(2 / math.pi, abs=3e-4)
@@ -154,6 +153,8 @@ def test_a_study_gets_its_outputs_with_no_code(workspace, monkeypatch):
     table = pd.read_csv(workspace.results / "tables/sweep.csv")
     assert table.energy.tolist() == pytest.approx(sweep.energy.values.ravel(), rel=1e-15)
     assert (workspace.results / "figures/sweep.pdf").exists()
-    assert "central charge" in (workspace.results / "report.html").read_text(encoding="utf-8")
+    report = (workspace.results / "report.html").read_text(encoding="utf-8")
+    assert "central charge" in report
+    assert sweep.central_charge_reason.sel(g=1.5).item() in report
     point = aop.load(workspace.results / f"points/{sweep.point.values[0, 0]}.nc")
     assert point.energy == sweep.energy.values[0, 0]
