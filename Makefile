@@ -34,6 +34,7 @@ bench: .venv/installed-dev
 
 accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/bars.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/errors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
