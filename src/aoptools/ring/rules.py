@@ -89,6 +89,10 @@ class Rules(NamedTuple):
     # In cells, over chi^2; or over chi, with a U(1) charge, whose modes take more of chi.
     longest_correlation: float = 1e3  # a longer one is a superposition
 
+    # Rival phases of a chain.
+    latent: float = 0.1  # between the energies of terms, more than truncation can feign
+    loss: tuple[float, float] = (0.3, 2.0)  # between which the true error lies, over its estimate
+
     # Stability.
     momenta: int = 24  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual

@@ -13,6 +13,7 @@ from aoptools.models.fillings import MAX_CELL, spread
 from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
+from aoptools.ring.search.contest import in_best_phase
 from aoptools.ring.search.finish import Finish, finish_best
 from aoptools.ring.search.escape import Stabiliser, finish_chain
 from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
@@ -273,6 +274,8 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     brisk = replace(settings, patience=RULES.safe_steps)
     is_cheap = is_chosen and settings.chi <= RULES.large and not asked.conserve
     result = _search(asked, base, trials, brisk if is_cheap else settings, start, log)
+    if not result.is_misfit:
+        result = in_best_phase(asked, result, trials, start is None, brisk, log)
     if is_chosen or not result.is_misfit:
         result = Stabiliser(trials, brisk, log, asked.free).stabilised(result, is_chosen)
     if result.subject.spiral and not result.is_misfit and (plain := untwisted(result)):

@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, Map, norm, on_site
+from aoptools.linalg.arrays import Array, Map, dagger, norm, on_site
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, leg, pipe
 from aoptools.linalg.moves import in_turn
 from aoptools.models.mpo import Link
+from aoptools.models.products import Product
 from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.sparse import SparseSegment
 from aoptools.ring.cells.supercell import Supercell
@@ -72,6 +73,14 @@ class Means:
             if norm(X - before) <= 1e-14 * norm(X) + 1e-30:
                 break
         return in_turn(*steps[:rest])(X)
+
+    def of(self, term: Product) -> complex:
+        """Of a term in the model's own basis."""
+        matrices, supercell = term.matrices, self._supercell
+        if supercell.is_turned:
+            frames = {site: supercell.frame(site) for site in matrices}
+            matrices = {i: dagger(frames[i]) @ x @ frames[i] for i, x in matrices.items()}
+        return term.coefficient * self(matrices)
 
     def __call__(self, matrices: Mapping[int, Array]) -> complex:
         """The matrices are keyed by site, and in the solver's frame."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array, dagger
+from aoptools.linalg.arrays import Array
 from aoptools.models.chain import Chain
 from aoptools.models.charges import stored_symmetry
 from aoptools.models.cylinder import Cylinder
@@ -119,9 +119,9 @@ class State(Result):
     def _energy_of(self, term: Product) -> complex:
         """Parts that change a spiral's charges cancel along the line, but not within one cell."""
         if not (spiral := self._supercell.spiral):
-            return self._expect_product(term)
+            return self._means.of(term)
         parts = conserving(self.model, spiral.symmetry, term)
-        return sum(self._expect_product(part) for _, part in parts)
+        return sum(self._means.of(part) for _, part in parts)
 
     def _ring(self, tol: float) -> MixedRing:
         start = Start(self._uniform.lefts, self._uniform.centres)
@@ -150,16 +150,9 @@ class State(Result):
         It is a float unless it has an imaginary part.
         """
         products = self.model._read(formula)
-        value = complex(sum(map(self._expect_product, products)))
+        value = complex(sum(map(self._means.of, products)))
         rounding = 1e-12 * sum(abs(product.coefficient) for product in products)
         return value if abs(value.imag) > rounding else value.real
-
-    def _expect_product(self, product: Product) -> complex:
-        matrices = product.matrices
-        if self._supercell.is_turned:
-            frames = {site: self._supercell.frame(site) for site in matrices}
-            matrices = {i: dagger(frames[i]) @ x @ frames[i] for i, x in matrices.items()}
-        return product.coefficient * self._means(matrices)
 
     def _record(self) -> Record:
         record, supercell = self._common_record(KIND), self._supercell
