@@ -1,9 +1,11 @@
 """Cylinders, open strips and mixed sites, against free bands, TeNPy and published values."""
 
 import math
+import re
 
 import numpy as np
 import pytest
+from scipy.stats import special_ortho_group
 
 import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise
@@ -11,6 +13,7 @@ from aoptools.models.mpo import operator_row
 
 named = aop.Cylinder.named
 SQUARE = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
+TORIC = "-X[0,0,0]*X[0,0,1]*X[-1,0,0]*X[0,-1,1] - Z[0,0,0]*Z[1,0,1]*Z[0,1,0]*Z[0,0,1]"
 K = np.linspace(0, 2 * math.pi, 2000, endpoint=False)[:, None]
 
 
@@ -81,6 +84,39 @@ def test_a_superposition_of_two_shifts_gets_a_longer_cell():
     hop = "-cdag[0,0]*c[1,0] - 0.6*cdag[0,0]*c[0,1]"
     model = aop.Cylinder(f"{hop} + hc({hop})", 2, "fermion", wrap=False)
     assert aop.ground_state(model, error=1e-3, fixed={"n": 0.5}).correlation_length < 100
+
+
+def in_a_random_basis(formula):
+    axes = dict(zip("XYZ", special_ortho_group.rvs(3, random_state=0), strict=True))
+
+    def turned(match):
+        terms = (
+            f"({x:.17g})*{name}{match[2]}" for x, name in zip(axes[match[1]], "XYZ", strict=True)
+        )
+        return f"({' + '.join(terms)})"
+
+    return re.sub(r"([XYZ])(\[.*?\])", turned, formula)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(aop.Cylinder(TORIC, width) for width in (2, 3, 4)),
+        aop.Cylinder(in_a_random_basis(TORIC), 2),
+        aop.Cylinder("-X[0,0]*Z[1,0]*Z[-1,0]*Z[0,1]*Z[0,-1]", 3),
+        aop.Chain(in_a_random_basis("-Z[0]*X[1]*Z[2]")),
+    ],
+)
+def test_a_stabiliser_state_has_no_correlation_length(model):
+    state = aop.ground_state(model, 16)
+    assert (state.energy, state.correlation_length) == (pytest.approx(-1), 0)
+
+
+@pytest.mark.parametrize("h", [10, 1000])
+def test_a_short_correlation_length_is_not_taken_for_none(h):
+    """A finite chi falls short of the closed form, which is the edge of a continuum."""
+    state = aop.ground_state(aop.Chain(f"-Z[0]*Z[1] - {h}*X[0]"), 8)
+    assert 0.9 < state.correlation_length * math.log(h) < 1
 
 
 def test_a_charge_at_the_end_of_its_range():

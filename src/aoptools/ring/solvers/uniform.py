@@ -143,16 +143,33 @@ class UniformState:
 
     def _second_eigenvalue(self, tol: float, charge: int = 0) -> float:
         """The size of the transfer matrix's largest eigenvalue of this charge, but for the 1."""
-        kets, fixed = self.weighed(0.5), self.centres[0].flat
+        kets, fixed = self.weighed(0.5), [centre.flat for centre in self.centres]
         bras = [shifted(A, charge) for A in kets] if charge else kets
         size = Blocks.zeros(bras[0].legs[0], kets[0].legs[0]).layout.size
-        transfer = overlap_transfer(kets, bras)
+        if not size:
+            return 0.0
+        steps = [overlap_transfer([ket], [bra]) for ket, bra in zip(kets, bras, strict=True)]
+
+        def moved(X: Array, i: int) -> Array:
+            X, one = steps[i](X), fixed[(i + 1) % len(steps)]
+            return X if charge else X - one * np.vdot(one, X)
 
         def deflated(X: Array) -> Array:
-            return transfer(X) if charge else transfer(X) - fixed * np.vdot(fixed, X)
+            for i in range(len(steps)):
+                X = moved(X, i)
+            return X
 
-        start = gaussian(np.random.default_rng(0), (size,), kets[0].dtype)
-        return abs(leading_eigenpair(deflated, start, tol, which="magnitude").value) if size else 0
+        X = gaussian(np.random.default_rng(0), (size,), kets[0].dtype)
+        second = abs(leading_eigenpair(deflated, X, tol, which="magnitude").value)
+        # Correlations that end after n cells leave eigenvalues of noise^(1/n). Unlike a true decay,
+        # they end within one tensor. Until then, each cell about halves the chi^2 operators left.
+        noise, cells = 1e-7, 2 * self.chi.bit_length()
+        if second < noise ** (1 / cells):
+            for i in [*range(len(steps))] * cells:
+                X = moved(X / np.linalg.norm(X), i)
+                if np.linalg.norm(X) < noise:
+                    return 0.0
+        return second
 
     def correlation_length(self) -> float:
         """In cells, and the longest of any charge that the operators of one tensor can carry."""
@@ -165,7 +182,7 @@ class UniformState:
         second = max(self._second_eigenvalue(1e-11, q) for q in charges)
         if second > 1 - 1e-13:
             return math.inf
-        return -1 / math.log(second) if second > 1e-12 else 0.0
+        return -1 / math.log(second) if second else 0.0
 
     def is_correlated_beyond(self, length: float) -> bool:
         """Of neutral operators. It is quick when the answer is clear."""
