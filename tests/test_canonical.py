@@ -54,9 +54,7 @@ def test_a_field_alone(chi):
 def test_exact_states_need_no_more(model, energy, length, seed):
     state = aop.ground_state(model, 32, seed=seed)
     assert state.energy == pytest.approx(energy, abs=1e-12)
-    assert state.correlation_length == pytest.approx(
-        length, abs=0.1 if state.chi > 1 and not length else 1e-7
-    )
+    assert state.correlation_length == pytest.approx(length, abs=1e-7)
     assert state.chi <= 2
 
 
