@@ -93,6 +93,12 @@ class Rules(NamedTuple):
     latent: float = 0.1  # between the energies of terms, more than truncation can feign
     loss: tuple[float, float] = (0.3, 2.0)  # between which the true error lies, over its estimate
 
+    # Rival phases of a network.
+    shortfall: tuple[float, float] = (1.0, 6.0)  # of ln Z, over the truncation residual squared
+    # A state mixes the images of another one if its correlation length exceeds both of these:
+    resolved: float = 0.04  # over its truncation residual, so that chi sets it, and no gap;
+    domains: float = 1.1  # times the other's, at the same chi
+
     # Stability.
     momenta: int = 24  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
