@@ -37,6 +37,7 @@ accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/bars.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/errors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/potts.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square.py
 
