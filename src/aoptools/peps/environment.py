@@ -41,7 +41,7 @@ class Environment:
     @cached_property
     def ring(self) -> Ring:
         initial, self._initial = self._initial, None  # so that old environments can be freed
-        settings = Settings(self.chi, seed=self._seed)
+        settings = Settings(self.chi, seed=self._seed, compare=initial is None)
         return solve_network(self._cluster, CANONICAL, settings, Log(), initial)
 
     def turned(self, probes: Sequence[Array]) -> tuple["Environment", bool]:

@@ -168,8 +168,8 @@ def _continued(
 
 
 def search_network(cluster: Cluster, settings: Settings, start: Start | None, log: Log) -> Finish:
-    if start is None and not settings.grow:
-        return _finish(cluster, settings, None, log)
+    if not settings.compare or (start is None and not settings.grow):
+        return _finish(cluster, settings, start, log)
     # Rivals are compared in one tensor if they fit it, whatever the cluster: that is far cheaper.
     sizes = dict.fromkeys([(1, 1), (cluster.Lx, cluster.Ly)])
     if is_free := cluster.free and start is None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.linalg.arrays import Array
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.probes import ROUGH_BATHS, free_sectors, padded, small_copy
@@ -48,28 +49,35 @@ class Valley(NamedTuple):
         return -2 / 3 * self.excitation.energy * self.density
 
 
-def _valleys(ring: MixedRing, sector: Sector, count: int, below: float) -> Iterator[Valley]:
+def _lowest(bands: Bands, momenta: Array) -> Array:
+    return np.linalg.eigvalsh(bands.matrices(momenta))[:, 0]
+
+
+def _valleys(
+    tangent: Tangent, count: int, offset: float, below: float
+) -> Iterator[tuple[Excitation, float]]:
     """Of the lowest band. If all is real, those of negative momentum mirror the others."""
-    if not (tangent := Tangent(ring, sector, ROUGH_BATHS)).size:
-        return
     bands, step = Bands(tangent), 2 * math.pi / count
-    momenta = _OFFSET + step * np.arange(count)
     is_real = tangent.lefts[0].dtype.kind == "f"
-    scanned = momenta[: count // 2 + 1] if is_real else momenta
-    levels = np.linalg.eigvalsh(bands.matrices(scanned))[:, 0]
-    levels = np.pad(levels, 1, "reflect" if is_real else "wrap")
-    for j, k in enumerate(scanned):
+    momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
+    levels = np.pad(_lowest(bands, momenta), 1, "reflect" if is_real else "wrap")
+    for j, k in enumerate(momenta):
         before, lowest, behind = levels[j : j + 3]
         bend = before + behind - 2 * lowest
-        if lowest > min(before, behind) or lowest - bend / 2 > below:
+        if lowest > min(before, behind) or lowest - bend / 4 > below:
             continue
-        k += step * (before - behind) / (2 * bend or 1)
+        # Bands cross, so only a close look shows a parabola.
+        near = k + step / 3 * np.arange(-2, 3)
+        close = _lowest(bands, near)
+        i = 1 + int(np.argmin(close[1:-1]))
+        before, lowest, behind = close[i - 1 : i + 2]
+        shift = (before - behind) / (2 * (before + behind - 2 * lowest) or 1)
+        k = near[i] + step / 3 * min(max(shift, -1), 1)
         turns = round(k / math.pi)
-        k = turns * math.pi + _OFFSET if abs(k - turns * math.pi) < _OFFSET else k
+        k = turns * math.pi + offset if abs(k - turns * math.pi) < offset else k
         energies, vectors = np.linalg.eigh(bands.matrices(np.array([k]))[0])
         if energies[0] < below:
-            excitation = Excitation(energies[0], k, bands.tensors(vectors[:, 0]))
-            yield Valley(sector, excitation, bend / (2 * step**2))
+            yield Excitation(energies[0], k, bands.tensors(vectors[:, 0])), bend / (2 * step**2)
 
 
 def _followed(valley: Valley, tangent: Tangent) -> Valley:
@@ -91,6 +99,7 @@ class Check:
         self._supercell, self._floor = supercell, max(floor * supercell.N, _NOISE**2)
         self._is_hasty = bool(settings.tol or settings.error) or state.chi > RULES.large
         self.state = padded(state) if state.chi < min(RULES.quick.chi, settings.chi) else state
+        self._small = small_copy(supercell, self.state)
 
     @cached_property
     def _whole(self) -> MixedRing:
@@ -125,21 +134,28 @@ class Check:
                 break
         return valley
 
-    def instabilities(self) -> list[Valley]:
-        """Those that promise more than the error of the state, the most first."""
-        supercell, found, stable = self._supercell, [], list[float]()
-        small = small_copy(supercell, self.state)
+    def _candidates(self) -> Iterator[Valley]:
+        """If the state is small itself, they are final."""
+        supercell, small = self._supercell, self._small
         doubt = RULES.doubt * small.truncation if small and not self._is_hasty else 0
         count = 2 * max(2, RULES.momenta // (2 * supercell.N))
+        offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
         for sector in free_sectors(supercell, self.state):
-            for valley in _valleys(small or self._whole, sector, count, doubt - _NOISE):
-                level = valley.excitation.energy
-                if any(math.isclose(level, x, rel_tol=1e-2) for x in stable):
-                    continue  # a symmetry relates it to another
-                if os.environ.get("V"): print("   coarse", sector.charge, bool(sector.string), valley.excitation[:2], valley.curvature, doubt)
-                valley = self._refined(valley)
-                if self.exceeds_error(valley.gain):
-                    found.append(valley)
-                else:
-                    stable.append(level)
+            if (tangent := Tangent(small or self._whole, sector, tol)).size:
+                found = _valleys(tangent, count, offset, doubt - _NOISE)
+                yield from (Valley(sector, *x) for x in found)
+
+    def instabilities(self) -> list[Valley]:
+        """Those that promise more than the error of the state, the most first."""
+        found, stable = [], list[float]()
+        for valley in self._candidates():
+            level = valley.excitation.energy
+            if any(math.isclose(level, x, rel_tol=1e-2) for x in stable):
+                continue  # a symmetry relates it to another
+            if os.environ.get("V"): print("   coarse", valley.sector.charge, bool(valley.sector.string), valley.excitation[:2], valley.curvature)
+            refined = self._refined(valley) if self._small else valley
+            if self.exceeds_error(refined.gain):
+                found.append(refined)
+            else:
+                stable.append(level)
         return sorted(found, key=lambda x: -x.gain)

@@ -81,6 +81,7 @@ class Settings:
     ready: float | None = None  # chi grows once the residual is below this; see `Rules`
     enough: float = 0.0  # the run may end here, whatever `tol` is
     patience: float = math.inf  # frustrated iterations, before the run has filled its bonds
+    compare: bool = True  # the phase of a network with its rivals
     error: float | None = None  # of the energy, relative: chi grows no further than this needs
 
     def __post_init__(self) -> None:
