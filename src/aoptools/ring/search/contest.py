@@ -20,7 +20,7 @@ from aoptools.ring.rules import RULES
 from aoptools.ring.search.escape import finish_chain
 from aoptools.ring.search.finish import Finish
 from aoptools.ring.search.starts import moved_start, product_start
-from aoptools.ring.search.trials import Trials
+from aoptools.ring.search.trials import Trials, breaks_shift
 from aoptools.ring.solvers.accuracy import Accuracy
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Iterate, Log, Settings, Start, converge
@@ -80,9 +80,11 @@ def _rivals(
     leader, *_ = found = trials(RULES.quick)
     seen = [own]
     for trial in sorted(found, key=lambda x: x.length):
-        has_more = not is_own_trial or trial.error > RULES.promise * leader.error
-        is_sound = not trial.superposed and trial.iterate.residual < RULES.misfit
-        if os.environ.get("V"): print("   trial", trial.length, trial.iterate.chi, trial.value - value, trial.error, trial.iterate.residual, trial.superposed)
+        chi = trial.iterate.chi
+        has_more = not is_own_trial or trial.gain(chi) > RULES.promise * leader.gain(chi)
+        is_frustrated = trial.superposed or breaks_shift(leader.densities, trial.subject)
+        is_sound = not is_frustrated and trial.iterate.residual < RULES.misfit
+        if os.environ.get("V"): print("   trial", trial.length, trial.iterate.chi, trial.value - value, trial.error, trial.iterate.residual, trial.superposed, has_more)
         if has_more and is_sound and trial.value + RULES.promise * trial.error > value:
             phase = _Phase(trial.subject, trial.iterate)
             if all(map(phase.differs, seen)):

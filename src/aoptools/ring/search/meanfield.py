@@ -96,8 +96,8 @@ def product_states(
 ) -> list[list[Array]]:
     """The best state of each period as a vector a site, best first; then any close rivals.
 
-    Unless `every` period is wanted, those that are far behind are left out. Last comes any
-    crystal of up to `longest` sites that is better than all of them.
+    Unless `every` period is wanted, those that are far behind or only repeat another are left
+    out. Last comes any crystal of up to `longest` sites that is better than all of them.
     """
     tensors, lengths = _padded(row), np.repeat(periods, 2 * RULES.starts)
     is_real = np.tile(np.arange(2 * RULES.starts) < RULES.starts, len(periods)) & np.isrealobj(
@@ -122,7 +122,14 @@ def product_states(
             and min(abs(values[chosen] - values[i])) > RULES.distinct
         ):
             chosen.append(i)
-    chosen = [i for i in chosen if every or values[i] > values.max() - 2 * RULES.rival]
+
+    def is_needless(i: int) -> bool:
+        """The check of stability finds an order that grows out of a shorter one."""
+        shorter = values[(lengths < lengths[i]) & (lengths[i] % lengths == 0)]
+        repeats = lengths[i] > 2 * min(periods) and abs(shorter.max() - values[i]) < RULES.distinct
+        return bool(repeats or values[i] < values.max() - 2 * RULES.rival)
+
+    chosen = [i for i in chosen if every or not is_needless(i)]
     rings = np.split(states, np.cumsum(lengths)[:-1])
     found = [rings[i] for i in chosen]
     crystal = _longer_crystal(tensors, span, rings[np.argmax(values)], fields, longest, rng)

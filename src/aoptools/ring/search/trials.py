@@ -34,12 +34,17 @@ class Trial(NamedTuple):
     error: float  # a rough size of the truncation error of that value
     superposed: bool
     densities: list[Array]  # the density matrix of each site
-    early: float = -math.inf  # the value per site at chi = 2
+    values: dict[int, float]  # per site, at each chi on the way
 
     @property
     def length(self) -> int:
         """Of the cell's side."""
         return len(self.densities)
+
+    def gain(self, chi: int) -> float:
+        """Of the value, on the step that led to this chi."""
+        values = [x for size, x in sorted(self.values.items()) if size <= chi]
+        return values[-1] - values[-2] if len(values) > 1 and chi in self.values else 0.0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,7 +79,7 @@ def site_densities(cell: Cell, state: Start) -> list[Array]:
     return found
 
 
-def _breaks_shift(densities: Sequence[Array], subject: Any) -> bool:
+def breaks_shift(densities: Sequence[Array], subject: Any) -> bool:
     """Whether a state clearly has an order that another cell cannot hold."""
     pairs = ((x, densities[subject.image(i) % len(densities)]) for i, x in enumerate(densities))
     return any(norm(x - y) > RULES.order for x, y in pairs)
@@ -82,10 +87,10 @@ def _breaks_shift(densities: Sequence[Array], subject: Any) -> bool:
 
 def _loses_early(candidate: Candidate, iterate: Iterate, leader: Trial) -> bool:
     """Whether the ranking at chi = 2 would pass over this cell."""
-    gain = iterate.value / candidate.sites - leader.early
+    gain = iterate.value / candidate.sites - leader.values.get(2, -math.inf)
     if len(candidate.cell.dimensions) <= leader.length:
-        return gain < -leader.error and _breaks_shift(leader.densities, candidate.subject)
-    is_new = gain > 0 and _breaks_shift(site_densities(candidate.cell, iterate.A), leader.subject)
+        return gain < -leader.error and breaks_shift(leader.densities, candidate.subject)
+    is_new = gain > 0 and breaks_shift(site_densities(candidate.cell, iterate.A), leader.subject)
     return not is_new and gain < RULES.margin * leader.error
 
 
@@ -102,7 +107,7 @@ def _run(candidate: Candidate, settings: Settings, effort: Effort, leader: Trial
     by_chi: dict[int, Iterate] = {}
     truncation, finals = 0.0, 0
     lead = leader.value - leader.error if leader and effort is RULES.quick else -math.inf
-    misfit = leader is not None and _breaks_shift(leader.densities, subject)
+    misfit = leader is not None and breaks_shift(leader.densities, subject)
     iterates = canonical.iterates(cell, brief, start)
     for count, iterate in enumerate(itertools.islice(iterates, 3 * effort.last_iterations), 1):
         chi = iterate.chi
@@ -120,9 +125,9 @@ def _run(candidate: Candidate, settings: Settings, effort: Effort, leader: Trial
     best, before = by_chi[chi], by_chi[max((c for c in by_chi if c < chi), default=chi)]
     gain = abs(best.value - before.value) if best is not before else truncation**2
     error = min(gain, effort.error * truncation ** (2 if cell.variational else 1))
-    early = by_chi[2].value / sites if 2 in by_chi else -math.inf
+    values = {chi: x.value / sites for chi, x in by_chi.items()}
     findings = _is_superposition(best.A), site_densities(cell, best.A)
-    return Trial(subject, best, best.sure_value / sites, error / sites, *findings, early)
+    return Trial(subject, best, best.sure_value / sites, error / sites, *findings, values)
 
 
 def ranked(candidates: Iterable[Candidate], settings: Settings, effort: Effort) -> list[Trial]:
@@ -157,7 +162,7 @@ def _in_order(trials: Sequence[Trial], promise: float = 0.0) -> list[Trial]:
     def rank(trial: Trial) -> float:
         residual = trial.iterate.residual
         margin = RULES.margin * best.error + (30 * residual**2 if residual < 3e-3 else 0)
-        margin = 1e-9 + (0 if _breaks_shift(best.densities, trial.subject) else margin)
+        margin = 1e-9 + (0 if breaks_shift(best.densities, trial.subject) else margin)
         fits = worth(trial) + margin >= worth(best) and trial.superposed == best.superposed
         return trial.length if fits else math.inf
 
