@@ -225,7 +225,8 @@ def conserved(model: Line, named: Symmetry, discrete: bool) -> Symmetry:
 def discrete_symmetries(model: Line) -> Iterator[tuple[str, Charge]]:
     """The Z_n charges of every axis. They need not commute."""
     for axis, names in _AXES.items():
-        for name in _present(model, names[axis != "z" :]):
+        present = _present(model, names[axis != "z" :])
+        for name in (x for x in present if f"S{x.lower()}" not in present):  # Pauli's repeat spins
             if (charge := _Candidate(model, name, axis).charge).modulus > 1:
                 yield axis, charge
 

@@ -100,9 +100,10 @@ class Rules(NamedTuple):
     domains: float = 1.1  # times the other's, at the same chi
 
     # Stability.
-    momenta: int = 24  # per site, at which a small copy of the state is scanned
+    momenta: int = 48  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
     brief: int = 25  # iterations that show where a start leads
+    budget: int = 500  # iterations after which no further escape is begun
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch

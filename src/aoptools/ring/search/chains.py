@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +14,21 @@ from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
 from aoptools.ring.search.contest import in_best_phase
-from aoptools.ring.search.finish import Finish, finish_best
 from aoptools.ring.search.escape import Stabiliser, finish_chain
-from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
+from aoptools.ring.search.finish import Finish, finish_best
 from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
 from aoptools.ring.search.separation import is_separated
+from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
 from aoptools.ring.search.starts import moved_start, product_start, random_start
-from aoptools.ring.search.trials import Candidate, Trial, Trials, ranked, ranked_by_promise, site_densities
+from aoptools.ring.search.trials import (
+    Candidate,
+    Trial,
+    Trials,
+    ranked,
+    ranked_by_promise,
+    site_densities,
+)
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 
@@ -48,7 +55,9 @@ def _product_candidates(
         by_length = {x.N: x for x in group}
         first = by_length[min(by_length)]
         longest = 0 if first.whole or first.model._twist else RULES.long.sites
-        for vectors in product_states(first.row, first.terms.span, [*by_length], rng, every, longest):
+        for vectors in product_states(
+            first.row, first.terms.span, [*by_length], rng, every, longest
+        ):
             x = by_length.get(len(vectors)) or first.with_length(len(vectors))
             yield Candidate(x, x.hamiltonian, x.N, product_start(x, vectors))
 
@@ -226,7 +235,12 @@ def _checked_sector(result: Finish, guide: Trial) -> Finish:
 
 
 def _search(
-    asked: Supercell, base: Supercell, trials: Trials, settings: Settings, start: Start | None, log: Log
+    asked: Supercell,
+    base: Supercell,
+    trials: Trials,
+    settings: Settings,
+    start: Start | None,
+    log: Log,
 ) -> Finish:
     is_free, asked = asked.free, replace(asked, free=asked.free and start is None)
     if not settings.grow and not (asked.symmetry.charges or asked.conserve):

@@ -4,7 +4,6 @@ A small chi favours the phase of least entanglement. So a trial that has more to
 larger chi, until it falls behind the result, overtakes it, or turns into it.
 """
 
-import functools, os
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -58,8 +57,8 @@ class _Phase:
 
 def _grown(supercell: Supercell, start: Start, chi: int, seed: int) -> _Phase | None:
     """It relaxes at no smaller chi, which might cut through a multiplet and bend it to order."""
-    settings, log = Settings(chi, seed=seed, stage_iterations=0), Log()
-    outcome = converge(CANONICAL, supercell.cell, replace(settings.briefly(log), stage_iterations=0), start, log)
+    brief = replace(Settings(chi, seed=seed).briefly(log := Log()), stage_iterations=0)
+    outcome = converge(CANONICAL, supercell.cell, brief, start, log)
     is_at_rest = outcome.iterate.residual < outcome.truncation or not outcome.problem
     return _Phase(supercell, outcome.iterate) if is_at_rest else None
 
@@ -84,7 +83,6 @@ def _rivals(
         has_more = not is_own_trial or trial.gain(chi) > RULES.promise * leader.gain(chi)
         is_frustrated = trial.superposed or breaks_shift(leader.densities, trial.subject)
         is_sound = not is_frustrated and trial.iterate.residual < RULES.misfit
-        if os.environ.get("V"): print("   trial", trial.length, trial.iterate.chi, trial.value - value, trial.error, trial.iterate.residual, trial.superposed, has_more)
         if has_more and is_sound and trial.value + RULES.promise * trial.error > value:
             phase = _Phase(trial.subject, trial.iterate)
             if all(map(phase.differs, seen)):
@@ -100,7 +98,6 @@ def _duel(
     top, chi, mine, rival = max(own.iterate.chi, RULES.large), RULES.scout, own, None
     while chi <= top and fits(supercell.cell, chi):
         rival = _grown(supercell, start, chi, seed)
-        if os.environ.get("V"): print("   duel", chi, rival and (rival.bounds - own.bounds[0], rival._energies, own._energies), mine.bounds - own.bounds[0])
         if not rival or not rival.differs(own):
             return own, None
         if chi > mine.iterate.chi and rival.bounds[1] > mine.bounds[0]:

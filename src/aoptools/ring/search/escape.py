@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-import math, os
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -74,10 +74,12 @@ class Stabiliser:
         self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
         self._periods = Periods(trials, settings, log, is_free)
         self._stable: Finish | None = None
+        self._tried: list[int] = []  # lengths of shorter cells
+        self._last = min(settings.max_iterations, len(log.steps) + RULES.budget)
 
     @property
     def _may_run(self) -> bool:
-        return len(self._log.steps) < self._settings.max_iterations
+        return len(self._log.steps) < self._last
 
     def _finish(self, supercell: Supercell, start: Start) -> Finish:
         return finish_chain(supercell, self._settings, start, self._log, explore=False)
@@ -92,18 +94,18 @@ class Stabiliser:
             starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
             reason = "it carries a current, so it is locked to a wrong period"
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
+        reason = "it has an excitation of energy {:.2g}, so another filling or period is lower"
         return [
             _Doubt(
                 found.gain / supercell.N,
-                f"it has an excitation of energy {found.excitation.energy * supercell.terms.scale:.2g}, "
-                "so a phase with another filling or period is lower",
+                reason.format(found.excitation.energy * supercell.terms.scale),
                 _escapes(supercell, check.state, found, self._settings.chi, self._is_free),
             )
             for found in check.instabilities()[: RULES.attempts]
         ]
 
     def _leads(self, result: Finish, doubts: list[_Doubt]) -> Iterator[_Lead]:
-        """Brief runs that keep most of their promise, then the best other one, then a short cell."""
+        """Brief runs that keep most of their promise, then the best other, then short cells."""
         modest: list[tuple[float, _Lead]] = []
         for doubt in doubts:
             for supercell, start in doubt.escapes:
@@ -112,7 +114,6 @@ class Stabiliser:
                 self._log.subject, brief = supercell, self._settings.briefly(self._log)
                 iterate = converge(CANONICAL, supercell.cell, brief, start, self._log).iterate
                 gain = iterate.sure_value / supercell.N - result.value
-                if os.environ.get("V"): print("   escape", doubt.reason[:40], doubt.gain, supercell.sizes, supercell.spiral and supercell.spiral.angles, gain / doubt.gain, iterate.residual)
                 if gain > RULES.promise_kept * doubt.gain:
                     yield supercell, iterate.A
                 elif gain > -doubt.gain:
@@ -121,8 +122,10 @@ class Stabiliser:
             yield max(modest, key=lambda x: x[0])[1]
         if self._is_free and not result.subject.conserve:
             shorter = (x for x in self._trials(RULES.quick) if x.length < result.length)
-            for trial in sorted(shorter, key=lambda x: x.length)[:2]:
-                yield trial.subject, trial.iterate.A
+            for trial in sorted(shorter, key=lambda x: x.length):
+                if trial.length not in self._tried:
+                    self._tried.append(trial.length)
+                    yield trial.subject, trial.iterate.A
 
     def _escaped(self, result: Finish, doubts: list[_Doubt]) -> Finish:
         """A locked state needs less of chi, so the right phase may even come out higher.
@@ -135,7 +138,6 @@ class Stabiliser:
                 break
             rival = self._finish(*lead)
             gain = rival.value - result.value
-            if os.environ.get("V"): print("   rival", rival.length, gain / doubts[0].gain, rival.outcome.problem)
             if not rival.is_misfit:
                 if gain > RULES.promise_kept * doubts[0].gain:
                     return rival
@@ -152,7 +154,7 @@ class Stabiliser:
         periods = self._periods
         for attempt in range(RULES.attempts, -1, -1):
             checked = result = periods.best(result, is_chosen, is_unstable=False)
-            if result.is_misfit and not self._may_run:
+            if result.is_misfit and len(self._log.steps) >= self._settings.max_iterations:
                 return result
             doubts = [] if result is self._stable else self._doubts(result, self._check(result))
             if doubts and attempt:

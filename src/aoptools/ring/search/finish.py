@@ -15,7 +15,9 @@ from aoptools.ring.solvers.iteration import Log, Outcome, Settings, Start, conve
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 
-SUPERPOSED = "The state is a superposition of ordered states that do not fit its cell. Try another N."
+SUPERPOSED = (
+    "The state is a superposition of ordered states that do not fit its cell. Try another N."
+)
 
 
 class Finish(NamedTuple):

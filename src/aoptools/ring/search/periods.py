@@ -4,13 +4,12 @@ If H has no U(1) charge, no spiral can take up the pitch of an incommensurate or
 then locks to its cell, and may be stable there. Only trials in long cells show that.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.limits import fits
 from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.rules import RULES, Effort
+from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import Finish, better, finish
 from aoptools.ring.search.trials import Candidate, Trials, ranked
 from aoptools.ring.solvers.accuracy import estimated_error
@@ -19,9 +18,7 @@ from aoptools.ring.solvers.mixed import MixedRing
 
 
 class Periods:
-    def __init__(
-        self, trials: Trials, settings: Settings, log: Log, is_free: bool
-    ) -> None:
+    def __init__(self, trials: Trials, settings: Settings, log: Log, is_free: bool) -> None:
         self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
         self._has_run = False
         self.doubt = 0.0  # of the value per site: the trials tell periods apart no better

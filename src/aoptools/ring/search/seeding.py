@@ -70,5 +70,7 @@ def seeded(
     sites = source.model._sites * (target.N // source.terms.period)
     turns = [dagger(basis(x, target.symmetry.axis)) @ basis(x, source.symmetry.axis) for x in sites]
     labels = [np.tile(bond.labels, 1 if condenses else 2) for bond in bonds]
-    uniform = UniformState.of(labelled_tensors(turned(target, tensors, turns), labels, source, target))
+    uniform = UniformState.of(
+        labelled_tensors(turned(target, tensors, turns), labels, source, target)
+    )
     return Start(uniform.lefts, uniform.centres)

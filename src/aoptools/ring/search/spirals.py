@@ -9,18 +9,18 @@ from aoptools.linalg.anderson import Anderson
 from aoptools.linalg.arrays import dagger
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import leading_eigenpair
-from aoptools.ring.cells.cell import overlap_transfer
-from aoptools.ring.search.finish import Finish
 from aoptools.models.charges import basis, conserved
 from aoptools.models.products import Product
 from aoptools.models.spiral import Spiral
+from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.finish import Finish
+from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.search.starts import moved_start, product_start, turned
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 from aoptools.ring.solvers.mixed import MixedRing
-from aoptools.ring.search.meanfield import product_states
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
 
@@ -136,6 +136,6 @@ def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
         is_peak &= values > values.min() + RULES.rough * np.ptp(values)
         peaks = [found[i][1:] for i in np.argsort(-values, kind="stable") if is_peak[i]]
         best = [unwound(x, small, start, Log())[0].spiral for x, start in peaks[:2]]
-        if best:
-            spiral = replace(spiral, angles=tuple(np.mean([x.angles for x in best if x], axis=0).tolist()))
+        if angles := [x.angles for x in best if x]:
+            spiral = spiral.turned(np.mean(angles, axis=0) - spiral.angles)
     return spiral

@@ -5,7 +5,7 @@ So a small copy of the state is scanned at all momenta, and the levels that are 
 followed to the state itself.
 """
 
-import math, os
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -26,7 +26,7 @@ from aoptools.ring.solvers.uniform import UniformState
 
 _OFFSET = 0.03  # of the momenta: at 0 and pi, sums over distance diverge on a rough state
 _EXACT_BATHS = 1e-8
-_RESIDUAL = 2e-2  # of an excitation; the error of its energy is about the square of that
+_RESIDUALS = (2e-3, 2e-2)  # the bounds of an excitation's tolerance
 _NOISE = 1e-6
 
 
@@ -49,18 +49,12 @@ class Valley(NamedTuple):
         return -2 / 3 * self.excitation.energy * self.density
 
 
-def _lowest(bands: Bands, momenta: Array) -> Array:
-    return np.linalg.eigvalsh(bands.matrices(momenta))[:, 0]
-
-
 def _valleys(
-    tangent: Tangent, count: int, offset: float, below: float
+    bands: Bands, momenta: Array, is_real: bool, below: float
 ) -> Iterator[tuple[Excitation, float]]:
     """Of the lowest band. If all is real, those of negative momentum mirror the others."""
-    bands, step = Bands(tangent), 2 * math.pi / count
-    is_real = tangent.lefts[0].dtype.kind == "f"
-    momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
-    levels = np.pad(_lowest(bands, momenta), 1, "reflect" if is_real else "wrap")
+    offset, step = momenta[0], momenta[1] - momenta[0]
+    levels = np.pad(bands.lowest(momenta), 1, "reflect" if is_real else "wrap")
     for j, k in enumerate(momenta):
         before, lowest, behind = levels[j : j + 3]
         bend = before + behind - 2 * lowest
@@ -68,25 +62,25 @@ def _valleys(
             continue
         # Bands cross, so only a close look shows a parabola.
         near = k + step / 3 * np.arange(-2, 3)
-        close = _lowest(bands, near)
+        close = bands.lowest(near)
         i = 1 + int(np.argmin(close[1:-1]))
         before, lowest, behind = close[i - 1 : i + 2]
         shift = (before - behind) / (2 * (before + behind - 2 * lowest) or 1)
         k = near[i] + step / 3 * min(max(shift, -1), 1)
         turns = round(k / math.pi)
         k = turns * math.pi + offset if abs(k - turns * math.pi) < offset else k
-        energies, vectors = np.linalg.eigh(bands.matrices(np.array([k]))[0])
+        energies, vectors = np.linalg.eigh(next(bands.matrices(np.array([k]))))
         if energies[0] < below:
             yield Excitation(energies[0], k, bands.tensors(vectors[:, 0])), bend / (2 * step**2)
 
 
-def _followed(valley: Valley, tangent: Tangent) -> Valley:
+def _followed(valley: Valley, tangent: Tangent, tol: float) -> Valley:
     noise = tangent.random(np.random.default_rng(0))
     start = [
-        embedded(B, x.legs[0], x.columns) + 1e-2 / math.sqrt(x.layout.size or 1) * x
+        embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
         for B, x in zip(valley.excitation.tensors, noise, strict=True)
     ]
-    return valley._replace(excitation=tangent.lowest(valley.excitation.k, start, _RESIDUAL, 0))
+    return valley._replace(excitation=tangent.lowest(valley.excitation.k, start, tol, 0))
 
 
 class Check:
@@ -126,10 +120,11 @@ class Check:
         yield Tangent(self._whole, sector, ROUGH_BATHS)
         yield Tangent(self._whole, sector, _EXACT_BATHS)
 
-    def _refined(self, valley: Valley) -> Valley:
+    def _refined(self, valley: Valley, small: MixedRing) -> Valley:
+        """Where particles are dilute, all energies are small, and so is what a cut loses."""
+        tol = float(np.clip(small.truncation, *_RESIDUALS))
         for tangent in self._finer(valley.sector):
-            valley = _followed(valley, tangent)
-            if os.environ.get("V"): print("   fine", valley.excitation[:2])
+            valley = _followed(valley, tangent, tol)
             if valley.gain <= self._floor:
                 break
         return valley
@@ -137,25 +132,36 @@ class Check:
     def _candidates(self) -> Iterator[Valley]:
         """If the state is small itself, they are final."""
         supercell, small = self._supercell, self._small
-        doubt = RULES.doubt * small.truncation if small and not self._is_hasty else 0
+        has_fermions = any(site.fermionic for site in supercell.model._sites)
         count = 2 * max(2, RULES.momenta // (2 * supercell.N))
         offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
         for sector in free_sectors(supercell, self.state):
-            if (tangent := Tangent(small or self._whole, sector, tol)).size:
-                found = _valleys(tangent, count, offset, doubt - _NOISE)
-                yield from (Valley(sector, *x) for x in found)
+            if not (tangent := Tangent(small or self._whole, sector, tol)).size:
+                continue
+            bands, step = Bands(tangent), 2 * math.pi / count
+            is_real = tangent.lefts[0].dtype.kind == "f"
+            momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
+            # An empty band beside a gapless one is what a small copy shows worst.
+            is_hasty = self._is_hasty and not (has_fermions and (sector.string or sector.charge))
+            if small and is_hasty and bands.are_positive(momenta[::2]):
+                continue
+            doubt = RULES.doubt * small.truncation if small and not is_hasty else 0
+            found = _valleys(bands, momenta, is_real, doubt - _NOISE)
+            yield from (Valley(sector, *x) for x in found)
 
     def instabilities(self) -> list[Valley]:
         """Those that promise more than the error of the state, the most first."""
-        found, stable = [], list[float]()
+        stable, unstable, found = list[Excitation](), list[Excitation](), []
         for valley in self._candidates():
-            level = valley.excitation.energy
-            if any(math.isclose(level, x, rel_tol=1e-2) for x in stable):
-                continue  # a symmetry relates it to another
-            if os.environ.get("V"): print("   coarse", valley.sector.charge, bool(valley.sector.string), valley.excitation[:2], valley.curvature)
-            refined = self._refined(valley) if self._small else valley
-            if self.exceeds_error(refined.gain):
-                found.append(refined)
+            # A symmetry may relate it to another. That one's escape serves if k is the same too.
+            own = valley.excitation
+            twins = [*stable, *(x for x in unstable if abs(x.k - own.k) < _OFFSET)]
+            if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
+                continue
+            valley = self._refined(valley, self._small) if self._small else valley
+            if self.exceeds_error(valley.gain):
+                found.append(valley)
+                unstable.append(own)
             else:
-                stable.append(level)
+                stable.append(own)
         return sorted(found, key=lambda x: -x.gain)

@@ -4,10 +4,13 @@ With few states on the bonds, calls cost more than flops. So every excitation of
 the cell in one batch, and the sum over distances is a matrix inverse.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.factor import routine
 from aoptools.ring.cells.hamiltonian import fused
 from aoptools.ring.solvers.tangent import Tangent
 
@@ -70,19 +73,32 @@ class Bands:
             baths, matrix = crossed(baths)
             near.append(matrix)
         self._near = np.array(near)
-        n, m = np.nonzero(tangent.lefts[0].legs[0].labels[:, None] == tangent.rights[0].legs[0].labels)
+        n, m = np.nonzero(
+            tangent.lefts[0].legs[0].labels[:, None] == tangent.rights[0].legs[0].labels
+        )
         units = np.zeros((len(n), *L[0].shape))
         units[range(len(n)), n, -1, m] = 1
         carried, self._sinks = crossed(units)
         self._sources, self._transfer = baths[:, n, -1, m].T, carried[:, n, -1, m].T
 
-    def matrices(self, momenta: Array) -> Array:
-        """H - E, by [k, which, which]."""
+    def matrices(self, momenta: Array) -> Iterator[Array]:
+        """H - E. One at a time, they stay in the cache."""
         phases = np.exp(-1j * np.outer(momenta, range(len(self._near) + 1)))
         damped = np.eye(len(self._transfer)) - phases[:, 1, None, None] * self._transfer
-        half = phases[:, -1, None, None] * self._sinks @ np.linalg.inv(damped) @ self._sources
-        half += np.tensordot(phases[:, :-1], self._near, 1)
-        return -half - half.conj().mT
+        sums = np.linalg.inv(damped) * phases[:, -1, None, None]
+        near = self._near.reshape(len(self._near), -1).astype(complex)
+        for weights, far in zip(-phases[:, :-1], -sums, strict=True):
+            half = self._sinks @ (far @ self._sources)
+            half += (weights @ near).reshape(half.shape)
+            yield half + dagger(half)
+
+    def lowest(self, momenta: Array) -> Array:
+        return np.array([np.linalg.eigvalsh(x)[0] for x in self.matrices(momenta)])
+
+    def are_positive(self, momenta: Array) -> bool:
+        """It is several times as fast as `lowest`."""
+        cholesky = routine("potrf", np.dtype(complex))
+        return not any(cholesky(x.T, clean=0, overwrite_a=1)[1] for x in self.matrices(momenta))
 
     def tensors(self, vector: Array) -> list[Blocks]:
         parts = np.split(vector, np.cumsum([len(x) for x in self._bases[:-1]], dtype=int))

@@ -100,7 +100,12 @@ class Settings:
     def briefly(self, log: "Log") -> "Settings":
         """For a run that only shows where its start leads."""
         last = min(self.max_iterations, len(log.steps) + RULES.brief)
-        return replace(self, max_iterations=last, enough=RULES.thorough.settled, stage_iterations=RULES.thorough.stage_iterations)
+        return replace(
+            self,
+            max_iterations=last,
+            enough=RULES.thorough.settled,
+            stage_iterations=RULES.thorough.stage_iterations,
+        )
 
     def target(self, cell: Cell) -> float:
         """No residual can be told from rounding, and I - epsilon H loses digits of H."""

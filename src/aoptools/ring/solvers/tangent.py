@@ -111,7 +111,11 @@ class Tangent:
         self.lefts, self.L = ring.lefts, ring.L
         if sector.string:
             self.lefts = list(map(_turned, self.lefts, sector.string))
-            self.L = self.cell.baths(self.lefts, *(x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0])), tol).tensors
+            self.L = self.cell.baths(
+                self.lefts,
+                *(x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0])),
+                tol,
+            ).tensors
         if sector.charge:
             self.lefts, self.L = (
                 [shifted(x, -sector.charge) for x in xs] for xs in (self.lefts, self.L)
@@ -166,7 +170,9 @@ class Tangent:
             images.append((image - self.offsets[i] * tensors[i]).outside(self.lefts[i]))
         return images
 
-    def lowest(self, k: float, start: Sequence[Blocks], tol: float, restarts: int = 4) -> Excitation:
+    def lowest(
+        self, k: float, start: Sequence[Blocks], tol: float, restarts: int = 4
+    ) -> Excitation:
         """Its energy is an upper bound, also if the residual does not reach `tol`."""
         start = [B.outside(A).astype(complex) for B, A in zip(start, self.lefts, strict=True)]
         first = normalised(joined(start))
