@@ -58,7 +58,7 @@ def _row(terms: Terms, symmetry: Symmetry) -> list[Link]:
 
 @dataclass(frozen=True, eq=False)
 class Supercell:
-    """The solver works in the basis of the charges and the spiral, or turns site i by rotation**i."""
+    """The solver works in the basis of charges and spiral, or turns site i by rotation**i."""
 
     model: Line
     sizes: tuple[int, ...]  # the sites of each tensor

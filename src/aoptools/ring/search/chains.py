@@ -1,26 +1,22 @@
 """Find the cell, the sector and the phase of a chain or a cylinder."""
 
 import functools
-import itertools
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from aoptools.models.charges import Charge, Symmetry, conserved
-from aoptools.models.fillings import MAX_CELL, spread
-from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES, Effort
+from aoptools.ring.search.candidates import shortest_cell, trial_cells, trials_of
 from aoptools.ring.search.contest import in_best_phase
 from aoptools.ring.search.escape import Stabiliser, finish_chain
 from aoptools.ring.search.finish import Finish, finish_best
-from aoptools.ring.search.meanfield import product_states
-from aoptools.ring.search.sectors import Sectors, balanced_cell, candidates_in, wrong_charge
+from aoptools.ring.search.sectors import Sectors, wrong_charge
 from aoptools.ring.search.separation import is_separated
 from aoptools.ring.search.spirals import first_spiral, spiral_for, untwisted
-from aoptools.ring.search.starts import moved_start, product_start, random_start
+from aoptools.ring.search.starts import moved_start, random_start
 from aoptools.ring.search.trials import (
     Candidate,
     Trial,
@@ -31,44 +27,6 @@ from aoptools.ring.search.trials import (
 )
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
-
-
-def _cells(base: Supercell, chi: int, effort: Effort, twisted: bool) -> list[Supercell]:
-    """For trials. `base` is the shortest."""
-    least = base.N // math.gcd(base.N // base.model._terms.period, *base.totals)
-    longest = min(max(effort.sites, 2 * least), MAX_CELL)
-    room = min(RULES.tensor**2, MAX_ENTRIES / chi**2) if base.whole else math.inf
-    lengths = range(2 * base.N, longest + 1, base.N)
-    longer = [base.with_length(n) for n in lengths if math.prod(base.model._dimensions(n)) <= room]
-    return [
-        *(replace(base, model=path) for path in base.model._paths[: None if twisted else 1]),
-        *longer,
-    ]
-
-
-def _product_candidates(
-    cells: Sequence[Supercell], rng: np.random.Generator, every: bool
-) -> Iterator[Candidate]:
-    for _, group in itertools.groupby(
-        sorted(cells, key=lambda x: x.model._twist), lambda x: x.model
-    ):
-        by_length = {x.N: x for x in group}
-        first = by_length[min(by_length)]
-        longest = 0 if first.whole or first.model._twist else RULES.long.sites
-        for vectors in product_states(
-            first.row, first.terms.span, [*by_length], rng, every, longest
-        ):
-            x = by_length.get(len(vectors)) or first.with_length(len(vectors))
-            yield Candidate(x, x.hamiltonian, x.N, product_start(x, vectors))
-
-
-def _trials(base: Supercell, settings: Settings, twisted: bool, effort: Effort) -> list[Trial]:
-    rng, cells = np.random.default_rng(settings.seed), _cells(base, settings.chi, effort, twisted)
-    if base.symmetry.charges:
-        return ranked((y for x in cells for y in candidates_in(x, rng)), settings, effort)
-    return ranked(
-        _product_candidates(cells, rng, not twisted or effort is not RULES.quick), settings, effort
-    )
 
 
 def _from_trial(
@@ -107,7 +65,7 @@ def _with_given_length(
     return result
 
 
-def _with_random_rivals(trials: Trials, settings: Settings, effort: Effort) -> Sequence[Trial]:
+def _with_random_rivals(trials: Trials, settings: Settings, effort: Effort) -> list[Trial]:
     """H may conserve the filling of each band, and a small chi leaves bands empty or full.
 
     A random state has something in all of them.
@@ -136,23 +94,6 @@ def _best(asked: Supercell, trials: Trials, settings: Settings, log: Log) -> Fin
     return finish_best(trials, run, settings, log)
 
 
-def _shortest(asked: Supercell) -> Supercell:
-    """The first trial cell, with only the charges that the user fixed."""
-    symmetry = asked.fixed_symmetry
-    base = replace(asked, whole=bool(asked.epsilon)).with_cell(
-        asked.N, symmetry, asked.totals[: asked.fixed]
-    )
-    if asked.free:
-        return balanced_cell(base) if asked.fixed else base
-    for N in range(asked.model._terms.period, asked.N, asked.model._terms.period):
-        totals, rests = np.divmod(np.array(base.totals, int) * N, asked.N)
-        if asked.N % N or rests.any():
-            continue
-        if not asked.fixed or spread(symmetry, N, totals.tolist(), asked.fixed):
-            return base.with_length(N)
-    return base
-
-
 def _in_sector(
     asked: Supercell,
     base: Supercell,
@@ -166,7 +107,7 @@ def _in_sector(
 
     @functools.cache
     def trials(effort: Effort) -> list[Trial]:
-        lengths = [x.N for x in _cells(base, settings.chi, effort, twisted=False)]
+        lengths = [x.N for x in trial_cells(base, settings.chi, effort, twisted=False)]
         rng = np.random.default_rng(settings.seed)
         if not asked.free:
             lengths = sorted({*(n for n in lengths if asked.N % n == 0), asked.N})
@@ -279,10 +220,10 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     may_turn, is_chosen = asked.free and not asked.epsilon, asked.free and start is None
     if may_turn and start:
         asked = replace(asked, spiral=spiral_for(asked, start))
-    base = _shortest(replace(asked, free=is_chosen))
+    base = shortest_cell(replace(asked, free=is_chosen))
     if may_turn and not start:
         base = replace(base, spiral=first_spiral(base, settings))
-    trials = functools.cache(functools.partial(_trials, base, settings, is_chosen))
+    trials = functools.cache(functools.partial(trials_of, base, settings, is_chosen))
     if asked.epsilon:
         return _search(asked, base, trials, settings, start, log)
     brisk = replace(settings, patience=RULES.safe_steps)

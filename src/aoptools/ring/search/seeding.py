@@ -53,9 +53,9 @@ def seeded(
     for i, (left, right) in enumerate(zip(bonds, following(bonds), strict=True)):
         spectrum = state.spectra[(i + 1) % count]
         values = np.concatenate([spectrum[q][:n] for q, n in right.sizes.items()])
-        B = embedded(found.excitation.tensors[i], left.shifted(-found.sector.charge), right)
+        tensor = embedded(found.excitation.tensors[i], left.shifted(-found.sector.charge), right)
         As.append(embedded(state.lefts[i], left, right).dense())
-        Bs.append(math.sqrt(found.density) * B.dense() * values / (values**2 + _LEAST_WEIGHT))
+        Bs.append(math.sqrt(found.density) * tensor.dense() * values / (values**2 + _LEAST_WEIGHT))
     As, Bs = As * times, [cmath.exp(1j * k * c) * B for c in range(times) for B in Bs]
 
     is_real = As[0].dtype.kind == target.hamiltonian.dtype.kind == "f"

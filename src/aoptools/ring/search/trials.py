@@ -52,7 +52,7 @@ class Trial(NamedTuple):
         return self.length, self.subject.image(0)
 
 
-Trials = Callable[[Effort], Sequence[Trial]]
+Trials = Callable[[Effort], list[Trial]]
 
 
 def _is_superposition(state: Start) -> bool:

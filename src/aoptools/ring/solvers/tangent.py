@@ -111,11 +111,8 @@ class Tangent:
         self.lefts, self.L = ring.lefts, ring.L
         if sector.string:
             self.lefts = list(map(_turned, self.lefts, sector.string))
-            self.L = self.cell.baths(
-                self.lefts,
-                *(x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0])),
-                tol,
-            ).tensors
+            centre, guess = (x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0]))
+            self.L = self.cell.baths(self.lefts, centre, guess, tol).tensors
         if sector.charge:
             self.lefts, self.L = (
                 [shifted(x, -sector.charge) for x in xs] for xs in (self.lefts, self.L)
