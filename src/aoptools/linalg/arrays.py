@@ -1,7 +1,7 @@
 """Type names and one-line helpers for arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,3 +49,10 @@ def transformed(left: Array, A: Array, right: Array) -> Array:
 def on_site(matrix: Array, A: Array, before: int) -> Array:
     """Apply a matrix to one factor of the middle leg. Those in front have dimension `before`."""
     return (matrix @ A.reshape(len(A) * before, len(matrix), -1)).reshape(A.shape)
+
+
+def on_sites(matrices: Sequence[Array], tensor: Array) -> Array:
+    """One matrix on each of the sites that S fuses."""
+    for site, matrix in enumerate(matrices):
+        tensor = on_site(matrix, tensor, math.prod(map(len, matrices[:site])))
+    return tensor

@@ -232,7 +232,7 @@ def search_chain(asked: Supercell, settings: Settings, start: Start | None, log:
     if not result.is_misfit:
         result = in_best_phase(asked, result, trials, start is None, brisk, log)
     if is_chosen or not result.is_misfit:
-        result = Stabiliser(trials, brisk, log, asked.free).stabilised(result, is_chosen)
+        result = Stabiliser(trials, brisk, log, asked.free).stabilised(result)
     if result.subject.spiral and not result.is_misfit and (plain := untwisted(result)):
         result = finish_chain(plain[0], settings, plain[1], log, explore=False)
     if asked.fixed and is_separated(result.subject, result.outcome.iterate.value / result.length):

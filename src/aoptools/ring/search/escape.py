@@ -149,16 +149,15 @@ class Stabiliser:
                 best = rival
         return best
 
-    def stabilised(self, result: Finish, is_chosen: bool) -> Finish:
-        """`is_chosen` says whether the solver chose the cell of the result."""
+    def stabilised(self, result: Finish) -> Finish:
         periods = self._periods
         for attempt in range(RULES.attempts, -1, -1):
-            checked = result = periods.best(result, is_chosen, is_unstable=False)
+            checked = result = periods.best(result, is_unstable=False)
             if result.is_misfit and len(self._log.steps) >= self._settings.max_iterations:
                 return result
             doubts = [] if result is self._stable else self._doubts(result, self._check(result))
             if doubts and attempt:
-                result = periods.best(result, is_chosen, is_unstable=True)
+                result = periods.best(result, is_unstable=True)
                 result = self._escaped(result, doubts) if result is checked else result
             if result is checked:
                 if not (result.outcome.gave_up and attempt and self._may_run):
@@ -166,7 +165,6 @@ class Stabiliser:
                 # Nothing better is in sight, so this cell is worth the wait.
                 self._settings = replace(self._settings, patience=math.inf)
                 result = self._finish(result.subject, result.outcome.iterate.A)
-            is_chosen = self._is_free
         if not doubts:
             return periods.with_doubt(result)
         mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"

@@ -23,15 +23,14 @@ class Periods:
         self._has_run = False
         self.doubt = 0.0  # of the value per site: the trials tell periods apart no better
 
-    def _is_in_doubt(self, result: Finish, is_chosen: bool) -> bool:
+    def _is_in_doubt(self, result: Finish) -> bool:
         supercell: Supercell = result.subject
-        length = max(self._trials(RULES.quick)[0].length, supercell.N * is_chosen)
+        length = max(self._trials(RULES.quick)[0].length, supercell.N * self._is_free)
         is_inexact = result.is_misfit or result.outcome.truncation > RULES.gapless
         return length > 2 * supercell.terms.period or (self._log.frustrated and is_inexact)
 
-    def best(self, result: Finish, is_chosen: bool, is_unstable: bool) -> Finish:
-        """`is_chosen` says that the solver chose the result's cell."""
-        if self._has_run or not (is_unstable or self._is_in_doubt(result, is_chosen)):
+    def best(self, result: Finish, is_unstable: bool) -> Finish:
+        if self._has_run or not (is_unstable or self._is_in_doubt(result)):
             return result
         if conserved(result.subject.model, NO_SYMMETRY, discrete=False).charges:
             return result

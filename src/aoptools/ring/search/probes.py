@@ -1,6 +1,5 @@
 """Where to look for excitations: the sectors, and the copies of a state that stand in for it."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -54,21 +53,25 @@ def _wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Ar
             yield from (turns, [dagger(u) for u in turns])[: charge.modulus - 1]
 
 
+def _are_parallel(first: Array, second: Array) -> bool:
+    return math.isclose(abs(np.vdot(first, second)), len(first))
+
+
 def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
     """All that the user has not fixed."""
     group = supercell.symmetry.group
 
-    def fused(turns: Sequence[Array]) -> list[Array]:
-        return [functools.reduce(np.kron, turns[x.start : x.stop]) for x in supercell.sites]
+    def grouped(turns: Sequence[Array]) -> list[Sequence[Array]]:
+        return [turns[x.start : x.stop] for x in supercell.sites]
 
     changes = [*free_changes(supercell), *np.diag(np.greater(group.moduli, 0)).astype(int)]
     charges = dict.fromkeys([0, *(int(group.packed(s * x)) for x in changes for s in (1, -1))])
-    strings = [fused(turns) for turns in _fermion_strings(supercell)]
-    yield from itertools.starmap(Sector, itertools.product(charges, [(), *strings]))
-    for string in map(fused, _wall_strings(supercell, state)):
-        if not any(math.isclose(abs(np.vdot(string[0], x[0])), len(x[0])) for x in strings):
+    strings = list(_fermion_strings(supercell))
+    yield from itertools.starmap(Sector, itertools.product(charges, [(), *map(grouped, strings)]))
+    for string in _wall_strings(supercell, state):
+        if not any(all(map(_are_parallel, string, known)) for known in strings):
             strings.append(string)
-            yield Sector(0, string)
+            yield Sector(0, grouped(string))
 
 
 def essence(result: Finish) -> UniformState:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, dagger
+from aoptools.linalg.arrays import Array, dagger, on_sites
 from aoptools.models.charges import basis
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.search.stability import Valley
@@ -20,13 +20,15 @@ _LEAST_WEIGHT = 1e-4  # of a Schmidt state that takes a full share of the excita
 _FITTING = 0.2  # a phase per cell that counts as none
 
 
-def _paired(A: Array, first: Array, second: Array, string: Array, phase: complex) -> Array:
+def _paired(
+    A: Array, first: Array, second: Array, string: Sequence[Array], phase: complex
+) -> Array:
     """The second half of each bond lies between the two excitations of a pair.
 
     | A         string first   |
     | second    phase string A |
     """
-    rows = ([A, string @ first], [second, phase * string @ A])
+    rows = ([A, on_sites(string, first)], [second, phase * on_sites(string, A)])
     return np.concatenate([np.concatenate(row, axis=2) for row in rows])
 
 
@@ -63,7 +65,7 @@ def seeded(
         Bs, phase = _real(Bs), round(phase.real)
     tensors = []
     for i, (A, B) in enumerate(zip(As, Bs, strict=True)):
-        signs = string[i % count] if string else np.eye(A.shape[1])
+        signs = string[i % count] if string else ()
         pair = (B, B.conj() if is_real else B)
         tensors.append(A + B if condenses else _paired(A, *pair, signs, 1 if i else phase))
 

@@ -17,7 +17,7 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.probes import ROUGH_BATHS, free_sectors, padded, small_copy
 from aoptools.ring.solvers.accuracy import Accuracy
-from aoptools.ring.solvers.bands import Bands
+from aoptools.ring.solvers.bands import Bands, DenseBands, bands_of
 from aoptools.ring.solvers.growth import embedded, leading_part
 from aoptools.ring.solvers.iteration import Settings, Start
 from aoptools.ring.solvers.mixed import MixedRing
@@ -69,9 +69,8 @@ def _valleys(
         k = near[i] + step / 3 * min(max(shift, -1), 1)
         turns = round(k / math.pi)
         k = turns * math.pi + offset if abs(k - turns * math.pi) < offset else k
-        energies, vectors = np.linalg.eigh(next(bands.matrices(np.array([k]))))
-        if energies[0] < below:
-            yield Excitation(energies[0], k, bands.tensors(vectors[:, 0])), bend / (2 * step**2)
+        if (excitation := bands.excitation(k)).energy < below:
+            yield excitation, bend / (2 * step**2)
 
 
 def _followed(valley: Valley, tangent: Tangent, tol: float) -> Valley:
@@ -138,11 +137,12 @@ class Check:
         for sector in free_sectors(supercell, self.state):
             if not (tangent := Tangent(small or self._whole, sector, tol)).size:
                 continue
-            bands, step = Bands(tangent), 2 * math.pi / count
+            bands, step = bands_of(tangent), 2 * math.pi / count
             is_real = tangent.lefts[0].dtype.kind == "f"
             momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
             # An empty band beside a gapless one is what a small copy shows worst.
-            is_hasty = self._is_hasty and not (has_fermions and (sector.string or sector.charge))
+            is_hasty = self._is_hasty or not isinstance(bands, DenseBands)
+            is_hasty &= not (has_fermions and (sector.string or sector.charge))
             if small and is_hasty and bands.are_positive(momenta[::2]):
                 continue
             doubt = RULES.doubt * small.truncation if small and not is_hasty else 0

@@ -2,13 +2,12 @@
 
 import functools
 import itertools
-import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, dagger, on_site
+from aoptools.linalg.arrays import Array, dagger, on_sites
 from aoptools.linalg.blocks import Blocks, largest
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.linalg.legs import pipe, space
@@ -93,12 +92,8 @@ def fused_tensor(tensors: Sequence[Array]) -> Array:
 
 def turned(supercell: Supercell, tensors: Sequence[Array], turns: Sequence[Array]) -> list[Array]:
     """Dense tensors, with a matrix applied to each site."""
-    result = []
-    for A, sites in zip(tensors, supercell.sites, strict=True):
-        for site in sites:
-            A = on_site(turns[site], A, math.prod(map(len, turns[sites.start : site])))
-        result.append(A)
-    return result
+    pairs = zip(tensors, supercell.sites, strict=True)
+    return [on_sites(turns[sites.start : sites.stop], A) for A, sites in pairs]
 
 
 def labelled_tensors(

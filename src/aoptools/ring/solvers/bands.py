@@ -12,7 +12,10 @@ from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import routine
 from aoptools.ring.cells.hamiltonian import fused
-from aoptools.ring.solvers.tangent import Tangent
+from aoptools.ring.solvers.tangent import Excitation, Tangent
+
+_DENSE = 600  # excitations of one momentum
+_ROUGH = 1e-2
 
 
 def _basis(left: Blocks, right: Blocks) -> Array:
@@ -39,6 +42,22 @@ def _extended(L: Array, W: Array, ket: Array) -> Array:
 
 
 class Bands:
+    """The lowest level at any momentum, roughly."""
+
+    def __init__(self, tangent: Tangent) -> None:
+        self._tangent = tangent
+
+    def excitation(self, k: float) -> Excitation:
+        return self._tangent.lowest(k, self._tangent.random(np.random.default_rng(0)), _ROUGH, 0)
+
+    def lowest(self, momenta: Array) -> Array:
+        return np.array([self.excitation(k).energy for k in momenta])
+
+    def are_positive(self, momenta: Array) -> bool:
+        return all(self.excitation(k).energy > 0 for k in momenta)
+
+
+class DenseBands(Bands):
     """H(k) = sum over c of exp(-i k c) H_c, plus its adjoint; H_c moves B by c cells."""
 
     def __init__(self, tangent: Tangent) -> None:
@@ -100,10 +119,17 @@ class Bands:
         cholesky = routine("potrf", np.dtype(complex))
         return not any(cholesky(x.T, clean=0, overwrite_a=1)[1] for x in self.matrices(momenta))
 
-    def tensors(self, vector: Array) -> list[Blocks]:
-        parts = np.split(vector, np.cumsum([len(x) for x in self._bases[:-1]], dtype=int))
+    def excitation(self, k: float) -> Excitation:
+        energies, vectors = np.linalg.eigh(next(self.matrices(np.array([k]))))
+        parts = np.split(vectors[:, 0], np.cumsum([len(x) for x in self._bases[:-1]], dtype=int))
         rows = zip(parts, self._bases, self._tangent.lefts, self._tangent.rights, strict=True)
-        return [
+        tensors = [
             Blocks.of_dense(np.tensordot(x, B, 1), *left.legs[:2], right.columns)
             for x, B, left, right in rows
         ]
+        return Excitation(energies[0], k, tensors)
+
+
+def bands_of(tangent: Tangent) -> Bands:
+    """In full matrices, if those are small."""
+    return DenseBands(tangent) if tangent.size <= _DENSE else Bands(tangent)

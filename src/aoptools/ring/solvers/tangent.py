@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.arrays import Array, normalised, on_sites
 from aoptools.linalg.blocks import Blocks, joined, split
 from aoptools.linalg.krylov import geometric_sum, lanczos
 from aoptools.linalg.legs import pipe
@@ -27,7 +27,7 @@ from aoptools.ring.solvers.mixed import MixedRing
 
 class Sector(NamedTuple):
     charge: int = 0  # that the excitation adds, packed
-    string: Sequence[Array] = ()  # for each tensor to its left, a matrix on S
+    string: Sequence[Sequence[Array]] = ()  # for each tensor to its left, a matrix on each site
 
 
 class Excitation(NamedTuple):
@@ -36,8 +36,8 @@ class Excitation(NamedTuple):
     tensors: list[Blocks]
 
 
-def _turned(A: Blocks, matrix: Array) -> Blocks:
-    return Blocks.of_dense(matrix @ A.dense(), *A.legs)
+def _turned(A: Blocks, matrices: Sequence[Array]) -> Blocks:
+    return Blocks.of_dense(on_sites(matrices, A.dense()), *A.legs)
 
 
 class _Half:
