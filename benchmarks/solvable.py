@@ -10,6 +10,7 @@ import solutions
 import aoptools as aop
 
 ROUNDING = 1e-12
+ERRORS = 5  # a state is wrong if it misses by this many times its own estimate
 
 
 class Solvable(NamedTuple):
@@ -17,6 +18,11 @@ class Solvable(NamedTuple):
     energy: Callable[[], float]
     doubt: float = ROUNDING  # of that energy
     is_bound: bool = False  # the true energy may be lower
+
+    def excess(self, energy):
+        """How far an energy is off, beyond the doubt."""
+        difference = energy - self.energy()
+        return max(0, (difference if self.is_bound else abs(difference)) - self.doubt)
 
 
 def _number(rng, low, high, chance=1.0):

@@ -34,6 +34,14 @@ def test_states_with_charges(folder):
     assert tube.expect("Sz[0,0]*Sz[1,2]") == pytest.approx(-0.120440619137, abs=1e-11)
 
 
+@pytest.mark.parametrize("folder", SAMPLES[2:], ids=lambda folder: folder.name)
+def test_spirals(folder):
+    state = aop.load(folder / "spiral_state.nc")
+    assert state.spiral == {"Sz": pytest.approx(math.atan(0.4))}
+    assert state.energy == pytest.approx(-math.hypot(1, 0.4) / math.pi, rel=1e-3)
+    assert state.expect("Sx[0]*Sx[5]") == pytest.approx(XXXX, abs=1e-11)
+
+
 @each_format
 def test_networks_and_lattices(folder):
     assert aop.load(folder / "ring.nc").log_z == pytest.approx(0.407495101260688, abs=1e-9)

@@ -16,7 +16,7 @@ from aoptools.models.catalogue import FormulaEntry, with_defaults
 from aoptools.models.fillings import filling
 from aoptools.pipeline.launch import run_workflow
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
-from aoptools.ring.states.state import charges_text, stored_charges
+from aoptools.ring.states.state import details_as_text, stored_details
 from aoptools.study import kinds
 from aoptools.study.kinds.classical import is_tensor_file
 from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
@@ -186,15 +186,15 @@ def _solve(arguments: argparse.Namespace) -> None:
     state = from_record(record) if measure else None
     measurements = {source: kind.measured(point, state, source) for source in measure}
     if arguments.json:
-        result["charges"] = stored_charges(record)
+        result |= stored_details(record)
         print(json.dumps(_as_json(result | {"measure": measurements}), indent=2))
     else:
         for name, value in (result | measurements).items():
             digits = 3 if name in _ROUGH else 12
             if not isinstance(value, list) and value == value:  # leaves out NaN
                 print(f"{name:<20}", value if isinstance(value, int) else f"{value:.{digits}g}")
-        if charges := charges_text(record):
-            print(f"{'charges':<20}", charges)
+        for name, text in details_as_text(record).items():
+            print(f"{name:<20}", text)
     if record.attributes["problem"]:
         print(f"Warning: {record.attributes['problem']}", file=sys.stderr)
     if arguments.save:

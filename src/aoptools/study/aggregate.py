@@ -15,7 +15,7 @@ import xarray as xr
 from aoptools.api import from_record
 from aoptools.files import Record, replacing
 from aoptools.linalg.arrays import Array
-from aoptools.ring.states.state import charges_text
+from aoptools.ring.states.state import details_as_text
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.extrapolate import extrapolations
@@ -53,8 +53,7 @@ def _row(point: Point, study: Study) -> _Row:
         return row | {"converged": ((), False)}
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
-    if charges := charges_text(record):
-        row["charges"] = ((), charges)
+    row |= {name: ((), text) for name, text in details_as_text(record).items()}
     for name in (study.grid | point.model.parameters).keys() - RESERVED:
         row.pop(name, None)
     # Measured on the stored state, so that a new measurement needs no new solve.

@@ -66,11 +66,12 @@ DERIVED = {
     "central_charge_error": "error bar of the central charge",
     "central_charge_reason": "why there is no central charge",
     "charges": "what the state conserves, per site",
+    "spiral": "the angles by which the state turns about its charges, per site",
     "failed": "whether the point has no result",
     "problem": "why the point failed or did not converge",
     "point": "name of the point's file and log",
 }
 
 # A study may have a parameter or a measurement of these names, which then takes their place.
-_YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges"}
+_YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - _YIELDING

@@ -12,7 +12,7 @@ import numpy as np
 
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.finish import SUPERPOSED, Finish, finish
+from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.probes import essence
 from aoptools.ring.search.seeding import seeded
@@ -38,12 +38,14 @@ def finish_chain(
 ) -> Finish:
     if start and supercell.spiral and supercell.cell.dtype.kind == "c":
         supercell, start = unwound(supercell, settings, start, log)
-    run = functools.partial(finish, supercell, supercell.cell, supercell.N, settings)
-    result = run(start, log, explore)
+    run = functools.partial(finish, supercell, supercell.cell, supercell.N)
+    result = run(settings, start, log, explore)
     may_go_on = result.outcome.problem == SUPERPOSED and len(log.steps) < settings.max_iterations
-    if may_go_on and (part := collapsed(result.uniform)):
-        return run(part, log, explore=False)
-    return result
+    if not (may_go_on and (part := collapsed(result.uniform))):
+        return result
+    if result.outcome.truncation < RULES.gapless:  # room to spare would only mix the parts again
+        settings = replace(settings, chi=max(A.columns.dimension for A in part.lefts))
+    return better(result, run(settings, part, log, explore=False))
 
 
 def _escapes(

@@ -61,6 +61,12 @@ def random_start(supercell: Supercell, near: Start, chi: int, rng: np.random.Gen
     return Start(uniform.lefts, uniform.centres)
 
 
+def _positive_part(matrix: Array) -> Array:
+    """The projector onto it."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * (values > 0)) @ dagger(vectors)
+
+
 def collapsed(state: UniformState) -> Start | None:
     """One part of a superposition of states that each fit the cell; None if it is no such thing.
 
@@ -72,13 +78,15 @@ def collapsed(state: UniformState) -> Start | None:
     second = leading_eigenpair(lambda x: transfer(x) - unit.flat * np.vdot(weights.flat, x), start)
     if abs(second.value - 1) > 1 / RULES.longest_correlation:
         return None
-    parts = unit.like(second.vector)
-
-    def upper(x: Array) -> Array:
-        values, vectors = np.linalg.eigh(x)
-        return (vectors * (values > 0)) @ dagger(vectors)
-
-    part = UniformState.of([after((parts + parts.H).mapped(upper), lefts[0]), *lefts[1:]])
+    X, bases = unit.like(second.vector), []
+    # A real state may be the sum of two complex ones.
+    parts = max(X + X.H, 1j * (X - X.H), key=Blocks.norm)
+    for A in lefts:
+        u, values, _ = parts.mapped(_positive_part).svd()
+        bases.append(u.resized(space(unit.rows.group, largest(values, state.chi, 0.5))))
+        parts = A.H @ after(parts, A)
+    rows = zip(bases, lefts, following(bases), strict=True)
+    part = UniformState.of([after(before.H, A @ behind) for before, A, behind in rows])
     return Start(part.lefts, part.centres)
 
 

@@ -61,7 +61,9 @@ class Accuracy:
         loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
         if cell.crossings > 1 and now.chi <= RULES.large:  # two tensors may not show it all
             loss = max(loss, RULES.least_loss * variance(ring))
-        if now.gauge < RULES.apart * before.gauge:
+        if loss < _NOISE**2:  # an eigenstate: its gauge is rounding, and its past tells nothing
+            drift = 0.0
+        elif now.gauge < RULES.apart * before.gauge:
             slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)
             loss = max(loss, slope * now.gauge * (slope / RULES.least_loss) ** RULES.softening)
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)

@@ -32,13 +32,19 @@ from aoptools.ring.states.storage import store_uniform, stored_uniform
 KIND = "chain state"
 
 
-def stored_charges(record: Record) -> dict[str, float]:
-    """`State.charges`, without reading the tensors."""
-    return json.loads(record.attributes.get("charges", "{}")).get("means", {})
+def stored_details(record: Record) -> dict[str, dict[str, float]]:
+    """`State.charges` and `State.spiral`, without reading the tensors."""
+    keys = {"charges": "means", "spiral": "per_site"}
+    return {x: json.loads(record.attributes.get(x, "{}")).get(key, {}) for x, key in keys.items()}
 
 
-def charges_text(record: Record) -> str:
-    return ", ".join(f"{name} = {mean:g}" for name, mean in stored_charges(record).items())
+def details_as_text(record: Record) -> dict[str, str]:
+    """Those that the state has."""
+    return {
+        detail: ", ".join(f"{name} = {x:g}" for name, x in values.items())
+        for detail, values in stored_details(record).items()
+        if values
+    }
 
 
 def _stored_spiral(record: Record, model: Line) -> Spiral | None:
@@ -169,7 +175,9 @@ class State(Result):
         if spiral := supercell.spiral:
             axis, moduli = spiral.symmetry.description
             angles = dict(zip(moduli, spiral.angles, strict=True))
-            record.attributes["spiral"] = json.dumps({"axis": axis, "angles": angles})
+            record.attributes["spiral"] = json.dumps(
+                {"axis": axis, "angles": angles, "per_site": self.spiral}
+            )
         record.add("tensor_sites", supercell.sizes, "cell_tensor")
         store_uniform(record, self._uniform)
         if supercell.rotation is not None:

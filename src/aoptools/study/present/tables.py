@@ -60,6 +60,7 @@ def points_table(dataset: xr.Dataset) -> pd.DataFrame:
     ]
     run = [
         "charges",
+        "spiral",
         "N_used",
         "Lx_used",
         "Ly_used",
