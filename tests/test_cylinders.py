@@ -112,6 +112,11 @@ def test_a_stabiliser_state_has_no_correlation_length(model):
     assert (state.energy, state.correlation_length) == (pytest.approx(-1), 0)
 
 
+def test_a_stabiliser_state_meets_any_error():
+    state = aop.ground_state(aop.Cylinder(TORIC, 3), error=1e-10)
+    assert (state.converged, state.correlation_length) == (True, 0)
+
+
 @pytest.mark.parametrize("h", [10, 1000])
 def test_a_short_correlation_length_is_not_taken_for_none(h):
     """A finite chi falls short of the closed form, which is the edge of a continuum."""

@@ -37,9 +37,9 @@ def test_states_with_charges(folder):
 @pytest.mark.parametrize("folder", SAMPLES[2:], ids=lambda folder: folder.name)
 def test_spirals(folder):
     state = aop.load(folder / "spiral_state.nc")
-    assert state.spiral == {"Sz": pytest.approx(math.atan(0.4))}
+    assert state.spiral == {"Sz": pytest.approx(-math.atan(0.4))}
     assert state.energy == pytest.approx(-math.hypot(1, 0.4) / math.pi, rel=1e-3)
-    assert state.expect("Sx[0]*Sx[5]") == pytest.approx(XXXX, abs=1e-11)
+    assert state.expect("Sx[0]*Sx[5]") == pytest.approx(-0.024272703551, abs=1e-11)
 
 
 @each_format

@@ -118,6 +118,8 @@ def _run(candidate: Candidate, settings: Settings, effort: Effort, leader: Trial
         settled = iterate.residual < max(truncation * effort.settled, 1e-6)
         behind = count >= 4 and iterate.value / sites < lead
         hopeless = behind and (iterate.residual > RULES.misfit or misfit)
+        if leader and effort is RULES.long:  # most lengths never reach the leader's product state
+            hopeless = count >= 4 and iterate.value / sites < min(leader.values.values()) - 1e-9
         if chi == 2 and leader and effort is RULES.quick:
             hopeless |= _loses_early(candidate, iterate, leader)
         if hopeless or finals >= effort.last_iterations or (finals > 1 and settled):

@@ -61,7 +61,9 @@ class Accuracy:
         loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
         if cell.crossings > 1 and now.chi <= RULES.large:  # two tensors may not show it all
             loss = max(loss, RULES.least_loss * variance(ring))
-        if loss < _NOISE**2:  # an eigenstate: its gauge is rounding, and its past tells nothing
+        if loss < 10 * _ROUNDING * len(
+            cell.dimensions
+        ):  # an eigenstate: its gauge is rounding, and its past tells nothing
             drift = 0.0
         elif now.gauge < RULES.apart * before.gauge:
             slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)

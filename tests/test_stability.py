@@ -1,0 +1,177 @@
+"""No result in a wrong phase counts as converged."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+import solutions
+import solvable
+
+import aoptools as aop
+from aoptools.ring.rules import RULES
+from aoptools.ring.search import escape
+
+
+def assert_right(state, exact, errors=solvable.ERRORS):
+    assert -1e-9 < state.energy - exact < errors * state.error * abs(state.energy) + 1e-9
+
+
+def filling(state):
+    return np.mean([state.expect(f"n[{site}]") for site in range(state.N)])
+
+
+@pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(20))
+def test_a_sample_of_the_sweep(seed):
+    """benchmarks/phases.py runs a thousand, at chi = 32. Only an incommensurate order may be flagged."""
+    case = solvable.drawn(seed)[1]
+    state = aop.ground_state(case.model, 16, max_iterations=300)
+    is_right = case.excess(state.energy) <= solvable.ERRORS * state.error * abs(state.energy)
+    assert is_right if state.converged else state.N > 8
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(338, id="a magnon that is a bound state"),
+        pytest.param(315, id="a pocket beside a Fermi sea"),
+        pytest.param(194, id="two phases of a condensate at once"),
+        pytest.param(470, id="a pitch that mean field misses"),
+        pytest.param(123, id="two valleys in a flux"),
+        pytest.param(441, id="the error of a dilute gas"),
+        pytest.param(39, id="a crystal of six sites"),
+        pytest.param(309, id="a crystal that frustrates all short cells"),
+    ],
+)
+def test_hard_cases_of_the_sweep(seed):
+    case = solvable.drawn(seed)[1]
+    state = aop.ground_state(case.model, 32)
+    assert case.excess(state.energy) <= 3 * state.error * abs(state.energy)
+
+
+@pytest.mark.parametrize("options", [{"chi": 32}, {"chi": 32, "tol": 1e-3}, {"error": 5e-3}])
+def test_doped_electrons_are_not_polarised(options):
+    exact, n = solutions.hubbard_sea(4, -0.4)
+    assert (exact, n) == (pytest.approx(-0.5710679, abs=1e-6), pytest.approx(0.5788, abs=1e-4))
+    state = aop.ground_state(solvable.hubbard_chain(4, -0.4), **options)
+    assert_right(state, exact, errors=2)
+    assert filling(state) == pytest.approx(n, abs=0.01)
+
+
+def test_a_zeeman_field_leaves_both_bands_partly_filled():
+    state = aop.ground_state(solvable.hubbard_chain(0, -1.1, h=1.3), 24)
+    momenta = [math.acos(x / 2) for x in (0.45, 1.75)]
+    exact = sum(2 * (k * math.cos(k) - math.sin(k)) / math.pi for k in momenta)
+    assert_right(state, exact, errors=2)
+    assert filling(state) == pytest.approx(sum(momenta) / math.pi, abs=0.02)
+
+
+def test_walls_melt_an_order():
+    """The Neel state is stable against all else. No cell holds the order that follows it."""
+    case = solvable.drawn(336)[1]
+    state = aop.ground_state(case.model, 12)
+    assert state.N > 4
+    assert_right(state, case.energy())
+    with pytest.warns(aop.ConvergenceWarning, match="locked to its cell|not the ground state"):
+        assert not aop.ground_state(case.model, 12, N=2).converged
+
+
+def test_a_failed_escape_is_flagged(monkeypatch):
+    monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
+    with pytest.warns(aop.ConvergenceWarning, match=r"excitation of energy -0\.\d.*Raise chi"):
+        assert not aop.ground_state(solvable.drawn(338)[1].model, 16).converged
+
+
+def test_a_fixed_filling_is_no_instability():
+    state = aop.ground_state(solvable.hubbard_chain(4, 3), 8, fixed={"n": 0, "Sz": 0})
+    assert (state.converged, state.energy) == (True, pytest.approx(0, abs=1e-12))
+
+
+@pytest.mark.parametrize(("name", "chi"), [("transverse-ising", 20), ("xxz", 48)])
+def test_long_correlations_feign_no_instability(name, chi):
+    parameters = {"delta": -0.5} if name == "xxz" else {}
+    assert aop.ground_state(aop.Chain.named(name, **parameters), chi).converged
+
+
+def test_a_superposition_of_two_complex_states_collapses():
+    """Wen's plaquette model, on an odd ring."""
+    state = aop.ground_state(aop.Cylinder("-X[0,0]*Z[1,0]*X[1,1]*Z[0,1]", 3), 8)
+    assert (state.energy, state.correlation_length) == (pytest.approx(-1), 0)
+
+
+def potts(q, g):
+    bonds = " + ".join(f"Z[0]**{k}*Zdag[1]**{k}" for k in range(1, q))
+    fields = " + ".join(f"X[0]**{k}" for k in range(1, q))
+    return aop.Chain(f"-({bonds}) - {g}*({fields})", f"clock-{q}")
+
+
+@pytest.mark.parametrize("q", [6, 9])
+def test_the_quantum_potts_chain_orders_below_its_self_dual_point(q):
+    ordered, disordered = (aop.ground_state(potts(q, g), 16) for g in (1 / 1.002, 1.002))
+    assert abs(ordered.expect("Z[0]")) > 0.6
+    assert abs(disordered.expect("Z[0]")) < 0.05
+    assert_right(disordered, 1.002 * ordered.energy * (1 + 2 * ordered.error), errors=2)
+    scanned = aop.ground_state(potts(q, 1.002), 16, initial=ordered)
+    assert abs(scanned.expect("Z[0]")) < 0.05
+
+
+def test_a_tie_is_flagged():
+    with pytest.warns(aop.ConvergenceWarning, match="first-order transition"):
+        aop.ground_state(potts(8, 1), 16)
+
+
+@pytest.mark.parametrize("rung", [1.39, 1.41])
+def test_an_entangled_phase_beats_a_product_of_singlets(rung):
+    """Each rung's spin is conserved, and triplets form a chain of spins 1 (published energy)."""
+    legs = "S[0]@S[2] + S[1]@S[3] + S[0]@S[3] + S[1]@S[2]"
+    state = aop.ground_state(aop.Chain(f"{rung}*S[0]@S[1] + {legs}", period=2), 16)
+    assert_right(state, min(rung / 4 - 1.401484038971, -0.75 * rung) / 2)
+
+
+def bosons(hopping, phase):
+    term = f"{hopping * cmath.exp(1j * phase)}*bdag[0]*b[1]"
+    return aop.Chain(f"-({term} + hc({term})) + 0.5*n[0]*(n[0] - 1) - 0.5*n[0]", "boson-4")
+
+
+def test_a_phase_of_the_hopping_only_turns_a_superfluid(tmp_path):
+    plain, turned = (aop.ground_state(bosons(0.2, phase), 16) for phase in (0, 0.3))
+    assert turned.energy == pytest.approx(plain.energy, abs=1e-10)
+    assert turned.energy == pytest.approx(-0.676325, abs=1e-6)
+    assert filling(turned) == pytest.approx(1.229, abs=1e-3)
+    assert (plain.spiral, turned.spiral) == ({}, {"n": pytest.approx(-0.3)})
+    turned.save(tmp_path / "spiral.nc")
+    for state in (turned, aop.load(tmp_path / "spiral.nc")):
+        wanted = plain.expect("bdag[2]*b[9]") * cmath.exp(-2.1j)
+        assert state.expect("bdag[2]*b[9]") == pytest.approx(wanted, abs=1e-5)
+    with pytest.warns(UserWarning, match="first cell of a spiral"):
+        assert turned.A.shape[1:] == (16, 16)
+    for initial in (plain, turned):
+        further = aop.ground_state(bosons(0.2, 0.5), 16, initial=initial)
+        assert (further.spiral, further.iterations) == ({"n": pytest.approx(-0.5)}, 1)
+
+
+def test_an_insulator_needs_no_spiral():
+    plain, turned = (aop.ground_state(bosons(0.03, phase), 16) for phase in (0, 0.3))
+    assert turned.spiral == {}
+    wanted = plain.expect("bdag[0]*b[3]") * cmath.exp(-0.9j)
+    assert turned.expect("bdag[0]*b[3]") == pytest.approx(wanted, abs=1e-8)
+
+
+def test_a_given_cell_that_locks_a_spiral_is_flagged():
+    with pytest.warns(aop.ConvergenceWarning):
+        assert not aop.ground_state(bosons(0.2, 0.3), 8, N=1, max_iterations=200).converged
+
+
+def test_terms_that_cancel_along_a_spiral_add_no_energy():
+    twisted = "Sx[0]*Sx[1] + Sy[0]*Sy[1] + 0.4*(Sx[0]*Sy[1] - Sy[0]*Sx[1])"
+    state = aop.ground_state(aop.Chain(f"{twisted} + 0.3*(Sx[0] - Sx[1])"), 16)
+    assert_right(state, -math.hypot(1, 0.4) / math.pi, errors=2)
+
+
+def test_a_random_bond_with_a_long_period():
+    """That of seed 39 in benchmarks/random_bonds.py. Locked to a shorter cell, it ends near -2.834."""
+    rng = np.random.default_rng(39)
+    matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
+    state = aop.ground_state(aop.Chain.from_bond((matrix + matrix.conj().T) / 2), 16)
+    assert state.energy < -2.8416

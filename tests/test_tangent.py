@@ -1,0 +1,86 @@
+"""Excitations in the tangent space, against closed forms and against each other."""
+
+import math
+
+import numpy as np
+import pytest
+
+import aoptools as aop
+from aoptools.ring.search.cycles import best_rings
+from aoptools.ring.search.probes import free_sectors, padded
+from aoptools.ring.solvers.bands import DenseBands
+from aoptools.ring.solvers.iteration import Start
+from aoptools.ring.solvers.mixed import MixedRing
+from aoptools.ring.solvers.tangent import Tangent
+
+
+def tangents(state, uniform=None):
+    supercell, uniform = state._supercell, uniform or state._uniform
+    ring = MixedRing.of(supercell.hamiltonian, Start(uniform.lefts, uniform.centres), 1e-12)
+    found = (Tangent(ring, sector, 1e-11) for sector in free_sectors(supercell, uniform))
+    return [x for x in found if x.size]
+
+
+def level(state, tangent, k):
+    start = tangent.random(np.random.default_rng(0))
+    return tangent.lowest(k, start, 1e-7, 20).energy * state._supercell.terms.scale
+
+
+@pytest.mark.parametrize(
+    ("formula", "site", "g", "sector"),
+    [
+        ("-X[0]*X[1] - g*Z[0]", "spin-1/2", 1.9, 0),
+        pytest.param("-X[0]*X[1] - g*Z[0]", "spin-1/2", 0.55, 1, id="a wall"),
+        pytest.param("-Z[0]*Z[1] - g*Y[0]", "spin-1/2", 0.55, 1, id="a wall about y"),
+        pytest.param(
+            "-(cdag[0] - c[0])*(cdag[1] + c[1]) + 2*g*n[0]", "fermion", 1.9, 1, id="a fermion"
+        ),
+    ],
+)
+def test_the_dispersion_of_the_ising_chain(formula, site, g, sector):
+    state = aop.ground_state(aop.Chain(formula, site, {"g": g}), 12)
+    tangent = tangents(state)[sector]
+    for k in (0.4, 1.3):
+        exact = [2 * math.sqrt(1 + g**2 + x * g * math.cos(k)) for x in (-2, 2)]
+        found = sorted(level(state, tangent, k + x) for x in (0, math.pi))  # a string has a sign
+        assert found == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (aop.Chain("S[0]@S[1] + 0.2*S[0]@S[3] + 0.3*Sx[0]*Sy[1] - 0.1*Sz[0]"), {"N": 2}),
+        (aop.Chain("S[0]@S[1] + 0.4*Sz[0]*Sz[1]", "spin-1"), {"conserve": True}),
+        (aop.Cylinder.named("square-heisenberg", 4), {"conserve": True}),
+    ],
+)
+def test_full_matrices_have_the_same_levels(model, options):
+    state = aop.ground_state(model, 6, tol=1e-3, **options)
+    for tangent in tangents(state):
+        dense = DenseBands(tangent).lowest(np.array([0.9]))[0] * state._supercell.terms.scale
+        assert level(state, tangent, 0.9) == pytest.approx(dense, abs=1e-6)
+
+
+def test_a_padded_product_state_has_bound_states():
+    """The magnon of polarised electrons hops through doubly filled sites."""
+    hop = "cupdag[0]*cup[1] + cdndag[0]*cdn[1]"
+    formula = f"-({hop} + hc({hop})) + 12*nup[0]*ndn[0] - 6*n[0] - Sz[0]"
+    state = aop.ground_state(aop.Chain(formula, "electron"), 4)
+    bare, wide = (tangents(state, x)[0] for x in (state._uniform, padded(state._uniform)))
+    assert level(state, bare, 3.1) == pytest.approx(1, abs=1e-6)
+    exact = 1 + 12 - math.hypot(12, 4 * math.sin(3.1 / 2))
+    assert 0 < level(state, wide, 3.1) - exact < 1e-3
+
+
+def test_the_best_rings_are_those_of_a_full_search():
+    couplings = np.random.default_rng(3).standard_normal(4)
+    bonds = " + ".join(f"{J}*Z[0]*Z[{r}]" for r, J in enumerate(couplings[1:], 1))
+    supercell = aop.ground_state(aop.Chain(f"{bonds} + {couplings[0]}*Z[0]"), 1)._supercell
+
+    def energy(spins):
+        pairs = (spins * np.roll(spins, r, -1) for r in range(1, 4))
+        return sum(J * x.sum(-1) for J, x in zip(couplings, (spins, *pairs), strict=True))
+
+    for ring in best_rings(supercell.row[0].tensor[None], np.eye(2)[None], 4, 9):
+        every = 1 - 2 * (np.arange(2 ** len(ring))[:, None] >> np.arange(len(ring)) & 1)
+        assert energy(ring @ [1, -1]) == pytest.approx(energy(every).min())
