@@ -52,7 +52,7 @@ def summary(U, rows):
     }
 
 
-def main(chi=64):
+def main(chi=32):
     points = [(U, mu, chi) for U in (1, 4, 8) for mu in np.linspace(-2.25, U / 2, POINTS).tolist()]
     with multiprocessing.Pool() as pool:
         table = pd.DataFrame(pool.starmap(solved, points, chunksize=1))

@@ -26,7 +26,7 @@ def judged(seed):
         state = aop.ground_state(case.model, CHI)
     seconds = time.process_time() - origin
     ratio = case.excess(state.energy) / (state.error * abs(state.energy) or solvable.ROUNDING)
-    return {
+    row = {
         "seed": seed,
         "family": family,
         "N": state.N,
@@ -36,6 +36,9 @@ def judged(seed):
         "wrong": state.converged and ratio > solvable.ERRORS,
         "problem": state._problem,
     }
+    if row["flagged"] or row["wrong"]:
+        tqdm.write(str(row), sys.stderr)
+    return row
 
 
 def summary(name, rows):

@@ -160,15 +160,18 @@ class Stabiliser:
             doubts = [] if result is self._stable else self._doubts(result, self._check(result))
             if doubts and attempt:
                 result = periods.best(result, is_unstable=True)
-                result = self._escaped(result, doubts) if result is checked else result
+                # The long cells have been tried, and an escape would only seek another.
+                if result is checked and not periods.doubt:
+                    result = self._escaped(result, doubts)
             if result is checked:
                 if not (result.outcome.gave_up and attempt and self._may_run):
                     break
                 # Nothing better is in sight, so this cell is worth the wait.
                 self._settings = replace(self._settings, patience=math.inf)
                 result = self._finish(result.subject, result.outcome.iterate.A)
+        result = periods.with_doubt(result)
         if not doubts:
-            return periods.with_doubt(result)
+            return result
         mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"
         return result.flagged(
             f"The state is not the ground state: {doubts[0].reason}. "

@@ -88,8 +88,9 @@ class Check:
     def __init__(
         self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
     ) -> None:
-        """A gain per site below the `floor` counts as none."""
-        self._supercell, self._floor = supercell, max(floor * supercell.N, _NOISE**2)
+        """A pitch that is off by the energy `floor` a site leaves shallow levels, which pass."""
+        self._supercell = supercell
+        self._shallow = -max(math.sqrt(2 * math.pi * RULES.promise * floor), _NOISE)
         self._is_hasty = bool(settings.tol or settings.error) or state.chi > RULES.large
         self.state = padded(state) if state.chi < min(RULES.quick.chi, settings.chi) else state
         self._small = small_copy(supercell, self.state)
@@ -110,7 +111,7 @@ class Check:
 
     def exceeds_error(self, gain: float) -> bool:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
-        return gain > self._floor and gain > self._error
+        return gain > _NOISE**2 and gain > self._error
 
     def _finer(self, sector: Sector) -> Iterator[Tangent]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
@@ -124,7 +125,7 @@ class Check:
         tol = float(np.clip(small.truncation, *_RESIDUALS))
         for tangent in self._finer(valley.sector):
             valley = _followed(valley, tangent, tol)
-            if valley.gain <= self._floor:
+            if valley.excitation.energy > self._shallow:
                 break
         return valley
 
@@ -146,7 +147,7 @@ class Check:
             if small and is_hasty and bands.are_positive(momenta[::2]):
                 continue
             doubt = RULES.doubt * small.truncation if small and not is_hasty else 0
-            found = _valleys(bands, momenta, is_real, doubt - _NOISE)
+            found = _valleys(bands, momenta, is_real, doubt + self._shallow)
             yield from (Valley(sector, *x) for x in found)
 
     def instabilities(self) -> list[Valley]:
@@ -159,7 +160,7 @@ class Check:
             if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
                 continue
             valley = self._refined(valley, self._small) if self._small else valley
-            if self.exceeds_error(valley.gain):
+            if valley.excitation.energy < self._shallow and self.exceeds_error(valley.gain):
                 found.append(valley)
                 unstable.append(own)
             else:

@@ -18,6 +18,7 @@ from aoptools.ring.solvers.variance import variance
 
 _ROUNDING = 1e-15
 _NOISE = 1e-8  # a residual whose square is lost in the rounding of the energy
+_EXACT = 1e-11  # the rounding of a variance
 _SMALLEST_ENERGY = 1e-6  # of the scale: an energy of zero has no relative error
 
 
@@ -61,9 +62,7 @@ class Accuracy:
         loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
         if cell.crossings > 1 and now.chi <= RULES.large:  # two tensors may not show it all
             loss = max(loss, RULES.least_loss * variance(ring))
-        if loss < 10 * _ROUNDING * len(
-            cell.dimensions
-        ):  # an eigenstate: its gauge is rounding, and its past tells nothing
+        if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
         elif now.gauge < RULES.apart * before.gauge:
             slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)
