@@ -77,6 +77,13 @@ def test_walls_melt_an_order():
         assert not aop.ground_state(case.model, 12, N=2).converged
 
 
+def test_a_gapped_crystal_has_no_doubt_about_its_period():
+    """Rydberg atoms that block two neighbours."""
+    repulsion = "8*(1 + Z[0])*(1 + Z[1]) + 3*(1 + Z[0])*(1 + Z[2]) + 0.02*(1 + Z[0])*(1 + Z[3])"
+    state = aop.ground_state(aop.Chain(f"{repulsion} - 1.3*Z[0] - 0.5*X[0]"), error=1e-11)
+    assert (state.converged, state.N) == (True, 3)
+
+
 def test_a_failed_escape_is_flagged(monkeypatch):
     monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
     with pytest.warns(aop.ConvergenceWarning, match=r"excitation of energy -0\.\d.*Raise chi"):

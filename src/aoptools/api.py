@@ -95,7 +95,8 @@ def ground_state(  # type: ignore[misc]
         fixed: means per site of conserved charges, as in {"n": "3/4", "Sz": 0}.
         conserve: whether the state keeps the other charges that H conserves. By default, those
             that save time and do not keep it from the ground state.
-        N: the sites after which a state repeats. By default, the period that the state needs.
+        N: the sites after which a state repeats. By default, the period that the state needs,
+            which may also turn as a spiral.
         D: the bond dimension of a lattice's state.
         cluster: a lattice's supercell (Lx, Ly), by default (1, 1).
         epsilon: a chain's imaginary time step. By default exactly 0, and 1e-4 for "als".

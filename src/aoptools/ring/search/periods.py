@@ -36,10 +36,15 @@ class Periods:
             return result
         self._has_run, settings, log = True, self._settings, self._log
         x: Supercell = result.subject
-        best = next(t for t in self._trials(RULES.long) if fits(t.subject.cell, settings.least_chi))
+        best, *others = (
+            t for t in self._trials(RULES.long) if fits(t.subject.cell, settings.least_chi)
+        )
         if best.length <= 2 * x.terms.period:
             return result
-        self.doubt = best.error
+        # In a crystal, every other length costs a wall.
+        rivals = (t.value for t in others if t.length % best.length and not t.superposed)
+        if any(best.error > RULES.negligible * (best.value - value) for value in rivals):
+            self.doubt = best.error
         itself = Candidate(x, x.hamiltonian, x.N, result.outcome.iterate.A)
         (own,) = ranked([itself], settings, RULES.long)
         is_as_good = own.value >= best.value - RULES.margin * best.error - 1e-9
