@@ -90,6 +90,13 @@ def test_a_failed_escape_is_flagged(monkeypatch):
         assert not aop.ground_state(solvable.drawn(338)[1].model, 16).converged
 
 
+@pytest.mark.parametrize("case", [(6.263, 2.932, 0.877), (-4, -2.75, 0)], ids=["magnon", "pair"])
+def test_conserved_charges_hide_no_bound_state(case):
+    """The polarised and the empty state are stable against all that lies on one site."""
+    with pytest.warns(aop.ConvergenceWarning, match="not the ground state.*Leave conserve out"):
+        assert not aop.ground_state(solvable.hubbard_chain(*case), 12, conserve=True).converged
+
+
 def test_a_fixed_filling_is_no_instability():
     state = aop.ground_state(solvable.hubbard_chain(4, 3), 8, fixed={"n": 0, "Sz": 0})
     assert (state.converged, state.energy) == (True, pytest.approx(0, abs=1e-12))

@@ -22,7 +22,6 @@ from aoptools.ring.search.starts import collapsed
 from aoptools.ring.search.trials import Trials
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
-from aoptools.ring.solvers.uniform import UniformState
 
 _Lead = tuple[Supercell, Start]
 
@@ -49,11 +48,12 @@ def finish_chain(
 
 
 def _escapes(
-    source: Supercell, state: UniformState, found: Valley, chi: int, is_free: bool
+    own: Supercell, check: Check, found: Valley, chi: int, is_free: bool
 ) -> Iterator[_Lead]:
     """In the same cell; then, if the cell is free, in a spiral or a cell that fits the wave."""
-    changes, k = source.symmetry.group.unpacked(found.sector.charge), found.excitation.k
-    if changes.any() and source.conserve:
+    source, k = check.supercell, found.excitation.k
+    changes = source.symmetry.group.unpacked(found.sector.charge)
+    if own.conserve and (changes.any() or source is not own):
         return
     same = source.keeping(changes == 0)
     targets = [(same, k)]
@@ -67,7 +67,7 @@ def _escapes(
             times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
             targets.append((same.repeated(max(times, 2), whole=False), k))
     for target, momentum in targets:
-        yield target, seeded(source, state, found, target, momentum, chi)
+        yield target, seeded(source, check.state, found, target, momentum, chi)
 
 
 class Stabiliser:
@@ -101,7 +101,7 @@ class Stabiliser:
             _Doubt(
                 found.gain / supercell.N,
                 reason.format(found.excitation.energy * supercell.terms.scale),
-                _escapes(supercell, check.state, found, self._settings.chi, self._is_free),
+                _escapes(supercell, check, found, self._settings.chi, self._is_free),
             )
             for found in check.instabilities()[: RULES.attempts]
         ]
@@ -173,6 +173,7 @@ class Stabiliser:
         if not doubts:
             return result
         mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"
+        mend = "Leave conserve out" if result.subject.conserve else mend
         return result.flagged(
             f"The state is not the ground state: {doubts[0].reason}. "
             f"{mend}; or choose the filling with `fixed`."

@@ -14,6 +14,7 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import Finish
 from aoptools.ring.search.sectors import free_changes
+from aoptools.ring.search.starts import labelled_tensors
 from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.growth import embedded, leading_part
 from aoptools.ring.solvers.iteration import Start
@@ -83,6 +84,16 @@ def essence(result: Finish) -> UniformState:
             return UniformState.of(ring.lefts, ring.centres[0])
         chi *= 2
     return result.uniform
+
+
+def unsaturated(supercell: Supercell, state: UniformState) -> tuple[Supercell, UniformState]:
+    """Without the free charges that are at an end of their range, for they leave nothing to pad."""
+    kept = ~supercell.saturated | (np.arange(len(supercell.totals)) < supercell.fixed)
+    if kept.all():
+        return supercell, state
+    target, labels = supercell.keeping(kept), [A.legs[0].labels for A in state.lefts]
+    tensors = labelled_tensors([A.dense() for A in state.lefts], labels, supercell, target)
+    return target, UniformState.of(tensors)
 
 
 def padded(state: UniformState) -> UniformState:

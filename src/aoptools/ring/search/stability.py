@@ -15,7 +15,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.probes import ROUGH_BATHS, free_sectors, padded, small_copy
+from aoptools.ring.search.probes import ROUGH_BATHS, free_sectors, padded, small_copy, unsaturated
 from aoptools.ring.solvers.accuracy import Accuracy
 from aoptools.ring.solvers.bands import Bands, DenseBands, bands_of
 from aoptools.ring.solvers.growth import embedded, leading_part
@@ -89,20 +89,22 @@ class Check:
         self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
     ) -> None:
         """A pitch that is off by the energy `floor` a site leaves shallow levels, which pass."""
-        self._supercell = supercell
         self._shallow = -max(math.sqrt(2 * math.pi * RULES.promise * floor), _NOISE)
         self._is_hasty = bool(settings.tol or settings.error) or state.chi > RULES.large
-        self.state = padded(state) if state.chi < min(RULES.quick.chi, settings.chi) else state
-        self._small = small_copy(supercell, self.state)
+        if state.chi < min(RULES.quick.chi, settings.chi):
+            supercell, state = unsaturated(supercell, state)
+            state = padded(state)
+        self.supercell, self.state = supercell, state
+        self._small = small_copy(supercell, state)
 
     @cached_property
     def _whole(self) -> MixedRing:
         start = Start(self.state.lefts, self.state.centres)
-        return MixedRing.of(self._supercell.hamiltonian, start, _EXACT_BATHS)
+        return MixedRing.of(self.supercell.hamiltonian, start, _EXACT_BATHS)
 
     @cached_property
     def _medium(self) -> MixedRing:
-        cut = leading_part(self._supercell.hamiltonian, self.state, RULES.large, _EXACT_BATHS)
+        cut = leading_part(self.supercell.hamiltonian, self.state, RULES.large, _EXACT_BATHS)
         return cut or self._whole
 
     @cached_property
@@ -131,7 +133,7 @@ class Check:
 
     def _candidates(self) -> Iterator[Valley]:
         """If the state is small itself, they are final."""
-        supercell, small = self._supercell, self._small
+        supercell, small = self.supercell, self._small
         has_fermions = any(site.fermionic for site in supercell.model._sites)
         count = 2 * max(2, RULES.momenta // (2 * supercell.N))
         offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
