@@ -24,7 +24,7 @@ def filling(state):
 @pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
 @pytest.mark.parametrize("seed", range(20))
 def test_a_sample_of_the_sweep(seed):
-    """benchmarks/phases.py runs a thousand, at chi = 32. Only an incommensurate order may be flagged."""
+    """That of benchmarks/phases.py. Only an incommensurate order may be flagged."""
     case = solvable.drawn(seed)[1]
     state = aop.ground_state(case.model, 16, max_iterations=300)
     is_right = case.excess(state.energy) <= solvable.ERRORS * state.error * abs(state.energy)
@@ -95,6 +95,18 @@ def test_conserved_charges_hide_no_bound_state(case):
     """The polarised and the empty state are stable against all that lies on one site."""
     with pytest.warns(aop.ConvergenceWarning, match="not the ground state.*Leave conserve out"):
         assert not aop.ground_state(solvable.hubbard_chain(*case), 12, conserve=True).converged
+
+
+def test_bands_share_a_fixed_filling():
+    """With one of the two upper bands empty, the energy is 2% higher, and far less entangled."""
+    hopping = "cdag[0,0]*c[1,0] + cdag[0,0]*c[0,1]"
+    tube = aop.Cylinder(f"-({hopping} + hc({hopping}))", 3, site="fermion")
+    k = np.linspace(0, math.pi, 6001)[1::2]
+    levels = np.sort(np.subtract.outer([-2, 1, 1], 2 * np.cos(k)), axis=None)
+    options = {"fixed": {"n": 1 / 3}, "tol": 1e-2}
+    assert_right(aop.ground_state(tube, 80, **options), levels[: len(k)].mean() / 3, errors=2)
+    with pytest.warns(aop.ConvergenceWarning, match=r"another share of the bands.*Raise chi\.$"):
+        aop.ground_state(tube, 16, **options)
 
 
 def test_a_fixed_filling_is_no_instability():
@@ -184,7 +196,7 @@ def test_terms_that_cancel_along_a_spiral_add_no_energy():
 
 
 def test_a_random_bond_with_a_long_period():
-    """That of seed 39 in benchmarks/random_bonds.py. Locked to a shorter cell, it ends near -2.834."""
+    """Seed 39 of benchmarks/random_bonds.py. Locked to a shorter cell, it ends near -2.834."""
     rng = np.random.default_rng(39)
     matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
     state = aop.ground_state(aop.Chain.from_bond((matrix + matrix.conj().T) / 2), 16)

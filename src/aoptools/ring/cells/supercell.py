@@ -167,6 +167,11 @@ class Supercell:
         ends = (not x.modulus and n in (0, round(x.total(x.most, self.N))) for x, n in pairs)
         return np.fromiter(ends, bool)
 
+    @property
+    def has_bands(self) -> bool:
+        """Whether a charge may be shared among several."""
+        return self.model._terms.period > 1 or self.model._terms.span > 2
+
     @cached_property
     def is_rotated(self) -> bool:
         rotation = self.rotation

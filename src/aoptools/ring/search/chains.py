@@ -82,9 +82,7 @@ def _with_random_rivals(trials: Trials, settings: Settings, effort: Effort) -> l
 
 
 def _best(asked: Supercell, trials: Trials, settings: Settings, log: Log) -> Finish:
-    terms = asked.model._terms
-    has_bands = terms.period > 1 or terms.span > 2  # else each charge has only one
-    if has_bands and not asked.saturated[: asked.fixed].all():
+    if asked.has_bands and not asked.saturated[: asked.fixed].all():
         trials = functools.partial(_with_random_rivals, trials, settings)
     if not asked.free:
         return _with_given_length(asked, trials(RULES.quick), settings, None, log)

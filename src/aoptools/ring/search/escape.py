@@ -52,12 +52,12 @@ def _escapes(
 ) -> Iterator[_Lead]:
     """In the same cell; then, if the cell is free, in a spiral or a cell that fits the wave."""
     source, k = check.supercell, found.excitation.k
-    changes = source.symmetry.group.unpacked(found.sector.charge)
+    changes = source.symmetry.group.unpacked(0 if found.partner else found.sector.charge)
     if own.conserve and (changes.any() or source is not own):
         return
     same = source.keeping(changes == 0)
     targets = [(same, k)]
-    if is_free:
+    if is_free and not found.partner:
         pitch = k * source.terms.period / source.N
         if abs(math.sin(k)) > RULES.near_axis and (spiral := spiral_of(same)):
             steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
@@ -96,11 +96,14 @@ class Stabiliser:
             starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
             reason = "it carries a current, so it is locked to a wrong period"
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
-        reason = "it has an excitation of energy {:.2g}, so another filling or period is lower"
+        reason = "it has an excitation of energy {:.2g}, so {} is lower"
         return [
             _Doubt(
                 found.gain / supercell.N,
-                reason.format(found.excitation.energy * supercell.terms.scale),
+                reason.format(
+                    found.energy * supercell.terms.scale,
+                    "another share of the bands" if found.partner else "another filling or period",
+                ),
                 _escapes(supercell, check, found, self._settings.chi, self._is_free),
             )
             for found in check.instabilities()[: RULES.attempts]
@@ -174,7 +177,5 @@ class Stabiliser:
             return result
         mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"
         mend = "Leave conserve out" if result.subject.conserve else mend
-        return result.flagged(
-            f"The state is not the ground state: {doubts[0].reason}. "
-            f"{mend}; or choose the filling with `fixed`."
-        )
+        mend += "" if result.subject.fixed else "; or choose the filling with `fixed`"
+        return result.flagged(f"The state is not the ground state: {doubts[0].reason}. {mend}.")

@@ -1,5 +1,6 @@
 """Where to look for excitations: the sectors, and the copies of a state that stand in for it."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -58,13 +59,14 @@ def _are_parallel(first: Array, second: Array) -> bool:
     return math.isclose(abs(np.vdot(first, second)), len(first))
 
 
+def _grouped(supercell: Supercell, turns: Sequence[Array]) -> list[Sequence[Array]]:
+    return [turns[x.start : x.stop] for x in supercell.sites]
+
+
 def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
     """All that the user has not fixed."""
     group = supercell.symmetry.group
-
-    def grouped(turns: Sequence[Array]) -> list[Sequence[Array]]:
-        return [turns[x.start : x.stop] for x in supercell.sites]
-
+    grouped = functools.partial(_grouped, supercell)
     changes = [*free_changes(supercell), *np.diag(np.greater(group.moduli, 0)).astype(int)]
     charges = dict.fromkeys([0, *(int(group.packed(s * x)) for x in changes for s in (1, -1))])
     strings = list(_fermion_strings(supercell))
@@ -73,6 +75,21 @@ def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
         if not any(all(map(_are_parallel, string, known)) for known in strings):
             strings.append(string)
             yield Sector(0, grouped(string))
+
+
+def fixed_sectors(supercell: Supercell) -> Iterator[tuple[Sector, Sector]]:
+    """What one site can add of the fixed charges, and its opposite. They may move between bands."""
+    symmetry, fixed = supercell.symmetry, supercell.fixed
+    counts = [symmetry.counts(site) for site in range(supercell.terms.period)]
+    changes = {tuple(y - x) for xs in counts for x, y in itertools.permutations(xs, 2)}
+    has_flavours = any(not any(x[:fixed]) for x in changes)
+    if supercell.saturated[:fixed].all() or not (supercell.has_bands or has_flavours):
+        return
+    least = sorted(x for x in changes if x > (0,) * len(x) and max(map(abs, x[:fixed])) == 1)
+    strings = [(), *(_grouped(supercell, x) for x in _fermion_strings(supercell))]
+    for change, string in itertools.product(np.array(least), strings):
+        added, removed = (int(symmetry.group.packed(x)) for x in (change, -change))
+        yield Sector(added, string), Sector(removed, string)
 
 
 def essence(result: Finish) -> UniformState:

@@ -43,35 +43,40 @@ def seeded(
 ) -> Start:
     """The target repeats the source, with some of its charges. `k` is per cell of the source.
 
-    A boson whose wave fits the cell condenses. Any other excitation comes in pairs, at all
-    distances alike, which takes bonds twice as large.
+    A boson whose wave fits the cell condenses. Any other excitation comes in pairs, with its
+    partner if it has one, at all distances alike. That takes bonds twice as large.
     """
     times, count, string = target.N // source.N, len(source.sizes), found.sector.string
     phase = cmath.exp(-1j * k * times)
-    condenses = not string and abs(phase - 1) < _FITTING
+    condenses = not (string or found.partner) and abs(phase - 1) < _FITTING
     bonds = kept_bonds(state.spectra, state.lefts, chi if condenses else -(-chi // 2), 0.0)
     bonds = bonds or [A.legs[0] for A in state.lefts]
-    As, Bs = [], []
-    for i, (left, right) in enumerate(zip(bonds, following(bonds), strict=True)):
-        spectrum = state.spectra[(i + 1) % count]
-        values = np.concatenate([spectrum[q][:n] for q, n in right.sizes.items()])
-        tensor = embedded(found.excitation.tensors[i], left.shifted(-found.sector.charge), right)
-        As.append(embedded(state.lefts[i], left, right).dense())
-        Bs.append(math.sqrt(found.density) * tensor.dense() * values / (values**2 + _LEAST_WEIGHT))
-    As, Bs = As * times, [cmath.exp(1j * k * c) * B for c in range(times) for B in Bs]
-
+    pairs = list(zip(bonds, following(bonds), strict=True))
+    As = [embedded(A, *pair).dense() for A, pair in zip(state.lefts, pairs, strict=True)] * times
     is_real = As[0].dtype.kind == target.hamiltonian.dtype.kind == "f"
-    if is_real and abs(phase.imag) < _FITTING:
-        Bs, phase = _real(Bs), round(phase.real)
-    tensors = []
-    for i, (A, B) in enumerate(zip(As, Bs, strict=True)):
+    if is_standing := is_real and abs(phase.imag) < _FITTING:
+        phase = round(phase.real)
+
+    def wave(valley: Valley) -> list[Array]:
+        Bs = []
+        for i, (left, right) in enumerate(pairs):
+            spectrum = state.spectra[(i + 1) % count]
+            values = np.concatenate([spectrum[q][:n] for q, n in right.sizes.items()])
+            B = embedded(valley.excitation.tensors[i], left.shifted(-valley.sector.charge), right)
+            Bs.append(math.sqrt(found.density) * B.dense() * values / (values**2 + _LEAST_WEIGHT))
+        Bs = [cmath.exp(1j * k * c) * B for c in range(times) for B in Bs]
+        return _real(Bs) if is_standing else Bs
+
+    firsts, tensors = wave(found), []
+    seconds = wave(found.partner) if found.partner else [B.conj() if is_real else B for B in firsts]
+    for i, (A, *pair) in enumerate(zip(As, firsts, seconds, strict=True)):
         signs = string[i % count] if string else ()
-        pair = (B, B.conj() if is_real else B)
-        tensors.append(A + B if condenses else _paired(A, *pair, signs, 1 if i else phase))
+        tensors.append(A + pair[0] if condenses else _paired(A, *pair, signs, 1 if i else phase))
 
     sites = source.model._sites * (target.N // source.terms.period)
     turns = [dagger(basis(x, target.symmetry.axis)) @ basis(x, source.symmetry.axis) for x in sites]
-    labels = [np.tile(bond.labels, 1 if condenses else 2) for bond in bonds]
+    shifts = [0] if condenses else [0, found.sector.charge]
+    labels = [np.add.outer(shifts, bond.labels).ravel() for bond in bonds]
     uniform = UniformState.of(
         labelled_tensors(turned(target, tensors, turns), labels, source, target)
     )

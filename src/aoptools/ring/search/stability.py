@@ -15,7 +15,14 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.probes import ROUGH_BATHS, free_sectors, padded, small_copy, unsaturated
+from aoptools.ring.search.probes import (
+    ROUGH_BATHS,
+    fixed_sectors,
+    free_sectors,
+    padded,
+    small_copy,
+    unsaturated,
+)
 from aoptools.ring.solvers.accuracy import Accuracy
 from aoptools.ring.solvers.bands import Bands, DenseBands, bands_of
 from aoptools.ring.solvers.growth import embedded, leading_part
@@ -36,17 +43,23 @@ class Valley(NamedTuple):
     sector: Sector
     excitation: Excitation
     curvature: float
+    partner: "Valley | None" = None  # it takes away the fixed charge that this one adds
+
+    @property
+    def energy(self) -> float:
+        return self.excitation.energy + (self.partner.energy if self.partner else 0)
 
     @property
     def density(self) -> float:
         """Of its negative levels, per cell."""
-        depth = max(0, -self.excitation.energy - _NOISE)
-        return min(1, math.sqrt(depth / max(self.curvature, _NOISE)) / math.pi)
+        depth = max(0, -self.energy - _NOISE)
+        curvature = self.curvature + (self.partner.curvature if self.partner else 0)
+        return min(1, math.sqrt(depth / max(curvature, _NOISE)) / math.pi)
 
     @property
     def gain(self) -> float:
         """Of the value of a cell, if they are filled."""
-        return -2 / 3 * self.excitation.energy * self.density
+        return -2 / 3 * self.energy * self.density
 
 
 def _valleys(
@@ -73,13 +86,17 @@ def _valleys(
             yield excitation, bend / (2 * step**2)
 
 
-def _followed(valley: Valley, tangent: Tangent, tol: float) -> Valley:
+def _followed(valley: Valley, ring: MixedRing, bath_tol: float, tol: float) -> Valley:
+    tangent = Tangent(ring, valley.sector, bath_tol)
     noise = tangent.random(np.random.default_rng(0))
     start = [
         embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
         for B, x in zip(valley.excitation.tensors, noise, strict=True)
     ]
-    return valley._replace(excitation=tangent.lowest(valley.excitation.k, start, tol, 0))
+    return valley._replace(
+        excitation=tangent.lowest(valley.excitation.k, start, tol, 0),
+        partner=valley.partner and _followed(valley.partner, ring, bath_tol, tol),
+    )
 
 
 class Check:
@@ -95,7 +112,8 @@ class Check:
             supercell, state = unsaturated(supercell, state)
             state = padded(state)
         self.supercell, self.state = supercell, state
-        self._small = small_copy(supercell, state)
+        self._small = small = small_copy(supercell, state)
+        self._doubtful = self._shallow + (RULES.doubt * small.truncation if small else 0)
 
     @cached_property
     def _whole(self) -> MixedRing:
@@ -115,54 +133,64 @@ class Check:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
         return gain > _NOISE**2 and gain > self._error
 
-    def _finer(self, sector: Sector) -> Iterator[Tangent]:
+    def _finer(self) -> Iterator[tuple[MixedRing, float]]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
         if self.state.chi > RULES.large:
-            yield Tangent(self._medium, sector, ROUGH_BATHS)
-        yield Tangent(self._whole, sector, ROUGH_BATHS)
-        yield Tangent(self._whole, sector, _EXACT_BATHS)
+            yield self._medium, ROUGH_BATHS
+        yield self._whole, ROUGH_BATHS
+        yield self._whole, _EXACT_BATHS
 
     def _refined(self, valley: Valley, small: MixedRing) -> Valley:
         """Where particles are dilute, all energies are small, and so is what a cut loses."""
         tol = float(np.clip(small.truncation, *_RESIDUALS))
-        for tangent in self._finer(valley.sector):
-            valley = _followed(valley, tangent, tol)
-            if valley.excitation.energy > self._shallow:
+        for ring, bath_tol in self._finer():
+            valley = _followed(valley, ring, bath_tol, tol)
+            if valley.energy > self._shallow:
                 break
         return valley
 
+    def _scanned(self, sector: Sector, is_paired: bool = False) -> Iterator[Valley]:
+        """The valleys that are in doubt; or all, if only a partner's energy can tell."""
+        supercell, small = self.supercell, self._small
+        offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
+        if not (tangent := Tangent(small or self._whole, sector, tol)).size:
+            return
+        count = 2 * max(2, RULES.momenta // (2 * supercell.N))
+        bands, step = bands_of(tangent), 2 * math.pi / count
+        is_real = tangent.lefts[0].dtype.kind == "f"
+        momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
+        # An empty band beside a gapless one is what a small copy shows worst.
+        has_fermions = any(site.fermionic for site in supercell.model._sites)
+        is_hasty = self._is_hasty or not isinstance(bands, DenseBands)
+        is_hasty &= not (is_paired or (has_fermions and (sector.string or sector.charge)))
+        if small and is_hasty and bands.are_positive(momenta[::2]):
+            return
+        below = math.inf if is_paired else self._shallow if is_hasty else self._doubtful
+        yield from (Valley(sector, *x) for x in _valleys(bands, momenta, is_real, below))
+
     def _candidates(self) -> Iterator[Valley]:
         """If the state is small itself, they are final."""
-        supercell, small = self.supercell, self._small
-        has_fermions = any(site.fermionic for site in supercell.model._sites)
-        count = 2 * max(2, RULES.momenta // (2 * supercell.N))
-        offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
-        for sector in free_sectors(supercell, self.state):
-            if not (tangent := Tangent(small or self._whole, sector, tol)).size:
-                continue
-            bands, step = bands_of(tangent), 2 * math.pi / count
-            is_real = tangent.lefts[0].dtype.kind == "f"
-            momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
-            # An empty band beside a gapless one is what a small copy shows worst.
-            is_hasty = self._is_hasty or not isinstance(bands, DenseBands)
-            is_hasty &= not (has_fermions and (sector.string or sector.charge))
-            if small and is_hasty and bands.are_positive(momenta[::2]):
-                continue
-            doubt = RULES.doubt * small.truncation if small and not is_hasty else 0
-            found = _valleys(bands, momenta, is_real, doubt + self._shallow)
-            yield from (Valley(sector, *x) for x in found)
+        for sector in free_sectors(self.supercell, self.state):
+            yield from self._scanned(sector)
+        for both in fixed_sectors(self.supercell):
+            added, removed = (
+                min(self._scanned(x, is_paired=True), key=lambda x: x.energy, default=None)
+                for x in both
+            )
+            if added and removed and added.energy + removed.energy < self._doubtful:
+                yield added._replace(partner=removed)
 
     def instabilities(self) -> list[Valley]:
         """Those that promise more than the error of the state, the most first."""
-        stable, unstable, found = list[Excitation](), list[Excitation](), []
-        for valley in self._candidates():
+        stable, unstable, found = list[Valley](), list[Valley](), []
+        for own in self._candidates():
             # A symmetry may relate it to another. That one's escape serves if k is the same too.
-            own = valley.excitation
-            twins = [*stable, *(x for x in unstable if abs(x.k - own.k) < _OFFSET)]
+            k = own.excitation.k
+            twins = [*stable, *(x for x in unstable if abs(x.excitation.k - k) < _OFFSET)]
             if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
                 continue
-            valley = self._refined(valley, self._small) if self._small else valley
-            if valley.excitation.energy < self._shallow and self.exceeds_error(valley.gain):
+            valley = self._refined(own, self._small) if self._small else own
+            if valley.energy < self._shallow and self.exceeds_error(valley.gain):
                 found.append(valley)
                 unstable.append(own)
             else:
