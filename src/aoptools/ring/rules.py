@@ -90,6 +90,7 @@ class Rules(NamedTuple):
     longest_correlation: float = 1e3  # a longer one is a superposition
 
     # Rival phases of a chain.
+    loop: int = 4096  # states of a closed chain that is solved exactly
     latent: float = 0.1  # between the energies of terms, more than truncation can feign
     loss: tuple[float, float] = (0.3, 2.0)  # between which the true error lies, over its estimate
 

@@ -6,18 +6,20 @@ larger chi, until it falls behind the result, overtakes it, or turns into it.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array
+from aoptools.models.products import Product
 from aoptools.ring.cells.limits import fits
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.escape import finish_chain
 from aoptools.ring.search.finish import Finish
+from aoptools.ring.search.loops import Loop, loop_length
 from aoptools.ring.search.starts import moved_start, product_start
 from aoptools.ring.search.trials import Trials, breaks_shift
 from aoptools.ring.solvers.accuracy import Accuracy
@@ -26,6 +28,15 @@ from aoptools.ring.solvers.iteration import Iterate, Log, Settings, Start, conve
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
+
+
+def _term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> Array:
+    """Of the terms of each range. Some jump at a transition, but none under a symmetry."""
+    period = supercell.terms.period
+    sums: dict[int, Array] = defaultdict(lambda: np.zeros(period))
+    for term in supercell.model._placed_products(supercell.N):
+        sums[term.last - term.first][term.first % period] += mean(term).real
+    return np.sort(list(sums.values())) * period / supercell.N / supercell.terms.scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +52,17 @@ class _Phase:
 
     @cached_property
     def _energies(self) -> Array:
-        """Of the terms of each range. Some jump at a transition, but none under a symmetry."""
-        supercell, state, period = self.supercell, self.iterate.A, self.supercell.terms.period
-        means = Means(supercell, UniformState.of(state.lefts, state.centres[0]))
-        sums: dict[int, Array] = defaultdict(lambda: np.zeros(period))
-        for term in supercell.model._placed_products(supercell.N):
-            sums[term.last - term.first][term.first % period] += means.of(term).real
-        return np.sort(list(sums.values())) * period / supercell.N / supercell.terms.scale
+        state = self.iterate.A
+        means = Means(self.supercell, UniformState.of(state.lefts, state.centres[0]))
+        return _term_energies(self.supercell, means.of)
 
     def differs(self, other: "_Phase") -> bool:
         if self.supercell.model._twist != other.supercell.model._twist:
             return False
-        return bool(abs(self._energies - other._energies).max() > RULES.latent)
+        return self.lacks(other._energies)
+
+    def lacks(self, energies: Array) -> bool:
+        return bool(abs(self._energies - energies).max() > RULES.latent)
 
 
 def _grown(supercell: Supercell, start: Start, chi: int, seed: int) -> _Phase | None:
@@ -66,15 +76,13 @@ def _grown(supercell: Supercell, start: Start, chi: int, seed: int) -> _Phase | 
 def _disorder(base: Supercell) -> Iterator[tuple[Supercell, Start]]:
     """The fields' own state. Among product states, order wins long before the transition."""
     terms = base.terms
-    if base.fixed or math.prod(base.model._dimensions(terms.span)) <= 4:
-        return  # a pair of spins 1/2 has no first-order transition that product states miss
     levels, states = zip(*(np.linalg.eigh(terms.field(i)) for i in range(base.N)), strict=True)
     if all(len(x) == 1 or x[1] - x[0] > RULES.distinct * terms.scale for x in levels):
         yield base, product_start(base, [x[:, 0] for x in states])
 
 
 def _rivals(
-    own: _Phase, value: float, trials: Trials, is_own_trial: bool
+    own: _Phase, value: float, trials: Trials, is_own_trial: bool, seed: int
 ) -> Iterator[tuple[Supercell, Start]]:
     leader, *_ = found = trials(RULES.quick)
     seen = [own]
@@ -88,7 +96,15 @@ def _rivals(
             if all(map(phase.differs, seen)):
                 seen.append(phase)
                 yield trial.subject, trial.iterate.A
-    yield from _disorder(min((x.subject for x in found), key=lambda x: x.N))
+    base: Supercell = min((x.subject for x in found), key=lambda x: x.N)
+    if base.fixed or math.prod(base.model._dimensions(base.terms.span)) <= 4:
+        return  # a pair of spins 1/2 has no first-order transition that product states miss
+    yield from _disorder(base)
+    base = replace(base, model=own.supercell.model).with_length(base.terms.period)
+    if length := loop_length(base):
+        loop = Loop(base, length, seed)
+        if own.lacks(_term_energies(base, loop.mean)):
+            yield from loop.starts()
 
 
 def _duel(
@@ -115,7 +131,7 @@ def in_best_phase(
 ) -> Finish:
     """`is_fresh` says that the result comes from the trials, and not from a given start."""
     own = _Phase(result.subject, result.outcome.iterate)
-    for supercell, start in _rivals(own, result.value, trials, is_fresh):
+    for supercell, start in _rivals(own, result.value, trials, is_fresh, settings.seed):
         if len(log.steps) >= settings.max_iterations:
             break
         leader, other = _duel(own, supercell, start, settings.seed)

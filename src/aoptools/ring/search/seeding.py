@@ -69,9 +69,9 @@ def seeded(
 
     firsts, tensors = wave(found), []
     seconds = wave(found.partner) if found.partner else [B.conj() if is_real else B for B in firsts]
-    for i, (A, *pair) in enumerate(zip(As, firsts, seconds, strict=True)):
+    for i, (A, B, second) in enumerate(zip(As, firsts, seconds, strict=True)):
         signs = string[i % count] if string else ()
-        tensors.append(A + pair[0] if condenses else _paired(A, *pair, signs, 1 if i else phase))
+        tensors.append(A + B if condenses else _paired(A, B, second, signs, 1 if i else phase))
 
     sites = source.model._sites * (target.N // source.terms.period)
     turns = [dagger(basis(x, target.symmetry.axis)) @ basis(x, source.symmetry.axis) for x in sites]

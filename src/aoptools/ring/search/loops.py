@@ -1,0 +1,88 @@
+"""The exact ground state of a short closed chain, as a lead to phases that product states miss.
+
+A loop errs on the side of entanglement, and a trial on the other side. It also sees clusters,
+wide bound states, and every sector of a local conservation law.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from aoptools.linalg.arrays import Array, dagger, gaussian
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.factor import truncated_svd
+from aoptools.linalg.krylov import lanczos
+from aoptools.models.products import Product
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
+from aoptools.ring.solvers.iteration import Start
+from aoptools.ring.solvers.uniform import UniformState
+
+_ROUGH = 1e-2
+
+
+def loop_length(base: Supercell) -> int | None:
+    """An even number of periods, which frustrates least. None if no loop holds the terms."""
+    model, step = base.model, 2 * base.terms.period
+    length = step * int(math.log(RULES.loop + 1, max(2, math.prod(model._dimensions(step)))))
+    return length if length > max(x.last for x in model._placed_products(step // 2)) else None
+
+
+class Loop:
+    """In the frame of `base`, which is one period without charges."""
+
+    def __init__(self, base: Supercell, length: int, seed: int) -> None:
+        self._base, self._dimensions = base, base.model._dimensions(length)
+        self._terms = base.model._placed_products(base.N)
+        self._window = 1 + max(term.last for term in self._terms)
+        size, shift = math.prod(self._dimensions), math.prod(self._dimensions[: base.N])
+        orders = [np.arange(size)]
+        while len(orders) < length // base.N:
+            orders.append(orders[-1].reshape(shift, -1).T.ravel())
+        # vector[order] holds all shifts of the loop, so that one period of terms acts on all.
+        self._order = np.transpose(orders).reshape(math.prod(self._dimensions[: self._window]), -1)
+        back = np.argsort(self._order, axis=None, kind="stable").reshape(size, -1)
+        rows, columns, values = map(np.concatenate, zip(*map(self._entries_of, self._terms)))
+        period = csr_array((-values / base.terms.scale, (rows, columns)), 2 * (len(self._order),))
+        is_real = base.hamiltonian.dtype.kind == "f"
+        period = period.real if is_real else period
+
+        def apply(vector: Array) -> Array:
+            return (period @ vector[self._order]).ravel()[back].sum(axis=1)
+
+        start = gaussian(np.random.default_rng(seed), (size,), float if is_real else complex)
+        self._vector = lanczos(apply, start, _ROUGH).vector
+
+    def _entries_of(self, term: Product) -> tuple[Array, Array, Array]:
+        rows, columns, values = np.zeros(1, int), np.zeros(1, int), np.array([term.coefficient])
+        for site, d in enumerate(self._dimensions[: self._window]):
+            matrix = term.matrices.get(site, np.eye(d))
+            if site in term.matrices and self._base.is_turned:
+                matrix = dagger(self._base.frame(site)) @ matrix @ self._base.frame(site)
+            i, j = np.nonzero(abs(matrix) > 1e-14)
+            rows, columns = (np.add.outer(d * x, y).ravel() for x, y in ((rows, i), (columns, j)))
+            values = np.outer(values, matrix[i, j]).ravel()
+        return rows, columns, values
+
+    def mean(self, term: Product) -> complex:
+        """Of a term that starts in the first period, over all its shifts."""
+        rows, columns, values = self._entries_of(term)
+        shifts = self._vector[self._order]
+        total = values @ np.vecdot(shifts[rows], shifts[columns])
+        return complex(total) * self._base.N / len(self._dimensions)
+
+    def starts(self) -> Iterator[tuple[Supercell, Start]]:
+        """For each cell that divides the loop, its likeliest state in every cell."""
+        base, length = self._base, len(self._dimensions)
+        for N in (n for n in range(base.N, length + 1, base.N) if length % n == 0):
+            cell, tensors = base.with_length(N), []
+            block = self._vector.reshape(math.prod(self._dimensions[:N]), -1)
+            rest = np.linalg.svd(block, full_matrices=False)[0][:, :1].T
+            for leg in cell.physical:
+                u, s, vh = truncated_svd(rest.reshape(len(rest) * leg.dimension, -1), _ROUGH)
+                tensors.append(Blocks.plain(u.reshape(len(rest), leg.dimension, -1)))
+                rest = s[:, None] * vh
+            uniform = UniformState.of(tensors)
+            yield cell, Start(uniform.lefts, uniform.centres)
