@@ -73,3 +73,8 @@ def with_faulty_solver(workspace, condition):
 @pytest.fixture
 def workspace(tmp_path):
     return Workspace(tmp_path)
+
+
+def assert_right(state, exact, errors=5):
+    """Above the exact energy, by no more than so many times its own estimate."""
+    assert -1e-9 < state.energy - exact < errors * state.error * abs(state.energy) + 1e-9

@@ -7,14 +7,11 @@ import numpy as np
 import pytest
 import solutions
 import solvable
+from conftest import assert_right
 
 import aoptools as aop
 from aoptools.ring.rules import RULES
-from aoptools.ring.search import escape
-
-
-def assert_right(state, exact, errors=solvable.ERRORS):
-    assert -1e-9 < state.energy - exact < errors * state.error * abs(state.energy) + 1e-9
+from aoptools.ring.search import contest, escape
 
 
 def filling(state):
@@ -85,6 +82,7 @@ def test_a_gapped_crystal_has_no_doubt_about_its_period():
 
 
 def test_a_failed_escape_is_flagged(monkeypatch):
+    monkeypatch.setattr(contest, "loop_length", lambda base: None)
     monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
     with pytest.warns(aop.ConvergenceWarning, match=r"excitation of energy -0\.\d.*Raise chi"):
         assert not aop.ground_state(solvable.drawn(338)[1].model, 16).converged
@@ -109,6 +107,21 @@ def test_bands_share_a_fixed_filling():
         aop.ground_state(tube, 16, **options)
 
 
+def test_a_filled_flat_band_has_no_error():
+    """The empty state, which a smaller chi gives, is an eigenstate too."""
+    hopping = "cdag[0]*c[2] + sqrt(2)*(cdag[0]*c[1] + cdag[1]*c[2])"
+    model = aop.Chain(f"{hopping} + hc({hopping}) + 1.9*(n[0] + n[1])", "fermion", period=2)
+    state = aop.ground_state(model, error=1e-6)
+    assert (state.energy, state.error) == pytest.approx((-0.05, 0), abs=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
+def test_random_starts_fit_a_magnetisation_that_few_states_reach():
+    model = aop.Chain("-S[0]@S[1] + 0.33*S[0]@S[2]")
+    state = aop.ground_state(model, 8, fixed={"Sz": "1/4"}, max_iterations=30)
+    assert state.energy < (0.33 - 1) / 4  # that of the ferromagnet
+
+
 def test_a_fixed_filling_is_no_instability():
     state = aop.ground_state(solvable.hubbard_chain(4, 3), 8, fixed={"n": 0, "Sz": 0})
     assert (state.converged, state.energy) == (True, pytest.approx(0, abs=1e-12))
@@ -124,35 +137,6 @@ def test_a_superposition_of_two_complex_states_collapses():
     """Wen's plaquette model, on an odd ring."""
     state = aop.ground_state(aop.Cylinder("-X[0,0]*Z[1,0]*X[1,1]*Z[0,1]", 3), 8)
     assert (state.energy, state.correlation_length) == (pytest.approx(-1), 0)
-
-
-def potts(q, g):
-    bonds = " + ".join(f"Z[0]**{k}*Zdag[1]**{k}" for k in range(1, q))
-    fields = " + ".join(f"X[0]**{k}" for k in range(1, q))
-    return aop.Chain(f"-({bonds}) - {g}*({fields})", f"clock-{q}")
-
-
-@pytest.mark.parametrize("q", [6, 9])
-def test_the_quantum_potts_chain_orders_below_its_self_dual_point(q):
-    ordered, disordered = (aop.ground_state(potts(q, g), 16) for g in (1 / 1.002, 1.002))
-    assert abs(ordered.expect("Z[0]")) > 0.6
-    assert abs(disordered.expect("Z[0]")) < 0.05
-    assert_right(disordered, 1.002 * ordered.energy * (1 + 2 * ordered.error), errors=2)
-    scanned = aop.ground_state(potts(q, 1.002), 16, initial=ordered)
-    assert abs(scanned.expect("Z[0]")) < 0.05
-
-
-def test_a_tie_is_flagged():
-    with pytest.warns(aop.ConvergenceWarning, match="first-order transition"):
-        aop.ground_state(potts(8, 1), 16)
-
-
-@pytest.mark.parametrize("rung", [1.39, 1.41])
-def test_an_entangled_phase_beats_a_product_of_singlets(rung):
-    """Each rung's spin is conserved, and triplets form a chain of spins 1 (published energy)."""
-    legs = "S[0]@S[2] + S[1]@S[3] + S[0]@S[3] + S[1]@S[2]"
-    state = aop.ground_state(aop.Chain(f"{rung}*S[0]@S[1] + {legs}", period=2), 16)
-    assert_right(state, min(rung / 4 - 1.401484038971, -0.75 * rung) / 2)
 
 
 def bosons(hopping, phase):

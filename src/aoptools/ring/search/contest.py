@@ -9,16 +9,19 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array
 from aoptools.models.products import Product
+from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.limits import fits
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.escape import finish_chain
-from aoptools.ring.search.finish import Finish
+from aoptools.ring.search.finish import Finish, better
+from aoptools.ring.search.laws import law_weights, other_values
 from aoptools.ring.search.loops import Loop, loop_length
 from aoptools.ring.search.starts import moved_start, product_start
 from aoptools.ring.search.trials import Trials, breaks_shift
@@ -28,6 +31,8 @@ from aoptools.ring.solvers.iteration import Iterate, Log, Settings, Start, conve
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
+
+_ROUNDING = 1e-9
 
 
 def _term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> Array:
@@ -44,46 +49,65 @@ class _Phase:
     supercell: Supercell
     iterate: Iterate
 
+    @property
+    def start(self) -> Start:
+        """Its baths may belong to another cell."""
+        return self.iterate.A._replace(baths=(None, None))
+
     @cached_property
     def bounds(self) -> Array:
         """Of the value per site that an infinite chi would reach."""
-        ring = MixedRing.of(self.supercell.hamiltonian, self.iterate.A, 1e-8)
+        ring = MixedRing.of(self.supercell.hamiltonian, self.start, 1e-8)
         return (ring.value + np.multiply(RULES.loss, Accuracy(ring).loss)) / self.supercell.N
 
     @cached_property
-    def _energies(self) -> Array:
+    def energies(self) -> Array:
         state = self.iterate.A
         means = Means(self.supercell, UniformState.of(state.lefts, state.centres[0]))
         return _term_energies(self.supercell, means.of)
 
+    @cached_property
+    def laws(self) -> Array:
+        return law_weights(self.supercell, self.iterate.A)
+
     def differs(self, other: "_Phase") -> bool:
         if self.supercell.model._twist != other.supercell.model._twist:
             return False
-        return self.lacks(other._energies)
+        return self.lacks(other.energies) or bool((abs(self.laws - other.laws) > 0.5).any())
+
+    def may_beat(self, other: "_Phase") -> bool:
+        """Of two exact states with one energy, either will do."""
+        return bool(self.bounds[1] > other.bounds[0] + _ROUNDING)
 
     def lacks(self, energies: Array) -> bool:
-        return bool(abs(self._energies - energies).max() > RULES.latent)
+        return bool(abs(self.energies - energies).max() > RULES.latent)
 
 
-def _grown(supercell: Supercell, start: Start, chi: int, seed: int) -> _Phase | None:
+class _Rival(NamedTuple):
+    supercell: Supercell
+    start: Start
+    cell: Cell | None = None  # that keeps it in its phase, if the supercell's own does not
+
+
+def _grown(rival: _Rival, chi: int, seed: int) -> _Phase | None:
     """It relaxes at no smaller chi, which might cut through a multiplet and bend it to order."""
     brief = replace(Settings(chi, seed=seed).briefly(log := Log()), stage_iterations=0)
-    outcome = converge(CANONICAL, supercell.cell, brief, start, log)
+    outcome = converge(CANONICAL, rival.cell or rival.supercell.cell, brief, rival.start, log)
     is_at_rest = outcome.iterate.residual < outcome.truncation or not outcome.problem
-    return _Phase(supercell, outcome.iterate) if is_at_rest else None
+    return _Phase(rival.supercell, outcome.iterate) if is_at_rest or rival.cell else None
 
 
-def _disorder(base: Supercell) -> Iterator[tuple[Supercell, Start]]:
+def _disorder(base: Supercell) -> Iterator[_Rival]:
     """The fields' own state. Among product states, order wins long before the transition."""
     terms = base.terms
     levels, states = zip(*(np.linalg.eigh(terms.field(i)) for i in range(base.N)), strict=True)
     if all(len(x) == 1 or x[1] - x[0] > RULES.distinct * terms.scale for x in levels):
-        yield base, product_start(base, [x[:, 0] for x in states])
+        yield _Rival(base, product_start(base, [x[:, 0] for x in states]))
 
 
 def _rivals(
     own: _Phase, value: float, trials: Trials, is_own_trial: bool, seed: int
-) -> Iterator[tuple[Supercell, Start]]:
+) -> Iterator[_Rival]:
     leader, *_ = found = trials(RULES.quick)
     seen = [own]
     for trial in sorted(found, key=lambda x: x.length):
@@ -95,7 +119,7 @@ def _rivals(
             phase = _Phase(trial.subject, trial.iterate)
             if all(map(phase.differs, seen)):
                 seen.append(phase)
-                yield trial.subject, trial.iterate.A
+                yield _Rival(trial.subject, trial.iterate.A)
     base: Supercell = min((x.subject for x in found), key=lambda x: x.N)
     if base.fixed or math.prod(base.model._dimensions(base.terms.span)) <= 4:
         return  # a pair of spins 1/2 has no first-order transition that product states miss
@@ -104,26 +128,42 @@ def _rivals(
     if length := loop_length(base):
         loop = Loop(base, length, seed)
         if own.lacks(_term_energies(base, loop.mean)):
-            yield from loop.starts()
+            yield from (_Rival(*x) for x in loop.starts())
+    yield from (_Rival(base, start, cell) for cell, start in other_values(base, own.laws, seed))
 
 
-def _duel(
-    own: _Phase, supercell: Supercell, start: Start, seed: int
-) -> tuple[_Phase, _Phase | None]:
+def _duel(own: _Phase, entry: _Rival, seed: int) -> tuple[_Phase, _Phase | None]:
     """The leader, and the other if no chi has told them apart."""
     top, chi, mine, rival = max(own.iterate.chi, RULES.large), RULES.scout, own, None
-    while chi <= top and fits(supercell.cell, chi):
-        rival = _grown(supercell, start, chi, seed)
+    chi *= 2 if entry.cell else 1  # a flux takes a factor of two of the bond
+    while chi <= top and fits(entry.supercell.cell, chi):
+        rival = _grown(entry, chi, seed)
         if not rival or not rival.differs(own):
             return own, None
-        if chi > mine.iterate.chi and rival.bounds[1] > mine.bounds[0]:
-            mine = _grown(own.supercell, own.iterate.A, chi, seed) or mine
-        if rival.bounds[1] < mine.bounds[0]:
+        if chi > mine.iterate.chi and rival.may_beat(mine):
+            mine = _grown(_Rival(own.supercell, own.iterate.A), chi, seed) or mine
+        if not rival.may_beat(mine):
             return own, None
-        if rival.bounds[0] > mine.bounds[1] or not rival.differs(mine):
+        if not mine.may_beat(rival) or not rival.differs(mine):
             return rival, None
-        start, chi = rival.iterate.A, min(2 * chi, top) if chi < top else 2 * chi
-    return (rival, mine) if rival and rival.bounds.sum() > mine.bounds.sum() else (own, rival)
+        entry = entry._replace(start=rival.iterate.A)
+        chi = min(2 * chi, top) if chi < top else 2 * chi
+    if not rival or not rival.lacks(mine.energies):  # topological sectors may well be degenerate
+        return own, None
+    return (rival, mine) if rival.bounds.sum() > mine.bounds.sum() else (own, rival)
+
+
+def _finished(asked: Supercell, phase: _Phase, settings: Settings, log: Log) -> Finish:
+    def run(times: int) -> Finish:
+        target = phase.supercell.repeated(times, asked.whole)
+        start = moved_start(phase.start, phase.supercell, target)
+        return finish_chain(target, settings, start, log, explore=False)
+
+    if not asked.free:
+        return run(asked.N // phase.supercell.N)
+    result = run(1)
+    may_go_on = result.is_misfit and len(log.steps) < settings.max_iterations
+    return better(result, run(2)) if may_go_on else result
 
 
 def in_best_phase(
@@ -131,20 +171,16 @@ def in_best_phase(
 ) -> Finish:
     """`is_fresh` says that the result comes from the trials, and not from a given start."""
     own = _Phase(result.subject, result.outcome.iterate)
-    for supercell, start in _rivals(own, result.value, trials, is_fresh, settings.seed):
+    for entry in _rivals(own, result.value, trials, is_fresh, settings.seed):
         if len(log.steps) >= settings.max_iterations:
             break
-        leader, other = _duel(own, supercell, start, settings.seed)
+        leader, other = _duel(own, entry, settings.seed)
         if leader is not own:
-            start = leader.iterate.A
-            if asked.conserve or not (asked.free or asked.N % supercell.N == 0):
+            if asked.conserve or not (asked.free or asked.N % leader.supercell.N == 0):
                 return result.flagged(
                     "Another phase has a lower energy. Leave N and conserve out to get it."
                 )
-            if not asked.free:
-                target = supercell.repeated(asked.N // supercell.N, asked.whole)
-                supercell, start = target, moved_start(start, supercell, target)
-            result = finish_chain(supercell, settings, start, log, explore=False)
+            result = _finished(asked, leader, settings, log)
             own = _Phase(result.subject, result.outcome.iterate)
             if own.differs(leader):
                 return result.flagged(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
@@ -154,6 +155,15 @@ class Stabiliser:
                 best = rival
         return best
 
+    def _mend(self, supercell: Supercell) -> str:
+        first = "Raise chi" if self._is_free else "Leave N out, or raise chi"
+        first = "Leave conserve out" if supercell.conserve else first
+        if supercell.fixed:
+            return first
+        if conserved(supercell.model, NO_SYMMETRY, discrete=False).charges:
+            return f"{first}; or choose the filling with `fixed`"
+        return f"{first}; if that changes nothing, the order is incommensurate"
+
     def stabilised(self, result: Finish) -> Finish:
         periods = self._periods
         for attempt in range(RULES.attempts, -1, -1):
@@ -175,7 +185,5 @@ class Stabiliser:
         result = periods.with_doubt(result)
         if not doubts:
             return result
-        mend = "Raise chi" if self._is_free else "Leave N out, or raise chi"
-        mend = "Leave conserve out" if result.subject.conserve else mend
-        mend += "" if result.subject.fixed else "; or choose the filling with `fixed`"
+        mend = self._mend(result.subject)
         return result.flagged(f"The state is not the ground state: {doubts[0].reason}. {mend}.")

@@ -11,14 +11,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from aoptools.linalg.arrays import Array, dagger, gaussian
-from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.krylov import lanczos
 from aoptools.models.products import Product
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.starts import repeated_start
 from aoptools.ring.solvers.iteration import Start
-from aoptools.ring.solvers.uniform import UniformState
 
 _ROUGH = 1e-2
 
@@ -44,7 +42,8 @@ class Loop:
         # vector[order] holds all shifts of the loop, so that one period of terms acts on all.
         self._order = np.transpose(orders).reshape(math.prod(self._dimensions[: self._window]), -1)
         back = np.argsort(self._order, axis=None, kind="stable").reshape(size, -1)
-        rows, columns, values = map(np.concatenate, zip(*map(self._entries_of, self._terms)))
+        entries = zip(*map(self._entries_of, self._terms), strict=True)
+        rows, columns, values = map(np.concatenate, entries)
         period = csr_array((-values / base.terms.scale, (rows, columns)), 2 * (len(self._order),))
         is_real = base.hamiltonian.dtype.kind == "f"
         period = period.real if is_real else period
@@ -77,12 +76,6 @@ class Loop:
         """For each cell that divides the loop, its likeliest state in every cell."""
         base, length = self._base, len(self._dimensions)
         for N in (n for n in range(base.N, length + 1, base.N) if length % n == 0):
-            cell, tensors = base.with_length(N), []
+            cell = base.with_length(N)
             block = self._vector.reshape(math.prod(self._dimensions[:N]), -1)
-            rest = np.linalg.svd(block, full_matrices=False)[0][:, :1].T
-            for leg in cell.physical:
-                u, s, vh = truncated_svd(rest.reshape(len(rest) * leg.dimension, -1), _ROUGH)
-                tensors.append(Blocks.plain(u.reshape(len(rest), leg.dimension, -1)))
-                rest = s[:, None] * vh
-            uniform = UniformState.of(tensors)
-            yield cell, Start(uniform.lefts, uniform.centres)
+            yield cell, repeated_start(cell, np.linalg.svd(block, full_matrices=False)[0][:, 0])

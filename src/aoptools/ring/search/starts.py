@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, dagger, on_sites
+from aoptools.linalg.arrays import Array, dagger, normalised, on_sites
 from aoptools.linalg.blocks import Blocks, largest
+from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.linalg.legs import pipe, space
 from aoptools.linalg.moves import after
@@ -18,8 +19,9 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import following
-from aoptools.ring.solvers.uniform import UniformState
+from aoptools.ring.solvers.uniform import UniformState, joined_bonds
 
+_SLIGHT = 1e-3  # a Schmidt value that a start does without
 _SPREADING = 4  # cells in which charges reach all values that a bond has room for
 
 
@@ -33,6 +35,17 @@ def product_start(supercell: Supercell, vectors: Sequence[Array]) -> Start:
         charge = group.reduced(charge + physical.charges[np.argmax(abs(fused))])
         tensors.append(Blocks.of_dense(fused, left, physical, space(group, {charge: 1})))
     return Start.product(tensors)
+
+
+def repeated_start(supercell: Supercell, vector: Array) -> Start:
+    """With one state in every cell, which has no charges."""
+    rest, tensors = normalised(vector)[None], []
+    for leg in supercell.physical:
+        u, s, vh = truncated_svd(rest.reshape(len(rest) * leg.dimension, -1), _SLIGHT)
+        tensors.append(Blocks.plain(u.reshape(len(rest), leg.dimension, -1)))
+        rest = s[:, None] * vh
+    uniform = UniformState.of(tensors)
+    return Start(uniform.lefts, uniform.centres)
 
 
 def configuration_start(supercell: Supercell, states: Sequence[int]) -> Start:
@@ -55,7 +68,9 @@ def random_start(supercell: Supercell, near: Start, chi: int, rng: np.random.Gen
         rows = zip(reached.sizes, bell[:, None] / np.arange(1, chi + 1), strict=True)
         sizes = largest(dict(itertools.compress(rows, is_open)), chi)
         bonds[(i + 1) % count] = reached = space(group, sizes)
-    legs = zip(bonds, physical, following(bonds), strict=True)
+    if not (joined := joined_bonds(bonds, physical)):
+        return near
+    legs = zip(joined, physical, following(joined), strict=True)
     tensors = [Blocks.random(pipe(m, s, True), n, rng, supercell.cell.dtype) for m, s, n in legs]
     uniform = UniformState.of(tensors)
     return Start(uniform.lefts, uniform.centres)

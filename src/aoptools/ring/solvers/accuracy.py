@@ -68,7 +68,7 @@ class Accuracy:
             slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)
             loss = max(loss, slope * now.gauge * (slope / RULES.least_loss) ** RULES.softening)
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
-        else:  # chi has not begun to pay
+        elif now.gauge > _EXACT:  # chi has not begun to pay
             loss = max(loss, now.gauge, now.value - before.value)
         self._chi, self.loss = now.chi, loss  # of the cell's value
         energy = max(abs(now.value + cell.constant), _SMALLEST_ENERGY * len(cell.dimensions))

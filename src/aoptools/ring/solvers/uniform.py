@@ -9,34 +9,37 @@ import numpy as np
 from aoptools.linalg.arrays import Array, gaussian
 from aoptools.linalg.blocks import Blocks, Values, falling, largest
 from aoptools.linalg.krylov import leading_eigenpair
-from aoptools.linalg.legs import Space, pipe, space
+from aoptools.linalg.legs import Leg, Space, pipe, space
 from aoptools.linalg.moves import after, mirrored, shifted
 from aoptools.ring.cells.cell import overlap_transfer
 
 _NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 
 
-def kept_bonds(
-    spectra: Sequence[Values], tensors: Sequence[Blocks], chi: int, cutoff: float
-) -> list[Space] | None:
-    """The bonds of the largest Schmidt values, less the states that their neighbours cannot fill.
-
-    None if nothing is left.
-    """
-    group = tensors[0].rows.group
-    bonds, before = [space(group, largest(values, chi, cutoff)) for values in spectra], None
+def joined_bonds(bonds: Sequence[Space], physical: Sequence[Leg]) -> list[Space] | None:
+    """Less the states that their neighbours cannot fill. None if nothing is left."""
+    bonds, group, before = list(bonds), bonds[0].group, None
     while (sizes := [bond.dimension for bond in bonds]) != before:
         before = sizes
-        for i, tensor in enumerate(tensors):
+        for i, leg in enumerate(physical):
             for near, far, rightwards in ((i, i + 1, True), (i + 1, i, False)):
                 near, far = near % len(bonds), far % len(bonds)
                 if not bonds[near].sizes:
                     return None
-                room = pipe(bonds[near], tensor.legs[1], rightwards).sizes
+                room = pipe(bonds[near], leg, rightwards).sizes
                 bonds[far] = space(
                     group, {q: min(n, room.get(q, 0)) for q, n in bonds[far].sizes.items()}
                 )
     return bonds
+
+
+def kept_bonds(
+    spectra: Sequence[Values], tensors: Sequence[Blocks], chi: int, cutoff: float
+) -> list[Space] | None:
+    """Those of the largest Schmidt values, as far as they join up."""
+    group = tensors[0].rows.group
+    bonds = [space(group, largest(values, chi, cutoff)) for values in spectra]
+    return joined_bonds(bonds, [A.legs[1] for A in tensors])
 
 
 def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:
