@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from aoptools.linalg.arrays import Array, dagger, gaussian
 from aoptools.linalg.krylov import lanczos
@@ -42,14 +41,13 @@ class Loop:
         # vector[order] holds all shifts of the loop, so that one period of terms acts on all.
         self._order = np.transpose(orders).reshape(math.prod(self._dimensions[: self._window]), -1)
         back = np.argsort(self._order, axis=None, kind="stable").reshape(size, -1)
-        entries = zip(*map(self._entries_of, self._terms), strict=True)
-        rows, columns, values = map(np.concatenate, entries)
-        period = csr_array((-values / base.terms.scale, (rows, columns)), 2 * (len(self._order),))
         is_real = base.hamiltonian.dtype.kind == "f"
-        period = period.real if is_real else period
+        starts, columns, values = self._sparse_rows()
+        values = (values.real if is_real else values)[:, None] / -base.terms.scale
 
         def apply(vector: Array) -> Array:
-            return (period @ vector[self._order]).ravel()[back].sum(axis=1)
+            images = np.add.reduceat(values * vector[self._order][columns], starts)
+            return images.ravel()[back].sum(axis=1)
 
         start = gaussian(np.random.default_rng(seed), (size,), float if is_real else complex)
         self._vector = lanczos(apply, start, _ROUGH).vector
@@ -64,6 +62,15 @@ class Loop:
             rows, columns = (np.add.outer(d * x, y).ravel() for x, y in ((rows, i), (columns, j)))
             values = np.outer(values, matrix[i, j]).ravel()
         return rows, columns, values
+
+    def _sparse_rows(self) -> tuple[Array, Array, Array]:
+        """Of one period of terms. To import SciPy's sparse matrices takes longer than to solve."""
+        size, entries = len(self._order), map(self._entries_of, [Product(0, {}), *self._terms])
+        rows, columns, parts = map(np.concatenate, zip(*entries, strict=True))
+        places, which = np.unique(rows * size + columns, return_inverse=True)
+        values = np.zeros(len(places), complex)
+        np.add.at(values, which, parts)
+        return np.searchsorted(places, size * np.arange(size)), places % size, values
 
     def mean(self, term: Product) -> complex:
         """Of a term that starts in the first period, over all its shifts."""
