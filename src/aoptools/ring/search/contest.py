@@ -48,6 +48,7 @@ def _term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> 
 class _Phase:
     supercell: Supercell
     iterate: Iterate
+    uniform: UniformState | None = None  # of that iterate, if it is known
 
     @property
     def start(self) -> Start:
@@ -63,8 +64,8 @@ class _Phase:
     @cached_property
     def energies(self) -> Array:
         state = self.iterate.A
-        means = Means(self.supercell, UniformState.of(state.lefts, state.centres[0]))
-        return _term_energies(self.supercell, means.of)
+        uniform = self.uniform or UniformState.of(state.lefts, state.centres[0])
+        return _term_energies(self.supercell, Means(self.supercell, uniform).of)
 
     @cached_property
     def laws(self) -> Array:
@@ -170,7 +171,7 @@ def in_best_phase(
     asked: Supercell, result: Finish, trials: Trials, is_fresh: bool, settings: Settings, log: Log
 ) -> Finish:
     """`is_fresh` says that the result comes from the trials, and not from a given start."""
-    own = _Phase(result.subject, result.outcome.iterate)
+    own = _Phase(result.subject, result.outcome.iterate, result.uniform)
     for entry in _rivals(own, result.value, trials, is_fresh, settings.seed):
         if len(log.steps) >= settings.max_iterations:
             break
@@ -181,7 +182,7 @@ def in_best_phase(
                     "Another phase has a lower energy. Leave N and conserve out to get it."
                 )
             result = _finished(asked, leader, settings, log)
-            own = _Phase(result.subject, result.outcome.iterate)
+            own = _Phase(result.subject, result.outcome.iterate, result.uniform)
             if own.differs(leader):
                 return result.flagged(
                     f"Another phase is lower at chi = {leader.iterate.chi}, and a smaller chi "

@@ -124,10 +124,11 @@ def product_states(
             chosen.append(i)
 
     def is_needless(i: int) -> bool:
-        """The check of stability finds an order that grows out of a shorter one."""
+        """The checks find an order that grows out of a shorter one, or that mean field misses."""
         shorter = values[(lengths < lengths[i]) & (lengths[i] % lengths == 0)]
         repeats = lengths[i] > 2 * min(periods) and abs(shorter.max() - values[i]) < RULES.distinct
-        return bool(repeats or values[i] < values.max() - 2 * RULES.rival)
+        is_longer = lengths[i] > lengths[chosen[0]] and lengths[i] % lengths[chosen[0]]
+        return bool(repeats or values.max() - values[i] > RULES.rival * (0.5 if is_longer else 2))
 
     chosen = [i for i in chosen if every or not is_needless(i)]
     rings = np.split(states, np.cumsum(lengths)[:-1])

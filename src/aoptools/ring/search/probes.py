@@ -133,12 +133,21 @@ def padded(state: UniformState) -> UniformState:
     return UniformState.of(tensors)
 
 
-def small_copy(supercell: Supercell, state: UniformState) -> MixedRing | None:
-    """None if the state is small itself. A bare cut has negative levels, so it is relaxed."""
+def small_copy(supercell: Supercell, state: UniformState, enough: float) -> MixedRing | None:
+    """None if the state is small itself. A bare cut has negative levels, so it is relaxed.
+
+    That ends early at a residual of `enough` times truncation's.
+    """
     chi = RULES.quick.chi
     while chi < state.chi:
-        if ring := leading_part(supercell.hamiltonian, state, chi, ROUGH_BATHS):
-            steps = itertools.islice(relaxed(ring, RULES.patience), RULES.quick.last_iterations)
-            return max((x for x, _ in steps), key=lambda x: x.sure_value)
+        if best := leading_part(supercell.hamiltonian, state, chi, ROUGH_BATHS):
+            bar = enough * best.truncation
+            for ring, _ in itertools.islice(
+                relaxed(best, RULES.patience), RULES.quick.last_iterations
+            ):
+                best = max(best, ring, key=lambda x: x.sure_value)
+                if ring.residual < bar:
+                    break
+            return best
         chi *= 2
     return None

@@ -112,7 +112,8 @@ class Check:
             supercell, state = unsaturated(supercell, state)
             state = padded(state)
         self.supercell, self.state = supercell, state
-        self._small = small = small_copy(supercell, state)
+        is_brief = self._is_hasty and state.chi <= RULES.large  # else a false doubt is dear
+        self._small = small = small_copy(supercell, state, RULES.thorough.settled * is_brief)
         self._doubtful = self._shallow + (RULES.doubt * small.truncation if small else 0)
 
     @cached_property
