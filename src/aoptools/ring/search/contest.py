@@ -191,7 +191,7 @@ def in_best_phase(
         if other:
             chi, doubt = other.iterate.chi, np.ptp([leader.bounds, other.bounds])
             return result.flagged(
-                f"Two phases have the same energy within {doubt * supercell.terms.scale:.0e} at "
+                f"Two phases have the same energy within {doubt * asked.terms.scale:.0e} at "
                 f"chi = {chi}: this is close to a first-order transition. Try a chi above {chi}."
             )
     return result
