@@ -35,9 +35,40 @@ def test_a_tie_is_flagged():
 @pytest.mark.parametrize("rung", [1.39, 1.41])
 def test_an_entangled_phase_beats_a_product_of_singlets(rung):
     """Each rung's spin is conserved, and triplets form a chain of spins 1 (published energy)."""
-    legs = "S[0]@S[2] + S[1]@S[3] + S[0]@S[3] + S[1]@S[2]"
-    state = aop.ground_state(aop.Chain(f"{rung}*S[0]@S[1] + {legs}", period=2), 16)
+    state = aop.ground_state(frustrated_ladder(rung), 16)
     assert_right(state, min(rung / 4 - 1.401484038971, -0.75 * rung) / 2)
+
+
+def frustrated_ladder(rung):
+    return aop.Chain(f"{rung}*S[0]@S[1] + (S[0] + S[1])@(S[2] + S[3])", period=2)
+
+
+def test_the_spin_of_a_rung_changes_at_a_fixed_magnetisation():
+    """The crystal of singlets and triplets is exact, but higher."""
+    state = aop.ground_state(frustrated_ladder(1.28), 12, fixed={"Sz": "1/4"})
+    triplets = aop.ground_state(aop.Chain("S[0]@S[1]", "spin-1"), 12, fixed={"Sz": "1/2"})
+    assert state.energy == pytest.approx((1.28 / 4 + triplets.energy) / 2, abs=1e-3)
+
+
+def test_a_scan_at_a_fixed_magnetisation_leaves_the_cell_of_its_start():
+    singlets = aop.ground_state(frustrated_ladder(1.6), 8, fixed={"Sz": 0})
+    state = aop.ground_state(frustrated_ladder(1.3), 8, fixed={"Sz": 0}, initial=singlets)
+    assert_right(state, (1.3 / 4 - 1.401484038971) / 2)
+
+
+def test_a_scan_of_orthogonal_dimers_finds_the_plaquettes():
+    """The period is longer than any term. The transition is at 0.819."""
+    formula = "S[0]@S[1] + S[2]@S[3] + j*(S[1] + S[4])@(S[2] + S[3])"
+    state = None
+    for j in (0.7, 0.85):
+        model = aop.Chain(formula, parameters={"j": j}, period=4)
+        state = aop.ground_state(model, 8, fixed={"Sz": 0}, initial=state)
+        assert (state.energy < -0.38) == (j > 0.819)
+
+
+def test_a_degenerate_state_is_no_rival():
+    triangles = aop.Chain("S[0]@S[1] + S[1]@S[2] + S[0]@S[2]", period=3)
+    assert aop.ground_state(triangles, 8, conserve=True).energy == pytest.approx(-0.25)
 
 
 @pytest.mark.parametrize(("J", "mu"), [(6, 3.9), (4, 2.75)])

@@ -122,6 +122,12 @@ def test_random_starts_fit_a_magnetisation_that_few_states_reach():
     assert state.energy < (0.33 - 1) / 4  # that of the ferromagnet
 
 
+def test_a_bond_that_breaks_the_parity_has_no_fermions_to_add():
+    X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+    model = aop.Chain.from_bond(-np.kron(Z, Z) - 0.5 * np.kron(X, np.eye(2)), "fermion")
+    assert aop.ground_state(model, 4).converged
+
+
 def test_a_fixed_filling_is_no_instability():
     state = aop.ground_state(solvable.hubbard_chain(4, 3), 8, fixed={"n": 0, "Sz": 0})
     assert (state.converged, state.energy) == (True, pytest.approx(0, abs=1e-12))

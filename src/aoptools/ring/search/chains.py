@@ -189,9 +189,10 @@ def _search(
         result = _with_given_length(asked, trials(RULES.quick), settings, start, log)
         result = _checked_sector(result, guide)
         is_chosen = not asked.conserve and len(asked.symmetry.charges) > asked.fixed
+        is_chosen |= is_free and not asked.epsilon
         if not (is_chosen and result.is_misfit and len(log.steps) < settings.max_iterations):
             return result
-        # The charges of the start do not suit this model.
+        # The charges or the cell of the start do not suit this model.
         asked = replace(base, free=True) if is_free else base.with_length(asked.N)
     if asked.conserve:
         symmetry = conserved(asked.model, base.symmetry, discrete=True)

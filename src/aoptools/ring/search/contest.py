@@ -4,7 +4,6 @@ A small chi favours the phase of least entanglement. So a trial that has more to
 larger chi, until it falls behind the result, overtakes it, or turns into it.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -51,6 +50,10 @@ class _Phase:
     uniform: UniformState | None = None  # of that iterate, if it is known
 
     @property
+    def value(self) -> float:
+        return self.iterate.value / self.supercell.N
+
+    @property
     def start(self) -> Start:
         """Its baths may belong to another cell."""
         return self.iterate.A._replace(baths=(None, None))
@@ -74,7 +77,10 @@ class _Phase:
     def differs(self, other: "_Phase") -> bool:
         if self.supercell.model._twist != other.supercell.model._twist:
             return False
-        return self.lacks(other.energies) or bool((abs(self.laws - other.laws) > 0.5).any())
+        return self.lacks(other.energies) or self.breaks_laws(other)
+
+    def breaks_laws(self, other: "_Phase") -> bool:
+        return bool((abs(self.laws - other.laws) > 0.5).any())
 
     def may_beat(self, other: "_Phase") -> bool:
         """Of two exact states with one energy, either will do."""
@@ -122,15 +128,18 @@ def _rivals(
                 seen.append(phase)
                 yield _Rival(trial.subject, trial.iterate.A)
     base: Supercell = min((x.subject for x in found), key=lambda x: x.N)
-    if base.fixed or math.prod(base.model._dimensions(base.terms.span)) <= 4:
+    if max(base.terms.dimensions) ** base.terms.span <= 4:
         return  # a pair of spins 1/2 has no first-order transition that product states miss
-    yield from _disorder(base)
-    base = replace(base, model=own.supercell.model).with_length(base.terms.period)
-    if length := loop_length(base):
-        loop = Loop(base, length, seed)
-        if own.lacks(_term_energies(base, loop.mean)):
+    base = replace(base, model=own.supercell.model)
+    if not base.fixed:
+        base = base.with_length(base.terms.period)
+        yield from _disorder(base)
+        loop = Loop(base, length, seed) if (length := loop_length(base)) else None
+        if loop and own.lacks(_term_energies(base, loop.mean)):
             yield from (_Rival(*x) for x in loop.starts())
-    yield from (_Rival(base, start, cell) for cell, start in other_values(base, own.laws, seed))
+    # Without a loop, nothing else would try such a value in a longer cell.
+    for x in [base, base.with_length(2 * base.N)] if base.fixed else [base]:
+        yield from (_Rival(x, start, cell) for cell, start in other_values(x, own.laws, seed))
 
 
 def _duel(own: _Phase, entry: _Rival, seed: int) -> tuple[_Phase, _Phase | None]:
@@ -139,14 +148,15 @@ def _duel(own: _Phase, entry: _Rival, seed: int) -> tuple[_Phase, _Phase | None]
     chi *= 2 if entry.cell else 1  # a flux takes a factor of two of the bond
     while chi <= top and fits(entry.supercell.cell, chi):
         rival = _grown(entry, chi, seed)
-        if not rival or not rival.differs(own):
+        if not rival or not (rival.breaks_laws(own) if entry.cell else rival.differs(own)):
             return own, None
         if chi > mine.iterate.chi and rival.may_beat(mine):
             mine = _grown(_Rival(own.supercell, own.iterate.A), chi, seed) or mine
         if not rival.may_beat(mine):
             return own, None
-        if not mine.may_beat(rival) or not rival.differs(mine):
-            return rival, None
+        is_ahead = rival.value > mine.value + _ROUNDING and not mine.may_beat(rival)
+        if is_ahead or not rival.differs(mine):
+            return rival if rival.value > own.value + _ROUNDING else own, None
         entry = entry._replace(start=rival.iterate.A)
         chi = min(2 * chi, top) if chi < top else 2 * chi
     if not rival or not rival.lacks(mine.energies):  # topological sectors may well be degenerate

@@ -4,6 +4,7 @@ A small chi chooses the value of least entanglement, and that is stable at every
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import HamiltonianCell, fused
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.sectors import candidates_in
 from aoptools.ring.search.starts import fused_tensor, repeated_start
 from aoptools.ring.solvers.iteration import Start
 
@@ -84,13 +86,20 @@ def _plus(terms: Terms, matrix: Array) -> Terms:
 
 
 def other_values(base: Supercell, weights: Array, seed: int) -> Iterator[tuple[Cell, Start]]:
-    """For each value that a state with these weights lacks, H with a penalty on the others."""
-    rng, frames = np.random.default_rng(seed), [dagger(base.frame(i)) for i in range(base.N)]
+    """For each value that a state with these weights lacks, H with a penalty on the others.
+
+    `base` is one period, unless it has fixed charges.
+    """
+    rng, period = np.random.default_rng(seed), base.terms.period
+    frames = [dagger(base.frame(i)) for i in range(period)]
     for i in np.flatnonzero(weights < 0.5)[: RULES.starts]:
         states = on_sites(frames, _subspaces(base.model._terms)[i][None])[0]
         inside = states @ dagger(states)
         inside = inside.real if base.hamiltonian.dtype.kind == "f" else inside
-        terms = _plus(base.terms, base.N * base.terms.scale * (np.eye(len(inside)) - inside))
-        row = operator_row(terms, NO_SYMMETRY.legs(terms.dimensions))
+        terms = _plus(base.terms, period * base.terms.scale * (np.eye(len(inside)) - inside))
+        row = operator_row(terms, base.symmetry.legs(terms.dimensions)) * (base.N // period)
         cell = HamiltonianCell([row[x.start : x.stop] for x in base.sites], base.physical, terms, 0)
-        yield cell, repeated_start(base, inside @ rng.standard_normal(len(inside)))
+        if base.fixed:
+            yield from ((cell, x.start) for x in itertools.islice(candidates_in(base, rng), 1))
+        else:
+            yield cell, repeated_start(base, inside @ rng.standard_normal(len(inside)))

@@ -35,7 +35,10 @@ def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
     is_implied = counts_all and any(x.operator == "n" for x in supercell.symmetry.charges)
     if any(site.fermionic for site in sites) and not is_implied:
         signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in sites]
-        yield signs * (supercell.N // len(sites))
+        terms = supercell.model._terms  # a bond matrix, unlike a formula, may break the parity
+        bond, both = terms.bond(0), np.kron(signs[0], signs[1 % len(signs)])
+        if norm(both @ bond - bond @ both) <= 1e-10 * terms.scale:
+            yield signs * (supercell.N // len(sites))
 
 
 def _wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:

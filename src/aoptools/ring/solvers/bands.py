@@ -132,4 +132,5 @@ class DenseBands(Bands):
 
 def bands_of(tangent: Tangent) -> Bands:
     """In full matrices, if those are small."""
-    return DenseBands(tangent) if tangent.size <= _DENSE else Bands(tangent)
+    size = max(tangent.size, *(A.legs[1].dimension for A in tangent.lefts))
+    return DenseBands(tangent) if size <= _DENSE else Bands(tangent)
