@@ -239,8 +239,9 @@ def test_a_warm_start_does_not_stay_in_the_wrong_phase():
     ferromagnet = aop.ground_state(named("xxz", delta=-2), 8)
     state = aop.ground_state(named("xxz", delta=-0.9), 8, N=2, initial=ferromagnet)
     assert state.energy == pytest.approx(exact.xxz_energy(-0.9), rel=2e-4)
+    assert aop.ground_state(named("xxz", delta=-0.9), 8, initial=ferromagnet).N == 2
     with pytest.warns(aop.ConvergenceWarning, match="use N = 2"):
-        aop.ground_state(named("xxz", delta=-0.9), 8, initial=ferromagnet)
+        aop.ground_state(named("xxz", delta=-0.9), 8, N=1, initial=ferromagnet)
 
 
 def test_a_correlation_length_of_thousands_of_sites():
