@@ -23,6 +23,7 @@ _THREADED = 10_000  # entries from which OpenBLAS spreads a sum of vectors over 
 _ONE_PASS = 1e-7
 _ROUGH_SIZE = 1000  # entries from which single precision is quicker
 _ROUGH_GAIN = 1e-4  # the most that one pass in single precision lowers a residual by
+_SLOW, _STRIDE = 80, 10  # a sum is slow if, at the pace of its last steps, it needs this many more
 
 Rough = Callable[[np.dtype], Map]
 
@@ -217,6 +218,16 @@ def lanczos(
     return Eigenpair(value, origin, bool(converged))
 
 
+def _preconditioned(apply: Map, inverse: Map) -> Map:
+    """The map whose geometric sum y gives the sum of `apply` as inverse(y)."""
+
+    def of(y: Array) -> Array:
+        x = inverse(y)
+        return apply(x) - x + y
+
+    return of
+
+
 def geometric_sum(
     apply: Map,
     source: Array,
@@ -224,14 +235,16 @@ def geometric_sum(
     tol: float,
     restarts: int = 6,
     rough: Rough | None = None,
+    shortcut: Callable[[np.dtype], Map | None] | None = None,
 ) -> Array:
     """Solve x = source + apply(x) for a flat x, to a residual of `tol` or rounding.
 
     This is the full orthogonalisation method. The basis may lose a few digits, because a pass
-    gains only a few, and the next one starts from the true residual.
+    gains only a few, and the next one starts from the true residual. If progress is slow,
+    `shortcut` is asked once for a preconditioner: the sum of a part of the map.
     """
     target = max(tol, 10 * _rounding(source) * (norm(source) + norm(guess)))
-    x, basis = guess, None
+    x, basis, inverse = guess, None, None
     for _ in range(restarts + 1):
         image = source + apply(x) - x
         size = leak = norm(image)
@@ -243,6 +256,7 @@ def geometric_sum(
             basis, columns = np.empty((capacity, x.size), dtype), np.zeros((capacity,) * 2, dtype)
         # The left null vector of 1 - the Hessenberg matrix gives the residual without a solve.
         null, wanted = np.ones(capacity + 1, dtype), max(target / size, gain or _ONE_PASS)
+        found, now = None, size
         for k in range(capacity):
             known = basis[: k + 1]
             image = correct(np.multiply(image, 1 / leak, basis[k]))
@@ -251,12 +265,21 @@ def geometric_sum(
             leak, pivot = norm(image), null[k] - null[: k + 1].dot(column)
             if leak <= wanted * abs(pivot) or leak < _rounding(image) or k + 1 == capacity:
                 break
+            if shortcut and k % _STRIDE == _STRIDE - 1:
+                before, now = now, size * leak / (abs(pivot) or 1)
+                if now / before > (target / now) ** (_STRIDE / _SLOW):
+                    found, shortcut = shortcut(dtype), None
+                    if found:
+                        break
             columns[k, k + 1], null[k + 1] = leak, pivot / leak
         unit = np.eye(k + 1, dtype=dtype)
         try:
-            x = x + size * (np.linalg.solve(unit - columns[: k + 1, : k + 1].T, unit[0]) @ known)
+            step = np.linalg.solve(unit - columns[: k + 1, : k + 1].T, unit[0]) @ known
         except np.linalg.LinAlgError:  # a singular map: the caller's next iteration mends it
             break
+        x = x + size * (inverse(step) if inverse else step)
         if size * leak <= target * abs(pivot) and target / size > _ROUGH_GAIN:
             break
+        if found:
+            correct, inverse = _preconditioned(correct, found), found
     return x

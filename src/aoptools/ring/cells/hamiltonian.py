@@ -21,6 +21,7 @@ from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Baths, Cell, Segment, overlap_transfer
 from aoptools.ring.cells.dense import Row
 from aoptools.ring.cells.sparse import SparseSegment
+from aoptools.ring.cells.vacuum import Vacuum
 
 _BLOCK = 32  # terms inside a segment are summed into dense blocks up to this dimension
 
@@ -194,9 +195,8 @@ class HamiltonianCell(Cell):
 
         target, guess = source.flat, start.flat
         guess = guess + np.vdot(mean, target - guess) * identity
-        X = source.like(
-            geometric_sum(damped(carry, mean, identity), target, guess, tol, rough=rough)
-        )
+        exact, shortcut = damped(carry, mean, identity), Vacuum(lefts, lefts).summed
+        X = source.like(geometric_sum(exact, target, guess, tol, rough=rough, shortcut=shortcut))
         return (X + X.H).flat / 2
 
 

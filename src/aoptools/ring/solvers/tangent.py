@@ -10,7 +10,7 @@ to the state. Energies are in the cell's scale, and momenta are per cell.
 
 import cmath
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from aoptools.linalg.legs import pipe
 from aoptools.linalg.moves import after, in_turn, shifted, tall, wide
 from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.cells.vacuum import Vacuum
 from aoptools.ring.solvers.mixed import MixedRing
 
 
@@ -56,6 +57,7 @@ class _Half:
         kets: Sequence[Blocks],
     ) -> None:
         self.cell, self.baths, self.kets = cell, baths, kets
+        self.vacuum = Vacuum(kets, bras)
         self.closings = [bra.H for bra in bras]
         self.carries = [overlap_transfer([x], [y]) for x, y in zip(kets, bras, strict=True)]
         self.bonds = [(y.legs[0], x.legs[0]) for x, y in zip(kets, bras, strict=True)]
@@ -68,7 +70,9 @@ class _Half:
         """On each bond, what all earlier cells send along a channel that only carries."""
         cell = in_turn(*self.carries)
         X, sums = phase * source, []
-        X = geometric_sum(lambda x: phase * cell(x), X, X, tol) if X.size else X
+        if X.size:
+            shortcut = partial(self.vacuum.summed, phase=phase)
+            X = geometric_sum(lambda x: phase * cell(x), X, X, tol, shortcut=shortcut)
         for bond, carry in zip(self.bonds, self.carries, strict=True):
             sums.append(Blocks.of_flat(*bond, X))
             X = carry(X)

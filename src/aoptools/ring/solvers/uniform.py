@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, gaussian
+from aoptools.linalg.arrays import Array, gaussian, normalised
 from aoptools.linalg.blocks import Blocks, Values, falling, largest
-from aoptools.linalg.krylov import leading_eigenpair
+from aoptools.linalg.krylov import geometric_sum, leading_eigenpair
 from aoptools.linalg.legs import Leg, Space, pipe, space
 from aoptools.linalg.moves import after, mirrored, shifted
 from aoptools.ring.cells.cell import overlap_transfer
+from aoptools.ring.cells.vacuum import Vacuum
 
 _NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 
@@ -63,6 +64,18 @@ def _root_of_fixed_point(tensors: Sequence[Blocks], guess: Blocks) -> Blocks:
     return guess.like(square).mapped(root)
 
 
+def _fixed_point(kets: Sequence[Blocks], bras: Sequence[Blocks], near: Array, tol: float) -> Array:
+    """With a `tol`, both are isometries. So the eigenvalue is 1, and a linear system will do."""
+    transfer = overlap_transfer(kets, bras)
+    if not tol:
+        return leading_eigenpair(transfer, near).vector
+
+    def deflated(X: Array) -> Array:
+        return transfer(X) - np.vdot(near, X) * near
+
+    return normalised(geometric_sum(deflated, near, near, tol, shortcut=Vacuum(kets, bras).summed))
+
+
 def _left_orthonormal(
     tensors: Sequence[Blocks], guess: Blocks, tol: float = 0.0
 ) -> tuple[list[Blocks], list[Blocks]]:
@@ -78,8 +91,8 @@ def _left_orthonormal(
         error = (matrices[-1] - C).norm()
         if not max(tol, 1e-14) < error < previous / 2:
             return lefts, matrices
-        previous, transfer = error, overlap_transfer(tensors, lefts)
-        C = C.like(leading_eigenpair(transfer, matrices[-1].flat, tol / 10).vector).qr()[1]
+        previous, near = error, matrices[-1].flat
+        C = C.like(_fixed_point(tensors, lefts, near, tol / 10)).qr()[1]
 
 
 def bond_matrices(lefts: Sequence[Blocks], guess: Blocks, tol: float = 0.0) -> list[Blocks]:
