@@ -104,7 +104,7 @@ class Rules(NamedTuple):
     momenta: int = 48  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
     brief: int = 25  # iterations that show where a start leads
-    budget: int = 500  # iterations after which no further escape is begun
+    budget: int = 1000  # iterations of a search that escapes may fill; a long cell's count more
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch

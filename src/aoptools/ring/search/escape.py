@@ -22,7 +22,7 @@ from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import collapsed
 from aoptools.ring.search.trials import Trials
 from aoptools.ring.solvers.canonical import CANONICAL
-from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
+from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Settings, Start, converge
 
 _Lead = tuple[Supercell, Start]
 
@@ -78,14 +78,24 @@ class Stabiliser:
         self._periods = Periods(trials, settings, log, is_free)
         self._stable: Finish | None = None
         self._tried: list[int] = []  # lengths of shorter cells
-        self._last = min(settings.max_iterations, len(log.steps) + RULES.budget)
 
-    @property
-    def _may_run(self) -> bool:
-        return len(self._log.steps) < self._last
+    def _allowance(self, supercell: Supercell) -> int:
+        """The iterations that are left for it. Their cost grows as the spins 1/2 that it equals."""
+        log, most = self._log, self._settings.max_iterations
+        usual = self._trials(RULES.quick)[0].subject.cell.dimensions
+
+        def cost(dimensions: tuple[int, ...]) -> float:
+            spins, usual_spins = (sum(map(math.log2, x)) for x in (dimensions, usual))
+            return max(1, spins / max(RULES.quick.sites, usual_spins))
+
+        spent = sum(count * cost(x) for x, count in log.cells.items())
+        left = RULES.budget * max(1, most / DEFAULT_MAX_ITERATIONS) - spent
+        return min(int(left / cost(supercell.cell.dimensions)), most - len(log.steps))
 
     def _finish(self, supercell: Supercell, start: Start) -> Finish:
-        return finish_chain(supercell, self._settings, start, self._log, explore=False)
+        last = len(self._log.steps) + self._allowance(supercell)
+        settings = replace(self._settings, max_iterations=last)
+        return finish_chain(supercell, settings, start, self._log, explore=False)
 
     def _check(self, result: Finish) -> Check:
         return Check(result.subject, essence(result), self._settings, self._periods.doubt)
@@ -115,8 +125,8 @@ class Stabiliser:
         modest: list[tuple[float, _Lead]] = []
         for doubt in doubts:
             for supercell, start in doubt.escapes:
-                if not self._may_run:
-                    return
+                if self._allowance(supercell) < 2 * RULES.brief:  # it could not be finished
+                    continue
                 self._log.subject, brief = supercell, self._settings.briefly(self._log)
                 iterate = converge(CANONICAL, supercell.cell, brief, start, self._log).iterate
                 gain = iterate.sure_value / supercell.N - result.value
@@ -140,7 +150,7 @@ class Stabiliser:
         """
         best = result
         for lead in itertools.islice(self._leads(result, doubts), RULES.attempts):
-            if not self._may_run:
+            if self._allowance(lead[0]) <= 0:
                 break
             rival = self._finish(*lead)
             gain = rival.value - result.value
@@ -177,10 +187,10 @@ class Stabiliser:
                 if result is checked and not periods.doubt:
                     result = self._escaped(result, doubts)
             if result is checked:
-                if not (result.outcome.gave_up and attempt and self._may_run):
+                if not (result.outcome.gave_up and attempt and self._allowance(result.subject) > 0):
                     break
                 # Nothing better is in sight, so this cell is worth the wait.
-                self._settings = replace(self._settings, patience=math.inf)
+                self._settings = replace(periods.eased(self._settings), patience=math.inf)
                 result = self._finish(result.subject, result.outcome.iterate.A)
         result = periods.with_doubt(result)
         if not doubts:

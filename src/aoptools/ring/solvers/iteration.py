@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -130,6 +131,7 @@ class Log:
         self.steps: list[Step] = []
         self.observers = list(observers)
         self.frustrated = False
+        self.cells = Counter[tuple[int, ...]]()  # iterations, by the dimensions of the cell's sites
         self.subject: Any = None  # the supercell or cluster that the search is solving
         self._origin = time.process_time()
 
@@ -175,6 +177,7 @@ def converge(
     mark, value, truncation, slow, stalled, frustrated = math.inf, -math.inf, math.nan, 0, 0, 0
     for iterate in method.iterates(cell, settings, start):
         log.record(iterate)
+        log.cells[cell.dimensions] += 1
         residual = iterate.residual
         if not iterate.final or residual < mark / 2:
             mark, slow, stalled = residual if iterate.final else math.inf, 0, 0
