@@ -5,9 +5,12 @@ import pytest
 
 from aoptools.linalg import moves
 from aoptools.linalg.blocks import Blocks, falling
+from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.legs import Group, leg, pipe, space
 from aoptools.models.mpo import Link
+from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.sparse import SparseSegment
+from aoptools.ring.cells.vacuum import Vacuum
 
 GROUPS = [(0,), (3,), (0, 0), (0, 2)]
 
@@ -64,3 +67,27 @@ def test_forms_and_factors(moduli, kernel):
     np.testing.assert_allclose(values, wanted[: len(values)], atol=1e-12)
     isometry, triangle = tensor.qr()
     np.testing.assert_allclose((isometry @ triangle).dense(), dense, atol=1e-12)
+
+
+@pytest.mark.parametrize("moduli, phase", [((), 1), ((), np.exp(0.7j)), ((2,), np.exp(-2j))])
+def test_sums_over_a_dilute_state_leap_across_its_empty_cells(moduli, phase):
+    rng, group = np.random.default_rng(0), Group(moduli)
+    bond = space(group, {0: 12, 1: 12} if moduli else {0: 24})
+    site = leg(group, [0, 1] if moduli else [0, 0])
+
+    def dilute():
+        noise = random_tensor(bond, site, bond, rng).dense()
+        return Blocks.of_dense(noise * [[1], [0.005]], bond, site, bond).polar()
+
+    kets, bras = [dilute(), dilute()], [dilute(), dilute()]
+    transfer, source = overlap_transfer(kets, bras), Blocks.random(bond, bond, rng, complex).flat
+
+    def residual(shortcut):
+        def apply(X):
+            return phase * transfer(X)
+
+        X = geometric_sum(apply, source, source, 1e-6, restarts=1, shortcut=shortcut)
+        return np.linalg.norm(source + apply(X) - X)
+
+    assert residual(lambda dtype: Vacuum(kets, bras).summed(dtype, phase)) < 1e-5
+    assert residual(None) > 1e-2

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array
+from aoptools.linalg.arrays import Array, norm
 from aoptools.models.products import Product
 from aoptools.models.sites import Site
 from aoptools.models.terms import canonical_terms
@@ -37,6 +37,16 @@ class Line(ABC):
     def _image(self, site: int, N: int) -> int:
         """Where the shift by N sites of this line takes a site of the first of the `_paths`."""
         return site + N
+
+    @cached_property
+    def _parities(self) -> list[Array]:
+        """Of the fermions on each site of a period. Empty if H conserves no such parity."""
+        if not any(site.fermionic for site in self._sites):
+            return []
+        signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in self._sites]
+        # A bond matrix, unlike a formula, may break it.
+        bond, both = self._terms.bond(0), np.kron(signs[0], signs[1 % len(signs)])
+        return signs if norm(both @ bond - bond @ both) <= 1e-10 * self._terms.scale else []
 
     @abstractmethod
     def _to_json(self) -> str: ...

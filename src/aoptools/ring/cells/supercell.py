@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -189,6 +189,13 @@ class Supercell:
         states = basis(self.model._sites[site % self.model._terms.period], self.symmetry.axis)
         return self.spiral.turn(self.model, site) @ states if self.spiral else states
 
+    def in_frame(self, matrices: Mapping[int, Array]) -> Mapping[int, Array]:
+        """Operators of sites, from the model's basis to the solver's."""
+        if not self.is_turned:
+            return matrices
+        frames = {site: self.frame(site) for site in matrices}
+        return {site: dagger(u) @ matrices[site] @ u for site, u in frames.items()}
+
     @cached_property
     def _bonds(self) -> list[Array]:
         terms = self.model._terms
@@ -228,12 +235,16 @@ class Supercell:
             for x in self.sites
         ]
 
-    @cached_property
-    def hamiltonian(self) -> HamiltonianCell:
-        terms, row = self.terms, self.row
+    def cell_of(self, terms: Terms) -> HamiltonianCell:
+        """For terms in the solver's frame."""
+        row = _row(terms, self.symmetry)
         rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
         constant = -self.N * self.model._terms.constant / terms.scale
         return HamiltonianCell(rows, self.physical, terms, constant)
+
+    @cached_property
+    def hamiltonian(self) -> HamiltonianCell:
+        return self.cell_of(self.terms)
 
     @cached_property
     def cell(self) -> Cell:

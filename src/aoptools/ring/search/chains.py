@@ -188,9 +188,9 @@ def _search(
     if start is not None:
         result = _with_given_length(asked, trials(RULES.quick), settings, start, log)
         result = _checked_sector(result, guide)
-        is_chosen = not asked.conserve and len(asked.symmetry.charges) > asked.fixed
-        is_chosen |= is_free and not asked.epsilon
-        if not (is_chosen and result.is_misfit and len(log.steps) < settings.max_iterations):
+        may_restart = not asked.conserve and len(asked.symmetry.charges) > asked.fixed
+        may_restart |= is_free and not asked.epsilon
+        if not (may_restart and result.is_misfit and len(log.steps) < settings.max_iterations):
             return result
         # The charges or the cell of the start do not suit this model.
         asked = replace(base, free=True) if is_free else base.with_length(asked.N)

@@ -6,9 +6,9 @@ larger chi, until it falls behind the result, overtakes it, or turns into it.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from aoptools.ring.search.starts import moved_start, product_start
 from aoptools.ring.search.trials import Trials, breaks_shift
 from aoptools.ring.solvers.accuracy import Accuracy
 from aoptools.ring.solvers.canonical import CANONICAL
-from aoptools.ring.solvers.iteration import Iterate, Log, Settings, Start, converge
+from aoptools.ring.solvers.iteration import Iterate, Log, Outcome, Settings, Start, converge
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
@@ -48,6 +48,7 @@ class _Phase:
     supercell: Supercell
     iterate: Iterate
     uniform: UniformState | None = None  # of that iterate, if it is known
+    _larger: dict[int, "_Phase | None"] = field(default_factory=dict)
 
     @property
     def value(self) -> float:
@@ -74,6 +75,12 @@ class _Phase:
     def laws(self) -> Array:
         return law_weights(self.supercell, self.iterate.A)
 
+    def regrown(self, chi: int, seed: int) -> "_Phase | None":
+        """Every rival asks for the same."""
+        if chi not in self._larger:
+            self._larger[chi] = _Rival(self.supercell, self.iterate.A).grown(chi, seed)
+        return self._larger[chi]
+
     def differs(self, other: "_Phase") -> bool:
         if self.supercell.model._twist != other.supercell.model._twist:
             return False
@@ -90,18 +97,38 @@ class _Phase:
         return bool(abs(self.energies - energies).max() > RULES.latent)
 
 
-class _Rival(NamedTuple):
+@dataclass(frozen=True)
+class _Rival:
     supercell: Supercell
     start: Start
-    cell: Cell | None = None  # that keeps it in its phase, if the supercell's own does not
+    first_chi: ClassVar[int] = RULES.scout
+
+    def _outcome(self, cell: Cell, chi: int, seed: int) -> Outcome:
+        """It relaxes at no smaller chi, which might cut a multiplet and bend it to order."""
+        brief = replace(Settings(chi, seed=seed).briefly(log := Log()), stage_iterations=0)
+        return converge(CANONICAL, cell, brief, self.start, log)
+
+    def grown(self, chi: int, seed: int) -> _Phase | None:
+        outcome = self._outcome(self.supercell.cell, chi, seed)
+        is_at_rest = outcome.iterate.residual < outcome.truncation or not outcome.problem
+        return _Phase(self.supercell, outcome.iterate) if is_at_rest else None
+
+    def stays_apart(self, grown: _Phase, own: _Phase) -> bool:
+        return grown.differs(own)
 
 
-def _grown(rival: _Rival, chi: int, seed: int) -> _Phase | None:
-    """It relaxes at no smaller chi, which might cut through a multiplet and bend it to order."""
-    brief = replace(Settings(chi, seed=seed).briefly(log := Log()), stage_iterations=0)
-    outcome = converge(CANONICAL, rival.cell or rival.supercell.cell, brief, rival.start, log)
-    is_at_rest = outcome.iterate.residual < outcome.truncation or not outcome.problem
-    return _Phase(rival.supercell, outcome.iterate) if is_at_rest or rival.cell else None
+@dataclass(frozen=True)
+class _HeldRival(_Rival):
+    """Another value of a conservation law."""
+
+    cell: Cell  # with a penalty on all other values
+    first_chi = 2 * RULES.scout  # a flux takes a factor of two of the bond
+
+    def grown(self, chi: int, seed: int) -> _Phase:
+        return _Phase(self.supercell, self._outcome(self.cell, chi, seed).iterate)
+
+    def stays_apart(self, grown: _Phase, own: _Phase) -> bool:
+        return grown.breaks_laws(own)
 
 
 def _disorder(base: Supercell) -> Iterator[_Rival]:
@@ -139,25 +166,24 @@ def _rivals(
             yield from (_Rival(*x) for x in loop.starts())
     # Without a loop, nothing else would try such a value in a longer cell.
     for x in [base, base.with_length(2 * base.N)] if base.fixed else [base]:
-        yield from (_Rival(x, start, cell) for cell, start in other_values(x, own.laws, seed))
+        yield from (_HeldRival(x, A, cell) for cell, A in other_values(x, own.laws, seed))
 
 
 def _duel(own: _Phase, entry: _Rival, seed: int) -> tuple[_Phase, _Phase | None]:
     """The leader, and the other if no chi has told them apart."""
-    top, chi, mine, rival = max(own.iterate.chi, RULES.large), RULES.scout, own, None
-    chi *= 2 if entry.cell else 1  # a flux takes a factor of two of the bond
+    top, chi, mine, rival = max(own.iterate.chi, RULES.large), entry.first_chi, own, None
     while chi <= top and fits(entry.supercell.cell, chi):
-        rival = _grown(entry, chi, seed)
-        if not rival or not (rival.breaks_laws(own) if entry.cell else rival.differs(own)):
+        rival = entry.grown(chi, seed)
+        if not rival or not entry.stays_apart(rival, own):
             return own, None
         if chi > mine.iterate.chi and rival.may_beat(mine):
-            mine = _grown(_Rival(own.supercell, own.iterate.A), chi, seed) or mine
+            mine = own.regrown(chi, seed) or mine
         if not rival.may_beat(mine):
             return own, None
         is_ahead = rival.value > mine.value + _ROUNDING and not mine.may_beat(rival)
         if is_ahead or not rival.differs(mine):
             return rival if rival.value > own.value + _ROUNDING else own, None
-        entry = entry._replace(start=rival.iterate.A)
+        entry = replace(entry, start=rival.iterate.A)
         chi = min(2 * chi, top) if chi < top else 2 * chi
     if not rival or not rival.lacks(mine.energies):  # topological sectors may well be degenerate
         return own, None

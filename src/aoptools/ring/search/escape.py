@@ -167,6 +167,7 @@ class Stabiliser:
 
     def _mend(self, supercell: Supercell) -> str:
         first = "Raise chi" if self._is_free else "Leave N out, or raise chi"
+        first += " or max_iterations" * (self._allowance(supercell) < 2 * RULES.brief)
         first = "Leave conserve out" if supercell.conserve else first
         if supercell.fixed:
             return first

@@ -17,7 +17,7 @@ from aoptools.models.charges import NO_SYMMETRY
 from aoptools.models.mpo import Link, operator_row
 from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Cell
-from aoptools.ring.cells.hamiltonian import HamiltonianCell, fused
+from aoptools.ring.cells.hamiltonian import fused
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.sectors import candidates_in
@@ -96,9 +96,8 @@ def other_values(base: Supercell, weights: Array, seed: int) -> Iterator[tuple[C
         states = on_sites(frames, _subspaces(base.model._terms)[i][None])[0]
         inside = states @ dagger(states)
         inside = inside.real if base.hamiltonian.dtype.kind == "f" else inside
-        terms = _plus(base.terms, period * base.terms.scale * (np.eye(len(inside)) - inside))
-        row = operator_row(terms, base.symmetry.legs(terms.dimensions)) * (base.N // period)
-        cell = HamiltonianCell([row[x.start : x.stop] for x in base.sites], base.physical, terms, 0)
+        penalty = period * base.terms.scale * (np.eye(len(inside)) - inside)
+        cell = base.cell_of(_plus(base.terms, penalty))
         if base.fixed:
             yield from ((cell, x.start) for x in itertools.islice(candidates_in(base, rng), 1))
         else:

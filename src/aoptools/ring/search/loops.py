@@ -1,7 +1,7 @@
 """The exact ground state of a short closed chain, as a lead to phases that product states miss.
 
-A loop errs on the side of entanglement, and a trial on the other side. It also sees clusters,
-wide bound states, and every sector of a local conservation law.
+A loop errs on the side of entanglement, and a trial on the other side. It also sees clusters
+and wide bound states.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, dagger, gaussian
+from aoptools.linalg.arrays import Array, gaussian
 from aoptools.linalg.krylov import lanczos
 from aoptools.models.products import Product
 from aoptools.ring.cells.supercell import Supercell
@@ -54,10 +54,9 @@ class Loop:
 
     def _entries_of(self, term: Product) -> tuple[Array, Array, Array]:
         rows, columns, values = np.zeros(1, int), np.zeros(1, int), np.array([term.coefficient])
+        matrices = self._base.in_frame(term.matrices)
         for site, d in enumerate(self._dimensions[: self._window]):
-            matrix = term.matrices.get(site, np.eye(d))
-            if site in term.matrices and self._base.is_turned:
-                matrix = dagger(self._base.frame(site)) @ matrix @ self._base.frame(site)
+            matrix = matrices.get(site, np.eye(d))
             i, j = np.nonzero(abs(matrix) > 1e-14)
             rows, columns = (np.add.outer(d * x, y).ravel() for x, y in ((rows, i), (columns, j)))
             values = np.outer(values, matrix[i, j]).ravel()

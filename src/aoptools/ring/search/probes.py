@@ -20,7 +20,7 @@ from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.growth import embedded, leading_part
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import MixedRing, following
-from aoptools.ring.solvers.relaxation import relaxed
+from aoptools.ring.solvers.relaxation import settled
 from aoptools.ring.solvers.tangent import Sector
 from aoptools.ring.solvers.uniform import UniformState
 
@@ -33,12 +33,8 @@ def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
     sites = supercell.model._sites
     counts_all = all(("n" in site.operators) == bool(site.fermionic) for site in sites)
     is_implied = counts_all and any(x.operator == "n" for x in supercell.symmetry.charges)
-    if any(site.fermionic for site in sites) and not is_implied:
-        signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in sites]
-        terms = supercell.model._terms  # a bond matrix, unlike a formula, may break the parity
-        bond, both = terms.bond(0), np.kron(signs[0], signs[1 % len(signs)])
-        if norm(both @ bond - bond @ both) <= 1e-10 * terms.scale:
-            yield signs * (supercell.N // len(sites))
+    if not is_implied and (signs := supercell.model._parities):
+        yield signs * (supercell.N // len(sites))
 
 
 def _wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:
@@ -141,16 +137,10 @@ def small_copy(supercell: Supercell, state: UniformState, enough: float) -> Mixe
 
     That ends early at a residual of `enough` times truncation's.
     """
-    chi = RULES.quick.chi
-    while chi < state.chi:
-        if best := leading_part(supercell.hamiltonian, state, chi, ROUGH_BATHS):
-            bar = enough * best.truncation
-            for ring, _ in itertools.islice(
-                relaxed(best, RULES.patience), RULES.quick.last_iterations
-            ):
-                best = max(best, ring, key=lambda x: x.sure_value)
-                if ring.residual < bar:
-                    break
-            return best
-        chi *= 2
-    return None
+    chi, cut = RULES.quick.chi, None
+    while chi < state.chi and not cut:
+        chi, cut = 2 * chi, leading_part(supercell.hamiltonian, state, chi, ROUGH_BATHS)
+    if not cut:
+        return None
+    bar = enough * cut.truncation
+    return settled(cut, RULES.quick.last_iterations, lambda ring: ring.residual < bar)

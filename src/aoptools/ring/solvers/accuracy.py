@@ -4,7 +4,6 @@ The error is nearly proportional to the square of what H leads out of the state.
 give the factor between them.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -13,7 +12,7 @@ from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.growth import truncated
 from aoptools.ring.solvers.iteration import Stage
 from aoptools.ring.solvers.mixed import MixedRing
-from aoptools.ring.solvers.relaxation import relaxed
+from aoptools.ring.solvers.relaxation import settled
 from aoptools.ring.solvers.variance import variance
 
 _ROUNDING = 1e-15
@@ -26,24 +25,19 @@ def stage_of(ring: MixedRing) -> Stage:
     return Stage(ring.chi, ring.value, ring.truncation**2 + RULES.unsettled * ring.residual**2)
 
 
-def _settled(ring: MixedRing, iterations: int) -> MixedRing:
-    best = ring
-    for ring, _ in itertools.islice(relaxed(best, RULES.patience), iterations):
-        best = max(ring, best, key=lambda x: x.sure_value)
-        if ring.residual < RULES.settled_share * ring.truncation + _NOISE:
-            return ring
-    return best
+def _is_settled(ring: MixedRing) -> bool:
+    return ring.residual < RULES.settled_share * ring.truncation + _NOISE
 
 
 def _smaller(ring: MixedRing) -> Stage | None:
     """Soft modes take long to settle, and it is they that make the error large."""
     cut = ring.chi > 1 and truncated(ring, -(-ring.chi // 3), 0.0, 0.1 * ring.truncation)
-    return stage_of(_settled(cut, RULES.thorough.last_iterations)) if cut else None
+    return stage_of(settled(cut, RULES.thorough.last_iterations, _is_settled)) if cut else None
 
 
 def estimated_error(ring: MixedRing, doubt: float = 0.0) -> float:
     """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
-    better = max(ring, _settled(ring, RULES.patience), key=lambda x: x.value)
+    better = max(ring, settled(ring, RULES.patience, _is_settled), key=lambda x: x.value)
     return Accuracy(better, drift=better.value - ring.value + doubt).error
 
 

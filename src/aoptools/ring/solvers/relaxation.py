@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from aoptools.linalg.anderson import Anderson
 from aoptools.ring.rules import RULES
@@ -66,3 +66,12 @@ def relaxed(best: MixedRing, patience: int) -> Iterator[tuple[MixedRing, bool]]:
         for best in itertools.islice(safe, safe_steps):
             yield best, True
         safe_steps *= 4
+
+
+def settled(best: MixedRing, iterations: int, is_enough: Callable[[MixedRing], bool]) -> MixedRing:
+    """The first ring that is good enough, or else the best of these iterations."""
+    for ring, _ in itertools.islice(relaxed(best, RULES.patience), iterations):
+        if is_enough(ring):
+            return ring
+        best = max(ring, best, key=lambda x: x.sure_value)
+    return best

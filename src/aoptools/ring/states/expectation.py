@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, Map, dagger, norm, on_site
+from aoptools.linalg.arrays import Array, Map, norm, on_site
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, leg, pipe
 from aoptools.linalg.moves import in_turn
@@ -76,11 +76,7 @@ class Means:
 
     def of(self, term: Product) -> complex:
         """Of a term in the model's own basis."""
-        matrices, supercell = term.matrices, self._supercell
-        if supercell.is_turned:
-            frames = {site: supercell.frame(site) for site in matrices}
-            matrices = {i: dagger(frames[i]) @ x @ frames[i] for i, x in matrices.items()}
-        return term.coefficient * self(matrices)
+        return term.coefficient * self(self._supercell.in_frame(term.matrices))
 
     def __call__(self, matrices: Mapping[int, Array]) -> complex:
         """The matrices are keyed by site, and in the solver's frame."""
