@@ -127,7 +127,11 @@ def finish_best(
         promising = trial.value > min(best.value, bar) + 1e-9
         has_failed = best.is_misfit and not best.outcome.gave_up
         if promising or (has_failed and trial.shape not in tried):
-            best = better(best, run(trial, settings))
+            result = run(trial, settings)
+            # A longer cell that fails too, and gains far less than chi did, holds the same state.
+            is_same = result.value - best.value < RULES.rough * (best.value - quick[0].value)
+            if not (is_same and best.is_misfit and result.is_misfit and trial.length > best.length):
+                best = better(best, result)
             tried.append(trial.shape)
             if not best.is_misfit:
                 break
