@@ -112,6 +112,7 @@ class Check:
             supercell, state = unsaturated(supercell, state)
             state = padded(state)
         self.supercell, self.state = supercell, state
+        self._step = math.pi / max(2, RULES.momenta // (2 * supercell.N))  # between momenta
         is_brief = self._is_hasty and state.chi <= RULES.large  # else a false doubt is dear
         self._small = small = small_copy(supercell, state, RULES.thorough.settled * is_brief)
         self._doubtful = self._shallow + (RULES.doubt * small.truncation if small else 0)
@@ -134,21 +135,41 @@ class Check:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
         return gain > _NOISE**2 and gain > self._error
 
-    def _finer(self) -> Iterator[tuple[MixedRing, float]]:
+    def _finer(self, is_dilute: bool) -> Iterator[tuple[MixedRing, float]]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
+        rough = _EXACT_BATHS if is_dilute else ROUGH_BATHS
         if self.state.chi > RULES.large:
-            yield self._medium, ROUGH_BATHS
-        yield self._whole, ROUGH_BATHS
-        yield self._whole, _EXACT_BATHS
+            yield self._medium, rough
+        yield from ((self._whole, x) for x in dict.fromkeys([rough, _EXACT_BATHS]))
 
     def _refined(self, valley: Valley, small: MixedRing) -> Valley:
         """Where particles are dilute, all energies are small, and so is what a cut loses."""
         tol = float(np.clip(small.truncation, *_RESIDUALS))
-        for ring, bath_tol in self._finer():
+        is_dilute = tol < _RESIDUALS[1]
+        for ring, bath_tol in self._finer(is_dilute):
             valley = _followed(valley, ring, bath_tol, tol)
-            if valley.energy > self._shallow:
+            if valley.energy > self._shallow + is_dilute * tol / 2:
+                return valley
+        return self._sought(valley) if is_dilute and not self._counts(valley) else valley
+
+    def _sought(self, valley: Valley) -> Valley:
+        """Close to zero, the small copy cannot place a valley, nor its tolerance tell the sign."""
+
+        def moved(valley: Valley, step: float) -> Valley:
+            excitation = valley.excitation._replace(k=valley.excitation.k + step)
+            valley = valley._replace(excitation=excitation)
+            return _followed(valley, self._whole, _EXACT_BATHS, _RESIDUALS[0] / 2)
+
+        first = best = moved(valley, 0)
+        for step in (self._step, -self._step):
+            while not self._counts(best) and (near := moved(best, step)).energy < best.energy:
+                best = near
+            if best is not first:
                 break
-        return valley
+        return best
+
+    def _counts(self, valley: Valley) -> bool:
+        return valley.energy < self._shallow and self.exceeds_error(valley.gain)
 
     def _scanned(self, sector: Sector, is_paired: bool = False) -> Iterator[Valley]:
         """The valleys that are in doubt; or all, if only a partner's energy can tell."""
@@ -156,10 +177,9 @@ class Check:
         offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
         if not (tangent := Tangent(small or self._whole, sector, tol)).size:
             return
-        count = 2 * max(2, RULES.momenta // (2 * supercell.N))
-        bands, step = bands_of(tangent), 2 * math.pi / count
+        bands, count = bands_of(tangent), round(2 * math.pi / self._step)
         is_real = tangent.lefts[0].dtype.kind == "f"
-        momenta = offset + step * np.arange(count // 2 + 1 if is_real else count)
+        momenta = offset + self._step * np.arange(count // 2 + 1 if is_real else count)
         # An empty band beside a gapless one is what a small copy shows worst.
         has_fermions = any(site.fermionic for site in supercell.model._sites)
         is_hasty = self._is_hasty or not isinstance(bands, DenseBands)
@@ -191,7 +211,7 @@ class Check:
             if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
                 continue
             valley = self._refined(own, self._small) if self._small else own
-            if valley.energy < self._shallow and self.exceeds_error(valley.gain):
+            if self._counts(valley):
                 found.append(valley)
                 unstable.append(own)
             else:
