@@ -34,6 +34,7 @@ from aoptools.ring.solvers.uniform import UniformState
 _OFFSET = 0.03  # of the momenta: at 0 and pi, sums over distance diverge on a rough state
 _EXACT_BATHS = 1e-8
 _RESIDUALS = (2e-3, 2e-2)  # the bounds of an excitation's tolerance
+_HIDDEN = 0.05  # the depth of a level that a tolerance hides, over that tolerance
 _NOISE = 1e-6
 
 
@@ -137,20 +138,25 @@ class Check:
 
     def _finer(self, is_dilute: bool) -> Iterator[tuple[MixedRing, float]]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
-        rough = _EXACT_BATHS if is_dilute else ROUGH_BATHS
+        baths = [ROUGH_BATHS**2] if is_dilute else [ROUGH_BATHS, _EXACT_BATHS]
         if self.state.chi > RULES.large:
-            yield self._medium, rough
-        yield from ((self._whole, x) for x in dict.fromkeys([rough, _EXACT_BATHS]))
+            yield self._medium, baths[0]
+        yield from ((self._whole, x) for x in baths)
 
-    def _refined(self, valley: Valley, small: MixedRing) -> Valley:
-        """Where particles are dilute, all energies are small, and so is what a cut loses."""
+    def _refined(self, valley: Valley, small: MixedRing, is_first: bool) -> Valley:
+        """Where particles are dilute, all energies are small, and so is what a cut loses.
+
+        `is_first` says that no instability is known yet, so that a close look is worth its cost.
+        """
         tol = float(np.clip(small.truncation, *_RESIDUALS))
         is_dilute = tol < _RESIDUALS[1]
         for ring, bath_tol in self._finer(is_dilute):
             valley = _followed(valley, ring, bath_tol, tol)
             if valley.energy > self._shallow + is_dilute * tol / 2:
                 return valley
-        return self._sought(valley) if is_dilute and not self._counts(valley) else valley
+        hidden = Valley(valley.sector, valley.excitation._replace(energy=-_HIDDEN * tol), 1.0)
+        may_hide = is_dilute and is_first and self.exceeds_error(hidden.gain)
+        return self._sought(valley) if may_hide and not self._counts(valley) else valley
 
     def _sought(self, valley: Valley) -> Valley:
         """Close to zero, the small copy cannot place a valley, nor its tolerance tell the sign."""
@@ -158,7 +164,7 @@ class Check:
         def moved(valley: Valley, step: float) -> Valley:
             excitation = valley.excitation._replace(k=valley.excitation.k + step)
             valley = valley._replace(excitation=excitation)
-            return _followed(valley, self._whole, _EXACT_BATHS, _RESIDUALS[0] / 2)
+            return _followed(valley, self._whole, ROUGH_BATHS**2, _RESIDUALS[0] / 2)
 
         first = best = moved(valley, 0)
         for step in (self._step, -self._step):
@@ -210,7 +216,7 @@ class Check:
             twins = [*stable, *(x for x in unstable if abs(x.excitation.k - k) < _OFFSET)]
             if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
                 continue
-            valley = self._refined(own, self._small) if self._small else own
+            valley = self._refined(own, self._small, not found) if self._small else own
             if self._counts(valley):
                 found.append(valley)
                 unstable.append(own)
