@@ -152,7 +152,7 @@ class Check:
         is_dilute = tol < _RESIDUALS[1]
         for ring, bath_tol in self._finer(is_dilute):
             valley = _followed(valley, ring, bath_tol, tol)
-            if valley.energy > self._shallow + is_dilute * tol / 2:
+            if valley.energy > self._shallow + is_dilute * tol:
                 return valley
         hidden = Valley(valley.sector, valley.excitation._replace(energy=-_HIDDEN * tol), 1.0)
         may_hide = is_dilute and is_first and self.exceeds_error(hidden.gain)
