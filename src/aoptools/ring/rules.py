@@ -46,6 +46,7 @@ class Rules(NamedTuple):
     settled_share: float = 0.1  # and below which two chi may be compared without their history
     unsettled: float = 1.0  # the weight of the residual: its modes are softer than truncation's
     least_loss: float = 0.15  # of energy, over the variance: no local excitation costs more
+    gapless_loss: float = 1.0  # the same for soft modes, which stiff ones hide at a smaller chi
     exponents: tuple[float, float] = (2.0, 6.0)  # between which the error falls with chi
     softening: float = 0.3  # a loss that has grown keeps growing with chi, as gaps close
     apart: float = 0.7  # the ratio of two chi, or variances, from which their energies tell a slope

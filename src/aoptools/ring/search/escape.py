@@ -13,12 +13,13 @@ import numpy as np
 from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.crystals import is_crystal
 from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.probes import essence
 from aoptools.ring.search.seeding import seeded
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
-from aoptools.ring.search.stability import Check, Valley
+from aoptools.ring.search.stability import Check, Valley, WallCheck
 from aoptools.ring.search.starts import collapsed
 from aoptools.ring.search.trials import Trials
 from aoptools.ring.solvers.canonical import CANONICAL
@@ -56,11 +57,14 @@ def _escapes(
     changes = source.symmetry.group.unpacked(0 if found.partner else found.sector.charge)
     if own.conserve and (changes.any() or source is not own):
         return
+    if not is_free and source.sizes != own.sizes:
+        return
     same = source.keeping(changes == 0)
     targets = [(same, k)]
     if is_free and not found.partner:
         pitch = k * source.terms.period / source.N
-        if abs(math.sin(k)) > RULES.near_axis and (spiral := spiral_of(same)):
+        may_turn = abs(math.sin(k)) > RULES.near_axis and not found.sector.shift
+        if may_turn and (spiral := spiral_of(same)):
             steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
             targets += [(replace(same, spiral=spiral.turned(x)), 0.0) for x in steps]
         most = 2 * RULES.thorough.sites // source.N
@@ -107,6 +111,10 @@ class Stabiliser:
             starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
             reason = "it carries a current, so it is locked to a wrong period"
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
+        valleys = check.instabilities()
+        if not valleys and is_crystal(check.supercell, check.state):
+            check = WallCheck(supercell, essence(result), self._settings, self._periods.doubt)
+            valleys = check.instabilities()
         reason = "it has an excitation of energy {:.2g}, so {} is lower"
         return [
             _Doubt(
@@ -117,7 +125,7 @@ class Stabiliser:
                 ),
                 _escapes(supercell, check, found, self._settings.chi, self._is_free),
             )
-            for found in check.instabilities()[: RULES.attempts]
+            for found in valleys[: RULES.attempts]
         ]
 
     def _leads(self, result: Finish, doubts: list[_Doubt]) -> Iterator[_Lead]:

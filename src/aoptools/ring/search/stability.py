@@ -15,6 +15,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.crystals import by_periods
 from aoptools.ring.search.probes import (
     ROUGH_BATHS,
     fixed_sectors,
@@ -209,7 +210,7 @@ class Check:
 
     def instabilities(self) -> list[Valley]:
         """Those that promise more than the error of the state, the most first."""
-        stable, unstable, found = list[Valley](), list[Valley](), []
+        stable, unstable, found = list[Valley](), list[Valley](), list[Valley]()
         for own in self._candidates():
             # A symmetry may relate it to another. That one's escape serves if k is the same too.
             k = own.excitation.k
@@ -223,3 +224,18 @@ class Check:
             else:
                 stable.append(own)
         return sorted(found, key=lambda x: -x.gain)
+
+
+class WallCheck(Check):
+    """For the walls between the translates of a crystal."""
+
+    def __init__(
+        self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
+    ) -> None:
+        super().__init__(*by_periods(supercell, state), settings, floor)
+
+    def _candidates(self) -> Iterator[Valley]:
+        count = len(self.supercell.sizes)
+        step = count * self.supercell.terms.period // self.supercell.N
+        for shift in range(step, count, step):
+            yield from self._scanned(Sector(shift=shift))

@@ -13,6 +13,7 @@ from aoptools.ring.solvers.growth import truncated
 from aoptools.ring.solvers.iteration import Stage
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.relaxation import settled
+from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.solvers.variance import variance
 
 _ROUNDING = 1e-15
@@ -38,7 +39,9 @@ def _smaller(ring: MixedRing) -> Stage | None:
 def estimated_error(ring: MixedRing, doubt: float = 0.0) -> float:
     """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
     better = max(ring, settled(ring, RULES.patience, _is_settled), key=lambda x: x.value)
-    return Accuracy(better, drift=better.value - ring.value + doubt).error
+    is_gapless = UniformState.of(ring.lefts, ring.centres[0]).is_correlated_beyond(1 + ring.chi)
+    least = RULES.gapless_loss if is_gapless else RULES.least_loss
+    return Accuracy(better, drift=better.value - ring.value + doubt, least_slope=least).error
 
 
 class Accuracy:
@@ -48,7 +51,13 @@ class Accuracy:
     iterations, stands for what is still to be gained at this chi.
     """
 
-    def __init__(self, ring: MixedRing, stages: Sequence[Stage] = (), drift: float = 0.0) -> None:
+    def __init__(
+        self,
+        ring: MixedRing,
+        stages: Sequence[Stage] = (),
+        drift: float = 0.0,
+        least_slope: float = RULES.least_loss,
+    ) -> None:
         cell, now = ring.cell, stage_of(ring)
         assert isinstance(cell, HamiltonianCell)
         earlier = [x for x in stages if x.chi < now.chi] or [_smaller(ring) or now]
@@ -59,7 +68,7 @@ class Accuracy:
         if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
         elif now.gauge < RULES.apart * before.gauge:
-            slope = max((now.value - before.value) / (before.gauge - now.gauge), RULES.least_loss)
+            slope = max((now.value - before.value) / (before.gauge - now.gauge), least_slope)
             loss = max(loss, slope * now.gauge * (slope / RULES.least_loss) ** RULES.softening)
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
         elif now.gauge > _EXACT:  # chi has not begun to pay

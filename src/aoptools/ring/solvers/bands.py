@@ -86,7 +86,8 @@ class DenseBands(Bands):
                 baths = baths.reshape(len(x), lefts[i].shape[2], W.shape[1], len(R[i]))
             return baths, matrix
 
-        baths, first = crossed(np.zeros((0, *L[0].shape)), creating=True)
+        shape = (*L[0].shape[:2], len(rights[0]))
+        baths, first = crossed(np.zeros((0, *shape)), creating=True)
         near = [first]
         for _ in range(-(-cell.lead_out // len(rows))):  # until every term has ended
             baths, matrix = crossed(baths)
@@ -95,7 +96,7 @@ class DenseBands(Bands):
         n, m = np.nonzero(
             tangent.lefts[0].legs[0].labels[:, None] == tangent.rights[0].legs[0].labels
         )
-        units = np.zeros((len(n), *L[0].shape))
+        units = np.zeros((len(n), *shape))
         units[range(len(n)), n, -1, m] = 1
         carried, self._sinks = crossed(units)
         self._sources, self._transfer = baths[:, n, -1, m].T, carried[:, n, -1, m].T

@@ -151,10 +151,7 @@ def leading_part(cell: Cell, state: UniformState, chi: int, tol: float) -> Mixed
     bonds = kept_bonds(state.spectra, state.lefts, chi, 0.0)
     if bonds is None:
         return None
-    values = [
-        {q: x[q][:n] for q, n in bond.sizes.items()}
-        for x, bond in zip(state.spectra, bonds, strict=True)
-    ]
+    values = state.leading_values(bonds)
     rows = zip(state.lefts, bonds, following(bonds), following(values), strict=True)
     middles = [embedded(A, left, right).scaled(x) for A, left, right, x in rows]
     return MixedRing(cell, middles, list(map(Blocks.diagonal, bonds, values)), tol)

@@ -3,7 +3,7 @@
     sum over cells c, and tensors, of   exp(i k c)   ... - left - left - B - right - right - ...
 
 The state to the left may differ from that to the right, by a charge or by a string: that of a
-fermion, or that of a broken symmetry, which makes B a domain wall.
+fermion, or that of a broken symmetry, which makes B a domain wall. So does a shift of a crystal.
 B is orthogonal to `left`. So excitations at different places are orthogonal, to each other and
 to the state. Energies are in the cell's scale, and momenta are per cell.
 """
@@ -29,6 +29,9 @@ from aoptools.ring.solvers.mixed import MixedRing
 class Sector(NamedTuple):
     charge: int = 0  # that the excitation adds, packed
     string: Sequence[Sequence[Array]] = ()  # for each tensor to its left, a matrix on each site
+    shift: int = (
+        0  # the tensors by which the state to its left is ahead, in a cell of equal periods
+    )
 
 
 class Excitation(NamedTuple):
@@ -124,6 +127,14 @@ class Tangent:
         segments = self.cell.segments
         self.rights = [x.mirrored.mirror(A) for x, A in zip(segments, ring.rights, strict=True)]
         self.offsets = [float(x.real) for x in ring.offsets]
+        if sector.shift:
+            count = len(segments)
+            ahead = [(i + sector.shift) % count for i in range(count)]
+            self.lefts, self.L = ([xs[j] for j in ahead] for xs in (self.lefts, self.L))
+            # L holds the energy of the tensors before it in its own cell.
+            self.offsets = [
+                self.offsets[i] + (j - i) / count * ring.value for i, j in enumerate(ahead)
+            ]
 
     @property
     def size(self) -> int:

@@ -140,6 +140,11 @@ class UniformState:
         """Between two cells, falling."""
         return falling(self.spectra[0])
 
+    def leading_values(self, bonds: Sequence[Space]) -> list[Values]:
+        """The Schmidt values that smaller bonds keep."""
+        pairs = zip(self.spectra, bonds, strict=True)
+        return [{q: x[q][:n] for q, n in bond.sizes.items()} for x, bond in pairs]
+
     def weighed(self, power: float) -> list[Blocks]:
         """The tensors in another gauge: right isometries for 1, and the paper's gauge for 1/2.
 

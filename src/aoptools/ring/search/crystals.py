@@ -1,0 +1,64 @@
+"""States that break the shift by one period of H. Walls between their translates can melt them.
+
+A field or a chemical potential does not change such a crystal at all, up to and beyond the point
+where walls enter. They come in groups that repel, so a local excitation shows that far too late.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array, dagger, norm
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.factor import truncated_svd
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
+from aoptools.ring.search.starts import fused_tensor, moved_start
+from aoptools.ring.search.trials import site_densities
+from aoptools.ring.solvers.growth import embedded
+from aoptools.ring.solvers.iteration import Start
+from aoptools.ring.solvers.mixed import following
+from aoptools.ring.solvers.uniform import UniformState, kept_bonds
+from aoptools.ring.states.expectation import Means
+
+_NO_WEIGHT = 1e-8
+
+
+def is_crystal(supercell: Supercell, state: UniformState) -> bool:
+    """Of a short period; longer ones have been compared with their neighbours in trials."""
+    N, period, model = supercell.N, supercell.terms.period, supercell.model
+    if supercell.fixed or not 1 < N // period <= RULES.quick.sites:
+        return False
+    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
+    if any(norm(x - densities[i - period]) > RULES.order for i, x in enumerate(densities)):
+        return True
+    energies = model._bond_energies(N, Means(supercell, state).of) / supercell.terms.scale
+    return bool(abs(energies - np.roll(energies, period)).max() > RULES.order)
+
+
+def _site_tensors(A: Array, centre: Array, dimensions: Sequence[int]) -> list[Array]:
+    """Of a left isometry with this centre behind it."""
+    tensors = []
+    for d in dimensions[:-1]:
+        matrix = A.reshape(len(A) * d, -1)
+        u = truncated_svd((A @ centre).reshape(matrix.shape), _NO_WEIGHT)[0][:, : RULES.large]
+        tensors.append(u.reshape(len(A), d, -1))
+        A = (dagger(u) @ matrix).reshape(u.shape[1], -1, len(centre))
+    return [*tensors, A]
+
+
+def by_periods(supercell: Supercell, state: UniformState) -> tuple[Supercell, UniformState]:
+    """Without charges, and cut alike in every period, so that a shift only turns the list."""
+    bonds = kept_bonds(state.spectra, state.lefts, RULES.large, 0.0)
+    bonds = bonds or [A.legs[0] for A in state.lefts]
+    lefts = list(map(embedded, state.lefts, bonds, following(bonds)))
+    centres = list(map(Blocks.diagonal, bonds, state.leading_values(bonds)))
+    plain = supercell.keeping(np.zeros(len(supercell.totals), bool))
+    start = moved_start(Start(lefts, centres), supercell, plain)
+    rows = zip(start.lefts, following(start.centres), plain.hamiltonian.segments, strict=True)
+    sites = [x for A, C, own in rows for x in _site_tensors(A.dense(), C.dense(), own.dimensions)]
+    period = supercell.terms.period
+    target = replace(plain, whole=False).with_length(period).repeated(plain.N // period, False)
+    tensors = [Blocks.plain(fused_tensor(sites[x.start : x.stop])) for x in target.sites]
+    return target, UniformState.of(tensors)
