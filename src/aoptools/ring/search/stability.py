@@ -137,9 +137,9 @@ class Check:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
         return gain > _NOISE**2 and gain > self._error
 
-    def _finer(self, is_dilute: bool) -> Iterator[tuple[MixedRing, float]]:
+    def _finer(self, is_faint: bool) -> Iterator[tuple[MixedRing, float]]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
-        baths = [ROUGH_BATHS**2] if is_dilute else [ROUGH_BATHS, _EXACT_BATHS]
+        baths = [ROUGH_BATHS**2] if is_faint else [ROUGH_BATHS, _EXACT_BATHS]
         if self.state.chi > RULES.large:
             yield self._medium, baths[0]
         yield from ((self._whole, x) for x in baths)
@@ -147,16 +147,17 @@ class Check:
     def _refined(self, valley: Valley, small: MixedRing, is_first: bool) -> Valley:
         """Where particles are dilute, all energies are small, and so is what a cut loses.
 
+        Walls enter a crystal as a dilute gas too.
         `is_first` says that no instability is known yet, so that a close look is worth its cost.
         """
         tol = float(np.clip(small.truncation, *_RESIDUALS))
-        is_dilute = tol < _RESIDUALS[1]
-        for ring, bath_tol in self._finer(is_dilute):
+        is_faint = tol < _RESIDUALS[1] or bool(valley.sector.shift)
+        for ring, bath_tol in self._finer(is_faint):
             valley = _followed(valley, ring, bath_tol, tol)
-            if valley.energy > self._shallow + is_dilute * tol:
+            if valley.energy > self._shallow + is_faint * tol:
                 return valley
         hidden = Valley(valley.sector, valley.excitation._replace(energy=-_HIDDEN * tol), 1.0)
-        may_hide = is_dilute and is_first and self.exceeds_error(hidden.gain)
+        may_hide = is_faint and is_first and self.exceeds_error(hidden.gain)
         return self._sought(valley) if may_hide and not self._counts(valley) else valley
 
     def _sought(self, valley: Valley) -> Valley:
@@ -182,6 +183,7 @@ class Check:
         """The valleys that are in doubt; or all, if only a partner's energy can tell."""
         supercell, small = self.supercell, self._small
         offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
+        offset = _OFFSET**2 if sector.shift else offset  # unlike states have no lasting overlap
         if not (tangent := Tangent(small or self._whole, sector, tol)).size:
             return
         bands, count = bands_of(tangent), round(2 * math.pi / self._step)
