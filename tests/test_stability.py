@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -191,3 +192,23 @@ def test_a_random_bond_with_a_long_period():
     matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
     state = aop.ground_state(aop.Chain.from_bond((matrix + matrix.conj().T) / 2), 16)
     assert state.energy < -2.8416
+
+
+def test_walls_melt_a_crystal():
+    """Above its critical field, the Neel state still has no local excitation of negative energy."""
+    delta, h = 3, 1.29
+    chain = aop.Chain(f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + {delta}*Sz[0]*Sz[1] - {h}*Sz[0]")
+    assert_right(aop.ground_state(chain, 16), solutions.xxz_energy(delta, h))
+
+
+@pytest.mark.parametrize(("h", "is_stable"), [(0.2, True), (0.26, False)])
+def test_dimers_melt_above_their_spin_gap(h, is_stable):
+    """The gap of the Majumdar-Ghosh chain is 0.234."""
+    with warnings.catch_warnings(action="ignore", category=aop.ConvergenceWarning):
+        state = aop.ground_state(aop.Chain(f"S[0]@S[1] + S[0]@S[2]/2 - {h}*Sz[0]"), 8)
+    assert (state.converged and state.energy > -3 / 8 - 1e-9) == is_stable
+
+
+def test_stiff_modes_do_not_hide_the_error_of_a_dilute_sea():
+    case = solvable.drawn(7221)[1]
+    assert_right(aop.ground_state(case.model, 32), case.energy())

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import aoptools as aop
+from aoptools.ring.search.crystals import by_periods
 from aoptools.ring.search.cycles import best_rings
 from aoptools.ring.search.probes import free_sectors, padded
 from aoptools.ring.solvers.bands import DenseBands
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import MixedRing
-from aoptools.ring.solvers.tangent import Tangent
+from aoptools.ring.solvers.tangent import Sector, Tangent
 
 
 def tangents(state, uniform=None):
@@ -84,3 +85,18 @@ def test_the_best_rings_are_those_of_a_full_search():
     for ring in best_rings(supercell.row[0].tensor[None], np.eye(2)[None], 4, 9):
         every = 1 - 2 * (np.arange(2 ** len(ring))[:, None] >> np.arange(len(ring)) & 1)
         assert energy(ring @ [1, -1]) == pytest.approx(energy(every).min())
+
+
+@pytest.mark.parametrize("conserve", [False, True])
+def test_a_wall_between_translates_is_the_spinon(conserve):
+    """The field leaves the Neel state as it is, and lowers the spinon by h / 2."""
+    delta, h = 3.7, 0.9
+    formula = f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + {delta}*Sz[0]*Sz[1] - {h}*Sz[0]"
+    state = aop.ground_state(aop.Chain(formula), 14, conserve=conserve)
+    supercell, uniform = by_periods(state._supercell, state._uniform)
+    ring = MixedRing.of(supercell.hamiltonian, Start(uniform.lefts, uniform.centres), 1e-12)
+    gamma = math.acosh(delta)
+    theta = 1 + 2 * sum((-1) ** n * math.exp(-gamma * n**2) for n in range(1, 9))
+    exact = math.sinh(gamma) / 2 * theta**2 - h / 2
+    found = level(state, Tangent(ring, Sector(shift=1), 1e-11), math.pi)
+    assert found == pytest.approx(exact, abs=1e-6)

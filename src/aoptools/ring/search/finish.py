@@ -95,6 +95,18 @@ def better(first: Finish, second: Finish) -> Finish:
     return flagged if flagged.value > sound.value + doubt else sound
 
 
+def _repeats(longer: Finish, result: Finish, trial: Trial) -> bool:
+    """Whether a longer cell holds the same state, and would only make its checks dear.
+
+    It does if it gains less than the error; or, if both fail, far less than chi has gained.
+    """
+    if longer.length <= result.length or longer.is_misfit != result.is_misfit:
+        return False
+    if result.is_misfit:
+        return longer.value - result.value < RULES.rough * (result.value - trial.value)
+    return longer.value - result.value < result.outcome.truncation**2 / result.length
+
+
 def finish_best(
     trials: Callable[[Effort], Sequence[Trial]],
     run: Callable[[Trial, Settings], Finish],
@@ -128,9 +140,7 @@ def finish_best(
         has_failed = best.is_misfit and not best.outcome.gave_up
         if promising or (has_failed and trial.shape not in tried):
             result = run(trial, settings)
-            # A longer cell that fails too, and gains far less than chi did, holds the same state.
-            is_same = result.value - best.value < RULES.rough * (best.value - quick[0].value)
-            if not (is_same and best.is_misfit and result.is_misfit and trial.length > best.length):
+            if not _repeats(result, best, quick[0]):
                 best = better(best, result)
             tried.append(trial.shape)
             if not best.is_misfit:

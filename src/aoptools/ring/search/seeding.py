@@ -32,13 +32,15 @@ def _paired(
     return np.concatenate([np.concatenate(row, axis=2) for row in rows])
 
 
-def _walled(As: Sequence[Array], Bs: Sequence[Array], shift: int, count: int) -> list[Array]:
+def _walled(
+    As: Sequence[Array], Bs: Sequence[Array], shift: int, count: int, phase: complex
+) -> list[Array]:
     """Each bond holds `count` translates of a crystal, and a wall leads from one to the next."""
 
     def block(row: int, column: int, i: int) -> Array:
         left, right = ((i + shift * x) % len(As) for x in (row, column))
         if row == column:
-            return As[right]
+            return As[right] * (1 if i else phase**-row)
         is_wall = row == (column + 1) % count
         return Bs[right] if is_wall else np.zeros((len(As[left]), *As[right].shape[1:]))
 
@@ -77,6 +79,9 @@ def seeded(
     if is_standing := is_real and abs(phase.imag) < _FITTING:
         phase = round(phase.real)
 
+    # Walls at random distances repel so much that only fewer of them gain energy.
+    density = min(found.density, (math.pi * found.density) ** 2 / 2) if shift else found.density
+
     def wave(valley: Valley) -> list[Array]:
         Bs = []
         for i, right in enumerate(following(bonds)):
@@ -84,13 +89,13 @@ def seeded(
             spectrum = state.spectra[(i + 1) % count]
             values = np.concatenate([spectrum[q][:n] for q, n in right.sizes.items()])
             B = embedded(valley.excitation.tensors[i], left.shifted(-valley.sector.charge), right)
-            Bs.append(math.sqrt(found.density) * B.dense() * values / (values**2 + _LEAST_WEIGHT))
+            Bs.append(math.sqrt(density) * B.dense() * values / (values**2 + _LEAST_WEIGHT))
         Bs = [cmath.exp(1j * k * c) * B for c in range(times) for B in Bs]
         return _real(Bs) if is_standing else Bs
 
     firsts = wave(found)
     if shift:
-        tensors = _walled(As, firsts, shift, copies)
+        tensors = _walled(As, firsts, shift, copies, phase)
     elif condenses:
         tensors = list(map(np.add, As, firsts))
     else:

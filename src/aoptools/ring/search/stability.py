@@ -157,7 +157,8 @@ class Check:
             if valley.energy > self._shallow + is_faint * tol:
                 return valley
         hidden = Valley(valley.sector, valley.excitation._replace(energy=-_HIDDEN * tol), 1.0)
-        may_hide = is_faint and is_first and self.exceeds_error(hidden.gain)
+        is_flat = valley.sector.shift or valley.curvature * self._step**2 < self._doubtful
+        may_hide = is_faint and is_flat and is_first and self.exceeds_error(hidden.gain)
         return self._sought(valley) if may_hide and not self._counts(valley) else valley
 
     def _sought(self, valley: Valley) -> Valley:
