@@ -113,8 +113,10 @@ class Stabiliser:
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
         valleys = check.instabilities()
         if not valleys and is_crystal(check.supercell, check.state):
+            own = check
             check = WallCheck(supercell, essence(result), self._settings, self._periods.doubt)
-            valleys = check.instabilities()
+            # Where only truncation made the crystal, its walls gain about what that has cost.
+            valleys = [x for x in check.instabilities() if own.exceeds_error(x.gain / RULES.doubt)]
         reason = "it has an excitation of energy {:.2g}, so {} is lower"
         return [
             _Doubt(

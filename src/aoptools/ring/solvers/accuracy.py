@@ -40,8 +40,7 @@ def estimated_error(ring: MixedRing, doubt: float = 0.0) -> float:
     """Of a ring whose past is not known. A few more iterations show what a loose `tol` has left."""
     better = max(ring, settled(ring, RULES.patience, _is_settled), key=lambda x: x.value)
     is_gapless = UniformState.of(ring.lefts, ring.centres[0]).is_correlated_beyond(1 + ring.chi)
-    least = RULES.gapless_loss if is_gapless else RULES.least_loss
-    return Accuracy(better, drift=better.value - ring.value + doubt, least_slope=least).error
+    return Accuracy(better, drift=better.value - ring.value + doubt, is_gapless=is_gapless).error
 
 
 class Accuracy:
@@ -56,7 +55,7 @@ class Accuracy:
         ring: MixedRing,
         stages: Sequence[Stage] = (),
         drift: float = 0.0,
-        least_slope: float = RULES.least_loss,
+        is_gapless: bool = False,
     ) -> None:
         cell, now = ring.cell, stage_of(ring)
         assert isinstance(cell, HamiltonianCell)
@@ -68,7 +67,9 @@ class Accuracy:
         if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
         elif now.gauge < RULES.apart * before.gauge:
-            slope = max((now.value - before.value) / (before.gauge - now.gauge), least_slope)
+            is_remote = is_gapless and before.gauge > RULES.lever**2 * now.gauge
+            least = RULES.gapless_loss if is_remote else RULES.least_loss
+            slope = max((now.value - before.value) / (before.gauge - now.gauge), least)
             loss = max(loss, slope * now.gauge * (slope / RULES.least_loss) ** RULES.softening)
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
         elif now.gauge > _EXACT:  # chi has not begun to pay
