@@ -25,16 +25,19 @@ from aoptools.ring.states.expectation import Means
 _NO_WEIGHT = 1e-8
 
 
-def is_crystal(supercell: Supercell, state: UniformState) -> bool:
-    """Of a short period; longer ones have been compared with their neighbours in trials."""
+def translates(supercell: Supercell, state: UniformState) -> int:
+    """How many clearly different states the shifts of H make of this one."""
     N, period, model = supercell.N, supercell.terms.period, supercell.model
-    if supercell.fixed or not 1 < N // period <= RULES.quick.sites:
-        return False
+    if period == N:
+        return 1
     densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
-    if any(norm(x - densities[i - period]) > RULES.order for i, x in enumerate(densities)):
-        return True
     energies = model._bond_energies(N, Means(supercell, state).of) / supercell.terms.scale
-    return bool(abs(energies - np.roll(energies, period)).max() > RULES.order)
+
+    def repeats(sites: int) -> bool:
+        changes = [norm(x - densities[i - sites]) for i, x in enumerate(densities)]
+        return bool(max(*changes, *abs(energies - np.roll(energies, sites))) < RULES.order)
+
+    return next(n for n in range(period, N + 1, period) if N % n == 0 and repeats(n)) // period
 
 
 def _site_tensors(A: Array, centre: Array, dimensions: Sequence[int]) -> list[Array]:

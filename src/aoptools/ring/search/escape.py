@@ -13,7 +13,7 @@ import numpy as np
 from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.crystals import is_crystal
+from aoptools.ring.search.crystals import translates
 from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.probes import essence
@@ -112,9 +112,10 @@ class Stabiliser:
             reason = "it carries a current, so it is locked to a wrong period"
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
         valleys = check.instabilities()
-        if not valleys and is_crystal(check.supercell, check.state):
-            own = check
-            check = WallCheck(supercell, essence(result), self._settings, self._periods.doubt)
+        count = 1 if valleys or supercell.fixed else translates(check.supercell, check.state)
+        if 1 < count <= RULES.quick.sites:  # longer periods have been compared in trials
+            own, floor = check, self._periods.doubt
+            check = WallCheck(supercell, essence(result), self._settings, floor, count)
             # Where only truncation made the crystal, its walls gain about what that has cost.
             valleys = [x for x in check.instabilities() if own.exceeds_error(x.gain / RULES.doubt)]
         reason = "it has an excitation of energy {:.2g}, so {} is lower"

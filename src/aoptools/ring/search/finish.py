@@ -137,7 +137,10 @@ def finish_best(
         if len(tried) == RULES.attempts or len(log.steps) >= settings.max_iterations:
             break
         promising = trial.value > min(best.value, bar) + 1e-9
-        has_failed = best.is_misfit and not best.outcome.gave_up
+        # A cell that was given up may yet do, unless a mere trial is as good.
+        has_failed = best.is_misfit and (
+            not best.outcome.gave_up or trial.value > best.value - 1e-9
+        )
         if promising or (has_failed and trial.shape not in tried):
             result = run(trial, settings)
             if not _repeats(result, best, quick[0]):

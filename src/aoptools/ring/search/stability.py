@@ -230,15 +230,20 @@ class Check:
 
 
 class WallCheck(Check):
-    """For the walls between the translates of a crystal."""
+    """For the walls between the `count` translates of a crystal."""
 
     def __init__(
-        self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
+        self,
+        supercell: Supercell,
+        state: UniformState,
+        settings: Settings,
+        floor: float,
+        count: int,
     ) -> None:
         super().__init__(*by_periods(supercell, state), settings, floor)
+        self._count = count
 
     def _candidates(self) -> Iterator[Valley]:
-        count = len(self.supercell.sizes)
-        step = count * self.supercell.terms.period // self.supercell.N
-        for shift in range(step, count, step):
+        step = len(self.supercell.sizes) * self.supercell.terms.period // self.supercell.N
+        for shift in range(step, step * self._count, step):
             yield from self._scanned(Sector(shift=shift))

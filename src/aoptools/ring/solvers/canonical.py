@@ -48,9 +48,10 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
     is_hasty = bool(settings.tol) and not goal  # at the risk of a slightly worse local optimum
     ready = settings.ready or (RULES.ready if is_hasty else RULES.measurable)
     while True:
-        chi, known = first.chi, 0.0
-        # A state that sheds all that the last stage added needs no more.
-        may_grow = reached < chi < settings.chi
+        chi, states, known = first.chi, sum(map(len, first.spectra)), 0.0
+        # A state that sheds all that the last stage added needs no more. Its widest bond may be
+        # the last to gain.
+        may_grow = reached < states and chi < settings.chi
         awaited = ready if may_grow or goal else settings.enough  # over the truncation residual
         run = relaxed(first, RULES.patience // 2 if may_grow else RULES.patience)
         del first  # its baths are large
@@ -88,7 +89,7 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
                 stride = 4 if is_hasty and chi in RULES.brisk else 2
                 larger = _next_chi(chi, min(wanted, settings.chi), stride)
                 inner = inner_share(ring, residual <= known) * max(residual, known)
-                reached, first = chi, grown(ring, larger, inner, rng, blind)
+                reached, first = states, grown(ring, larger, inner, rng, blind)
                 break
 
 
