@@ -194,19 +194,36 @@ def test_a_random_bond_with_a_long_period():
     assert state.energy < -2.8416
 
 
-def test_walls_melt_a_crystal():
+@pytest.mark.parametrize("period", [1, 2], ids=["translates", "partners"])
+def test_walls_melt_a_crystal(period):
     """Above its critical field, the Neel state still has no local excitation of negative energy."""
     delta, h = 3, 1.29
-    chain = aop.Chain(f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + {delta}*Sz[0]*Sz[1] - {h}*Sz[0]")
+    bonds = (
+        f"S[{i}]@S[{i + 1}] + {delta - 1}*Sz[{i}]*Sz[{i + 1}] - {h}*Sz[{i}]" for i in range(period)
+    )
+    chain = aop.Chain(" + ".join(bonds), period=period)
     assert_right(aop.ground_state(chain, 16), solutions.xxz_energy(delta, h))
 
 
-@pytest.mark.parametrize(("h", "is_stable"), [(0.2, True), (0.26, False)])
+@pytest.mark.parametrize(("h", "is_stable"), [(0.1, True), (0.2, True), (0.26, False)])
 def test_dimers_melt_above_their_spin_gap(h, is_stable):
     """The gap of the Majumdar-Ghosh chain is 0.234."""
     with warnings.catch_warnings(action="ignore", category=aop.ConvergenceWarning):
-        state = aop.ground_state(aop.Chain(f"S[0]@S[1] + S[0]@S[2]/2 - {h}*Sz[0]"), 8)
+        state = aop.ground_state(aop.Chain(f"S[0]@S[1] + S[0]@S[2]/2 - {h}*Sz[0]"), 12)
     assert (state.converged and state.energy > -3 / 8 - 1e-9) == is_stable
+
+
+def test_a_crystal_melts_in_a_doubled_cell_too():
+    formula = "-cdag[0]*c[1] - cdag[1]*c[0] + 20*n[0]*n[1] + 8*n[0]*n[2] - 4.8*n[0]"
+    state = aop.ground_state(aop.Chain(formula, "fermion"), 16, tol=1e-4)
+    assert filling(state) < 1 / 3 - 0.01
+
+
+def test_the_bonds_of_a_dilute_filling_all_grow():
+    chain = aop.Chain("-cdag[0]*c[1] - cdag[1]*c[0]", "fermion")
+    state = aop.ground_state(chain, 6, fixed={"n": "1/20"}, tol=1e-3)
+    assert state.chi == 6
+    assert_right(state, -2 / math.pi * math.sin(math.pi / 20))
 
 
 def test_stiff_modes_do_not_hide_the_error_of_a_dilute_sea():

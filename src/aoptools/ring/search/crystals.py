@@ -1,10 +1,7 @@
-"""States that break the shift by one period of H. Walls between their translates can melt them.
+"""The other ground states of an ordered one: its translates, and partners that mean field finds."""
 
-A field or a chemical potential does not change such a crystal at all, up to and beyond the point
-where walls enter. They come in groups that repel, so a local excitation shows that far too late.
-"""
-
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +11,7 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import truncated_svd
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
+from aoptools.ring.search.meanfield import degenerate_states
 from aoptools.ring.search.starts import fused_tensor, moved_start
 from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.growth import embedded
@@ -65,3 +63,24 @@ def by_periods(supercell: Supercell, state: UniformState) -> tuple[Supercell, Un
     target = replace(plain, whole=False).with_length(period).repeated(plain.N // period, False)
     tensors = [Blocks.plain(fused_tensor(sites[x.start : x.stop])) for x in target.sites]
     return target, UniformState.of(tensors)
+
+
+def partners(supercell: Supercell, state: UniformState, seed: int) -> Iterator[list[Array]]:
+    """Product states that lead to its equals, where no shift or known symmetry of H does."""
+    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
+    if min(np.linalg.eigvalsh(x)[-1] for x in densities) < 1 - RULES.order:
+        return
+    plain = supercell.keeping(np.zeros(len(supercell.totals), bool))
+    turns = (dagger(plain.frame(i)) @ supercell.frame(i) for i in range(plain.N))
+    known = [[u @ x @ dagger(u) for u, x in zip(turns, densities, strict=True)]]
+    rng = np.random.default_rng(seed)
+
+    def overlaps(vectors: Sequence[Array]) -> Iterator[float]:
+        """With each translate of the states that are known, on the site where they differ most."""
+        for x, shift in itertools.product(known, range(0, supercell.N, supercell.terms.period)):
+            yield min(np.vdot(v, x[i - shift] @ v).real for i, v in enumerate(vectors))
+
+    for vectors in degenerate_states(plain.row, plain.terms.span, plain.N, rng):
+        if max(overlaps(vectors)) < RULES.order:
+            known.append([np.outer(v, v.conj()) for v in vectors])
+            yield vectors

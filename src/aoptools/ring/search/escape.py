@@ -13,15 +13,15 @@ import numpy as np
 from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.crystals import translates
 from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
 from aoptools.ring.search.periods import Periods
 from aoptools.ring.search.probes import essence
-from aoptools.ring.search.seeding import seeded
+from aoptools.ring.search.seeding import seeded, walled
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
-from aoptools.ring.search.stability import Check, Valley, WallCheck
+from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import collapsed
 from aoptools.ring.search.trials import Trials
+from aoptools.ring.search.walls import WallCheck, wall_checks
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Settings, Start, converge
 
@@ -61,9 +61,10 @@ def _escapes(
         return
     same = source.keeping(changes == 0)
     targets = [(same, k)]
-    if is_free and not found.partner:
+    has_walls = isinstance(check, WallCheck)
+    if is_free and (has_walls or not found.partner):
         pitch = k * source.terms.period / source.N
-        may_turn = abs(math.sin(k)) > RULES.near_axis and not found.sector.shift
+        may_turn = abs(math.sin(k)) > RULES.near_axis and not has_walls
         if may_turn and (spiral := spiral_of(same)):
             steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
             targets += [(replace(same, spiral=spiral.turned(x)), 0.0) for x in steps]
@@ -72,7 +73,10 @@ def _escapes(
             times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
             targets.append((same.repeated(max(times, 2), whole=False), k))
     for target, momentum in targets:
-        yield target, seeded(source, check.state, found, target, momentum, chi)
+        if isinstance(check, WallCheck):
+            yield target, walled(check.domains(found), found.density, target, chi)
+        else:
+            yield target, seeded(source, check.state, found, target, momentum, chi)
 
 
 class Stabiliser:
@@ -104,6 +108,19 @@ class Stabiliser:
     def _check(self, result: Finish) -> Check:
         return Check(result.subject, essence(result), self._settings, self._periods.doubt)
 
+    def _instabilities(self, result: Finish, own: Check) -> tuple[Check, list[Valley]]:
+        """Where only truncation has made a crystal, its walls gain about what that has cost."""
+        if valleys := own.instabilities():
+            return own, valleys
+        for check in wall_checks(
+            result.subject, essence(result), self._settings, self._periods.doubt
+        ):
+            if valleys := [
+                x for x in check.instabilities() if own.exceeds_error(x.gain / RULES.doubt)
+            ]:
+                return check, valleys
+        return own, []
+
     def _doubts(self, result: Finish, check: Check) -> list[_Doubt]:
         supercell: Supercell = result.subject
         spiral, gain = currentless(supercell, result.uniform)
@@ -111,20 +128,16 @@ class Stabiliser:
             starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
             reason = "it carries a current, so it is locked to a wrong period"
             return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
-        valleys = check.instabilities()
-        count = 1 if valleys or supercell.fixed else translates(check.supercell, check.state)
-        if 1 < count <= RULES.quick.sites:  # longer periods have been compared in trials
-            own, floor = check, self._periods.doubt
-            check = WallCheck(supercell, essence(result), self._settings, floor, count)
-            # Where only truncation made the crystal, its walls gain about what that has cost.
-            valleys = [x for x in check.instabilities() if own.exceeds_error(x.gain / RULES.doubt)]
+        check, valleys = self._instabilities(result, check)
         reason = "it has an excitation of energy {:.2g}, so {} is lower"
         return [
             _Doubt(
                 found.gain / supercell.N,
                 reason.format(
                     found.energy * supercell.terms.scale,
-                    "another share of the bands" if found.partner else "another filling or period",
+                    "another share of the bands"
+                    if found.partner and supercell.fixed
+                    else "another filling or period",
                 ),
                 _escapes(supercell, check, found, self._settings.chi, self._is_free),
             )
@@ -157,7 +170,8 @@ class Stabiliser:
     def _escaped(self, result: Finish, doubts: list[_Doubt]) -> Finish:
         """A locked state needs less of chi, so the right phase may even come out higher.
 
-        That one is known by its stability, and by an error that covers the difference.
+        That one is known by its stability, and by an error that covers the difference and a
+        share of the promise.
         """
         best = result
         for lead in itertools.islice(self._leads(result, doubts), RULES.attempts):
@@ -168,8 +182,8 @@ class Stabiliser:
             if not rival.is_misfit:
                 if gain > RULES.promise_kept * doubts[0].gain:
                     return rival
-                check = self._check(rival)
-                if not check.exceeds_error(-gain * rival.length) and not self._doubts(rival, check):
+                check, missed = self._check(rival), doubts[0].gain / RULES.doubt**2 - gain
+                if not (check.exceeds_error(missed * rival.length) or self._doubts(rival, check)):
                     self._stable = rival
                     return rival
             if gain > RULES.rough * doubts[0].gain and rival.value > best.value:

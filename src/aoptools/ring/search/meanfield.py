@@ -65,6 +65,35 @@ def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Arra
     return states, values, np.maximum.reduceat(slopes, starts), fields
 
 
+def _from_random(
+    row: Sequence[Link], tensors: Array, span: int, lengths: Array, rng: np.random.Generator
+) -> tuple[Array, ...]:
+    """`_relaxed`, from real and complex starts. It stays real unless that loses."""
+    is_real = (np.arange(len(lengths)) // RULES.starts % 2 == 0) & np.isrealobj(tensors)
+    dimensions = np.resize([link.site.dimension for link in row], sum(lengths))
+    states = gaussian(rng, (sum(lengths), tensors.shape[-1]), complex)
+    states *= np.arange(tensors.shape[-1]) < dimensions[:, None]
+    states.imag[np.repeat(is_real, lengths)] = 0
+    states, values, slopes, fields = _relaxed(tensors, span, _unit(states), lengths)
+    if is_real.any() and values.max() < values[is_real].max() + RULES.distinct:
+        states, values = states.real, np.where(is_real, values, -math.inf)
+    return states, values, slopes, fields
+
+
+def _vectors(ring: Array, row: Sequence[Link]) -> list[Array]:
+    return [x[: link.site.dimension] for x, link in zip(ring, itertools.cycle(row))]
+
+
+def degenerate_states(
+    row: Sequence[Link], span: int, period: int, rng: np.random.Generator
+) -> list[list[Array]]:
+    """The best states of one period, with repetitions."""
+    lengths = np.full(8 * RULES.starts, period)
+    states, values, *_ = _from_random(row, _padded(row), span, lengths, rng)
+    rings = states.reshape(len(lengths), period, -1)[values > values.max() - RULES.distinct]
+    return [_vectors(ring, row) for ring in rings]
+
+
 def _longer_crystal(
     tensors: Array, span: int, best: Array, fields: Array, longest: int, rng: np.random.Generator
 ) -> Array | None:
@@ -100,17 +129,7 @@ def product_states(
     out. Last comes any crystal of up to `longest` sites that is better than all of them.
     """
     tensors, lengths = _padded(row), np.repeat(periods, 2 * RULES.starts)
-    is_real = np.tile(np.arange(2 * RULES.starts) < RULES.starts, len(periods)) & np.isrealobj(
-        tensors
-    )
-    dimensions = np.resize([link.site.dimension for link in row], sum(lengths))
-    states = gaussian(rng, (sum(lengths), tensors.shape[-1]), complex)
-    states *= np.arange(tensors.shape[-1]) < dimensions[:, None]
-    states.imag[np.repeat(is_real, lengths)] = 0
-    states, values, slopes, fields = _relaxed(tensors, span, _unit(states), lengths)
-    if is_real.any() and values.max() < values[is_real].max() + RULES.distinct:
-        states, values = states.real, np.where(is_real, values, -math.inf)
-
+    states, values, slopes, fields = _from_random(row, tensors, span, lengths, rng)
     chosen = [int(np.argmax(np.where(lengths == n, values, -math.inf))) for n in periods]
     chosen.sort(key=lambda i: -round(float(values[i]), 2))
     for i in sorted(range(len(values)), key=lambda i: (-round(float(values[i]), 2), lengths[i])):
@@ -136,5 +155,4 @@ def product_states(
     crystal = _longer_crystal(tensors, span, rings[np.argmax(values)], fields, longest, rng)
     if crystal is not None:
         found.append(crystal)
-    sizes = [link.site.dimension for link in row]
-    return [[x[:d] for x, d in zip(ring, itertools.cycle(sizes))] for ring in found]
+    return [_vectors(ring, row) for ring in found]

@@ -37,7 +37,7 @@ def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
         yield signs * (supercell.N // len(sites))
 
 
-def _wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:
+def wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:
     """Those of the discrete symmetries that the state breaks."""
     model, kept = supercell.model, supercell.spiral or supercell
     densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
@@ -70,7 +70,7 @@ def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
     charges = dict.fromkeys([0, *(int(group.packed(s * x)) for x in changes for s in (1, -1))])
     strings = list(_fermion_strings(supercell))
     yield from itertools.starmap(Sector, itertools.product(charges, [(), *map(grouped, strings)]))
-    for string in _wall_strings(supercell, state):
+    for string in wall_strings(supercell, state):
         if not any(all(map(_are_parallel, string, known)) for known in strings):
             strings.append(string)
             yield Sector(0, grouped(string))

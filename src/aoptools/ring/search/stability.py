@@ -15,7 +15,6 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.crystals import by_periods
 from aoptools.ring.search.probes import (
     ROUGH_BATHS,
     fixed_sectors,
@@ -45,7 +44,9 @@ class Valley(NamedTuple):
     sector: Sector
     excitation: Excitation
     curvature: float
-    partner: "Valley | None" = None  # it takes away the fixed charge that this one adds
+    partner: "Valley | None" = (
+        None  # it takes away the fixed charge that this adds, or is the next wall
+    )
 
     @property
     def energy(self) -> float:
@@ -88,21 +89,10 @@ def _valleys(
             yield excitation, bend / (2 * step**2)
 
 
-def _followed(valley: Valley, ring: MixedRing, bath_tol: float, tol: float) -> Valley:
-    tangent = Tangent(ring, valley.sector, bath_tol)
-    noise = tangent.random(np.random.default_rng(0))
-    start = [
-        embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
-        for B, x in zip(valley.excitation.tensors, noise, strict=True)
-    ]
-    return valley._replace(
-        excitation=tangent.lowest(valley.excitation.k, start, tol, 0),
-        partner=valley.partner and _followed(valley.partner, ring, bath_tol, tol),
-    )
-
-
 class Check:
     """It builds the baths of the whole state only if a small copy leaves a doubt."""
+
+    _has_walls = False  # between two states, which enter as a dilute gas
 
     def __init__(
         self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
@@ -137,6 +127,21 @@ class Check:
         """Of the value of a cell. A smaller gain is no sign of another phase."""
         return gain > _NOISE**2 and gain > self._error
 
+    def _tangent(self, ring: MixedRing, sector: Sector, tol: float) -> Tangent:
+        return Tangent(ring, sector, tol)
+
+    def _followed(self, valley: Valley, ring: MixedRing, bath_tol: float, tol: float) -> Valley:
+        tangent = self._tangent(ring, valley.sector, bath_tol)
+        noise = tangent.random(np.random.default_rng(0))
+        start = [
+            embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
+            for B, x in zip(valley.excitation.tensors, noise, strict=True)
+        ]
+        return valley._replace(
+            excitation=tangent.lowest(valley.excitation.k, start, tol, 0),
+            partner=valley.partner and self._followed(valley.partner, ring, bath_tol, tol),
+        )
+
     def _finer(self, is_faint: bool) -> Iterator[tuple[MixedRing, float]]:
         """Rough sums over long distances may feign a negative level, so the last are exact."""
         baths = [ROUGH_BATHS**2] if is_faint else [ROUGH_BATHS, _EXACT_BATHS]
@@ -147,17 +152,16 @@ class Check:
     def _refined(self, valley: Valley, small: MixedRing, is_first: bool) -> Valley:
         """Where particles are dilute, all energies are small, and so is what a cut loses.
 
-        Walls enter a crystal as a dilute gas too.
         `is_first` says that no instability is known yet, so that a close look is worth its cost.
         """
         tol = float(np.clip(small.truncation, *_RESIDUALS))
-        is_faint = tol < _RESIDUALS[1] or bool(valley.sector.shift)
+        is_faint = tol < _RESIDUALS[1] or self._has_walls
         for ring, bath_tol in self._finer(is_faint):
-            valley = _followed(valley, ring, bath_tol, tol)
+            valley = self._followed(valley, ring, bath_tol, tol)
             if valley.energy > self._shallow + is_faint * tol:
                 return valley
         hidden = Valley(valley.sector, valley.excitation._replace(energy=-_HIDDEN * tol), 1.0)
-        is_flat = valley.sector.shift or valley.curvature * self._step**2 < self._doubtful
+        is_flat = self._has_walls or valley.curvature * self._step**2 < self._doubtful
         may_hide = is_faint and is_flat and is_first and self.exceeds_error(hidden.gain)
         return self._sought(valley) if may_hide and not self._counts(valley) else valley
 
@@ -167,7 +171,7 @@ class Check:
         def moved(valley: Valley, step: float) -> Valley:
             excitation = valley.excitation._replace(k=valley.excitation.k + step)
             valley = valley._replace(excitation=excitation)
-            return _followed(valley, self._whole, ROUGH_BATHS**2, _RESIDUALS[0] / 2)
+            return self._followed(valley, self._whole, ROUGH_BATHS**2, _RESIDUALS[0] / 2)
 
         first = best = moved(valley, 0)
         for step in (self._step, -self._step):
@@ -184,8 +188,8 @@ class Check:
         """The valleys that are in doubt; or all, if only a partner's energy can tell."""
         supercell, small = self.supercell, self._small
         offset, tol = (_OFFSET, ROUGH_BATHS) if small else (_OFFSET**2, _EXACT_BATHS)
-        offset = _OFFSET**2 if sector.shift else offset  # unlike states have no lasting overlap
-        if not (tangent := Tangent(small or self._whole, sector, tol)).size:
+        offset = _OFFSET**2 if self._has_walls else offset  # unlike states have no lasting overlap
+        if not (tangent := self._tangent(small or self._whole, sector, tol)).size:
             return
         bands, count = bands_of(tangent), round(2 * math.pi / self._step)
         is_real = tangent.lefts[0].dtype.kind == "f"
@@ -204,12 +208,15 @@ class Check:
         for sector in free_sectors(self.supercell, self.state):
             yield from self._scanned(sector)
         for both in fixed_sectors(self.supercell):
-            added, removed = (
-                min(self._scanned(x, is_paired=True), key=lambda x: x.energy, default=None)
-                for x in both
-            )
-            if added and removed and added.energy + removed.energy < self._doubtful:
-                yield added._replace(partner=removed)
+            yield from self._paired(both)
+
+    def _paired(self, sectors: tuple[Sector, Sector]) -> Iterator[Valley]:
+        first, second = (
+            min(self._scanned(x, is_paired=True), key=lambda x: x.energy, default=None)
+            for x in sectors
+        )
+        if first and second and first.energy + second.energy < self._doubtful:
+            yield first._replace(partner=second)
 
     def instabilities(self) -> list[Valley]:
         """Those that promise more than the error of the state, the most first."""
@@ -227,23 +234,3 @@ class Check:
             else:
                 stable.append(own)
         return sorted(found, key=lambda x: -x.gain)
-
-
-class WallCheck(Check):
-    """For the walls between the `count` translates of a crystal."""
-
-    def __init__(
-        self,
-        supercell: Supercell,
-        state: UniformState,
-        settings: Settings,
-        floor: float,
-        count: int,
-    ) -> None:
-        super().__init__(*by_periods(supercell, state), settings, floor)
-        self._count = count
-
-    def _candidates(self) -> Iterator[Valley]:
-        step = len(self.supercell.sizes) * self.supercell.terms.period // self.supercell.N
-        for shift in range(step, step * self._count, step):
-            yield from self._scanned(Sector(shift=shift))

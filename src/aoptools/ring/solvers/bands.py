@@ -69,7 +69,7 @@ class DenseBands(Bands):
         )
         rows = [fused([link.tensor for link in row]) for row in cell.rows]
         ends = np.cumsum([len(x) for x in bases])
-        size, dtype = ends[-1], np.result_type(cell.dtype, lefts[0])
+        size, dtype = ends[-1], np.result_type(cell.dtype, lefts[0], rights[0])
 
         def crossed(baths: Array, creating: bool = False) -> tuple[Array, Array]:
             """The baths behind one more cell, and their overlaps with the basis in it."""

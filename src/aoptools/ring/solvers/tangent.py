@@ -29,9 +29,8 @@ from aoptools.ring.solvers.mixed import MixedRing
 class Sector(NamedTuple):
     charge: int = 0  # that the excitation adds, packed
     string: Sequence[Sequence[Array]] = ()  # for each tensor to its left, a matrix on each site
-    shift: int = (
-        0  # the tensors by which the state to its left is ahead, in a cell of equal periods
-    )
+    shift: int = 0  # the tensors by which the state to its left is ahead, in a cell of like periods
+    is_return: bool = False  # the second of the two walls between unrelated states
 
 
 class Excitation(NamedTuple):
@@ -112,10 +111,13 @@ class _Half:
 class Tangent:
     """H - E in the tangent space of a ring."""
 
-    def __init__(self, ring: MixedRing, sector: Sector, tol: float) -> None:
+    def __init__(
+        self, ring: MixedRing, sector: Sector, tol: float, left: MixedRing | None = None
+    ) -> None:
+        """`left` is another state of that energy. Then only a pair of walls has a true energy."""
         assert isinstance(ring.cell, HamiltonianCell)
-        self.ring, self.cell, self._tol = ring, ring.cell, tol
-        self.lefts, self.L = ring.lefts, ring.L
+        self.ring, self.cell, self._tol, left = ring, ring.cell, tol, left or ring
+        self.lefts, self.L = left.lefts, left.L
         if sector.string:
             self.lefts = list(map(_turned, self.lefts, sector.string))
             centre, guess = (x.astype(self.lefts[0].dtype) for x in (ring.centres[0], ring.L[0]))
@@ -126,7 +128,7 @@ class Tangent:
             )
         segments = self.cell.segments
         self.rights = [x.mirrored.mirror(A) for x, A in zip(segments, ring.rights, strict=True)]
-        self.offsets = [float(x.real) for x in ring.offsets]
+        self.offsets = np.real(np.mean([ring.offsets, left.offsets], axis=0)).tolist()
         if sector.shift:
             count = len(segments)
             ahead = [(i + sector.shift) % count for i in range(count)]
