@@ -197,7 +197,7 @@ def test_a_random_bond_with_a_long_period():
 @pytest.mark.parametrize("period", [1, 2], ids=["translates", "partners"])
 def test_walls_melt_a_crystal(period):
     """Above its critical field, the Neel state still has no local excitation of negative energy."""
-    delta, h = 3, 1.29
+    delta, h = 4, 2.25
     bonds = (
         f"S[{i}]@S[{i + 1}] + {delta - 1}*Sz[{i}]*Sz[{i + 1}] - {h}*Sz[{i}]" for i in range(period)
     )

@@ -108,6 +108,7 @@ class Rules(NamedTuple):
     budget: int = 1000  # iterations of a search that escapes may fill; a long cell's count more
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
+    wall_shares: tuple[float, ...] = (1, 0.2, 5)  # of their density: a start often freezes again
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral
 

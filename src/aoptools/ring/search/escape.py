@@ -74,7 +74,8 @@ def _escapes(
             targets.append((same.repeated(max(times, 2), whole=False), k))
     for target, momentum in targets:
         if isinstance(check, WallCheck):
-            yield target, walled(check.domains(found), found.density, target, chi)
+            for share in RULES.wall_shares:
+                yield target, walled(check.domains(found), share * found.density, target, chi)
         else:
             yield target, seeded(source, check.state, found, target, momentum, chi)
 

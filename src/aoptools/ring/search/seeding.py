@@ -75,8 +75,6 @@ def walled(
     times = len(target.sizes) // len(first.lefts)
     bonds, cells = zip(*(_cut(state, -(-chi // count)) for state, _ in walls), strict=True)
     phase, is_standing = _phase(np.concatenate([x[0] for x in cells], None), target, wall.k * times)
-    # Walls at random distances repel so much that only fewer of them gain energy.
-    amplitude = min(math.sqrt(density), math.pi * density / math.sqrt(2))
     waves = [
         _repeated(_wave(B.tensors, lefts, state, own), B.k, times, is_standing)
         for (state, B), lefts, own in zip(walls, following(bonds), bonds, strict=True)
@@ -87,7 +85,11 @@ def walled(
         if row == column:
             return right * (1 if i else phase**-row)
         is_wall = row == (column + 1) % count
-        return amplitude * waves[column][i] if is_wall else np.zeros((len(left), *right.shape[1:]))
+        return (
+            math.sqrt(density) * waves[column][i]
+            if is_wall
+            else np.zeros((len(left), *right.shape[1:]))
+        )
 
     each = range(count)
     tensors = [
