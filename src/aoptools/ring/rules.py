@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     # States of one tensor. A cell without charges is kept whole up to this size, because bonds
     # inside a tensor are not truncated. Other cells are cut into pairs of sites, if those fit.
     tensor: int = 32
+    overhead: int = 4  # the states whose cost equals that of a tensor's calls and factorisations
 
     # One iteration.
     inner: tuple[float, float] = (1e-3, 3e-2)  # the bounds of inner tolerances, over the residual
@@ -105,7 +106,8 @@ class Rules(NamedTuple):
     momenta: int = 48  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
     brief: int = 25  # iterations that show where a start leads
-    budget: int = 1000  # iterations of a search that escapes may fill; a long cell's count more
+    budget: int = 1000  # iterations of a search that escapes may fill; a large cell's count more
+    check: int = 100  # iterations that cost about as much as a check of a doubtful state
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
     wall_shares: tuple[float, ...] = (1, 0.2, 5)  # of their density: a start often freezes again

@@ -1,5 +1,6 @@
 """A cell is all that a solver sees of a model: one segment F for each tensor of the state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.linalg.legs import Leg, pipe
 from aoptools.linalg.moves import in_turn, times_left, times_right, to_tall, to_wide, wide
+from aoptools.ring.rules import RULES
 
 
 class Segment(ABC):
@@ -119,6 +121,8 @@ class Cell:
         self.variational = variational  # whether a row of cells is Hermitian
         self.dimensions = tuple(d for segment in segments for d in segment.dimensions)
         self.dtype = np.result_type(*(segment.dtype for segment in segments))
+        # The time of an iteration grows as this.
+        self.size = sum(math.prod(x.dimensions) + RULES.overhead for x in segments)
 
     @cached_property
     def mirrored(self) -> "Cell":

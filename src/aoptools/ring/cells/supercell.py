@@ -52,7 +52,7 @@ def _terms_along(model: Line, axis: str, spiral: Spiral | None) -> Terms:
 
 
 @functools.lru_cache(8)
-def _row(terms: Terms, symmetry: Symmetry) -> list[Link]:
+def row_of(terms: Terms, symmetry: Symmetry) -> list[Link]:
     return operator_row(terms, symmetry.legs(terms.dimensions))
 
 
@@ -217,7 +217,7 @@ class Supercell:
     @property
     def row(self) -> list[Link]:
         """One period of -H / scale."""
-        return _row(self.terms, self.symmetry)
+        return row_of(self.terms, self.symmetry)
 
     @cached_property
     def physical(self) -> list[Leg]:
@@ -237,7 +237,7 @@ class Supercell:
 
     def cell_of(self, terms: Terms) -> HamiltonianCell:
         """For terms in the solver's frame."""
-        row = _row(terms, self.symmetry)
+        row = row_of(terms, self.symmetry)
         rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
         constant = -self.N * self.model._terms.constant / terms.scale
         return HamiltonianCell(rows, self.physical, terms, constant)

@@ -13,22 +13,24 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.meanfield import degenerate_states
 from aoptools.ring.search.starts import fused_tensor, moved_start
-from aoptools.ring.search.trials import site_densities
-from aoptools.ring.solvers.growth import embedded
+from aoptools.ring.solvers.growth import leading_lefts
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import following
-from aoptools.ring.solvers.uniform import UniformState, kept_bonds
+from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.expectation import Means
 
 _NO_WEIGHT = 1e-8
 
 
-def translates(supercell: Supercell, state: UniformState) -> int:
+def _without_charges(supercell: Supercell) -> Supercell:
+    return supercell.keeping(np.zeros(len(supercell.totals), bool))
+
+
+def translates(supercell: Supercell, state: UniformState, densities: Sequence[Array]) -> int:
     """How many clearly different states the shifts of H make of this one."""
     N, period, model = supercell.N, supercell.terms.period, supercell.model
     if period == N:
         return 1
-    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
     energies = model._bond_energies(N, Means(supercell, state).of) / supercell.terms.scale
 
     def repeats(sites: int) -> bool:
@@ -51,11 +53,9 @@ def _site_tensors(A: Array, centre: Array, dimensions: Sequence[int]) -> list[Ar
 
 def by_periods(supercell: Supercell, state: UniformState) -> tuple[Supercell, UniformState]:
     """Without charges, and cut alike in every period, so that a shift only turns the list."""
-    bonds = kept_bonds(state.spectra, state.lefts, RULES.large, 0.0)
-    bonds = bonds or [A.legs[0] for A in state.lefts]
-    lefts = list(map(embedded, state.lefts, bonds, following(bonds)))
+    bonds, lefts = leading_lefts(state, RULES.large)
     centres = list(map(Blocks.diagonal, bonds, state.leading_values(bonds)))
-    plain = supercell.keeping(np.zeros(len(supercell.totals), bool))
+    plain = _without_charges(supercell)
     start = moved_start(Start(lefts, centres), supercell, plain)
     rows = zip(start.lefts, following(start.centres), plain.hamiltonian.segments, strict=True)
     sites = [x for A, C, own in rows for x in _site_tensors(A.dense(), C.dense(), own.dimensions)]
@@ -65,12 +65,11 @@ def by_periods(supercell: Supercell, state: UniformState) -> tuple[Supercell, Un
     return target, UniformState.of(tensors)
 
 
-def partners(supercell: Supercell, state: UniformState, seed: int) -> Iterator[list[Array]]:
+def partners(supercell: Supercell, densities: Sequence[Array], seed: int) -> Iterator[list[Array]]:
     """Product states that lead to its equals, where no shift or known symmetry of H does."""
-    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
     if min(np.linalg.eigvalsh(x)[-1] for x in densities) < 1 - RULES.order:
         return
-    plain = supercell.keeping(np.zeros(len(supercell.totals), bool))
+    plain = _without_charges(supercell)
     turns = (dagger(plain.frame(i)) @ supercell.frame(i) for i in range(plain.N))
     known = [[u @ x @ dagger(u) for u, x in zip(turns, densities, strict=True)]]
     rng = np.random.default_rng(seed)

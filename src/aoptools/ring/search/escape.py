@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -24,14 +24,16 @@ from aoptools.ring.search.trials import Trials
 from aoptools.ring.search.walls import WallCheck, wall_checks
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Settings, Start, converge
+from aoptools.ring.solvers.uniform import UniformState
 
 _Lead = tuple[Supercell, Start]
+_Escape = tuple[Supercell, Callable[[], Start]]
 
 
 class _Doubt(NamedTuple):
     gain: float  # that it promises, per site
     reason: str
-    escapes: Iterator[_Lead]
+    escapes: list[_Escape]
 
 
 def finish_chain(
@@ -49,35 +51,39 @@ def finish_chain(
     return better(result, run(settings, part, log, explore=False))
 
 
-def _escapes(
-    own: Supercell, check: Check, found: Valley, chi: int, is_free: bool
-) -> Iterator[_Lead]:
-    """In the same cell; then, if the cell is free, in a spiral or a cell that fits the wave."""
-    source, k = check.supercell, found.excitation.k
+def _targets(
+    own: Supercell, source: Supercell, found: Valley, is_free: bool, has_walls: bool
+) -> Iterator[tuple[Supercell, float]]:
+    """The same cell; then, if the cell is free, a spiral or a cell that fits the wave. With k."""
+    k = found.excitation.k
     changes = source.symmetry.group.unpacked(0 if found.partner else found.sector.charge)
     if own.conserve and (changes.any() or source is not own):
         return
     if not is_free and source.sizes != own.sizes:
         return
-    same = source.keeping(changes == 0)
-    targets = [(same, k)]
-    has_walls = isinstance(check, WallCheck)
-    if is_free and (has_walls or not found.partner):
+    yield (same := source.keeping(changes == 0)), k
+    if not is_free or (found.partner and not has_walls):
+        return
+    if abs(math.sin(k)) > RULES.near_axis and not has_walls and (spiral := spiral_of(same)):
         pitch = k * source.terms.period / source.N
-        may_turn = abs(math.sin(k)) > RULES.near_axis and not has_walls
-        if may_turn and (spiral := spiral_of(same)):
-            steps = np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]])
-            targets += [(replace(same, spiral=spiral.turned(x)), 0.0) for x in steps]
-        most = 2 * RULES.thorough.sites // source.N
-        if most > 1:
-            times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
-            targets.append((same.repeated(max(times, 2), whole=False), k))
-    for target, momentum in targets:
-        if isinstance(check, WallCheck):
-            for share in RULES.wall_shares:
-                yield target, walled(check.domains(found), share * found.density, target, chi)
-        else:
-            yield target, seeded(source, check.state, found, target, momentum, chi)
+        for step in np.kron(np.eye(len(spiral.angles)), [[pitch], [-pitch]]):
+            yield replace(same, spiral=spiral.turned(step)), 0.0
+    if (most := 2 * RULES.thorough.sites // source.N) > 1:
+        times = Fraction(k / (2 * math.pi)).limit_denominator(most).denominator
+        yield same.repeated(max(times, 2), whole=False), k
+
+
+def _escapes(own: Supercell, check: Check, found: Valley, chi: int, is_free: bool) -> list[_Escape]:
+    targets = functools.partial(_targets, own, check.supercell, found, is_free)
+    if isinstance(check, WallCheck):
+        densities = dict.fromkeys(min(1, share * found.density) for share in RULES.wall_shares)
+        rows = itertools.product(targets(has_walls=True), densities)
+        domains = check.domains(found)
+        return [
+            (x, functools.partial(walled, domains, density, x, chi)) for (x, _), density in rows
+        ]
+    seed = functools.partial(seeded, check.supercell, check.state, found)
+    return [(x, functools.partial(seed, x, k, chi)) for x, k in targets(has_walls=False)]
 
 
 class Stabiliser:
@@ -85,21 +91,21 @@ class Stabiliser:
         """`is_free` says whether the cell may change."""
         self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
         self._periods = Periods(trials, settings, log, is_free)
-        self._stable: Finish | None = None
+        self._judged: dict[UniformState, list[_Doubt]] = {}
         self._tried: list[int] = []  # lengths of shorter cells
 
     def _allowance(self, supercell: Supercell) -> int:
-        """The iterations that are left for it. Their cost grows as the spins 1/2 that it equals."""
+        """The iterations that are left for it."""
         log, most = self._log, self._settings.max_iterations
-        usual = self._trials(RULES.quick)[0].subject.cell.dimensions
+        usual = self._trials(RULES.quick)[0].subject.cell.size
+        usual = max(usual, 2**RULES.quick.sites + RULES.overhead)
+        spent = sum(count * max(size, usual) for size, count in log.work.items())
+        left = usual * RULES.budget * max(1, most / DEFAULT_MAX_ITERATIONS) - spent
+        return min(int(left / max(supercell.cell.size, usual)), most - len(log.steps))
 
-        def cost(dimensions: tuple[int, ...]) -> float:
-            spins, usual_spins = (sum(map(math.log2, x)) for x in (dimensions, usual))
-            return max(1, spins / max(RULES.quick.sites, usual_spins))
-
-        spent = sum(count * cost(x) for x, count in log.cells.items())
-        left = RULES.budget * max(1, most / DEFAULT_MAX_ITERATIONS) - spent
-        return min(int(left / cost(supercell.cell.dimensions)), most - len(log.steps))
+    def _affords(self, supercell: Supercell) -> bool:
+        """A brief run, and as much again to finish it."""
+        return self._allowance(supercell) >= 2 * RULES.brief
 
     def _finish(self, supercell: Supercell, start: Start) -> Finish:
         last = len(self._log.steps) + self._allowance(supercell)
@@ -109,37 +115,40 @@ class Stabiliser:
     def _check(self, result: Finish) -> Check:
         return Check(result.subject, essence(result), self._settings, self._periods.doubt)
 
-    def _instabilities(self, result: Finish, own: Check) -> tuple[Check, list[Valley]]:
-        """Where only truncation has made a crystal, its walls gain about what that has cost."""
-        if valleys := own.instabilities():
-            return own, valleys
-        for check in wall_checks(
-            result.subject, essence(result), self._settings, self._periods.doubt
-        ):
-            if valleys := [
-                x for x in check.instabilities() if own.exceeds_error(x.gain / RULES.doubt)
-            ]:
+    def _instabilities(self, own: Check) -> tuple[Check, list[Valley]]:
+        """The most promising first; or any one, if no escape could follow.
+
+        Where only truncation has made a crystal, its walls gain about what that has cost.
+        """
+        most = None if self._affords(own.supercell) else 1
+        for check in itertools.chain([own], wall_checks(*own.given)):
+            found = check.instabilities()
+            found = (x for x in found if check is own or own.exceeds_error(x.gain / RULES.doubt))
+            if valleys := sorted(itertools.islice(found, most), key=lambda x: -x.gain):
+                self._log.work[own.supercell.cell.size] += RULES.check
                 return check, valleys
         return own, []
 
-    def _doubts(self, result: Finish, check: Check) -> list[_Doubt]:
+    def _doubts(self, result: Finish, check: Check | None = None) -> list[_Doubt]:
+        if result.uniform not in self._judged:
+            self._judged[result.uniform] = self._raised(result, check or self._check(result))
+        return self._judged[result.uniform]
+
+    def _raised(self, result: Finish, check: Check) -> list[_Doubt]:
         supercell: Supercell = result.subject
         spiral, gain = currentless(supercell, result.uniform)
         if check.exceeds_error(gain):
-            starts = [(replace(supercell, spiral=spiral), result.outcome.iterate.A)]
+            escape = replace(supercell, spiral=spiral), lambda: result.outcome.iterate.A
             reason = "it carries a current, so it is locked to a wrong period"
-            return [_Doubt(gain / supercell.N, reason, iter(starts * self._is_free))]
-        check, valleys = self._instabilities(result, check)
-        reason = "it has an excitation of energy {:.2g}, so {} is lower"
+            return [_Doubt(gain / supercell.N, reason, [escape] * self._is_free)]
+        check, valleys = self._instabilities(check)
+        has_shares = supercell.fixed and valleys and valleys[0].partner
+        lower = "another share of the bands" if has_shares else "another filling or period"
         return [
             _Doubt(
                 found.gain / supercell.N,
-                reason.format(
-                    found.energy * supercell.terms.scale,
-                    "another share of the bands"
-                    if found.partner and supercell.fixed
-                    else "another filling or period",
-                ),
+                f"it has an excitation of energy {found.energy * supercell.terms.scale:.2g}, "
+                f"so {lower} is lower",
                 _escapes(supercell, check, found, self._settings.chi, self._is_free),
             )
             for found in valleys[: RULES.attempts]
@@ -150,10 +159,10 @@ class Stabiliser:
         modest: list[tuple[float, _Lead]] = []
         for doubt in doubts:
             for supercell, start in doubt.escapes:
-                if self._allowance(supercell) < 2 * RULES.brief:  # it could not be finished
+                if not self._affords(supercell):
                     continue
                 self._log.subject, brief = supercell, self._settings.briefly(self._log)
-                iterate = converge(CANONICAL, supercell.cell, brief, start, self._log).iterate
+                iterate = converge(CANONICAL, supercell.cell, brief, start(), self._log).iterate
                 gain = iterate.sure_value / supercell.N - result.value
                 if gain > RULES.promise_kept * doubt.gain:
                     yield supercell, iterate.A
@@ -185,7 +194,6 @@ class Stabiliser:
                     return rival
                 check, missed = self._check(rival), doubts[0].gain / RULES.doubt**2 - gain
                 if not (check.exceeds_error(missed * rival.length) or self._doubts(rival, check)):
-                    self._stable = rival
                     return rival
             if gain > RULES.rough * doubts[0].gain and rival.value > best.value:
                 best = rival
@@ -193,7 +201,7 @@ class Stabiliser:
 
     def _mend(self, supercell: Supercell) -> str:
         first = "Raise chi" if self._is_free else "Leave N out, or raise chi"
-        first += " or max_iterations" * (self._allowance(supercell) < 2 * RULES.brief)
+        first += " or max_iterations" * (not self._affords(supercell))
         first = "Leave conserve out" if supercell.conserve else first
         if supercell.fixed:
             return first
@@ -205,9 +213,9 @@ class Stabiliser:
         periods = self._periods
         for attempt in range(RULES.attempts, -1, -1):
             checked = result = periods.best(result, is_unstable=False)
-            if result.is_misfit and len(self._log.steps) >= self._settings.max_iterations:
+            if result.is_misfit and self._allowance(result.subject) <= 0:
                 return result
-            doubts = [] if result is self._stable else self._doubts(result, self._check(result))
+            doubts = self._doubts(result)
             if doubts and attempt:
                 result = periods.best(result, is_unstable=True)
                 # The long cells have been tried, and an escape would only seek another.
@@ -217,7 +225,8 @@ class Stabiliser:
                 if not (result.outcome.gave_up and attempt and self._allowance(result.subject) > 0):
                     break
                 # Nothing better is in sight, so this cell is worth the wait.
-                self._settings = replace(periods.eased(self._settings), patience=math.inf)
+                eased = periods.eased(self._settings, result.subject)
+                self._settings = replace(eased, patience=math.inf)
                 result = self._finish(result.subject, result.outcome.iterate.A)
         result = periods.with_doubt(result)
         if not doubts:

@@ -14,11 +14,11 @@ import numpy as np
 from aoptools.linalg.arrays import Array, dagger, gaussian, norm, on_sites
 from aoptools.linalg.factor import truncated_svd
 from aoptools.models.charges import NO_SYMMETRY
-from aoptools.models.mpo import Link, operator_row
+from aoptools.models.mpo import Link
 from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import fused
-from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.cells.supercell import Supercell, row_of
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.sectors import candidates_in
 from aoptools.ring.search.starts import fused_tensor, repeated_start
@@ -43,7 +43,7 @@ def _subspaces(terms: Terms) -> list[Array]:
     """Those that no part of H leaves, as isometries. Mean field has ranked the single states."""
     if not 2 < math.prod(terms.dimensions) <= RULES.windows:
         return []
-    row, rng = operator_row(terms, NO_SYMMETRY.legs(terms.dimensions)), np.random.default_rng(0)
+    row, rng = row_of(terms, NO_SYMMETRY), np.random.default_rng(0)
     first, second, third = (_random_part(row, rng) for _ in range(3))
     levels, states = np.linalg.eigh(first + second @ third + third @ second)
     links = abs(levels[:, None] - levels) < _ZERO

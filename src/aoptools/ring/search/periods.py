@@ -20,7 +20,8 @@ from aoptools.ring.solvers.mixed import MixedRing
 class Periods:
     def __init__(self, trials: Trials, settings: Settings, log: Log, is_free: bool) -> None:
         self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
-        self._has_run = self._is_long = False
+        self._has_run = False
+        self._long: Supercell | None = None  # that the trials chose
         self.doubt = 0.0  # of the value per site: the trials tell periods apart no better
 
     def _is_in_doubt(self, result: Finish) -> bool:
@@ -53,13 +54,13 @@ class Periods:
         if not self._is_free or x.conserve or len(log.steps) >= settings.max_iterations:
             problem = f"The state is locked to its cell: N = {best.length} has a lower energy."
             return result if is_as_good else result.flagged(problem)
-        self._is_long, y = True, best.subject
-        longer = finish(y, y.cell, y.N, self.eased(settings), best.iterate.A, log, explore=False)
-        return better(result, longer)
+        self._long = y = best.subject
+        eased = self.eased(settings, y)
+        return better(result, finish(y, y.cell, y.N, eased, best.iterate.A, log, explore=False))
 
-    def eased(self, settings: Settings) -> Settings:
+    def eased(self, settings: Settings, supercell: Supercell) -> Settings:
         """An order of long period slides almost freely: its residual falls slowly, for no gain."""
-        is_eased = self._is_long and not settings.tol
+        is_eased = self._long and supercell.N % self._long.N == 0 and not settings.tol
         return replace(settings, enough=RULES.long.settled) if is_eased else settings
 
     def with_doubt(self, result: Finish) -> Finish:

@@ -37,10 +37,13 @@ def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
         yield signs * (supercell.N // len(sites))
 
 
-def wall_strings(supercell: Supercell, state: UniformState) -> Iterator[list[Array]]:
+def densities_of(supercell: Supercell, state: UniformState) -> list[Array]:
+    return site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
+
+
+def wall_strings(supercell: Supercell, densities: Sequence[Array]) -> Iterator[list[Array]]:
     """Those of the discrete symmetries that the state breaks."""
     model, kept = supercell.model, supercell.spiral or supercell
-    densities = site_densities(supercell.hamiltonian, Start(state.lefts, state.centres))
     for axis, charge in discrete_symmetries(model):
         if kept.symmetry.charges and axis != kept.symmetry.axis:
             continue
@@ -70,7 +73,7 @@ def free_sectors(supercell: Supercell, state: UniformState) -> Iterator[Sector]:
     charges = dict.fromkeys([0, *(int(group.packed(s * x)) for x in changes for s in (1, -1))])
     strings = list(_fermion_strings(supercell))
     yield from itertools.starmap(Sector, itertools.product(charges, [(), *map(grouped, strings)]))
-    for string in wall_strings(supercell, state):
+    for string in wall_strings(supercell, densities_of(supercell, state)):
         if not any(all(map(_are_parallel, string, known)) for known in strings):
             strings.append(string)
             yield Sector(0, grouped(string))

@@ -13,11 +13,11 @@ from aoptools.models.charges import basis
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.search.stability import Valley
 from aoptools.ring.search.starts import labelled_tensors, turned
-from aoptools.ring.solvers.growth import embedded
+from aoptools.ring.solvers.growth import embedded, leading_lefts
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import following
 from aoptools.ring.solvers.tangent import Excitation
-from aoptools.ring.solvers.uniform import UniformState, kept_bonds
+from aoptools.ring.solvers.uniform import UniformState
 
 _LEAST_WEIGHT = 1e-4  # of a Schmidt state that takes a full share of the excitation
 _FITTING = 0.2  # a phase per cell that counts as none
@@ -42,8 +42,8 @@ def _real(tensors: Sequence[Array]) -> list[Array]:
 
 
 def _cut(state: UniformState, chi: int) -> tuple[list[Space], list[Array]]:
-    bonds = kept_bonds(state.spectra, state.lefts, chi, 0.0) or [A.legs[0] for A in state.lefts]
-    return bonds, [x.dense() for x in map(embedded, state.lefts, bonds, following(bonds))]
+    bonds, lefts = leading_lefts(state, chi)
+    return bonds, [A.dense() for A in lefts]
 
 
 def _wave(
@@ -60,9 +60,13 @@ def _repeated(Bs: Sequence[Array], k: float, times: int, is_standing: bool) -> l
     return _real(Bs) if is_standing else Bs
 
 
-def _phase(A: Array, target: Supercell, k: float) -> tuple[complex, bool]:
+def _are_real(target: Supercell, *tensors: Array) -> bool:
+    return np.result_type(target.hamiltonian.dtype, *tensors).kind == "f"
+
+
+def _phase(k: float, is_real: bool) -> tuple[complex, bool]:
     """Of a wave across the target's cell, and whether a real wave will do."""
-    phase, is_real = cmath.exp(-1j * k), A.dtype.kind == target.hamiltonian.dtype.kind == "f"
+    phase = cmath.exp(-1j * k)
     is_standing = is_real and abs(phase.imag) < _FITTING
     return round(phase.real) if is_standing else phase, is_standing
 
@@ -74,7 +78,7 @@ def walled(
     count, (first, wall) = len(walls), walls[0]
     times = len(target.sizes) // len(first.lefts)
     bonds, cells = zip(*(_cut(state, -(-chi // count)) for state, _ in walls), strict=True)
-    phase, is_standing = _phase(np.concatenate([x[0] for x in cells], None), target, wall.k * times)
+    phase, is_standing = _phase(wall.k * times, _are_real(target, *(x[0] for x in cells)))
     waves = [
         _repeated(_wave(B.tensors, lefts, state, own), B.k, times, is_standing)
         for (state, B), lefts, own in zip(walls, following(bonds), bonds, strict=True)
@@ -84,12 +88,9 @@ def walled(
         left, right = (cells[x][i % len(first.lefts)] for x in (row, column))
         if row == column:
             return right * (1 if i else phase**-row)
-        is_wall = row == (column + 1) % count
-        return (
-            math.sqrt(density) * waves[column][i]
-            if is_wall
-            else np.zeros((len(left), *right.shape[1:]))
-        )
+        if row == (column + 1) % count:
+            return math.sqrt(density) * waves[column][i]
+        return np.zeros((len(left), *right.shape[1:]))
 
     each = range(count)
     tensors = [
@@ -112,8 +113,8 @@ def seeded(
     fits = abs(cmath.exp(-1j * k * times) - 1) < _FITTING
     condenses = fits and not (string or found.partner)
     bonds, As = _cut(state, chi if condenses else -(-chi // 2))
-    As, is_real = As * times, As[0].dtype.kind == target.hamiltonian.dtype.kind == "f"
-    phase, is_standing = _phase(As[0], target, k * times)
+    As, is_real = As * times, _are_real(target, As[0])
+    phase, is_standing = _phase(k * times, is_real)
 
     def wave(valley: Valley) -> list[Array]:
         lefts = [bond.shifted(-valley.sector.charge) for bond in bonds]

@@ -44,9 +44,7 @@ class Valley(NamedTuple):
     sector: Sector
     excitation: Excitation
     curvature: float
-    partner: "Valley | None" = (
-        None  # it takes away the fixed charge that this adds, or is the next wall
-    )
+    partner: "Valley | None" = None  # it takes away the fixed charge, or is the next wall
 
     @property
     def energy(self) -> float:
@@ -98,6 +96,7 @@ class Check:
         self, supercell: Supercell, state: UniformState, settings: Settings, floor: float
     ) -> None:
         """A pitch that is off by the energy `floor` a site leaves shallow levels, which pass."""
+        self.given = supercell, state, settings, floor
         self._shallow = -max(math.sqrt(2 * math.pi * RULES.promise * floor), _NOISE)
         self._is_hasty = bool(settings.tol or settings.error) or state.chi > RULES.large
         if state.chi < min(RULES.quick.chi, settings.chi):
@@ -218,19 +217,18 @@ class Check:
         if first and second and first.energy + second.energy < self._doubtful:
             yield first._replace(partner=second)
 
-    def instabilities(self) -> list[Valley]:
-        """Those that promise more than the error of the state, the most first."""
-        stable, unstable, found = list[Valley](), list[Valley](), list[Valley]()
+    def instabilities(self) -> Iterator[Valley]:
+        """Those that promise more than the error of the state."""
+        stable, unstable = list[Valley](), list[Valley]()
         for own in self._candidates():
             # A symmetry may relate it to another. That one's escape serves if k is the same too.
             k = own.excitation.k
             twins = [*stable, *(x for x in unstable if abs(x.excitation.k - k) < _OFFSET)]
             if any(math.isclose(own.energy, x.energy, rel_tol=1e-2) for x in twins):
                 continue
-            valley = self._refined(own, self._small, not found) if self._small else own
+            valley = self._refined(own, self._small, not unstable) if self._small else own
             if self._counts(valley):
-                found.append(valley)
                 unstable.append(own)
+                yield valley
             else:
                 stable.append(own)
-        return sorted(found, key=lambda x: -x.gain)

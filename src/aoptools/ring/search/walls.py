@@ -5,16 +5,17 @@ walls enter. They come in groups that repel, so a local excitation shows that fa
 """
 
 import cmath
+import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from aoptools.linalg.arrays import norm
+from aoptools.linalg.arrays import Array, norm
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.crystals import by_periods, partners, translates
-from aoptools.ring.search.probes import wall_strings
+from aoptools.ring.search.probes import densities_of, wall_strings
 from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import product_start
 from aoptools.ring.search.trials import site_densities
@@ -53,19 +54,12 @@ class _Translates(WallCheck):
             yield from self._scanned(Sector(shift=shift))
 
     def domains(self, found: Valley) -> list[tuple[UniformState, Excitation]]:
-        state, wall, shift, count = (
-            self.state,
-            found.excitation,
-            found.sector.shift,
-            len(self.state.lefts),
-        )
-        domains = []
+        state, wall, shift = self.state, found.excitation, found.sector.shift
+        count, domains = len(state.lefts), []
         for first in range(0, math.lcm(count, shift), shift):
             places = [divmod(first + i, count) for i in range(count)]
-            lefts, spectra = (
-                [state.lefts[i] for _, i in places],
-                [state.spectra[i] for _, i in places],
-            )
+            lefts = [state.lefts[i] for _, i in places]
+            spectra = [state.spectra[i] for _, i in places]
             tensors = [cmath.exp(1j * wall.k * cell) * wall.tensors[i] for cell, i in places]
             domains.append((UniformState(lefts, spectra), wall._replace(tensors=tensors)))
         return domains
@@ -97,29 +91,36 @@ class _Partners(WallCheck):
 
 
 def _partner_checks(
-    supercell: Supercell, state: UniformState, settings: Settings, floor: float
+    supercell: Supercell,
+    state: UniformState,
+    settings: Settings,
+    floor: float,
+    starts: Sequence[list[Array]],
 ) -> Iterator[WallCheck]:
     """A partner that lies a little higher confines the walls, so that only deep levels count."""
-    if any(wall_strings(supercell, state)):
-        return
-    for vectors in itertools.islice(partners(supercell, state, settings.seed), RULES.attempts):
-        target, cut = by_periods(supercell, state)
-        cell, own = target.hamiltonian, Start(cut.lefts, cut.centres)
-        brief = Settings(max(cut.chi, RULES.quick.chi), seed=settings.seed).briefly(log := Log())
-        other = converge(CANONICAL, cell, brief, product_start(target, vectors), log).iterate
-        gap = abs(other.value - MixedRing.of(cell, own, 1e-8).value) / target.N
-        pairs = zip(site_densities(cell, own), site_densities(cell, other.A), strict=True)
+    cell, densities = supercell.hamiltonian, densities_of(supercell, state)
+    value = MixedRing.of(cell, Start(state.lefts, state.centres), 1e-8).value
+    for vectors in starts:
+        brief = Settings(max(state.chi, RULES.quick.chi), seed=settings.seed).briefly(log := Log())
+        other = converge(CANONICAL, cell, brief, product_start(supercell, vectors), log).iterate
+        gap = abs(other.value - value) / supercell.N
+        pairs = zip(densities, site_densities(cell, other.A), strict=True)
         if gap < RULES.distinct and any(norm(x - y) > RULES.order for x, y in pairs):
             partner = UniformState.of(other.A.lefts, other.A.centres[0])
-            yield _Partners(target, cut, settings, floor + gap, partner)
+            yield _Partners(supercell, state, settings, floor + gap, partner)
 
 
 def wall_checks(
     supercell: Supercell, state: UniformState, settings: Settings, floor: float
 ) -> Iterator[WallCheck]:
     """Those of a broken symmetry are sectors of the state itself; long periods had their trials."""
-    if supercell.fixed or (count := translates(supercell, state)) > RULES.quick.sites:
+    densities = densities_of(supercell, state)
+    if supercell.fixed or (count := translates(supercell, state, densities)) > RULES.quick.sites:
         return
+    cut = functools.cache(functools.partial(by_periods, supercell, state))
     if count > 1:
-        yield _Translates(*by_periods(supercell, state), settings, floor, count)
-    yield from _partner_checks(supercell, state, settings, floor)
+        yield _Translates(*cut(), settings, floor, count)
+    if any(wall_strings(supercell, densities)):
+        return
+    if starts := [*itertools.islice(partners(supercell, densities, settings.seed), RULES.attempts)]:
+        yield from _partner_checks(*cut(), settings, floor, starts)

@@ -146,6 +146,12 @@ def embedded(tensor: Blocks, left: Space, right: Space) -> Blocks:
     return _embedded(tensor, left).resized(right)
 
 
+def leading_lefts(state: UniformState, chi: int) -> tuple[list[Space], list[Blocks]]:
+    """The bonds and tensors that a smaller chi keeps; all, if its charges would not join up."""
+    bonds = kept_bonds(state.spectra, state.lefts, chi, 0.0) or [A.legs[0] for A in state.lefts]
+    return bonds, list(map(embedded, state.lefts, bonds, following(bonds)))
+
+
 def leading_part(cell: Cell, state: UniformState, chi: int, tol: float) -> MixedRing | None:
     """`truncated` for a state without baths. Its bonds keep their basis."""
     bonds = kept_bonds(state.spectra, state.lefts, chi, 0.0)

@@ -131,12 +131,13 @@ class Log:
         self.steps: list[Step] = []
         self.observers = list(observers)
         self.frustrated = False
-        self.cells = Counter[tuple[int, ...]]()  # iterations, by the dimensions of the cell's sites
+        self.work = Counter[int]()  # in iterations, by the `size` of their cell
         self.subject: Any = None  # the supercell or cluster that the search is solving
         self._origin = time.process_time()
 
     def continue_from(self, steps: tuple[Step, ...]) -> None:
         self.steps = list(steps)
+        self.work[0] = len(steps)  # their cells are not on record
         self._origin -= steps[-1].cpu_time
 
     def record(self, iterate: Iterate) -> None:
@@ -177,7 +178,7 @@ def converge(
     mark, value, truncation, slow, stalled, frustrated = math.inf, -math.inf, math.nan, 0, 0, 0
     for iterate in method.iterates(cell, settings, start):
         log.record(iterate)
-        log.cells[cell.dimensions] += 1
+        log.work[cell.size] += 1
         residual = iterate.residual
         if not iterate.final or residual < mark / 2:
             mark, slow, stalled = residual if iterate.final else math.inf, 0, 0
