@@ -106,7 +106,7 @@ class Rules(NamedTuple):
     momenta: int = 48  # per site, at which a small copy of the state is scanned
     doubt: float = 3.0  # how far its levels may fall with chi, over its truncation residual
     brief: int = 25  # iterations that show where a start leads
-    budget: int = 1000  # iterations of a search that escapes may fill; a large cell's count more
+    budget: int = 800  # iterations of a search that escapes may fill; a large cell's count more
     check: int = 100  # iterations that cost about as much as a check of a doubtful state
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.finish import SUPERPOSED, Finish, better, finish
-from aoptools.ring.search.periods import Periods
+from aoptools.ring.search.periods import Periods, eased, has_u1_charge
 from aoptools.ring.search.probes import essence
 from aoptools.ring.search.seeding import seeded, walled
 from aoptools.ring.search.spirals import currentless, spiral_of, unwound
@@ -41,6 +40,7 @@ def finish_chain(
 ) -> Finish:
     if start and supercell.spiral and supercell.cell.dtype.kind == "c":
         supercell, start = unwound(supercell, settings, start, log)
+    settings = eased(settings, supercell)
     run = functools.partial(finish, supercell, supercell.cell, supercell.N)
     result = run(settings, start, log, explore)
     may_go_on = result.outcome.problem == SUPERPOSED and len(log.steps) < settings.max_iterations
@@ -205,7 +205,7 @@ class Stabiliser:
         first = "Leave conserve out" if supercell.conserve else first
         if supercell.fixed:
             return first
-        if conserved(supercell.model, NO_SYMMETRY, discrete=False).charges:
+        if has_u1_charge(supercell):
             return f"{first}; or choose the filling with `fixed`"
         return f"{first}; if that changes nothing, the order is incommensurate"
 
@@ -225,8 +225,7 @@ class Stabiliser:
                 if not (result.outcome.gave_up and attempt and self._allowance(result.subject) > 0):
                     break
                 # Nothing better is in sight, so this cell is worth the wait.
-                eased = periods.eased(self._settings, result.subject)
-                self._settings = replace(eased, patience=math.inf)
+                self._settings = replace(self._settings, patience=math.inf)
                 result = self._finish(result.subject, result.outcome.iterate.A)
         result = periods.with_doubt(result)
         if not doubts:

@@ -17,11 +17,22 @@ from aoptools.ring.solvers.iteration import Log, Settings
 from aoptools.ring.solvers.mixed import MixedRing
 
 
+def has_u1_charge(supercell: Supercell) -> bool:
+    return bool(conserved(supercell.model, NO_SYMMETRY, discrete=False).charges)
+
+
+def eased(settings: Settings, supercell: Supercell) -> Settings:
+    """An order of long period slides almost freely: its residual falls slowly, for no gain."""
+    is_long = supercell.free and 2 * supercell.terms.period < supercell.N
+    if not is_long or has_u1_charge(supercell):
+        return settings
+    return replace(settings, negligible=RULES.long.settled)
+
+
 class Periods:
     def __init__(self, trials: Trials, settings: Settings, log: Log, is_free: bool) -> None:
         self._trials, self._settings, self._log, self._is_free = trials, settings, log, is_free
         self._has_run = False
-        self._long: Supercell | None = None  # that the trials chose
         self.doubt = 0.0  # of the value per site: the trials tell periods apart no better
 
     def _is_in_doubt(self, result: Finish) -> bool:
@@ -33,7 +44,7 @@ class Periods:
     def best(self, result: Finish, is_unstable: bool) -> Finish:
         if self._has_run or not (is_unstable or self._is_in_doubt(result)):
             return result
-        if conserved(result.subject.model, NO_SYMMETRY, discrete=False).charges:
+        if has_u1_charge(result.subject):
             return result
         self._has_run, settings, log = True, self._settings, self._log
         x: Supercell = result.subject
@@ -54,14 +65,10 @@ class Periods:
         if not self._is_free or x.conserve or len(log.steps) >= settings.max_iterations:
             problem = f"The state is locked to its cell: N = {best.length} has a lower energy."
             return result if is_as_good else result.flagged(problem)
-        self._long = y = best.subject
-        eased = self.eased(settings, y)
-        return better(result, finish(y, y.cell, y.N, eased, best.iterate.A, log, explore=False))
-
-    def eased(self, settings: Settings, supercell: Supercell) -> Settings:
-        """An order of long period slides almost freely: its residual falls slowly, for no gain."""
-        is_eased = self._long and supercell.N % self._long.N == 0 and not settings.tol
-        return replace(settings, enough=RULES.long.settled) if is_eased else settings
+        y = best.subject
+        if not settings.tol:  # its trial shows that it slides, so it need not prove slow
+            settings = replace(settings, enough=RULES.long.settled)
+        return better(result, finish(y, y.cell, y.N, settings, best.iterate.A, log, explore=False))
 
     def with_doubt(self, result: Finish) -> Finish:
         """Its error counts the doubt about the period."""

@@ -81,6 +81,7 @@ class Settings:
     # In canonical gauge, as fractions of the truncation residual:
     ready: float | None = None  # chi grows once the residual is below this; see `Rules`
     enough: float = 0.0  # the run may end here, whatever `tol` is
+    negligible: float = RULES.negligible  # without a `tol`, a residual that falls slowly ends here
     patience: float = math.inf  # frustrated iterations, before the run has filled its bonds
     compare: bool = True  # the phase of a network with its rivals
     error: float | None = None  # of the energy, relative: chi grows no further than this needs
@@ -190,7 +191,7 @@ def converge(
         slow, stalled = slow + 1, stalled + 1
         enough = settings.enough
         if settings.tol is None and slow > RULES.slow:
-            enough = max(enough, RULES.settled_share if slow > RULES.stalled else RULES.negligible)
+            enough = max(enough, settings.negligible, RULES.settled_share * (slow > RULES.stalled))
         if settings.error and settings.tol is None:
             enough = max(enough, RULES.measurable * (1 if iterate.error <= settings.error else 0.2))
         if iterate.final and (residual <= tol or residual < enough * truncation):
