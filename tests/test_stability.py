@@ -11,8 +11,10 @@ import solvable
 from conftest import assert_right
 
 import aoptools as aop
+from aoptools import api
 from aoptools.ring.rules import RULES
 from aoptools.ring.search import contest, escape
+from aoptools.ring.solvers.iteration import Log, Step
 
 
 def filling(state):
@@ -87,6 +89,15 @@ def test_a_failed_escape_is_flagged(monkeypatch):
     monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
     with pytest.warns(aop.ConvergenceWarning, match=r"excitation of energy -0\.\d.*Raise chi"):
         assert not aop.ground_state(solvable.drawn(338)[1].model, 16).converged
+
+
+def test_a_resumed_search_gets_no_new_budget(monkeypatch):
+    monkeypatch.setattr(contest, "loop_length", lambda base: None)
+    log = Log()
+    log.continue_from((Step(1, 1, 1.0, 0.0),) * RULES.budget)
+    monkeypatch.setattr(api, "Log", lambda *observers: log)
+    with pytest.warns(aop.ConvergenceWarning, match="not the ground state.*or max_iterations"):
+        aop.ground_state(solvable.drawn(338)[1].model, 16)
 
 
 @pytest.mark.parametrize("case", [(6.263, 2.932, 0.877), (-4, -2.75, 0)], ids=["magnon", "pair"])
