@@ -110,6 +110,7 @@ class Rules(NamedTuple):
     check: int = 100  # iterations that cost about as much as a check of a doubtful state
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
+    confining: float = 2e-2  # a partner that lies higher binds walls into one local excitation
     wall_shares: tuple[float, ...] = (1, 0.2, 5)  # of their density: a start often freezes again
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral

@@ -1,7 +1,6 @@
 """The other ground states of an ordered one: its translates, and partners that mean field finds."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,21 +64,24 @@ def by_periods(supercell: Supercell, state: UniformState) -> tuple[Supercell, Un
     return target, UniformState.of(tensors)
 
 
-def partners(supercell: Supercell, densities: Sequence[Array], seed: int) -> Iterator[list[Array]]:
-    """Product states that lead to its equals, where no shift or known symmetry of H does."""
+def partners(supercell: Supercell, densities: Sequence[Array], seed: int) -> list[list[Array]]:
+    """Product states that lead to its equals; none if shifts of H make all of those."""
     if min(np.linalg.eigvalsh(x)[-1] for x in densities) < 1 - RULES.order:
-        return
+        return []
     plain = _without_charges(supercell)
     turns = (dagger(plain.frame(i)) @ supercell.frame(i) for i in range(plain.N))
-    known = [[u @ x @ dagger(u) for u, x in zip(turns, densities, strict=True)]]
-    rng = np.random.default_rng(seed)
+    own = [u @ x @ dagger(u) for u, x in zip(turns, densities, strict=True)]
 
-    def overlaps(vectors: Sequence[Array]) -> Iterator[float]:
-        """With each translate of the states that are known, on the site where they differ most."""
-        for x, shift in itertools.product(known, range(0, supercell.N, supercell.terms.period)):
-            yield min(np.vdot(v, x[i - shift] @ v).real for i, v in enumerate(vectors))
+    def is_like(vectors: Sequence[Array], state: Sequence[Array], shift: int = 0) -> bool:
+        overlaps = (np.vdot(v, state[i - shift] @ v).real for i, v in enumerate(vectors))
+        return bool(min(overlaps) > RULES.order)
 
+    known, unrelated, shifted = [own], list[list[Array]](), list[list[Array]]()
+    rng, shifts = np.random.default_rng(seed), range(0, plain.N, plain.terms.period)
     for vectors in degenerate_states(plain.row, plain.terms.span, plain.N, rng):
-        if max(overlaps(vectors)) < RULES.order:
+        if not any(is_like(vectors, x) for x in known):
             known.append([np.outer(v, v.conj()) for v in vectors])
-            yield vectors
+            (shifted if any(is_like(vectors, own, x) for x in shifts) else unrelated).append(
+                vectors
+            )
+    return (unrelated and unrelated + shifted)[: RULES.quick.sites - 1]

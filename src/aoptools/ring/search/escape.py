@@ -110,7 +110,14 @@ class Stabiliser:
     def _finish(self, supercell: Supercell, start: Start) -> Finish:
         last = len(self._log.steps) + self._allowance(supercell)
         settings = replace(self._settings, max_iterations=last)
-        return finish_chain(supercell, settings, start, self._log, explore=False)
+        result = finish_chain(supercell, settings, start, self._log, explore=False)
+        if not (result.is_misfit and last <= len(self._log.steps) < self._settings.max_iterations):
+            return result
+        share = RULES.budget / DEFAULT_MAX_ITERATIONS
+        return result.flagged(
+            "The first state was not the ground state, and the search for a better one has used "
+            f"up its {share:.0%} of max_iterations. Try three times as many."
+        )
 
     def _check(self, result: Finish) -> Check:
         return Check(result.subject, essence(result), self._settings, self._periods.doubt)

@@ -87,10 +87,10 @@ def _vectors(ring: Array, row: Sequence[Link]) -> list[Array]:
 def degenerate_states(
     row: Sequence[Link], span: int, period: int, rng: np.random.Generator
 ) -> list[list[Array]]:
-    """The best states of one period, with repetitions."""
+    """The best states of one period and their near equals, with repetitions."""
     lengths = np.full(8 * RULES.starts, period)
     states, values, *_ = _from_random(row, _padded(row), span, lengths, rng)
-    rings = states.reshape(len(lengths), period, -1)[values > values.max() - RULES.distinct]
+    rings = states.reshape(len(lengths), period, -1)[values > values.max() - RULES.confining]
     return [_vectors(ring, row) for ring in rings]
 
 

@@ -75,10 +75,12 @@ def walled(
     walls: Sequence[tuple[UniformState, Excitation]], density: float, target: Supercell, chi: int
 ) -> Start:
     """Each bond holds all the states. The wall beside one leads to it from the next."""
-    count, (first, wall) = len(walls), walls[0]
+    count, first = len(walls), walls[0][0]
     times = len(target.sizes) // len(first.lefts)
     bonds, cells = zip(*(_cut(state, -(-chi // count)) for state, _ in walls), strict=True)
-    phase, is_standing = _phase(wall.k * times, _are_real(target, *(x[0] for x in cells)))
+    is_real = _are_real(target, *(x[0] for x in cells))
+    phases, standing = zip(*(_phase(B.k * times, is_real) for _, B in walls), strict=True)
+    is_standing = all(standing)
     waves = [
         _repeated(_wave(B.tensors, lefts, state, own), B.k, times, is_standing)
         for (state, B), lefts, own in zip(walls, following(bonds), bonds, strict=True)
@@ -87,7 +89,7 @@ def walled(
     def block(row: int, column: int, i: int) -> Array:
         left, right = (cells[x][i % len(first.lefts)] for x in (row, column))
         if row == column:
-            return right * (1 if i else phase**-row)
+            return right / (1 if i else math.prod(phases[:row]))
         if row == (column + 1) % count:
             return math.sqrt(density) * waves[column][i]
         return np.zeros((len(left), *right.shape[1:]))

@@ -6,7 +6,7 @@ followed to the state itself.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,14 +47,18 @@ class Valley(NamedTuple):
     partner: "Valley | None" = None  # it takes away the fixed charge, or is the next wall
 
     @property
+    def parts(self) -> list["Valley"]:
+        return [self, *(self.partner.parts if self.partner else ())]
+
+    @property
     def energy(self) -> float:
-        return self.excitation.energy + (self.partner.energy if self.partner else 0)
+        return sum(x.excitation.energy for x in self.parts)
 
     @property
     def density(self) -> float:
         """Of its negative levels, per cell."""
         depth = max(0, -self.energy - _NOISE)
-        curvature = self.curvature + (self.partner.curvature if self.partner else 0)
+        curvature = sum(x.curvature for x in self.parts)
         return min(1, math.sqrt(depth / max(curvature, _NOISE)) / math.pi)
 
     @property
@@ -207,15 +211,19 @@ class Check:
         for sector in free_sectors(self.supercell, self.state):
             yield from self._scanned(sector)
         for both in fixed_sectors(self.supercell):
-            yield from self._paired(both)
+            yield from filter(None, [self._joined([*map(self._deepest, both)])])
 
-    def _paired(self, sectors: tuple[Sector, Sector]) -> Iterator[Valley]:
-        first, second = (
-            min(self._scanned(x, is_paired=True), key=lambda x: x.energy, default=None)
-            for x in sectors
-        )
-        if first and second and first.energy + second.energy < self._doubtful:
-            yield first._replace(partner=second)
+    def _deepest(self, sector: Sector) -> Valley | None:
+        return min(self._scanned(sector, is_paired=True), key=lambda x: x.energy, default=None)
+
+    def _joined(self, parts: Sequence[Valley | None]) -> Valley | None:
+        """Each as the partner of the one before, if together they are in doubt."""
+        whole = None
+        for part in reversed(parts):
+            if not part:
+                return None
+            whole = part._replace(partner=whole)
+        return whole if whole and whole.energy < self._doubtful else None
 
     def instabilities(self) -> Iterator[Valley]:
         """Those that promise more than the error of the state."""

@@ -11,17 +11,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from aoptools.linalg.arrays import Array, norm
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.crystals import by_periods, partners, translates
+from aoptools.ring.search.periods import has_u1_charge
 from aoptools.ring.search.probes import densities_of, wall_strings
 from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import product_start
 from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
-from aoptools.ring.solvers.mixed import MixedRing
+from aoptools.ring.solvers.mixed import MixedRing, following
 from aoptools.ring.solvers.tangent import Excitation, Sector, Tangent
 from aoptools.ring.solvers.uniform import UniformState
 
@@ -66,61 +69,79 @@ class _Translates(WallCheck):
 
 
 class _Partners(WallCheck):
+    """Walls of one kind may lead through several states before they return to the first."""
+
     def __init__(
         self,
         supercell: Supercell,
         state: UniformState,
         settings: Settings,
         floor: float,
-        other: UniformState,
+        others: Sequence[tuple[UniformState, float]],
     ) -> None:
+        """Each of the `others` comes with the value of a cell by which it falls short."""
         super().__init__(supercell, state, settings, floor)
-        self._other = Check(supercell, other, settings, floor)
+        self._states = [self, *(Check(supercell, x, settings, floor) for x, _ in others)]
+        self._gaps = [0, *(gap for _, gap in others)]
 
     def _tangent(self, ring: MixedRing, sector: Sector, tol: float) -> Tangent:
-        other = (ring is self._small and self._other._small) or self._other._whole
-        left, right = (ring, other) if sector.is_return else (other, ring)
+        def ring_of(check: Check) -> MixedRing:
+            return ring if check is self else (ring is self._small and check._small) or check._whole
+
+        left, right = (ring_of(self._states[i]) for i in sector.states)
         return Tangent(right, sector, tol, left)
 
     def _candidates(self) -> Iterator[Valley]:
-        return self._paired((Sector(), Sector(is_return=True)))
+        others = range(1, len(self._states))
+        cycles = ([0, *x] for length in others for x in itertools.permutations(others, length))
+        walls = ([Sector(states=x) for x in zip(following(x), x, strict=True)] for x in cycles)
+        deepest = functools.cache(self._deepest)
+        found = filter(None, (self._joined([*map(deepest, x)]) for x in walls))
+        yield from sorted(found, key=lambda x: x.energy / len(x.parts))[: RULES.attempts]
+
+    def _counts(self, valley: Valley) -> bool:
+        """The gain must pay for the domains that lie higher."""
+        cost = sum(self._gaps[x.sector.states[1]] for x in valley.parts)
+        return valley.gain > cost and super()._counts(valley)
 
     def domains(self, found: Valley) -> list[tuple[UniformState, Excitation]]:
-        assert found.partner
-        return [(self.state, found.excitation), (self._other.state, found.partner.excitation)]
+        return [(self._states[x.sector.states[1]].state, x.excitation) for x in found.parts]
 
 
-def _partner_checks(
-    supercell: Supercell,
-    state: UniformState,
-    settings: Settings,
-    floor: float,
-    starts: Sequence[list[Array]],
-) -> Iterator[WallCheck]:
-    """A partner that lies a little higher confines the walls, so that only deep levels count."""
-    cell, densities = supercell.hamiltonian, densities_of(supercell, state)
+def _equals(
+    supercell: Supercell, state: UniformState, starts: Sequence[list[Array]], seed: int
+) -> Iterator[tuple[UniformState, float]]:
+    """The other states to which these starts lead, and how far their values lie from its own."""
+    cell, known = supercell.hamiltonian, [densities_of(supercell, state)]
     value = MixedRing.of(cell, Start(state.lefts, state.centres), 1e-8).value
     for vectors in starts:
-        brief = Settings(max(state.chi, RULES.quick.chi), seed=settings.seed).briefly(log := Log())
+        brief = Settings(max(state.chi, RULES.quick.chi), seed=seed).briefly(log := Log())
         other = converge(CANONICAL, cell, brief, product_start(supercell, vectors), log).iterate
-        gap = abs(other.value - value) / supercell.N
-        pairs = zip(densities, site_densities(cell, other.A), strict=True)
-        if gap < RULES.distinct and any(norm(x - y) > RULES.order for x, y in pairs):
-            partner = UniformState.of(other.A.lefts, other.A.centres[0])
-            yield _Partners(supercell, state, settings, floor + gap, partner)
+        gap, densities = abs(other.value - value), site_densities(cell, other.A)
+        distances = (max(map(norm, map(np.subtract, densities, x))) for x in known)
+        if gap < RULES.confining * supercell.N and min(distances) > RULES.order:
+            known.append(densities)
+            yield UniformState.of(other.A.lefts, other.A.centres[0]), gap
 
 
 def wall_checks(
     supercell: Supercell, state: UniformState, settings: Settings, floor: float
 ) -> Iterator[WallCheck]:
-    """Those of a broken symmetry are sectors of the state itself; long periods had their trials."""
-    densities = densities_of(supercell, state)
-    if supercell.fixed or (count := translates(supercell, state, densities)) > RULES.quick.sites:
+    """Those of a broken symmetry are sectors of the state itself.
+
+    A long period has had its trials if H has no U(1) charge. One that needs all of chi is
+    a gapless state in a long cell, and no crystal.
+    """
+    if supercell.fixed:
+        return
+    count = translates(supercell, state, densities := densities_of(supercell, state))
+    if count > RULES.quick.sites and not (state.chi < settings.chi and has_u1_charge(supercell)):
         return
     cut = functools.cache(functools.partial(by_periods, supercell, state))
     if count > 1:
         yield _Translates(*cut(), settings, floor, count)
     if any(wall_strings(supercell, densities)):
         return
-    if starts := [*itertools.islice(partners(supercell, densities, settings.seed), RULES.attempts)]:
-        yield from _partner_checks(*cut(), settings, floor, starts)
+    starts = partners(supercell, densities, settings.seed)
+    if starts and (others := list(_equals(*cut(), starts, settings.seed))):
+        yield _Partners(*cut(), settings, floor, others)

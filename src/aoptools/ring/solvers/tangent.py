@@ -30,7 +30,7 @@ class Sector(NamedTuple):
     charge: int = 0  # that the excitation adds, packed
     string: Sequence[Sequence[Array]] = ()  # for each tensor to its left, a matrix on each site
     shift: int = 0  # the tensors by which the state to its left is ahead, in a cell of like periods
-    is_return: bool = False  # the second of the two walls between unrelated states
+    states: tuple[int, int] = (0, 0)  # on its left and right, where a caller has several
 
 
 class Excitation(NamedTuple):
@@ -114,7 +114,7 @@ class Tangent:
     def __init__(
         self, ring: MixedRing, sector: Sector, tol: float, left: MixedRing | None = None
     ) -> None:
-        """`left` is another state of that energy. Then only a pair of walls has a true energy."""
+        """`left` is another state of that energy. Then only a cycle of walls has a true energy."""
         assert isinstance(ring.cell, HamiltonianCell)
         self.ring, self.cell, self._tol, left = ring, ring.cell, tol, left or ring
         self.lefts, self.L = left.lefts, left.L
