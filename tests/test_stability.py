@@ -216,6 +216,49 @@ def test_walls_melt_a_crystal(period):
     assert_right(aop.ground_state(chain, 16), solutions.xxz_energy(delta, h))
 
 
+def hard_rods(length, mu, period=1):
+    """Bosons that keep `length` sites empty between them, and their exact energy."""
+
+    def terms(first):
+        near = [*range(first, first + length), *range(first + length + 2, first + 2 * length + 2)]
+        free, i = "*".join(f"(1 - n[{x}])" for x in near), first + length
+        others = " + ".join(f"n[{first + x + 1}]" for x in range(length))
+        hop = f"bdag[{i}]*b[{i + 1}] + bdag[{i + 1}]*b[{i}]"
+        return f"-{free}*({hop}) - {mu}*n[{first}] + 30*n[{first}]*({others})"
+
+    n = np.linspace(0, 1 / (length + 1), 100_001)
+    room = 1 - length * n
+    energy = min(-2 / np.pi * room * np.sin(np.pi * n / room) - mu * n)
+    return aop.Chain(" + ".join(map(terms, range(period))), "boson-1", period=period), energy
+
+
+@pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("length", "mu", "period"), [(2, 5.7, 3), (2, 6.1, 3), (3, 7.6, 2), (4, 9.5, 1)]
+)
+def test_walls_of_one_kind_melt_a_longer_crystal(length, mu, period, monkeypatch):
+    monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
+    state = aop.ground_state(hard_rods(length, mu, period)[0], 8, N=length + 1)
+    assert state.converged == (mu > 2 * (length + 1))
+
+
+def test_an_escape_leads_through_three_states():
+    chain, energy = hard_rods(2, 5.1, 3)
+    assert aop.ground_state(chain, 9, tol=1e-4).energy == pytest.approx(energy, abs=1e-3)
+
+
+def test_a_weak_staggered_field_does_not_hide_the_melting():
+    """The ground state without that field gives an upper bound."""
+    bonds = "S[0]@S[1] + S[1]@S[2] + 2.3*(Sz[0]*Sz[1] + Sz[1]*Sz[2])"
+    chain = aop.Chain(f"{bonds} - 1.5805*Sz[0] - 1.5795*Sz[1]", period=2)
+    assert aop.ground_state(chain, 16).energy < solutions.xxz_energy(3.3, 1.58) + 5e-5
+
+
+def test_a_stiff_penalty_does_not_hide_the_error():
+    chain, energy = hard_rods(4, 8.3)
+    assert_right(aop.ground_state(chain, 32), energy)
+
+
 @pytest.mark.parametrize(("h", "is_stable"), [(0.1, True), (0.2, True), (0.26, False)])
 def test_dimers_melt_above_their_spin_gap(h, is_stable):
     """The gap of the Majumdar-Ghosh chain is 0.234."""

@@ -49,6 +49,7 @@ class Rules(NamedTuple):
     least_loss: float = 0.15  # of energy, over the variance: no local excitation costs more
     gapless_loss: float = 1.0  # the same for soft modes, which stiff ones hide at a smaller chi
     exponents: tuple[float, float] = (2.0, 6.0)  # between which the error falls with chi
+    ising: float = 4.1  # the exponent for c = 1/2: no gapless chain gains faster from chi
     softening: float = 0.3  # a loss that has grown keeps growing with chi, as gaps close
     apart: float = 0.7  # the ratio of two chi, or variances, from which their energies tell a slope
     lever: float = 8.0  # the fall of the variance over which unsettled modes hardly bend that slope

@@ -74,6 +74,8 @@ class Accuracy:
             self._exponent = math.log(before.gauge / now.gauge, now.chi / before.chi)
         elif now.gauge > _EXACT:  # chi has not begun to pay
             loss = max(loss, now.gauge, now.value - before.value)
+        if is_gapless:  # this holds also where stiff modes keep the smaller chi from settling
+            loss = max(loss, (now.value - before.value) * (before.chi / now.chi) ** RULES.ising)
         self._chi, self.loss = now.chi, loss  # of the cell's value
         energy = max(abs(now.value + cell.constant), _SMALLEST_ENERGY * len(cell.dimensions))
         self.floor, self.drift = loss / energy + _ROUNDING, drift / energy
