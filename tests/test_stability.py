@@ -247,11 +247,17 @@ def test_an_escape_leads_through_three_states():
     assert aop.ground_state(chain, 9, tol=1e-4).energy == pytest.approx(energy, abs=1e-3)
 
 
-def test_a_weak_staggered_field_does_not_hide_the_melting():
+@pytest.mark.parametrize(("h", "stagger", "gain"), [(1.58, 5e-4, -5e-5), (1.65, 5e-3, 2e-4)])
+def test_a_weak_staggered_field_does_not_hide_the_melting(h, stagger, gain):
     """The ground state without that field gives an upper bound."""
     bonds = "S[0]@S[1] + S[1]@S[2] + 2.3*(Sz[0]*Sz[1] + Sz[1]*Sz[2])"
-    chain = aop.Chain(f"{bonds} - 1.5805*Sz[0] - 1.5795*Sz[1]", period=2)
-    assert aop.ground_state(chain, 16).energy < solutions.xxz_energy(3.3, 1.58) + 5e-5
+    chain = aop.Chain(f"{bonds} - {h + stagger}*Sz[0] - {h - stagger}*Sz[1]", period=2)
+    assert aop.ground_state(chain, 16).energy < solutions.xxz_energy(3.3, h) - gain
+
+
+def test_a_higher_partner_raises_no_false_alarm():
+    chain = aop.Chain("-0.984*Z[0]*Z[1] + 0.85*Z[0]*Z[2] - 0.7*Z[0] - 0.011*X[0]")
+    assert aop.ground_state(chain, 16).converged
 
 
 def test_a_stiff_penalty_does_not_hide_the_error():

@@ -112,6 +112,7 @@ class Rules(NamedTuple):
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
     confining: float = 2e-2  # a partner that lies higher binds walls into one local excitation
+    shrunk: float = 0.75  # the length of its domains, over what a free gas of walls gives them
     wall_shares: tuple[float, ...] = (1, 0.2, 5)  # of their density: a start often freezes again
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral

@@ -110,8 +110,7 @@ class _Rival:
 
     def grown(self, chi: int, seed: int) -> _Phase | None:
         outcome = self._outcome(self.supercell.cell, chi, seed)
-        is_at_rest = outcome.iterate.residual < outcome.truncation or not outcome.problem
-        return _Phase(self.supercell, outcome.iterate) if is_at_rest else None
+        return _Phase(self.supercell, outcome.iterate) if outcome.is_at_rest else None
 
     def stays_apart(self, grown: _Phase, own: _Phase) -> bool:
         return grown.differs(own)

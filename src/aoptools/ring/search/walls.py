@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
+from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.crystals import by_periods, partners, translates
@@ -23,7 +24,7 @@ from aoptools.ring.search.stability import Check, Valley
 from aoptools.ring.search.starts import product_start
 from aoptools.ring.search.trials import site_densities
 from aoptools.ring.solvers.canonical import CANONICAL
-from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
+from aoptools.ring.solvers.iteration import Iterate, Log, Settings, Start, converge
 from aoptools.ring.solvers.mixed import MixedRing, following
 from aoptools.ring.solvers.tangent import Excitation, Sector, Tangent
 from aoptools.ring.solvers.uniform import UniformState
@@ -102,10 +103,19 @@ class _Partners(WallCheck):
     def _counts(self, valley: Valley) -> bool:
         """The gain must pay for the domains that lie higher."""
         cost = sum(self._gaps[x.sector.states[1]] for x in valley.parts)
-        return valley.gain > cost and super()._counts(valley)
+        return valley.gain > RULES.shrunk * cost and super()._counts(valley)
 
     def domains(self, found: Valley) -> list[tuple[UniformState, Excitation]]:
         return [(self._states[x.sector.states[1]].state, x.excitation) for x in found.parts]
+
+
+def _at_rest(cell: Cell, start: Start, chi: int, seed: int) -> Iterate | None:
+    """A higher state decays where the bonds have room for bubbles of the lower one."""
+    for size in dict.fromkeys(max(chi // n, RULES.quick.chi) for n in (1, 2, 4)):
+        brief = Settings(size, seed=seed).briefly(log := Log())
+        if (outcome := converge(CANONICAL, cell, brief, start, log)).is_at_rest:
+            return outcome.iterate
+    return None
 
 
 def _equals(
@@ -115,8 +125,8 @@ def _equals(
     cell, known = supercell.hamiltonian, [densities_of(supercell, state)]
     value = MixedRing.of(cell, Start(state.lefts, state.centres), 1e-8).value
     for vectors in starts:
-        brief = Settings(max(state.chi, RULES.quick.chi), seed=seed).briefly(log := Log())
-        other = converge(CANONICAL, cell, brief, product_start(supercell, vectors), log).iterate
+        if not (other := _at_rest(cell, product_start(supercell, vectors), state.chi, seed)):
+            continue
         gap, densities = abs(other.value - value), site_densities(cell, other.A)
         distances = (max(map(norm, map(np.subtract, densities, x))) for x in known)
         if gap < RULES.confining * supercell.N and min(distances) > RULES.order:

@@ -158,6 +158,11 @@ class Outcome(NamedTuple):
     needs_more: bool = False  # the problem is only that `error` takes a larger chi
     gave_up: bool = False  # see `Settings.patience`
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether a brief run has reached the floor of a valley."""
+        return self.iterate.residual < self.truncation or not self.problem
+
 
 def _short_of(settings: Settings, iterate: Iterate) -> str:
     mend = f"Raise chi to about {iterate.wanted}" if iterate.chi > settings.chi / 2 else "Lower tol"
