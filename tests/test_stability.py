@@ -13,7 +13,7 @@ from conftest import assert_right
 import aoptools as aop
 from aoptools import api
 from aoptools.ring.rules import RULES
-from aoptools.ring.search import contest, escape
+from aoptools.ring.search import contest, escape, walls
 from aoptools.ring.solvers.iteration import Log, Step
 
 
@@ -258,6 +258,17 @@ def test_a_weak_staggered_field_does_not_hide_the_melting(h, stagger, gain):
 def test_a_higher_partner_raises_no_false_alarm():
     chain = aop.Chain("-0.984*Z[0]*Z[1] + 0.85*Z[0]*Z[2] - 0.7*Z[0] - 0.011*X[0]")
     assert aop.ground_state(chain, 16).converged
+
+
+@pytest.mark.parametrize(
+    ("name", "chi", "tol"), [("heisenberg", 20, 1e-2), ("transverse-ising", 10, 1e-4)]
+)
+def test_the_order_that_a_small_chi_feigns_is_no_crystal(name, chi, tol, monkeypatch):
+    """To follow its walls would take many times as long as the run."""
+    checked = []
+    monkeypatch.setattr(walls._Translates, "instabilities", lambda x: checked.append(x) or ())
+    assert aop.ground_state(aop.Chain.named(name), chi, tol=tol).converged
+    assert not checked
 
 
 def test_a_stiff_penalty_does_not_hide_the_error():

@@ -111,6 +111,7 @@ class Rules(NamedTuple):
     check: int = 100  # iterations that cost about as much as a check of a doubtful state
     angles: int = 16  # about each charge, at which product states seek a spiral's pitch
     promise_kept: float = 0.7  # the share of the foreseen gain that ends the search for an escape
+    crystal: float = 0.4  # a small chi or a loose tol gives a gapless chain orders up to this
     confining: float = 2e-2  # a partner that lies higher binds walls into one local excitation
     shrunk: float = 0.75  # the length of its domains, over what a free gas of walls gives them
     wall_shares: tuple[float, ...] = (1, 0.2, 5)  # of their density: a start often freezes again

@@ -34,9 +34,15 @@ def translates(supercell: Supercell, state: UniformState, densities: Sequence[Ar
 
     def repeats(sites: int) -> bool:
         changes = [norm(x - densities[i - sites]) for i, x in enumerate(densities)]
-        return bool(max(*changes, *abs(energies - np.roll(energies, sites))) < RULES.order)
+        return bool(max(*changes, *abs(energies - np.roll(energies, sites))) < RULES.crystal)
 
     return next(n for n in range(period, N + 1, period) if N % n == 0 and repeats(n)) // period
+
+
+def is_shift(string: Sequence[Array], densities: Sequence[Array], sites: int) -> bool:
+    """Whether a symmetry does to a state what a shift does."""
+    turned = (u @ x @ dagger(u) for u, x in zip(string, densities, strict=True))
+    return all(norm(x - densities[i - sites]) < RULES.order for i, x in enumerate(turned))
 
 
 def _site_tensors(A: Array, centre: Array, dimensions: Sequence[int]) -> list[Array]:

@@ -43,6 +43,8 @@ def densities_of(supercell: Supercell, state: UniformState) -> list[Array]:
 
 def wall_strings(supercell: Supercell, densities: Sequence[Array]) -> Iterator[list[Array]]:
     """Those of the discrete symmetries that the state breaks."""
+    if all(2 * norm(x - np.eye(len(x)) / len(x)) < RULES.order for x in densities):
+        return  # no turn changes them enough
     model, kept = supercell.model, supercell.spiral or supercell
     for axis, charge in discrete_symmetries(model):
         if kept.symmetry.charges and axis != kept.symmetry.axis:

@@ -17,7 +17,7 @@ from aoptools.linalg.arrays import Array, norm
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
-from aoptools.ring.search.crystals import by_periods, partners, translates
+from aoptools.ring.search.crystals import by_periods, is_shift, partners, translates
 from aoptools.ring.search.periods import has_u1_charge
 from aoptools.ring.search.probes import densities_of, wall_strings
 from aoptools.ring.search.stability import Check, Valley
@@ -148,9 +148,10 @@ def wall_checks(
     if count > RULES.quick.sites and not (state.chi < settings.chi and has_u1_charge(supercell)):
         return
     cut = functools.cache(functools.partial(by_periods, supercell, state))
-    if count > 1:
+    strings = list(wall_strings(supercell, densities))
+    if count > 1 + any(is_shift(x, densities, supercell.terms.period) for x in strings):
         yield _Translates(*cut(), settings, floor, count)
-    if any(wall_strings(supercell, densities)):
+    if strings:
         return
     starts = partners(supercell, densities, settings.seed)
     if starts and (others := list(_equals(*cut(), starts, settings.seed))):
