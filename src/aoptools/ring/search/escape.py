@@ -115,8 +115,8 @@ class Stabiliser:
             return result
         share = RULES.budget / DEFAULT_MAX_ITERATIONS
         return result.flagged(
-            "The first state was not the ground state, and the search for a better one has used "
-            f"up its {share:.0%} of max_iterations. Try three times as many."
+            f"The search for a better state has used up its {share:.0%} of max_iterations. "
+            "Try three times as many."
         )
 
     def _check(self, result: Finish) -> Check:
