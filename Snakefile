@@ -7,11 +7,10 @@ SOURCE = Path(workflow.basedir) / "src"
 if SOURCE.is_dir():  # a checkout runs its own code, installed or not
     sys.path.insert(0, str(SOURCE))
 
-from aoptools.pipeline import lifecycle
-from aoptools.pipeline.plan import make_plan
+from aoptools.pipeline.run import make_run
 from aoptools.study import layout
 
-plan = make_plan(workflow)
+this = make_run(workflow)
 
 
 report: "workflow/report/workflow.rst"
@@ -24,8 +23,7 @@ localrules:
 rule all:
     input:
         layout.REPORT,
-        plan.report_inputs(),
-        [layout.point(name) for name in plan.points],
+        lambda wildcards: this.plan.results(),
 
 
 include: "workflow/rules/solve.smk"
@@ -33,13 +31,12 @@ include: "workflow/rules/present.smk"
 
 
 onstart:
-    lifecycle.begin(workflow.execution_settings.retries)
-    plan.forget_other_plans()
+    this.begin()
 
 
 onsuccess:
-    lifecycle.conclude()
+    this.conclude(log, is_whole=True)
 
 
 onerror:
-    lifecycle.conclude()
+    this.conclude(log, is_whole=False)

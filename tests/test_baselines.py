@@ -11,7 +11,8 @@ from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
 from aoptools.ring.cells.cluster import Cluster
 from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.solve import solve_chain, solve_network
+from aoptools.ring.chains import solve_chain
+from aoptools.ring.networks import solve_network
 from aoptools.ring.solvers.iteration import Log, Settings
 
 T = 2.9

@@ -2,6 +2,7 @@
 keep-going: true
 show-failed-logs: true
 scheduler: greedy # follows the priorities, so long points start first
+rerun-triggers: [mtime] # results/plan/ tells what has changed
 
 # With these two, the same command finishes a run after `kill -9`. Both are safe here: every
 # file is written whole or not at all, and the workflow holds a lock that dies with it.

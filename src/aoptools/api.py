@@ -17,13 +17,8 @@ from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
 from aoptools.ring.cells.cluster import Cluster
 from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.solve import (
-    chi_limit,
-    restart_size,
-    restart_supercell,
-    solve_chain,
-    solve_network,
-)
+from aoptools.ring.chains import chi_limit, restart_supercell, solve_chain
+from aoptools.ring.networks import restart_size, solve_network
 from aoptools.ring.solvers.als import ALS
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step

@@ -1,7 +1,6 @@
 """The `aoptools` command."""
 
 import argparse
-import itertools
 import json
 import math
 import sys
@@ -37,6 +36,7 @@ _RUN_EXAMPLES = """examples:
   aoptools run                          reproduce the paper
   aoptools run xxz.yaml                 run the studies of this file
   aoptools run xxz.yaml --dry-run       list what would run
+  aoptools run xxz.yaml --verbose       print Snakemake's full log
   aoptools run xxz.yaml --profile profiles/slurm"""
 
 
@@ -222,15 +222,7 @@ def _list_models() -> None:
 
 def _dispatch(words: list[str]) -> int:
     if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
-        has_study = len(words) > 1 and not words[1].startswith(("-", "results/"))
-        for before, word in itertools.pairwise(words[1 + has_study :]):
-            if (
-                word.endswith((".yaml", ".yml"))
-                and not before.startswith("--configfile")
-                and not before.endswith((".yaml", ".yml"))
-            ):
-                raise InputError(f"Put the study file first, as in: aoptools run {word} --dry-run")
-        return run_workflow(words[1] if has_study else None, words[1 + has_study :])
+        return run_workflow(words[1:])
     # A space keeps a formula such as -X[0] from being taken for an option.
     words = [
         f" {x}" if "[" in x and x.startswith("-") and not x.startswith("--") else x for x in words

@@ -20,6 +20,10 @@ def brief(value: object) -> str:
     return text if len(text) <= 70 else text[:67] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def choices(wrong: object, known: Iterable[str]) -> str:
     """The mend for an unknown name: the closest known one, and the full list."""
     by_lower_case = {name.lower(): name for name in known}

@@ -9,8 +9,7 @@ localrules:
 
 rule figure:
     input:
-        datasets=lambda wildcards: [layout.dataset(name) for name in plan.figures[wildcards.name]],
-        job=lambda wildcards: plan.file("figure", wildcards.name),
+        lambda wildcards: this.inputs("figure", wildcards.name),
     output:
         layout.figure("{name}")[0],
         report(layout.figure("{name}")[1], caption="../report/output.rst", category="Figures"),
@@ -19,15 +18,14 @@ rule figure:
     conda:
         "../../envs/environment.yaml"
     params:
-        caption=lambda wildcards: plan.caption(wildcards.name, is_figure=True),
+        caption=lambda wildcards: this.plan.caption(wildcards.name, is_figure=True),
     shell:
-        '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
+        '"$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" figure {wildcards.name:q} >{log:q} 2>&1'
 
 
 rule table:
     input:
-        datasets=lambda wildcards: [layout.dataset(name) for name in plan.tables[wildcards.name]],
-        job=lambda wildcards: plan.file("table", wildcards.name),
+        lambda wildcards: this.inputs("table", wildcards.name),
     output:
         report(layout.table("{name}")[0], caption="../report/output.rst", category="Tables"),
         layout.table("{name}")[1:],
@@ -36,20 +34,20 @@ rule table:
     conda:
         "../../envs/environment.yaml"
     params:
-        caption=lambda wildcards: plan.caption(wildcards.name, is_figure=False),
+        caption=lambda wildcards: this.plan.caption(wildcards.name, is_figure=False),
     shell:
-        '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
+        '"$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" table {wildcards.name:q} >{log:q} 2>&1'
 
 
 rule page:
     input:
-        plan.report_inputs(),
-        job=plan.file("report", "report"),
+        lambda wildcards: this.inputs("page", "report"),
     output:
         report(layout.REPORT, caption="../report/page.rst", category="Summary"),
+        layout.SUMMARY,
     log:
         layout.log("report", "report"),
     conda:
         "../../envs/environment.yaml"
     shell:
-        '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
+        '"$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" page report >{log:q} 2>&1'

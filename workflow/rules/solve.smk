@@ -1,38 +1,52 @@
 # From the configuration to one file a point, and one dataset a study.
 
 
+localrules:
+    point_file,
+
+
+# One point, or on a cluster a batch of short ones. pipeline/receipts.py says why the points'
+# files are not the output.
 rule point:
     input:
-        plan.file("solver", "all"),
+        ancient(layout.order("point", "{name}")),
     output:
-        layout.point("{name}"),
+        layout.receipt("{name}"),
     log:
         layout.log("points", "{name}"),
-    priority: lambda wildcards: round(10 * plan.needs(wildcards.name).seconds)
-    group:
-        lambda wildcards: plan.group(wildcards.name)
+    priority: lambda wildcards: this.priority(wildcards.name)
     conda:
         "../../envs/environment.yaml"
     resources:
-        runtime=lambda wildcards, attempt: plan.needs(wildcards.name).minutes(attempt),
-        mem_mb=lambda wildcards, attempt: plan.needs(wildcards.name).megabytes(attempt),
-        cpus_per_task=lambda wildcards: plan.cpus(wildcards.name),
-        timed=lambda wildcards: str(plan.is_timed()),
-        attempt=lambda wildcards, attempt: plan.attempt(wildcards.name, attempt),
-    params:
-        spec=lambda wildcards: plan.points[wildcards.name].to_json(),
+        runtime=lambda wildcards, attempt: this.minutes(wildcards.name, attempt),
+        mem_mb=lambda wildcards, attempt: this.megabytes(wildcards.name, attempt),
+        cpus_per_task=lambda wildcards: this.cpus(wildcards.name),
+        timed=lambda wildcards: int(this.on_cluster()),
+        last=lambda wildcards, attempt: int(this.is_last(attempt)),
     shell:
         """
         export {{OMP,OPENBLAS,MKL}}_NUM_THREADS={resources.cpus_per_task}
-        "$AOPTOOLS_PYTHON" -m aoptools.pipeline point {params.spec:q} {resources.runtime} {resources.timed} >{log:q} 2>&1 \
-            || "$AOPTOOLS_PYTHON" -m aoptools.pipeline failure {wildcards.name:q} {resources.attempt}
+        "$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" point {wildcards.name:q} {resources.runtime} {resources.timed} {resources.last} >>{log:q} 2>&1
         """
+
+
+# Lets a point's file be named as a target.
+rule point_file:
+    input:
+        lambda wildcards: this.plan.receipt(wildcards.name),
+    output:
+        update(layout.point("{name}")),
+    log:
+        layout.log("targets", "{name}"),
+    conda:
+        "../../envs/environment.yaml"
+    shell:
+        "ls {output:q} >{log:q} 2>&1"
 
 
 rule dataset:
     input:
-        points=lambda wildcards: plan.point_files(wildcards.name),
-        job=lambda wildcards: plan.file("dataset", wildcards.name),
+        lambda wildcards: this.inputs("dataset", wildcards.name),
     output:
         layout.dataset("{name}"),
     log:
@@ -40,7 +54,8 @@ rule dataset:
     conda:
         "../../envs/environment.yaml"
     resources:
-        runtime=lambda wildcards, input, attempt: (10 + len(input) // 200) * attempt,
-        mem_mb=lambda wildcards, input, attempt: (2000 + len(input) // 10) * attempt,
+        runtime=lambda wildcards, attempt: this.dataset_minutes(wildcards.name, attempt),
+        mem_mb=lambda wildcards, attempt: this.dataset_megabytes(wildcards.name, attempt),
+        cpus_per_task=1,
     shell:
-        '"$AOPTOOLS_PYTHON" -m aoptools.pipeline plan {input.job:q} > {log:q} 2>&1'
+        '"$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" dataset {wildcards.name:q} >{log:q} 2>&1'

@@ -8,7 +8,7 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
 from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.solve import solve_network
+from aoptools.ring.networks import solve_network
 from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings
 from aoptools.ring.states.network import Ring

@@ -1,68 +1,88 @@
-"""Digests of the code behind each step, so that an edit reruns that step and no earlier one."""
+"""Digests of the code that a job runs, which is found by following its imports.
+
+A digest ignores comments, docstrings and layout, and is the same under every version of Python.
+"""
 
 import ast
+import functools
+import hashlib
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-
-from aoptools.study.points import digest
+from typing import Any
 
 PACKAGE = Path(__file__).parents[1]
-
-# Every step reruns after the one before it, so it lists only the code that it adds.
-_SOURCES = {
-    "solver": (
-        "linalg/*.py",
-        "linalg/*.c",
-        "models/*.py",
-        "ring/**/*.py",
-        "baselines/*.py",
-        "peps/*.py",
-        "api.py",
-        "files.py",
-        "study/kinds/*.py",
-    ),
-    "dataset": (
-        "study/aggregate.py",
-        "study/variables.py",
-        "study/extrapolate.py",
-        "study/fits.py",
-    ),
-    "figure": (
-        "study/present/drawing.py",
-        "study/present/frames.py",
-        "study/present/style.mplstyle",
-        "study/present/overview.py",
-        "paper/analysis.py",
-        "paper/figures.py",
-        "paper/published.py",
-    ),
-    "table": (
-        "study/present/tables.py",
-        "study/present/frames.py",
-        "paper/analysis.py",
-        "paper/claims.py",
-        "paper/evidence.py",
-        "paper/findings.py",
-        "paper/published.py",
-        "paper/tables.py",
-    ),
-    "report": ("pipeline/report.*", "paper/outputs.py"),
-}
+_NEUTRAL = {"errors.py", "files.py", "memory.py", "version.py"}  # they decide no number
 
 
-def _meaning(path: Path) -> str:
-    """The text of a file; of Python, without its comments, docstrings and layout."""
+def _is_silent(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _joined(parts: list[Any]) -> list[Any]:
+    """Versions of Python cut the text of an f-string into different pieces."""
+    joined: list[Any] = [""]
+    for part in parts:
+        if isinstance(part, ast.Constant):
+            joined[-1] += part.value
+        else:
+            joined += [part, ""]
+    return joined
+
+
+def _text(node: Any) -> str:
+    if isinstance(node, list):
+        return f"[{','.join(_text(x) for x in node if not _is_silent(x))}]"
+    if not isinstance(node, ast.AST):
+        return ascii(node)
+    if isinstance(node, ast.JoinedStr):
+        return f"f{_text(_joined(node.values))}"
+    # A newer Python has more fields, and leaves them empty for older syntax.
+    fields = [f"{k}={_text(x)}" for k, x in ast.iter_fields(node) if x is not None and x != []]
+    return f"{type(node).__name__}({','.join(fields)})"
+
+
+def source_of(module: str) -> Path | None:
+    """Of a module of this package. That of a compiled _name is name.c."""
+    top, *inner = module.split(".")
+    if top != PACKAGE.name or not inner:
+        return None
+    stem = PACKAGE.joinpath(*inner)
+    forms = (stem.with_suffix(".py"), stem / "__init__.py", stem.with_name(f"{stem.name[1:]}.c"))
+    return next((path for path in forms if path.is_file()), None)
+
+
+def _used(path: Path, tree: ast.Module) -> Iterator[Path | None]:
+    """The modules that it imports, and the files beside it that it names."""
+    data = {x.name: x for x in path.parent.glob("*.*") if x.suffix != ".py"}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (source_of(alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            for alias in node.names:
+                yield source_of(f"{node.module}.{alias.name}") or source_of(node.module)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield data.get(node.value)
+
+
+@functools.cache
+def _read(path: Path) -> tuple[str, set[Path]]:
     text = path.read_text(encoding="utf-8")
     if path.suffix != ".py":
-        return text
+        return text, set()
     tree = ast.parse(text)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            node.body = node.body[1:]
-    return ast.unparse(tree)
+    return _text(tree), set(filter(None, _used(path, tree)))
 
 
-def code_digest(step: str) -> str:
-    paths = sorted(path for pattern in _SOURCES[step] for path in PACKAGE.glob(pattern))
-    return digest([_meaning(path) for path in paths])
+def sources(modules: Iterable[str], without: Collection[str] = ()) -> set[Path]:
+    """All that these modules reach, unless the way leads through one of `without`."""
+    closed = {*map(source_of, without), *(PACKAGE / name for name in _NEUTRAL)}
+    found, open_ends = set[Path](), set(filter(None, map(source_of, modules)))
+    while open_ends:
+        found.add(path := open_ends.pop())
+        open_ends |= _read(path)[1] - found - closed
+    return found
+
+
+def code_digest(paths: Iterable[Path]) -> str:
+    texts = sorted(_read(path)[0] for path in paths)
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]

@@ -1,19 +1,14 @@
 """Start Snakemake on the workflow that ships with the package."""
 
 import os
-import re
-import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from aoptools.errors import InputError
+from aoptools.files import check_file
 from aoptools.pipeline.fingerprints import PACKAGE
 
 STUDY_VARIABLE = "AOPTOOLS_STUDY"
-_SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor")
-_PROGRESS = re.compile(r"(\d+) of (\d+) steps")
-_CHATTER = re.compile(r"\s*$|\[.*\]$|Finished job|Select jobs|Execute \d+ jobs")
 
 
 def workflow_root() -> Path:
@@ -22,34 +17,64 @@ def workflow_root() -> Path:
     return shipped if shipped.is_dir() else PACKAGE.parents[1]
 
 
-def _with_progress_bar(command: list[str]) -> int:
-    from tqdm import tqdm
+def _profile(name: str) -> str:
+    """The user's profile of that name, or else the shipped one."""
+    from snakemake.cli import get_profile_dir
 
-    quiet = [*command, "--quiet", "rules", "host"]
-    with (
-        subprocess.Popen(quiet, stderr=subprocess.PIPE, text=True) as process,
-        tqdm(unit="job", delay=1) as bar,
-    ):
-        for line in process.stderr or ():
-            if match := _PROGRESS.match(line):
-                bar.total = int(match[2])
-                bar.update(int(match[1]) - bar.n)
-            elif not _CHATTER.match(line):
-                bar.write(line.rstrip(), file=sys.stderr)
-    return process.returncode
+    folders = (name, workflow_root() / name, workflow_root() / "profiles" / name)
+    for folder in map(str, folders):
+        if get_profile_dir(folder):
+            return folder
+    raise InputError(
+        f"There is no profile {name}. Name a folder with a config.yaml, "
+        "or one that ships with aoptools: profiles/slurm or profiles/generic."
+    )
 
 
-def run_workflow(study: str | None, options: Sequence[str]) -> int:
-    root = workflow_root()
-    if study is not None and not Path(study).is_file():
-        raise InputError(f"There is no study file {study}. Check the path.")
-    os.environ[STUDY_VARIABLE] = str(Path(study or root / "config.yaml").absolute())
-    shipped_profile = "profiles/slurm"
-    if not Path(shipped_profile).exists():
-        options = [str(root / x) if x == shipped_profile else x for x in options]
-    command = [sys.executable, "-m", "snakemake", *options, "--snakefile", str(root / "Snakefile")]
-    if not any(option.startswith(_SETS_CORES) for option in options):
-        command += ["--cores", "all"]
-    if sys.stderr.isatty() and not {"-n", "--dry-run", "--quiet", "-q"} & set(options):
-        return _with_progress_bar(command)
-    os.execv(sys.executable, command)
+def _with_profiles(options: Sequence[str]) -> list[str]:
+    """Snakemake would let any folder named `default` take the place of the workflow's profile."""
+    from snakemake.cli import get_argument_parser, get_profile_dir
+
+    parser = get_argument_parser()
+    given = parser.parse_args(list(options))
+    for word in (word for word in given.targets if word.endswith((".yaml", ".yml"))):
+        raise InputError(f"Put the study file first, as in: aoptools run {word} --dry-run")
+    named = {name: _profile(name) for name in given.profile or () if name != "none"}
+    own = workflow_root() / "profiles/default"
+    local = [x for x in ("default", "profiles/default") if Path(x).is_dir() and get_profile_dir(x)]
+    extra = [x for x in local[:1] if not own.samefile(x) and x not in named]
+    if given.workflow_profile:
+        extra, own = [], given.workflow_profile
+
+    words: list[str] = []
+    for word in options:
+        if words[-1:] == ["--profile"]:
+            words.pop()
+        elif not word.startswith("--profile="):
+            words.append(word)
+    profiles = [*named.values(), *extra] or ["none"]
+    return [*words, *(f"--profile={x}" for x in profiles), f"--workflow-profile={own}"]
+
+
+def run_workflow(words: Sequence[str]) -> int:
+    """`words` are the study file, if there is one, and then Snakemake's options and targets."""
+    has_study = bool(words) and not os.path.normpath(words[0]).startswith(("-", "results/"))
+    study = words[0] if has_study else workflow_root() / "config.yaml"
+    check_file(study, "study file")
+    os.environ[STUDY_VARIABLE] = str(Path(study).absolute())
+
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
+    from snakemake.utils import available_cpu_count
+
+    split = words.index("--") if "--" in words else len(words)
+    options = _with_profiles(words[has_study:split])
+    options += [f"--snakefile={workflow_root() / 'Snakefile'}", *words[split:]]
+    try:
+        parser, arguments = parse_args(options)
+        if not (arguments.cores or arguments.jobs) and arguments.executor in (None, "local"):
+            arguments.cores = available_cpu_count()
+        return 0 if args_to_api(arguments, parser) else 1
+    except Exception as error:
+        print_exception(error)
+        return 1

@@ -1,150 +1,183 @@
 """Everything that the rules need to know, worked out once from the configuration.
 
-Each job has a plan file among its inputs, named by a digest of the job's settings and code.
-A change gives a new file, which is newer than the outputs: Snakemake then reruns the job,
-even if its own records in .snakemake/ are gone.
+Each job gets an order: a file with its settings and the digest of its code. That is rewritten only
+if it changes, and is then newer than the job's outputs. A job on a cluster reads nothing else, so
+it needs neither the study file nor the environment of the run.
 """
 
+import functools
 import json
-import os
-import sys
 from collections.abc import Callable, Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from aoptools.errors import InputError
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
-from aoptools.pipeline.fingerprints import PACKAGE, code_digest
-from aoptools.pipeline.launch import STUDY_VARIABLE
-from aoptools.pipeline.resources import Estimate, estimate
+from aoptools.pipeline import ledger, receipts
+from aoptools.pipeline.fingerprints import code_digest, sources
+from aoptools.pipeline.receipts import read_order
+from aoptools.pipeline.resources import batches, estimate
 from aoptools.study import layout
-from aoptools.study.config.loading import Config, load_config
-from aoptools.study.points import digest
+from aoptools.study.config.grids import Study
+from aoptools.study.config.loading import Config
+from aoptools.study.kinds import KINDS
+from aoptools.study.kinds.base import Cost
+from aoptools.study.points import Point, digest
+
+
+def solver_sources(kind: str, method: str | None) -> set[Path]:
+    """What the kind's module imports, except through the modules of other methods."""
+    own = [module.__name__ for module in KINDS[kind].methods.get(method or "", ())]
+    every = [x.__name__ for other in KINDS.values() for xs in other.methods.values() for x in xs]
+    return sources([type(KINDS[kind]).__module__], every if own else ()) | sources(own)
+
+
+@functools.cache
+def _solver_digest(kind: str, method: str | None) -> str:
+    return code_digest(solver_sources(kind, method))
+
+
+def code_of(point: Point) -> str:
+    return _solver_digest(point.model.kind, point.settings.get("method"))
+
+
+@functools.cache
+def _step_digest(step: str) -> str:
+    return code_digest(sources([f"aoptools.pipeline.jobs.{step}"]))
+
+
+def size_of(study: str) -> int:
+    return Study.from_json(read_order("dataset", study)["study"]).size
+
+
+@functools.cache
+def cost_of(name: str) -> Cost:
+    return estimate(Point.from_json(read_order("point", name)["point"]))
 
 
 class Plan:
-    def __init__(self, config: Config, on_cluster: Callable[[], bool]) -> None:
-        self._on_cluster, self._estimates = on_cluster, dict[str, Estimate]()
+    """With `may_change` false another run is at work in the folder, and its files must stay."""
+
+    def __init__(self, config: Config, on_cluster: Callable[[], bool], may_change: bool) -> None:
+        self._on_cluster, self._may_change = on_cluster, may_change
         self.studies = config.studies
         grids = {name: list(study.points()) for name, study in self.studies.items()}
         self.points = {point.name: point for points in grids.values() for point in points}
-        self._point_names = {name: sorted({p.name for p in grids[name]}) for name in grids}
+        self._names = {name: sorted({p.name for p in grids[name]}) for name in grids}
+        self._own = [x for x in self.studies if not (config.paper and x in paper.STUDIES)]
+        self.figures, self.tables = self._outputs(config.paper)
 
-        # The studies that each figure and table reads.
-        self.figures: dict[str, list[str]] = {}
-        self.tables: dict[str, list[str]] = {}
-        if config.paper:
+        self.pending: list[str] = []  # the points to solve
+        self.outdated: list[str] = []  # those that other code has solved
+        self.keeps_outdated = config.keep_outdated
+        # The paper's claims count iterations, and a run from a stored state would flatter them.
+        paper_points = {x for name in grids.keys() - self._own for x in self._names[name]}
+        for name, point in self.points.items():
+            self._order_point(point, is_counted=name in paper_points)
+
+        snakemake = version("snakemake")
+        for name, study in self.studies.items():
+            solvers = sorted(set(map(code_of, grids[name])))
+            self._order(
+                "dataset", name, study=study.to_json(), solvers=solvers, snakemake=snakemake
+            )
+        for step, jobs in (("figure", self.figures), ("table", self.tables)):
+            for name, studies in jobs.items():
+                self._order(step, name, studies=studies, own=name in self._own)
+        figures, tables = (
+            [x for x in y if x not in self._own] for y in (self.figures, self.tables)
+        )
+        self._order(
+            "page", "report", studies=list(grids), own=self._own, figures=figures, tables=tables
+        )
+
+    def _outputs(self, has_paper: bool) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+        """The studies that each figure and each table reads."""
+        figures, tables = {}, {}
+        if has_paper:
             for name, output in paper.FIGURES.items():
                 if self.studies.keys() >= set(output.studies):
-                    self.figures[name] = list(output.studies)
+                    figures[name] = list(output.studies)
             for name, output in paper.TABLES.items():
                 if present := [study for study in output.studies if study in self.studies]:
-                    self.tables[name] = present
-
-        self._own = own = [
-            name for name in self.studies if not (config.paper and name in paper.STUDIES)
-        ]
-        for name in own:
-            if name.lower() in self.figures | self.tables:
+                    tables[name] = present
+        for name in self._own:
+            if name.lower() in figures | tables:
                 raise InputError(
                     f"The study {name} would overwrite the paper's output of that name. "
                     "Rename it, or set `paper: false`."
                 )
-            self.figures[name] = self.tables[name] = [name]
-
-        self._files: dict[tuple[str, str], str] = {}
-        self._write("solver", "all", {})
-        for step, jobs in (("figure", self.figures), ("table", self.tables)):
-            self._write_all(step, {x: {"studies": jobs[x], "own": x in own} for x in jobs})
-        studies = {name: {"study": study.to_json()} for name, study in self.studies.items()}
-        self._write_all("dataset", studies)
-        figures, tables = (
-            [x for x in jobs if x not in own] for jobs in (self.figures, self.tables)
-        )
-        contents = {"studies": list(self.studies), "own": own, "figures": figures, "tables": tables}
-        self._write("report", "report", contents)
+            figures[name] = tables[name] = [name]
+        return figures, tables
 
     def _write(self, step: str, name: str, content: Mapping[str, Any]) -> None:
-        self._write_all(step, {name: content})
+        path, text = Path(layout.order(step, name)), json.dumps({"name": name, **content})
+        if not path.exists() or (self._may_change and path.read_text(encoding="utf-8") != text):
+            write_text(path, text)
 
-    def _write_all(self, step: str, jobs: Mapping[str, Mapping[str, Any]]) -> None:
-        code = code_digest(step)
-        for name, content in jobs.items():
-            job = {"step": step, "name": name, "code": code, **content}
-            path = f"{layout.PLAN}/{step}/{name}/{digest(job)}.json"
-            if not Path(path).exists():
-                write_text(path, json.dumps(job))
-            self._files[step, name] = path
+    def _order(self, step: str, name: str, **content: Any) -> None:
+        self._write(step, name, content | {"code": _step_digest(step)})
 
-    def file(self, step: str, name: str) -> str:
-        return self._files[step, name]
+    def _order_point(self, point: Point, is_counted: bool) -> None:
+        name, code = point.name, code_of(point)
+        vouched = receipts.vouched_code(name)
+        stored = vouched or receipts.stored_code(name)
+        if is_outdated := stored not in (None, code):
+            self.outdated.append(name)
+        if is_pending := stored is None or (is_outdated and not self.keeps_outdated):
+            self.pending.append(name)
+        if self._may_change and (is_pending or not vouched):
+            receipts.withdraw(name)
+            if stored and not is_pending:
+                receipts.write(name, stored)
+        is_traced = point.settings.get("trace") or point.settings.get("start") == "random"
+        restart = is_outdated and not (is_counted or is_traced)
+        self._write("point", name, {"point": point.to_json(), "code": code, "restart": restart})
 
-    def forget_other_plans(self) -> None:
-        """Once a run starts, going back to older settings has to count as a change too."""
-        for current in map(Path, self._files.values()):
-            for other in set(current.parent.glob("*.json")) - {current}:
-                other.unlink(missing_ok=True)
+    def start_afresh(self, job: str) -> None:
+        for name in receipts.members(job):
+            self._write("point", name, read_order("point", name) | {"restart": False})
 
-    def needs(self, name: str) -> Estimate:
-        if name not in self._estimates:
-            self._estimates[name] = estimate(self.points[name])
-        return self._estimates[name]
+    @functools.cached_property
+    def _batch_of(self) -> dict[str, str]:
+        """Asked only once the executor is known. Batches that are still queued stay as they are."""
+        if not self._on_cluster():
+            return {}
+        jobs = {name: job for job in ledger.waiting("point") for name in receipts.members(job)}
+        # A point that ran out of time once is not short, whatever the estimate says.
+        free = [
+            x for x in self.pending if x not in jobs and not Path(layout.checkpoint(x)).exists()
+        ]
+        for members in batches({name: cost_of(name) for name in free}):
+            job = f"batch-{digest(members)}"
+            self._write("point", job, {"members": members})
+            jobs |= dict.fromkeys(members, job)
+        pending = {name: jobs[name] for name in self.pending if name in jobs}
+        for job in set(pending.values()) if self._may_change else ():
+            receipts.withdraw(job)
+        return pending
 
-    def group(self, name: str) -> str | None:
-        """A point that ran out of time once is not short, whatever the estimate says."""
-        return (
-            "short"
-            if self.needs(name).is_short and not Path(layout.checkpoint(name)).exists()
-            else None
-        )
+    def receipt(self, point: str) -> str:
+        return layout.receipt(self._batch_of.get(point, point))
 
-    def cpus(self, name: str) -> int:
-        """One on a workstation: the last digits would otherwise depend on --cores."""
-        return self.needs(name).cpus if self._on_cluster() and not self.group(name) else 1
+    def inputs(self, step: str, name: str) -> list[str]:
+        if step == "dataset":
+            return list(dict.fromkeys(map(self.receipt, self._names[name])))
+        if step == "page":
+            files = [path for name in self.figures for path in layout.figure(name)]
+            files += [path for name in self.tables for path in layout.table(name)]
+            return files + [layout.dataset(name) for name in self.studies]
+        studies = (self.figures if step == "figure" else self.tables)[name]
+        return [layout.dataset(name) for name in studies]
 
-    def is_timed(self) -> int:
-        return int(self._on_cluster())
-
-    def attempt(self, name: str, attempt: int) -> str:
-        """In a group the first is the last, because a retry would repeat the whole group."""
-        return "last" if self._on_cluster() and self.group(name) else str(attempt)
+    def results(self) -> list[str]:
+        """Snakemake makes a missing file again only if a job that has to run asks for it."""
+        return [*self.inputs("page", "report"), *dict.fromkeys(map(self.receipt, self.points))]
 
     def caption(self, name: str, is_figure: bool) -> str:
         outputs = paper.FIGURES if is_figure else paper.TABLES
         if name in self._own:
             return f"The study ``{name}``. Points that did not converge are marked."
         return f"{outputs[name].title}. {outputs[name].caption}"
-
-    def point_files(self, study: str) -> list[str]:
-        return [layout.point(name) for name in self._point_names[study]]
-
-    def report_inputs(self) -> list[str]:
-        files = [path for name in self.figures for path in layout.figure(name)]
-        files += [path for name in self.tables for path in layout.table(name)]
-        return files + [layout.dataset(name) for name in self.studies]
-
-
-def _prepare_job_environment(workflow: Any) -> None:
-    """Jobs run this very package, and this very Python whether it is activated or not.
-
-    Rules read both from the environment: as parameters, moving a folder would rerun everything.
-    """
-    search = [str(PACKAGE.parent), *os.getenv("PYTHONPATH", "").split(os.pathsep)]
-    os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, search)))
-    uses_conda = "CONDA" in {x.name for x in workflow.deployment_settings.deployment_method}
-    os.environ["AOPTOOLS_PYTHON"] = "python" if uses_conda else sys.executable
-
-
-def make_plan(workflow: Any) -> Plan:
-    """Read the study file that `aoptools run` names, or else the nearest config.yaml."""
-    _prepare_job_environment(workflow)
-    nearest = Path(
-        "config.yaml" if Path("config.yaml").exists() else f"{workflow.basedir}/config.yaml"
-    )
-    files = [Path(os.getenv(STUDY_VARIABLE) or nearest), *map(Path, workflow.configfiles)]
-    try:
-        config = load_config(files, workflow.config_settings.config, workflow.is_main_process)
-        return Plan(config, lambda: workflow.remote_exec or workflow.non_local_exec)
-    except InputError as error:
-        sys.exit(f"Error: {error}")

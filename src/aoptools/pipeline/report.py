@@ -83,7 +83,7 @@ def write_report(studies: list[str], own: list[str], figures: list[str], tables:
     datasets = {name: open_study(name) for name in studies}
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = Path(__file__).with_suffix(".html.j2").read_text(encoding="utf-8")
+    template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         verdicts=_verdicts() if "claims" in tables else None,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],

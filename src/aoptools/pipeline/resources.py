@@ -1,30 +1,77 @@
-"""What a point's job asks of a cluster."""
+"""What a job asks of a cluster, within the limits of the site."""
 
 import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
-from aoptools.errors import InputError
+from humanfriendly import InvalidSize, InvalidTimespan, parse_size, parse_timespan
+
+from aoptools.errors import InputError, brief
 from aoptools.study.kinds import kind_of
 from aoptools.study.kinds.base import Cost
 from aoptools.study.points import Point
 
-_SHORT = 20  # seconds
+SHORT = 20  # seconds
+_BATCH = 20  # short points in one job
 _PYTHON_MB = 600
 
 
-class Estimate(Cost):
-    @property
-    def is_short(self) -> bool:
-        return self.seconds < _SHORT
+class Site(NamedTuple):
+    """The most that one job may ask for. A profile states these among its default-resources."""
 
-    def minutes(self, attempt: int) -> int:
-        return math.ceil((3 + 3 * self.seconds / 60) * 2 ** (attempt - 1))
+    max_runtime: int = 24 * 60  # minutes
+    max_mem_mb: int = 64_000
+    max_cpus: int = 8
 
-    def megabytes(self, attempt: int) -> int:
-        return math.ceil((_PYTHON_MB + 1.5 * self.bytes / 1e6) * 2 ** (attempt - 1))
+    @classmethod
+    def of(cls, resources: Iterable[str]) -> "Site":
+        given = dict(text.split("=", 1) for text in resources)
+        return cls(**{key: _limit(key, given[key]) for key in cls._fields if key in given})
+
+    def minutes(self, cost: Cost, doublings: int) -> int:
+        return min(math.ceil(3 + 3 * cost.seconds / 60) * 2**doublings, self.max_runtime)
+
+    def megabytes(self, cost: Cost, doublings: int) -> int:
+        return min(math.ceil(_PYTHON_MB + 1.5 * cost.bytes / 1e6) * 2**doublings, self.max_mem_mb)
+
+    def cpus(self, cost: Cost) -> int:
+        return 1 if cost.seconds < SHORT else min(cost.cpus, self.max_cpus)
 
 
-def estimate(point: Point) -> Estimate:
+def _limit(key: str, text: str) -> int:
+    text, value = text.strip("'\""), 0.0
     try:
-        return Estimate(*kind_of(point.model).cost(point))
+        if text.isdecimal():
+            value = int(text)
+        elif key == "max_runtime" and ":" not in text:  # 24:00 could be hours or minutes
+            value = parse_timespan(text) / 60
+        elif key == "max_mem_mb":
+            value = parse_size(text) / 1e6
+    except (InvalidSize, InvalidTimespan):
+        pass
+    if value < 1:
+        raise InputError(
+            f"Cannot use {key} = {brief(text)}. Give a positive whole number, or one with a unit, "
+            "as in max_runtime=48h and max_mem_mb=180GB."
+        )
+    return int(value)
+
+
+def estimate(point: Point) -> Cost:
+    try:
+        return kind_of(point.model).cost(point)
     except InputError:  # its job will fail at once, and say why
-        return Estimate(0, 0)
+        return Cost(0, 0)
+
+
+def in_turn(costs: list[Cost]) -> Cost:
+    """Of points that one job solves one after another. A batch of short ones has one thread."""
+    if len(costs) == 1:
+        return costs[0]
+    return Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
+
+
+def batches(costs: Mapping[str, Cost]) -> Iterator[list[str]]:
+    """A job on a cluster waits far longer in the queue than a short point takes."""
+    short = sorted(name for name, cost in costs.items() if cost.seconds < SHORT)
+    yield from (short[i : i + _BATCH] for i in range(0, len(short) - 1, _BATCH))

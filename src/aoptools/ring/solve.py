@@ -1,28 +1,12 @@
-"""From a checked problem to its result. Public calls and pipeline points both come here."""
+"""What solving a chain and solving a network share."""
 
-import cmath
-import math
-from dataclasses import replace
 from typing import Any
 
-from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.blocks import Blocks
-from aoptools.models.charges import conserved, is_conserved, stored_symmetry
-from aoptools.models.line import Line
 from aoptools.ring.cells.cell import Cell
-from aoptools.ring.cells.cluster import Cluster
 from aoptools.ring.cells.limits import check_memory
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.search.chains import search_chain
-from aoptools.ring.search.networks import search_network
-from aoptools.ring.search.starts import fused_tensor, moved_start
 from aoptools.ring.solvers.iteration import Iterate, Log, Method, Outcome, Settings, Start, converge
 from aoptools.ring.solvers.uniform import UniformState
-from aoptools.ring.states.network import Ring
-from aoptools.ring.states.result import Run
-from aoptools.ring.states.state import State
-
-_LARGEST_CHI = 2048  # that `error` leads to, unless the user allows more
 
 
 def uniform_of(iterate: Iterate) -> UniformState:
@@ -31,129 +15,10 @@ def uniform_of(iterate: Iterate) -> UniformState:
     return UniformState.of([Blocks.plain(iterate.A)])
 
 
-def _as_paper(
+def as_paper(
     subject: Any, cell: Cell, method: Method, settings: Settings, start: Start | None, log: Log
 ) -> tuple[Outcome, UniformState]:
     check_memory(cell, settings.chi)
     log.subject = subject
     outcome = converge(method, cell, settings, start, log)
     return outcome, uniform_of(outcome.iterate)
-
-
-def chi_limit(method: Method, epsilon: Any, chi: Any, error: Any) -> Any:
-    if chi is None and error is None:
-        raise InputError("chi must be given, or else the accuracy to reach, as in error=1e-6.")
-    if error is not None and (method.needs_mirror or epsilon):
-        raise InputError("error needs method='canonical' with epsilon = 0. Give chi instead.")
-    return _LARGEST_CHI if chi is None else chi
-
-
-def restart_supercell(
-    initial: object,
-    model: Line,
-    mirror: bool,
-    chi: int,
-    N: int | None,
-    epsilon: float | None,
-    fixed: Any,
-    conserve: Any,
-) -> Supercell:
-    """That of a run which starts from `initial`: it keeps the cell and the charges that it can."""
-    dimensions = model._terms.dimensions
-    if not isinstance(initial, State) or not _repeat_alike(
-        initial.model._terms.dimensions, dimensions
-    ):
-        states = " and ".join(map(str, dict.fromkeys(dimensions)))
-        raise InputError(
-            f"initial must be a state with {states} states a site, not {brief(initial)}."
-        )
-    old = initial._supercell
-    if N is not None and whole_number("N", N) % old.N:
-        raise InputError(f"N = {N} must be a multiple of {old.N}, the initial state's N.")
-    model = model._twisted(old.model._twist)
-    length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
-    if fixed is None and old.fixed:
-        fixed = dict(list(old.means.items())[: old.fixed])
-        if mirror or epsilon or not is_conserved(model, old.fixed_symmetry):
-            raise InputError(
-                f"initial has {fixed} fixed, which this model or method cannot keep. "
-                "Pass fixed={} to let go of it."
-            )
-    new = Supercell.checked(model, mirror, chi, N, epsilon, fixed, conserve)
-    if new.whole:
-        new = Supercell.checked(model, mirror, chi, length, epsilon, fixed, conserve)
-    cut = old.repeated(length // old.N, new.whole)
-    new = replace(new, conserve=conserve if not new.epsilon else False)
-    if old.spiral and new.free and not new.epsilon and is_conserved(model, old.spiral.symmetry):
-        symmetry = stored_symmetry(model, *old.spiral.symmetry.description)
-        new = replace(new, spiral=replace(old.spiral, symmetry=symmetry))
-    names = [x.name for x in old.symmetry.charges]
-    is_kept = (
-        set(names[: new.fixed]) == set(new.means)
-        and all(math.isclose(old.means[name], x, abs_tol=1e-9) for name, x in new.means.items())
-        and (new.conserve is not False or len(names) == new.fixed)
-        and is_conserved(model, old.symmetry)
-        and not (conserve and len(conserved(model, new.symmetry, True).charges) > len(names))
-    )
-    if is_kept:
-        symmetry = stored_symmetry(model, *old.symmetry.description)
-        return replace(new, sizes=cut.sizes, symmetry=symmetry, totals=cut.totals)
-    if new.fixed or conserve:
-        raise InputError(
-            f"initial conserves {old.means or 'no charges'}, which is not what `fixed` and "
-            "`conserve` ask for. Leave it out, or start from a state with the same charges."
-        )
-    return replace(new, sizes=cut.sizes)
-
-
-def _repeat_alike(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
-    return first * len(second) == second * len(first)
-
-
-def solve_chain(
-    supercell: Supercell,
-    method: Method,
-    settings: Settings,
-    log: Log,
-    initial: State | None = None,
-) -> State:
-    start = None
-    if initial is not None:
-        start = Start(initial._uniform.lefts, initial._uniform.centres, initial.residual)
-        start = moved_start(start, initial._supercell, supercell)
-    if method.needs_mirror:
-        outcome, uniform = _as_paper(supercell, supercell.cell, method, settings, start, log)
-    else:
-        supercell, _, outcome, uniform, *_ = search_chain(supercell, settings, start, log)
-    return State(replace(supercell, free=False), uniform, Run.of(method.name, log, outcome))
-
-
-def restart_size(initial: object, size: object) -> object:
-    """The cluster of a run that starts from `initial`."""
-    if not isinstance(initial, Ring):
-        raise InputError(f"initial must be a ring that trd returned, not {brief(initial)}.")
-    return initial.cluster if size is None else size
-
-
-def _network_start(initial: Ring, cluster: Cluster) -> Start:
-    if len(initial._cluster.tensor) != len(cluster.tensor) or cluster.Lx % initial.cluster[0]:
-        raise InputError("initial must have the same up legs, and an Lx that divides this Lx.")
-    left = fused_tensor([initial._uniform.lefts[0].dense()] * (cluster.Lx // initial.cluster[0]))
-    return Start([Blocks.plain(left)], initial._uniform.centres, initial.residual)
-
-
-def solve_network(
-    cluster: Cluster, method: Method, settings: Settings, log: Log, initial: Ring | None = None
-) -> Ring:
-    check_memory(cluster.cell, settings.chi)
-    start, below = None if initial is None else _network_start(initial, cluster), None
-    if method.needs_mirror:
-        outcome, uniform = _as_paper(cluster, cluster.cell, method, settings, start, log)
-    else:
-        cluster, _, outcome, uniform, _, below = search_network(cluster, settings, start, log)
-
-    ring = Ring(cluster, uniform, Run.of(method.name, log, outcome), below)
-    if ring.converged and not (ring._eigenvalue and abs(cmath.phase(ring._eigenvalue)) < 1e-3):
-        problem = "The leading eigenvalue of a row is not positive. Try cluster=(2, 2)."
-        ring._run = Run.of(method.name, log, Outcome(outcome.iterate, problem))
-    return ring

@@ -4,6 +4,7 @@ import json
 import platform
 import subprocess
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from aoptools.api import from_record
-from aoptools.files import Record, replacing
+from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.ring.states.state import details_as_text
 from aoptools.study import layout
@@ -23,7 +24,7 @@ from aoptools.study.points import Point
 from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED
 from aoptools.version import FORMAT_VERSION, __version__
 
-_PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib", "snakemake")
+_PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
 _Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
 
 
@@ -38,24 +39,40 @@ def _commit() -> str:
         return "unknown"
 
 
-def provenance() -> dict[str, Any]:
+def provenance(snakemake_version: str) -> dict[str, Any]:
+    """Snakemake itself may be in another environment than this job."""
     versions = {f"{name.lower()}_version": version(name) for name in _PACKAGES}
     own = {"format_version": FORMAT_VERSION, "aoptools_version": __version__, "commit": _commit()}
-    return own | {"python_version": platform.python_version()} | versions
+    others = {"python_version": platform.python_version(), "snakemake_version": snakemake_version}
+    return own | others | versions
 
 
-def _row(point: Point, study: Study) -> _Row:
-    measure = study.measure
+def _scalars(**values: Any) -> _Row:
+    return {name: ((), value) for name, value in values.items()}
+
+
+def _yielded(row: _Row, point: Point, study: Study) -> _Row:
+    """Without the variables whose names the study uses for something else."""
+    taken = (study.grid | point.model.parameters | study.measure).keys() - RESERVED
+    return {name: entry for name, entry in row.items() if name not in taken}
+
+
+def _row(point: Point, study: Study, codes: Collection[str]) -> _Row:
+    measure, note = study.measure, Path(layout.failure(point.name))
+    row: _Row = {"point": ((), point.name), "failed": ((), note.exists())}
+    if note.exists():
+        problem = f"Failed. {note.read_text(encoding='utf-8')}"
+        return _yielded(
+            row | _scalars(problem=problem, converged=False, outdated=False), point, study
+        )
     record = Record.read(layout.point(point.name), only=None if measure else FROM_POINTS)
-    failed, problem = record.attributes["kind"] == "failure", record.attributes["problem"]
-    row: _Row = {"point": ((), point.name), "failed": ((), failed), "problem": ((), problem)}
-    if failed:
-        return row | {"converged": ((), False)}
+    stored = record.attributes
+    row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
+    row |= _scalars(outdated=stored.get("code") not in codes)
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
     row |= {name: ((), text) for name, text in details_as_text(record).items()}
-    for name in (study.grid | point.model.parameters).keys() - RESERVED:
-        row.pop(name, None)
+    row = _yielded(row, point, study)
     # Measured on the stored state, so that a new measurement needs no new solve.
     result = from_record(record) if measure else None
     for name, source in measure.items():
@@ -92,9 +109,10 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
     return {key: value for key, value in merged if value is not None and key != "trace"}
 
 
-def aggregate(study: Study) -> xr.Dataset:
+def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
+    """`codes` holds the digests of today's solvers."""
     points = list(study.points())
-    rows = [_row(point, study) for point in points]
+    rows = [_row(point, study, codes) for point in points]
     value = study.kind.value
     always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
@@ -126,12 +144,6 @@ def aggregate(study: Study) -> xr.Dataset:
         long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
     for key, variable in dataset.variables.items():
         variable.attrs["long_name"] = long_names.get(str(key), f"parameter {key}")
-    dataset.attrs = provenance() | {"study": study.name, "settings": json.dumps(asdict(study))}
+    dataset.attrs = {"study": study.name, "settings": json.dumps(asdict(study))}
     dataset.attrs["seed"] = dataset.seed.values
     return dataset
-
-
-def write_dataset(study: Study) -> None:
-    dataset = aggregate(study)
-    with replacing(layout.dataset(study.name)) as scratch:
-        dataset.to_netcdf(scratch, engine="netcdf4")

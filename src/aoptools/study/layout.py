@@ -2,6 +2,8 @@
 
 REPORT = "results/report.html"
 PLAN = "results/plan"
+SUMMARY = f"{PLAN}/summary.txt"
+QUEUE = f"{PLAN}/queue"
 
 
 def point(name: str) -> str:
@@ -28,5 +30,17 @@ def checkpoint(name: str) -> str:
     return f"results/checkpoints/{name}.nc"
 
 
+def order(step: str, name: str) -> str:
+    return f"{PLAN}/orders/{step}/{name}.json"
+
+
+def receipt(name: str) -> str:
+    return f"{PLAN}/receipts/{name}"
+
+
 def failure(name: str) -> str:
     return f"{PLAN}/failed/{name}.txt"
+
+
+def time_outs(name: str) -> str:
+    return f"{PLAN}/time-outs/{name}"

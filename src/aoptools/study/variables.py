@@ -67,6 +67,8 @@ DERIVED = {
     "central_charge_reason": "why there is no central charge",
     "charges": "what the state conserves, per site",
     "spiral": "the angles by which the state turns about its charges, per site",
+    "solved_by": "version of aoptools that solved the point",
+    "outdated": "whether the solver's code has changed since",
     "failed": "whether the point has no result",
     "problem": "why the point failed or did not converge",
     "point": "name of the point's file and log",
@@ -74,4 +76,5 @@ DERIVED = {
 
 # A study may have a parameter or a measurement of these names, which then takes their place.
 _YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
+_YIELDING |= {"solved_by", "outdated"}
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - _YIELDING

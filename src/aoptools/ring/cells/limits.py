@@ -1,11 +1,11 @@
 """Judge the size of a problem before anything is allocated."""
 
 import math
-import os
 from collections.abc import Sequence
 
 from aoptools.errors import InputError
 from aoptools.linalg.krylov import basis_size
+from aoptools.memory import available_bytes
 from aoptools.ring.cells.cell import Cell
 
 MAX_ENTRIES = 2**28  # of the largest tensor
@@ -51,20 +51,15 @@ def _needed_bytes(cell: Cell, chi: int) -> int:
     return estimated_bytes(dimensions, chi, width, cell.dtype.itemsize, share)
 
 
-def installed_bytes() -> float:
-    if not hasattr(os, "sysconf"):
-        return math.inf
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-
-
 def fits(cell: Cell, chi: int) -> bool:
-    return _needed_bytes(cell, chi) <= installed_bytes()
+    return _needed_bytes(cell, chi) <= available_bytes()
 
 
 def check_memory(cell: Cell, chi: int) -> None:
     if not fits(cell, chi):
         raise InputError(
             f"{len(cell.dimensions)} sites at chi = {chi} need about "
-            f"{_needed_bytes(cell, chi) / 1e9:.0f} GB, and this machine has "
-            f"{installed_bytes() / 1e9:.0f} GB. Lower the size of the cell or chi."
+            f"{_needed_bytes(cell, chi) / 1e9:.1f} GB, and this process may use "
+            f"{available_bytes() / 1e9:.1f} GB. Lower the size of the cell or chi, "
+            "or allow more memory."
         )

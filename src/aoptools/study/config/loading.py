@@ -32,6 +32,7 @@ _CHECKED_POINTS = 500  # of a study, evenly spread: building a model takes milli
 class Config:
     paper: bool
     studies: dict[str, Study]
+    keep_outdated: bool
 
 
 def _fields(keys: tuple[str, ...]) -> list[str] | None:
@@ -199,4 +200,4 @@ def load_config(
     for name, checked in studies.items() if check else ():
         with _blaming(content, "studies", name):
             checked.check(_CHECKED_POINTS)
-    return Config(given.paper, studies)
+    return Config(given.paper, studies, given.keep_outdated)

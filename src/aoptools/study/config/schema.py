@@ -128,5 +128,6 @@ class StudySchema(_Strict):
 
 class ConfigSchema(_Strict):
     paper: bool = False
+    keep_outdated: bool = False
     models: dict[str, ModelSchema] = Field(default_factory=dict)
     studies: dict[str, StudySchema] = Field(default_factory=dict)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from aoptools.errors import InputError
@@ -13,6 +14,10 @@ from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
 
 FLOPS = 5e9  # of one core
 CALL = 3e-5  # seconds that one application of H takes at least
+
+
+# The modules that only some methods run. An edit to them leaves the others' points as they are.
+Methods = dict[str, tuple[ModuleType, ...]]
 
 
 class Cost(NamedTuple):
@@ -27,6 +32,7 @@ class Kind(ABC):
     name: str
     entries: Mapping[str, Any]  # its built-in models
     keys: frozenset[str]  # the settings that it takes
+    methods: Methods
     value: str  # the variable that its solver optimises
 
     def check_keys(self, given: Collection[str], prefix: str = "") -> None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from aoptools.baselines.diagonalisation import check_finite_chain, diagonalise
+from aoptools.baselines import diagonalisation
 from aoptools.errors import InputError, whole_number
 from aoptools.files import Record
 from aoptools.models.catalogue import CHAINS
@@ -13,7 +13,7 @@ from aoptools.models.chain import Chain
 from aoptools.ring.solvers.iteration import Log, Step
 from aoptools.study.kinds import lines
 from aoptools.study.kinds.base import FLOPS, Cost
-from aoptools.study.kinds.rings import ITERATIVE, baseline_record
+from aoptools.study.kinds.rings import MIRRORED, baseline_record
 from aoptools.study.points import OPTIONAL, SETTINGS, Point
 
 _DIAGONALISATIONS = ("ed-open", "ed-periodic")
@@ -21,7 +21,7 @@ _DIAGONALISATIONS = ("ed-open", "ed-periodic")
 
 class _Chains(lines.Lines):
     name, entries, keys = "chain", CHAINS, lines.KEYS | {"epsilon"}
-    methods = (*ITERATIVE, *_DIAGONALISATIONS)
+    methods = lines.CANONICAL | MIRRORED | dict.fromkeys(_DIAGONALISATIONS, (diagonalisation,))
 
     def _line(self, point: Point) -> Chain:
         model = point.model
@@ -44,14 +44,14 @@ class _Chains(lines.Lines):
             raise InputError(f"{key} does not apply to {given['method']}. Remove it.")
         whole_number("seed", given["seed"], 0)
         N, is_periodic = whole_number("N", given["N"]), given["method"] == "ed-periodic"
-        check_finite_chain(self._line(point), N, is_periodic)
+        diagonalisation.check_finite_chain(self._line(point), N, is_periodic)
 
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
         method, N, seed = (point.settings[key] for key in ("method", "N", "seed"))
         if method not in _DIAGONALISATIONS:
             return super()._solve(point, log, initial)
         origin = time.process_time()
-        ground = diagonalise(self._line(point), N, method == "ed-periodic", seed)
+        ground = diagonalisation.diagonalise(self._line(point), N, method == "ed-periodic", seed)
         record = baseline_record(
             method, [Step(1, 0, ground.residual, time.process_time() - origin)]
         )

@@ -12,7 +12,7 @@ from aoptools.study.points import Point
 
 class _Cylinders(lines.Lines):
     name, entries, keys = "cylinder", CYLINDERS, lines.KEYS | {"width", "wrap"}
-    methods = ("canonical",)
+    methods = lines.CANONICAL
 
     def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return super()._defaults(given) | {"width": None, "wrap": True}

@@ -9,7 +9,7 @@ from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions
 from aoptools.peps.state import PEPS
 from aoptools.ring.solvers.iteration import Log, Settings
-from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind
+from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
 from aoptools.study.points import Point
 
 KEYS = frozenset({"D", "chi", "tol", "seed", "max_iterations"})
@@ -27,6 +27,8 @@ def layered_cost(point: Point, width: int) -> Cost:
 
 
 class Layered(Kind):
+    methods = Methods()
+
     def _checked_chi(self, point: Point) -> int:
         return self._settings(point, environment_chi(point)).chi
 

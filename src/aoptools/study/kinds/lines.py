@@ -11,18 +11,22 @@ from aoptools.models.charges import conserved
 from aoptools.models.line import Line
 from aoptools.ring.cells.limits import estimated_bytes, filled_share
 from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.chains import chi_limit, restart_supercell, solve_chain
 from aoptools.ring.rules import RULES
-from aoptools.ring.solve import chi_limit, restart_supercell, solve_chain, uniform_of
+from aoptools.ring.search import chains as search
+from aoptools.ring.solve import uniform_of
+from aoptools.ring.solvers import canonical
 from aoptools.ring.solvers.iteration import Iterate, Log, Settings
 from aoptools.ring.states.result import Run
 from aoptools.ring.states.state import State
 from aoptools.study.kinds import rings
-from aoptools.study.kinds.base import Cost
+from aoptools.study.kinds.base import Cost, Methods
 from aoptools.study.kinds.quantum import Quantum, formula_of
 from aoptools.study.kinds.rings import Ringed, method_of, ring_cost
 from aoptools.study.points import Point
 
 KEYS = rings.KEYS | {"N", "fixed", "conserve", "error"}
+CANONICAL: Methods = {"canonical": (search, canonical)}
 
 
 class Lines(Quantum, Ringed):

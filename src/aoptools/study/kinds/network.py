@@ -16,20 +16,25 @@ from aoptools.linalg.arrays import Array
 from aoptools.models.catalogue import NETWORKS
 from aoptools.ring.cells.cluster import Cluster
 from aoptools.ring.cells.limits import estimated_bytes
-from aoptools.ring.solve import solve_network, uniform_of
+from aoptools.ring.networks import solve_network
+from aoptools.ring.search import networks as search
+from aoptools.ring.solve import uniform_of
+from aoptools.ring.solvers import canonical
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.network import Ring
 from aoptools.ring.states.result import Run
 from aoptools.study.kinds import rings
-from aoptools.study.kinds.base import FLOPS, Cost
+from aoptools.study.kinds.base import FLOPS, Cost, Methods
 from aoptools.study.kinds.classical import Classical, check_observables, tensor_of
 from aoptools.study.kinds.rings import Ringed, chi_of, method_of
 from aoptools.study.points import Point
 
+_METHODS: Methods = {"canonical": (search, canonical), **rings.MIRRORED, "ncd": (ncd,)}
+
 
 class _Networks(Classical, Ringed):
     name, entries, keys = "network", NETWORKS, rings.KEYS | {"Lx", "Ly"}
-    methods = (*rings.ITERATIVE, "ncd")
+    methods = _METHODS
 
     def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         is_free = given.get("method", "canonical") == "canonical" and not given.keys() & {
@@ -75,7 +80,10 @@ class _Networks(Classical, Ringed):
         return record
 
     def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[Ring, dict[str, Any]]:
-        cluster = initial._cluster if initial else self._cluster(point)
+        if initial:  # its cluster, but not its tensor, which older code may have made
+            size = dict(zip(("Lx", "Ly"), initial.cluster, strict=True))
+            point = replace(point, settings=point.settings | size)
+        cluster = self._cluster(point)
         settings = self._settings(point, chi_of(point))
         ring = solve_network(cluster, method_of(point), settings, log, initial)
         return ring, {"Lx_used": ring.cluster[0], "Ly_used": ring.cluster[1]}

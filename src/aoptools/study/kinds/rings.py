@@ -5,17 +5,18 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from aoptools import api
 from aoptools.baselines import itebd
 from aoptools.errors import InputError, choices
 from aoptools.files import Record
 from aoptools.linalg.factor import svd
+from aoptools.ring.solvers import als, canonical
 from aoptools.ring.solvers.iteration import Iterate, Log, Method, Step
 from aoptools.ring.states.result import Result, Run
-from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind
+from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
 from aoptools.study.points import Point
 
-ITERATIVE = api.METHODS | {method.name: method for method in itebd.METHODS}
+ITERATIVE = {method.name: method for method in (canonical.CANONICAL, als.ALS, *itebd.METHODS)}
+MIRRORED: Methods = {"als": (als,)} | {method.name: (itebd,) for method in itebd.METHODS}
 KEYS = frozenset({"method", "chi", "tol", "seed", "max_iterations", "start", "trace"})
 _TRACE_ALL = 300  # iterations; after them, one in every 5 percent
 # Iterations, and applications of H or M in each. The layer schemes run to their cap.
@@ -53,8 +54,6 @@ def baseline_record(method: str, history: Sequence[Step], problem: str = "") -> 
 
 
 class Ringed(Kind):
-    methods: Sequence[str]
-
     def _check_method(self, point: Point, is_measured: bool) -> None:
         method = point.settings["method"]
         if method not in self.methods:

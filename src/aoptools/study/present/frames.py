@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aoptools.errors import InputError
-from aoptools.files import check_format
+from aoptools.files import opened_netcdf
 from aoptools.study import layout
 
 _INNER = ("bond", "schmidt", "sample")
@@ -17,13 +16,9 @@ SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
 
 
 def open_study(name: str) -> xr.Dataset:
-    path = layout.dataset(name)
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, RuntimeError, ValueError):
-        raise InputError(f"Cannot read {path}. Delete it and run the workflow again.") from None
-    check_format(path, dataset.attrs)
-    return dataset
+    with opened_netcdf(layout.dataset(name)) as file:
+        store = xr.backends.NetCDF4DataStore(file)  # type: ignore[no-untyped-call]
+        return xr.open_dataset(store, engine="store").load()
 
 
 def axes_of(dataset: xr.Dataset) -> list[str]:
@@ -47,6 +42,11 @@ def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
     frame.attrs["axes"] = axes
     return frame
+
+
+def solved_frames(studies: Sequence[str]) -> dict[str, pd.DataFrame]:
+    frames = {name: as_frame(open_study(name)) for name in studies}
+    return {name: frame[~frame.failed] for name, frame in frames.items()}
 
 
 def label(values: dict[str, Any]) -> str:

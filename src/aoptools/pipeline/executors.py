@@ -1,0 +1,194 @@
+"""See every job on a cluster to its end, whichever of Snakemake's executors submits it.
+
+These classes extend an executor through the methods of the plugin interface.
+"""
+
+import re
+import shlex
+import subprocess
+import threading
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from snakemake_interface_common.exceptions import WorkflowError
+from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
+from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+
+from aoptools.pipeline import ledger, receipts
+from aoptools.study import layout
+
+if TYPE_CHECKING:
+    _Executor = Any
+else:
+    _Executor = object
+
+_PATIENCE = 60  # seconds, for an answer of the scheduler
+_NEVER_STARTS = re.compile(
+    r"Partition(Time|Node)Limit|PartitionConfig|Invalid\w+|\w*Max\w*PerJob\w*"
+)
+_MEND = "Check the account, the partition and the limits in the profile."
+
+
+def _key(job: Any) -> tuple[str, str]:
+    return job.rule.name, job.wildcards_dict.get("name", "job")
+
+
+def _points(job: Any) -> list[str]:
+    rule, name = _key(job)
+    return receipts.members(name) if rule == "point" else []
+
+
+def _dates(job: Any) -> dict[str, int]:
+    """Of the files that a job reads and writes."""
+    own = [path(x) for x in _points(job) for path in (layout.point, layout.checkpoint)]
+    return {str(path): receipts.modified(path) for path in (*job.input, *job.output, *own)}
+
+
+def _refusal(message: str) -> str:
+    reason = " ".join(message.partition("sbatch call:")[0].split()).rstrip(".")
+    return f"The cluster refused a job. {reason}. {_MEND}"
+
+
+class _Watchful(_Executor):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        self._before: dict[Any, dict[str, int]] = {}  # the `_dates` of each job, when submitted
+        self._adopted, self._unlisted = set[Any](), set[str]()
+        self._answered, self._first_refusal = threading.Event(), ""
+        self._left = {rule: ledger.waiting(rule) for rule in ("point", "dataset")}
+        super().__init__(*arguments)
+
+    def _adopt(self, job: Any) -> bool:
+        """Take over what a killed run has left in the queue, if it is still what is needed."""
+        rule, name = _key(job)
+        note, now = self._left.get(rule, {}).pop(name, None), _dates(job)
+        if not note or any(note["dates"].get(x) != now[x] for x in map(str, job.input)):
+            return False
+        self.logger.warning("Waiting for the jobs that an earlier run has submitted.")
+        self._before[job] = now
+        self._adopted.add(job)
+        files = {key: Path(path) for key, path in note["files"].items()}
+        self.run_job_pre(job)
+        super().report_job_submission(SubmittedJobInfo(job, note["id"], files))
+        return True
+
+    def run_jobs(self, jobs: list[Any]) -> None:
+        fresh = [job for job in jobs if not self._adopt(job)]
+        self._before |= {job: _dates(job) for job in fresh}
+        if fresh and not self._answered.is_set():  # one job tries the site's settings
+            super().run_jobs([fresh.pop()])
+            self._answered.wait(_PATIENCE)
+            if self._first_refusal:
+                self.shutdown()
+                raise WorkflowError(self._first_refusal)
+        super().run_jobs(fresh)
+
+    def _note(self, info: SubmittedJobInfo) -> dict[str, Any]:
+        note = {"id": info.external_jobid, "files": info.aux or {}, "scratch": self.tmpdir}
+        return note | {"dates": self._before[info.job]}
+
+    def report_job_submission(self, info: SubmittedJobInfo, **options: Any) -> None:
+        ledger.add(*_key(info.job), self._note(info))
+        self._answered.set()
+        super().report_job_submission(info, **options)
+
+    def _queue_command(self, job: Any) -> list[str]:
+        return shlex.split(str(job.resources.get("queue_command", "")))
+
+    def _listing(self, job: Any) -> str | None:
+        """What the scheduler says of the jobs that it holds, if it can be asked."""
+        if not (command := self._queue_command(job)):
+            return None
+        try:
+            return subprocess.check_output(
+                command, text=True, errors="replace", stderr=subprocess.DEVNULL, timeout=_PATIENCE
+            )
+        except (OSError, subprocess.SubprocessError):
+            self.logger.warning(f"{command[0]} fails. Until it works, a lost job goes unnoticed.")
+            return None
+
+    async def check_active_jobs(
+        self, active: list[SubmittedJobInfo]
+    ) -> AsyncIterator[SubmittedJobInfo]:
+        """The plugins wait for ever for a job that the scheduler has forgotten."""
+        waiting = [info async for info in super().check_active_jobs(active)]
+        listing = self._listing(waiting[0].job) if waiting else None
+        if reason := _NEVER_STARTS.search(listing or ""):
+            self.logger.warning(f"A job may never start, because of {reason[0]}. {_MEND}")
+        listed = set(re.findall(r"\d+", listing or ""))
+        missed_before, self._unlisted = self._unlisted, set()
+        for info in waiting:
+            number = re.search(r"\d+", info.external_jobid or "")
+            if listing is None or not number or number[0] in listed:
+                yield info
+            elif number[0] not in missed_before:  # its files may be on their way
+                self._unlisted.add(number[0])
+                yield info
+            else:
+                self.report_job_error(info, "It left the queue without a result. ")
+
+    def report_job_success(self, info: SubmittedJobInfo) -> None:
+        ledger.remove(*_key(info.job))
+        super().report_job_success(info)
+
+    def report_job_error(self, info: SubmittedJobInfo, msg: str | None = None, **more: Any) -> None:
+        """Judge a job by its files. It gets as many allocations as it makes progress in."""
+        job, cause = info.job, (msg or "The job failed.").strip()
+        if info.external_jobid is None and msg:
+            cause = _refusal(msg)
+            if not self._answered.is_set():
+                self._first_refusal = cause
+                return self._answered.set()
+            self.logger.warning(cause)
+        ledger.remove(*_key(job))
+        points, before = _points(job), self._before.pop(job)
+        changed = {path for path, date in _dates(job).items() if date not in (0, before[path])}
+        for name in (name for name in points if layout.point(name) in changed):
+            receipts.write(name, receipts.read_order("point", name)["code"])
+        is_done = not receipts.unsolved(_key(job)[1]) if points else changed >= set(job.output)
+        is_free = bool(points and changed) or job in self._adopted
+        self._adopted.discard(job)
+        if changed and is_done:
+            return self._settle(info, cause)
+        if is_free:
+            self.logger.info(f"Job {job.jobid} is unfinished, and goes on in a new allocation.")
+            job.attempt -= 1  # which the scheduler counts up again
+            return self.workflow.scheduler.error_callback(job)
+        if points and job.attempt > job.restart_times:
+            return self._settle(info, cause)
+        return super().report_job_error(info, msg, **more)
+
+    def _settle(self, info: SubmittedJobInfo, cause: str) -> None:
+        if _points(info.job):
+            receipts.settle(_key(info.job)[1], cause)
+        self.report_job_success(info)
+
+
+class _WatchfulSlurm(_Watchful):
+    def __post_init__(self) -> None:
+        """The plugin finds its jobs by their name, so this run takes that of the killed one."""
+        super().__post_init__()
+        names = (note.get("name") for notes in self._left.values() for note in notes.values())
+        self.run_uuid: str = next(filter(None, names), self.run_uuid)
+
+    def _note(self, info: SubmittedJobInfo) -> dict[str, Any]:
+        return super()._note(info) | {"name": self.run_uuid}
+
+    def _queue_command(self, job: Any) -> list[str]:
+        command = ["squeue", "--format=%i|%T|%r", "--states=all", "--noheader"]
+        is_elsewhere = any(map(job.resources.get, ("cluster", "clusters", "slurm_cluster")))
+        return [*command, "--name", self.run_uuid, *["--clusters=all"] * is_elsewhere]
+
+    def get_account_arg(self, job: Any) -> Iterator[str]:
+        """Slurm has a default account, and the plugin's checks need an accounting database."""
+        account = str(job.resources.get("slurm_account") or "").replace(",", " ").split()
+        yield f" -A {shlex.quote(account[0])}" if account else ""
+
+
+def watch_cluster_jobs() -> None:
+    registry = ExecutorPluginRegistry()
+    for name in registry.get_registered_plugins():
+        plugin = registry.get_plugin(name)
+        if plugin.common_settings.non_local_exec and name != "slurm-jobstep":
+            watch = _WatchfulSlurm if name == "slurm" else _Watchful
+            plugin.executor = type("Executor", (watch, plugin.executor), {})

@@ -1,0 +1,1 @@
+"""One module for each rule. Its `run` takes the job's order, which the plan has written."""

@@ -1,0 +1,117 @@
+"""Run jobs as forks of one process that has done their imports.
+
+Starting Python with NumPy, SciPy and xarray takes longer than most jobs of a study. So a run on
+a workstation starts a server, and a job's command only hands over its arguments and its log.
+"""
+
+import atexit
+import fcntl
+import importlib
+import os
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from aoptools.errors import InputError
+from aoptools.pipeline.receipts import read_order
+
+START = Path(__file__).with_name("start.py")
+SERVER_VARIABLE = "AOPTOOLS_SERVER"
+THREAD_VARIABLES = [f"{x}_NUM_THREADS" for x in ("OMP", "OPENBLAS", "MKL")]
+
+# What a job would otherwise import on the way. A name that is missing here only costs time.
+_LATE_IMPORTS = {
+    "point": ("netCDF4", "scipy.linalg"),
+    "figure": ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
+}
+
+
+def run_job(step: str, name: str, *arguments: str) -> None:
+    order = read_order(step, name)
+    importlib.import_module(f"aoptools.pipeline.jobs.{step}").run(order, *arguments)
+
+
+def _status_of(work: Callable[[], object]) -> int:
+    try:
+        work()
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    else:
+        return 0
+    return 1
+
+
+def exit_after(
+    work: Callable[[], object], log: int, tell: Callable[[int], object] = int
+) -> NoReturn:
+    """End this process once the work is done, with all that it prints in the log."""
+    status = 1
+    try:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(log, stream.fileno())
+        status = _status_of(work)
+        tell(status)
+    finally:
+        os._exit(status)  # a fork must not go back to its parent's code
+
+
+def _serve_job(client: socket.socket, words: Sequence[str], log: int) -> NoReturn:
+    # However the client dies, the system then sends SIGIO, which ends the job and its children.
+    os.setpgid(0, 0)
+    for number in (signal.SIGCHLD, signal.SIGIO):
+        signal.signal(number, signal.SIG_DFL)
+    fcntl.fcntl(client, fcntl.F_SETOWN, -os.getpid())
+    fcntl.fcntl(client, fcntl.F_SETFL, os.O_ASYNC)
+    exit_after(lambda: run_job(*words), log, lambda status: client.send(bytes([status])))
+
+
+def serve(descriptor: str) -> None:
+    """Until the standard input closes, which it does when Snakemake ends."""
+    listener = socket.socket(fileno=int(descriptor))
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as client:
+            request, logs, *_ = socket.recv_fds(client, 4096, 1)
+            for log in logs:  # none, if the client is gone
+                words = request.decode().split()
+                with suppress(Exception):  # the job will meet the same fault, and log it
+                    for name in (
+                        f"aoptools.pipeline.jobs.{words[0]}",
+                        *_LATE_IMPORTS.get(words[0], ()),
+                    ):
+                        importlib.import_module(name)
+                if not os.fork():
+                    listener.close()
+                    _serve_job(client, words, log)
+                os.close(log)
+    shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
+
+
+def start_server() -> None:
+    """If it cannot start, every job starts its own Python."""
+    address = str(Path(tempfile.mkdtemp(prefix="aoptools-"), "jobs"))  # only this user may enter
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address)
+        listener.listen(socket.SOMAXCONN)
+        server = subprocess.Popen(
+            [sys.executable, "-P", START, "serve", str(listener.fileno())],
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+            env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
+        )
+        atexit.register(server.communicate)
+        os.environ[SERVER_VARIABLE] = address

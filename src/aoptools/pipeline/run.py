@@ -1,0 +1,158 @@
+"""What the Snakefile asks, and what happens before the first job and after the last."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from aoptools import memory
+from aoptools.errors import InputError, counted
+from aoptools.pipeline import console, lock, processes, receipts
+from aoptools.pipeline.executors import watch_cluster_jobs
+from aoptools.pipeline.launch import STUDY_VARIABLE
+from aoptools.pipeline.plan import Plan, cost_of, size_of
+from aoptools.pipeline.resources import Site, in_turn
+from aoptools.study import layout
+from aoptools.study.config.loading import load_config
+from aoptools.study.kinds.base import Cost
+
+_NAMED = 10  # failed points
+_BUSY = "another run is at work in this folder"
+
+
+def _cost(job: str) -> Cost:
+    return in_turn([cost_of(name) for name in receipts.members(job)])
+
+
+class Run:
+    """The Snakemake that a cluster starts for one job. It knows only that job's order."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow, settings = workflow, workflow.resource_settings
+        self._site = Site.of(getattr(settings.default_resources, "args", ()))
+        self._is_deployed = bool(workflow.deployment_settings.deployment_method)
+        # Rules read these from the environment: as parameters, they would tie results to a folder.
+        uses_conda = "CONDA" in {x.name for x in workflow.deployment_settings.deployment_method}
+        os.environ["AOPTOOLS_PYTHON"] = "python" if uses_conda else sys.executable
+        os.environ["AOPTOOLS_START"] = str(processes.START)
+        os.environ.pop(processes.SERVER_VARIABLE, None)
+        if workflow.remote_exec and "mem_mb" not in settings.overwrite_resources.get("point", ()):
+            # A retry gets more memory, so the solver must not settle for what fits this attempt.
+            os.environ[memory.LIMIT_VARIABLE] = str(self._site.max_mem_mb)
+
+    def on_cluster(self) -> bool:
+        return self._workflow.remote_exec or self._workflow.non_local_exec
+
+    def priority(self, job: str) -> int:
+        return round(10 * _cost(job).seconds)
+
+    def minutes(self, job: str, attempt: int) -> int:
+        return self._site.minutes(_cost(job), attempt - 1 + receipts.time_outs(job))
+
+    def megabytes(self, job: str, attempt: int) -> int:
+        return self._site.megabytes(_cost(job), attempt - 1)
+
+    def cpus(self, job: str) -> int:
+        """One on a workstation: the last digits would otherwise depend on --cores."""
+        return self._site.cpus(_cost(job)) if self.on_cluster() else 1
+
+    def dataset_minutes(self, study: str, attempt: int) -> int:
+        return min((10 + size_of(study) // 200) * attempt, self._site.max_runtime)
+
+    def dataset_megabytes(self, study: str, attempt: int) -> int:
+        return min((2000 + size_of(study) // 10) * attempt, self._site.max_mem_mb)
+
+    def is_last(self, attempt: int) -> bool:
+        """On a cluster, the Snakemake that submits the job decides that."""
+        return not self.on_cluster() and attempt > self._workflow.execution_settings.retries
+
+    def inputs(self, step: str, name: str) -> list[str]:
+        return [layout.order(step, name)]
+
+
+class MainRun(Run):
+    """The Snakemake that the user starts."""
+
+    def __init__(self, workflow: Any) -> None:
+        super().__init__(workflow)
+        output = workflow.output_settings
+        self._is_silent = "ALL" in {x.name for x in output.quiet or ()}
+        self._console = console.Console(self._summarise)
+        is_full = output.verbose or output.dryrun or output.printshellcmds or output.debug_dag
+        console.attach(self._console, not (is_full or output.quiet))
+        watch_cluster_jobs()
+
+        # The study file that `aoptools run` names, or else the nearest config.yaml.
+        nearest = Path("config.yaml")
+        nearest = nearest if nearest.exists() else Path(workflow.basedir, nearest)
+        files = [Path(os.getenv(STUDY_VARIABLE) or nearest), *map(Path, workflow.configfiles)]
+        config = load_config(files, workflow.config_settings.config)
+        self._is_alone = lock.acquire()
+        self.plan = Plan(config, self.on_cluster, may_change=self._is_alone)
+        if not self._is_alone:
+            self._say(f"Note: {_BUSY}, so changes since its start may not show.")
+        self._tell_of_outdated()
+
+    def _say(self, *lines: str) -> None:
+        if not self._is_silent:
+            self._console.say("\n".join(lines))
+
+    def _tell_of_outdated(self) -> None:
+        if not self.plan.outdated:
+            return
+        change = f"The solver's code has changed for {counted(len(self.plan.outdated), 'point')}."
+        if self.plan.keeps_outdated:
+            self._say(f"{change} The results are kept, and marked as outdated.")
+        else:
+            self._say(
+                f"{change} Each is solved again, and its file stays until the new one is whole.",
+                "To keep the results instead, add --config keep_outdated=true.",
+            )
+
+    def inputs(self, step: str, name: str) -> list[str]:
+        return [*super().inputs(step, name), *self.plan.inputs(step, name)]
+
+    def begin(self) -> None:
+        if not self._is_alone:
+            sys.exit(f"Error: {_BUSY}. Wait for it, or stop it.")
+        dag = self._workflow.dag
+        jobs = [job for job in dag.needrun_jobs() if job.rule.name == "point"]
+        for job in (job for job in jobs if dag.reason(job).forced):
+            self.plan.start_afresh(job.wildcards.name)
+        count = sum(len(receipts.members(job.wildcards.name)) for job in jobs)
+        self._say(f"Solving {count} of {counted(len(self.plan.points), 'point')}.")
+        if not self._is_deployed:
+            processes.start_server()
+
+    def _summarise(self) -> None:
+        summary = Path(layout.SUMMARY)
+        if "page" in {job.rule.name for job in self._workflow.dag.jobs} and summary.exists():
+            self._say(*summary.read_text(encoding="utf-8").splitlines(), f"Report: {layout.REPORT}")
+
+    def conclude(self, logs: Sequence[str], is_whole: bool) -> None:
+        self._console.end()
+        if is_whole:  # else jobs may still be writing
+            for scratch in Path("results").rglob(".*.partial"):  # left by killed jobs
+                scratch.unlink(missing_ok=True)
+        failed = [x for x in self.plan.points if Path(layout.failure(x)).exists()]
+        if failed:
+            lines = [f"Error: {len(failed)} point(s) failed. The results hold all the others."]
+            for name in failed[:_NAMED]:
+                cause = Path(layout.failure(name)).read_text(encoding="utf-8")
+                lines.append(f"  {layout.log('points', name)}: {cause}")
+            self._console.say("\n".join([*lines, "Run again to retry them."]))
+        self._say(*(f"Full log: {os.path.relpath(log)}" for log in logs))
+        if is_whole:
+            self._summarise()
+        else:
+            self._say("The run did not finish. The same command goes on from here.")
+        if failed:
+            sys.exit(1)
+
+
+def make_run(workflow: Any) -> Run:
+    try:
+        return MainRun(workflow) if workflow.is_main_process else Run(workflow)
+    except InputError as error:
+        sys.exit(f"Error: {error}")
