@@ -3,7 +3,6 @@
 name: aoptools
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - jinja2=3.1

@@ -3,14 +3,18 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from hypothesis import settings
+
+from aoptools.study.kinds import as_asked, built_in, kind_of
 
 ROOT = Path(__file__).parents[1]
 
@@ -22,6 +26,7 @@ class Workspace:
     def __init__(self, folder, root=ROOT):
         self.folder, self.root = folder, root
         self.results = folder / "results"
+        self.environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
 
     def write(self, text, name="config.yaml"):
         (self.folder / name).write_text(text, encoding="utf-8")
@@ -30,44 +35,76 @@ class Workspace:
         snakemake = [sys.executable, "-m", "snakemake", "--snakefile", self.root / "Snakefile"]
         return [*snakemake, *(["--cores", str(cores)] if cores else []), *options]
 
-    def run(self, *options, cores=2, succeeds=True):
-        done = subprocess.run(
-            self.command(*options, cores=cores),
-            cwd=self.folder,
-            env={key: value for key, value in os.environ.items() if key != "PYTHONPATH"},
-            capture_output=True,
-            text=True,
+    def start(self, command):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
+        return subprocess.Popen(
+            command, cwd=self.folder, env=self.environment, start_new_session=True, **pipes
         )
-        assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
-        return done.stdout + done.stderr
+
+    def call(self, command, succeeds=True, seconds=300):
+        with self.start(command) as process:
+            try:
+                printed = process.communicate(timeout=seconds)[0]
+            except subprocess.TimeoutExpired:
+                os.killpg(process.pid, signal.SIGKILL)
+                raise
+        assert (process.returncode == 0) == succeeds, printed
+        assert "Traceback" not in printed
+        return printed
+
+    def run(self, *options, cores=2, succeeds=True):
+        return self.call(self.command(*options, cores=cores), succeeds)
+
+    def full_log(self):
+        return max((self.folder / ".snakemake/log").glob("*.snakemake.log")).read_text()
 
     def jobs(self, *options):
         """Run, and count the jobs of each rule that ran."""
-        return Counter(
-            re.findall(r"Finished jobid: \d+ \(Rule: (?!all)(\w+)\)", self.run(*options))
-        )
+        self.printed = self.run(*options)
+        return Counter(re.findall(r"Finished jobid: \d+ \(Rule: (?!all)(\w+)\)", self.full_log()))
+
+    def points(self):
+        return {path.name: path.read_bytes() for path in self.results.glob("points/*.nc")}
 
     def dataset(self, name):
         return xr.load_dataset(self.results / "data" / f"{name}.nc")
+
+    def edit(self, module, old, new):
+        """Of a checkout of its own."""
+        path = self.root / "src/aoptools" / module
+        assert self.root != ROOT
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new, 1))
 
 
 def with_own_checkout(workspace):
     """The same folder, run by a copy of the project that a test may edit."""
     root = workspace.folder / "checkout"
     for name in ("src", "workflow", "profiles", "envs"):
-        shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, root / name)
     shutil.copy(ROOT / "Snakefile", root)
     return Workspace(workspace.folder, root)
 
 
-def with_faulty_solver(workspace, condition):
-    """Points that meet the condition raise an error, while there is no file `mended`."""
+def with_faulty_solver(workspace, condition, fault="raise MemoryError('test')"):
+    """Points that meet the condition fail, while there is no file `mended`."""
     workspace = with_own_checkout(workspace)
-    job = workspace.root / "src/aoptools/pipeline/point_job.py"
-    call = "    record = kind_of("
-    fault = f"    if {condition} and not Path('mended').exists(): raise MemoryError('test')\n"
-    job.write_text(job.read_text().replace(call, fault + call))
+    call = "    record = _solved("
+    line = f"    if {condition} and not Path('mended').exists(): {fault}\n"
+    workspace.edit("pipeline/jobs/point.py", call, line + call)
     return workspace
+
+
+def point_of(name, settings):
+    model = as_asked(built_in(name), settings)
+    return kind_of(model).point(model, settings)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 @pytest.fixture

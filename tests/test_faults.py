@@ -8,22 +8,27 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 import xarray as xr
-from conftest import ROOT, Workspace, with_faulty_solver
+from conftest import ROOT, Workspace, point_of, wait_until, with_faulty_solver
 
 import aoptools as aop
 from aoptools.files import Record
-from aoptools.pipeline.point_job import run_point
-from aoptools.pipeline.resources import estimate
-from aoptools.study.kinds import as_asked, built_in, kind_of
+from aoptools.memory import available_bytes
+from aoptools.pipeline.jobs.point import OUT_OF_TIME, solve
+from aoptools.ring.cells import limits
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: CHI}}"
+NO_LOCKS = "#include <errno.h>\nint flock(int file, int how) { errno = NUMBER; return -1; }"
 
 
-def point_of(name, settings):
-    model = as_asked(built_in(name), settings)
-    return kind_of(model).point(model, settings)
+def without_locks(workspace, number):
+    """Make flock fail, as Lustre and NFS do when they are mounted without it."""
+    library = workspace.folder / "no_locks.so"
+    command = ["cc", "-shared", "-fPIC", f"-DNUMBER={number}", "-xc", "-", "-o", library]
+    subprocess.run(command, input=NO_LOCKS, text=True, check=True)
+    workspace.environment["LD_PRELOAD"] = str(library)
 
 
 def test_ten_kills_lose_nothing_and_cores_do_not_matter(tmp_path_factory):
@@ -34,12 +39,9 @@ def test_ten_kills_lose_nothing_and_cores_do_not_matter(tmp_path_factory):
 
     rng, finished = random.Random(0), {}
     for _ in range(10):
-        command = shaken.command(cores=3)
-        with subprocess.Popen(
-            command, cwd=shaken.folder, stderr=subprocess.PIPE, text=True, start_new_session=True
-        ) as process:
+        with shaken.start(shaken.command(cores=3)) as process:
             # The moments are counted from the first job, so that a slow start does not eat them.
-            next((line for line in process.stderr if line.startswith("Execute")), None)
+            next((line for line in process.stdout if line.startswith("Solving")), None)
             time.sleep(rng.uniform(0, 1.6))
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
@@ -77,9 +79,47 @@ def test_a_truncated_point_is_named_and_can_be_redone(workspace):
     path.write_bytes(path.read_bytes()[:3000])
     printed = workspace.run(succeeds=False)
     assert f"Cannot read results/points/{path.name}" in printed
-    assert "Traceback" not in printed
+    assert "delete" not in printed.lower()
     path.unlink()
     assert workspace.jobs()["point"] == 1
+
+
+def test_a_fault_of_the_file_system_is_not_called_damage(monkeypatch):
+    def failing(path):
+        raise OSError(5, "Input/output error")
+
+    monkeypatch.setattr("pathlib.Path.read_bytes", failing)
+    with pytest.raises(aop.InputError, match=r"Input/output error\. Check its permissions"):
+        aop.load(ROOT / "tests/samples/format1/point.nc")
+
+
+@pytest.mark.parametrize("number", [37, 524])
+def test_states_are_saved_and_loaded_without_locks(workspace, number):
+    without_locks(workspace, number)
+    state = "aop.ground_state(aop.Chain('-2*X[0]'), 1)"
+    code = f"import netCDF4, aoptools as aop; {state}.save('s.nc'); print(aop.load('s.nc').energy)"
+    assert float(workspace.call([sys.executable, "-c", code])) == pytest.approx(-2)
+
+
+@pytest.mark.parametrize("number", [None, 37])
+def test_a_second_run_is_refused_and_a_kill_ends_the_jobs(workspace, number):
+    wait = "Path('pid').write_text(str(os.getpid())); time.sleep(300)"
+    workspace = with_faulty_solver(workspace, "point.model.parameters['delta'] == 1", wait)
+    if number:
+        without_locks(workspace, number)
+    workspace.write(SWEEP.replace("CHI", "2"))
+    note = workspace.folder / "pid"
+    with workspace.start(workspace.command()) as first:
+        try:
+            wait_until(lambda: note.exists() and note.read_text())
+            solver = psutil.Process(int(note.read_text()))
+            assert "Error: another run is at work" in workspace.run(succeeds=False)
+        finally:
+            os.killpg(first.pid, signal.SIGKILL)
+    wait_until(lambda: not solver.is_running() or solver.status() == psutil.STATUS_ZOMBIE)
+    (workspace.folder / "mended").touch()
+    workspace.run()
+    assert workspace.dataset("sweep").converged.all()
 
 
 def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path):
@@ -104,6 +144,7 @@ def test_a_full_disk_names_the_file_and_keeps_the_old_one(tmp_path):
         ("heisenberg", {}),
         ("transverse-ising", {"method": "als"}),
         ("hard-squares", {}),
+        ("square-ising", {"D": 2, "tol": 1e-6}),
         ("xxz", {"fixed": {"Sz": 0.25}}),
         ("square-ising", {"width": 3, "conserve": True}),
     ],
@@ -112,33 +153,32 @@ def test_a_solve_resumes_after_a_time_out(model, settings, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     point = point_of(model, settings | {"chi": 6})
     path = f"results/points/{point.name}.nc"
-    run_point(point.to_json(), "0", "0")
+    order = {"point": point.to_json(), "code": "any", "restart": False}
+    solve(order)
     undisturbed = Record.read(path).arrays
     for _ in range(2):
-        with pytest.raises(SystemExit, match="Out of time"):
-            run_point(point.to_json(), "1e-9", "1")
+        with pytest.raises(SystemExit, match=str(OUT_OF_TIME)):
+            solve(order, deadline=0)
     assert aop.load(f"results/checkpoints/{point.name}.nc").iterations == 2
-    run_point(point.to_json(), "10", "1")
+    solve(order, time.monotonic() + 600)
     value = "log_z" if "log_z" in undisturbed else "energy"
     assert Record.read(path).arrays[value] == pytest.approx(undisturbed[value], abs=1e-10)
     assert not list(tmp_path.glob("results/checkpoints/*"))
 
 
-def test_requests_grow_with_the_point_and_the_attempt():
-    small, large = (estimate(point_of("hubbard", {"chi": chi})) for chi in (8, 512))
-    assert small.is_short
-    assert not large.is_short
-    assert small.cpus == 1 < large.cpus
-    assert small.megabytes(1) < large.megabytes(1) < large.megabytes(2)
-    assert small.minutes(1) < large.minutes(1) < large.minutes(2)
-
-
-def test_requests_follow_the_width_and_the_error():
-    narrow, wide = (
-        estimate(point_of("square-heisenberg", {"width": w, "chi": 1024})) for w in (4, 8)
-    )
-    assert narrow.seconds < wide.seconds
-    assert narrow.megabytes(1) < wide.megabytes(1) < 8000
-    rough, fine = (estimate(point_of("heisenberg", {"error": x})) for x in (1e-3, 1e-8))
-    assert rough.is_short
-    assert not fine.is_short
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        ("0::/job/step", {"job/step/memory.max": "max", "job/memory.max": "300000000"}),
+        ("0::/not/visible/in/a/container", {"memory.max": "300000000"}),
+        ("5:cpu:/\n4:memory:/job", {"memory/job/memory.limit_in_bytes": "300000000"}),
+    ],
+)
+def test_the_memory_guard_respects_control_groups(groups, files, tmp_path, monkeypatch):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(limits, "available_bytes", lambda: available_bytes(str(tmp_path)))
+    with pytest.raises(aop.InputError, match=r"may use 0\.3 GB"):
+        aop.ground_state(aop.Chain.named("haldane"), 1024, N=1, conserve=False)

@@ -1,12 +1,21 @@
 """Files of every released format still open. Never regenerate a sample; add a new folder."""
 
 import math
+import shutil
+from pathlib import Path
 
 import netCDF4
 import pytest
 from conftest import ROOT
 
 import aoptools as aop
+from aoptools.files import Record
+from aoptools.pipeline.jobs.point import solve
+from aoptools.pipeline.plan import Plan
+from aoptools.pipeline.receipts import read_order
+from aoptools.study import layout
+from aoptools.study.config.loading import load_config
+from aoptools.study.points import Point
 from aoptools.study.present.frames import as_frame, open_study
 from aoptools.version import FORMAT_VERSION
 
@@ -57,6 +66,23 @@ def test_datasets(folder, tmp_path, monkeypatch):
     frame = as_frame(open_study("sample"))
     assert frame.chi.tolist() == [2, 3]
     assert frame.energy.tolist() == pytest.approx([-2 / 3] * 2, abs=1e-12)
+
+
+@each_format
+def test_a_stored_point_is_kept_or_restarted(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    point = Point.from_json(Record.read(folder / "point.nc").attributes["point"])
+    (tmp_path / "results/points").mkdir(parents=True)
+    shutil.copy(folder / "point.nc", layout.point(point.name))
+    Path("mine.yaml").write_text(
+        f"studies: {{mine: {{model: aklt, chi: {point.settings['chi']}}}}}"
+    )
+    for keeps in (True, False):
+        plan = Plan(load_config([Path("mine.yaml")], {"keep_outdated": keeps}), bool, True)
+        assert (plan.outdated, plan.pending) == ([point.name], [] if keeps else [point.name])
+    solve(read_order("point", point.name))
+    assert aop.load(layout.point(point.name)).iterations <= 2
+    assert not Plan(load_config([Path("mine.yaml")]), bool, True).outdated
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from conftest import ROOT, Workspace
+from conftest import Workspace
 
 SMALL = """
 studies:
@@ -23,7 +23,7 @@ studies:
 def paper(tmp_path_factory):
     workspace = Workspace(tmp_path_factory.mktemp("paper"))
     workspace.write(SMALL, "small.yaml")
-    workspace.run("--configfile", "small.yaml")
+    workspace.printed = workspace.run("--configfile", "small.yaml")
     return workspace
 
 
@@ -54,13 +54,13 @@ def test_the_paper_workflow(paper):
     assert page.index("Verdicts") < page.index("<img")
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert re.search("Not evaluated.*trotter-energy", page)
-    assert "Nothing to be done" in paper.run("--configfile", "small.yaml")
 
-
-def test_the_conda_environment_has_the_same_pins():
-    pins = [
-        re.findall(r"\S+==\S+", (ROOT / "envs" / name).read_text())
-        for name in ("requirements.txt", "environment.yaml")
-    ]
-    assert len(pins[0]) > 10
-    assert pins[0] == pins[1]
+    lines = paper.printed.splitlines()
+    assert len(lines) <= 20
+    assert lines[-1] == "Report: results/report.html"
+    assert "Warning" not in paper.printed  # its unconverged points are capped on purpose
+    assert re.search(r"Of \d+ statements", paper.printed)
+    assert len(paper.full_log().splitlines()) > 300
+    again = paper.run("--configfile", "small.yaml")
+    assert "Nothing to be done" in again
+    assert again.splitlines()[-3:] == lines[-3:]

@@ -3,7 +3,8 @@
 import shutil
 
 import numpy as np
-from conftest import with_own_checkout
+import pytest
+from conftest import Workspace, with_faulty_solver, with_own_checkout
 
 import aoptools as aop
 
@@ -56,25 +57,74 @@ def test_settings_rerun_exactly_their_points_without_snakemakes_records(workspac
     assert solved(config) == OUTPUTS | {"point": 1}
 
 
-def test_code_changes(workspace):
+def test_a_copied_folder_needs_no_solve(tmp_path_factory):
+    first, second = (Workspace(tmp_path_factory.mktemp(name)) for name in ("first", "second"))
+    first.write(BASE)
+    first.run()
+    # As cp -r may leave it: all is new, and the results are older than the plan.
+    for part in ("results/points", "."):
+        paths = (workspace.folder / part for workspace in (first, second))
+        shutil.copytree(*paths, copy_function=shutil.copy, dirs_exist_ok=True)
+    for path in second.results.glob("plan/orders/*/*"):
+        path.touch()
+    assert second.jobs()["point"] == 0
+    shutil.rmtree(second.results / "plan")
+    assert second.jobs()["point"] == 0
+    assert second.points() == first.points()
+
+    name = min(first.points())
+    (second.results / "points" / name).unlink()
+    assert second.jobs(f"results/points/{name}") == {"point": 1, "point_file": 1}
+    assert second.jobs("--forcerun", "point")["point"] == 3
+
+
+def append(workspace, name, text):
+    with (workspace.root / "src/aoptools" / name).open("a") as file:
+        file.write(text)
+
+
+def test_edits_that_cause_no_solve(workspace):
     workspace = with_own_checkout(workspace)
     workspace.write(BASE.replace("[1.5, 2]", "1.5"))
     workspace.run()
-
-    def append(name, text):
-        with (workspace.root / "src/aoptools" / name).open("a") as file:
-            file.write(text)
-
-    append("ring/solvers/canonical.py", "# a comment\n")
-    for path in workspace.folder.rglob("*"):
-        if ".snakemake" not in path.parts:
-            path.touch()
-    assert workspace.jobs()["point"] == 0
-    append("study/present/drawing.py", "GREY = '0.5'\n")
+    append(workspace, "study/present/drawing.py", "GREY = '0.5'\n")
     assert workspace.jobs() == {"figure": 2, "page": 1}
-    append("ring/solvers/canonical.py", "_PATIENCE = 9\n")
-    shutil.rmtree(workspace.folder / ".snakemake")
-    assert workspace.jobs()["point"] == 2
+
+    append(workspace, "ring/solvers/canonical.py", "# a comment\n")
+    append(workspace, "version.py", "__version__ = '9.0'\n")
+    for name in ("peps/corners.py", "ring/solvers/als.py", "ring/search/networks.py"):
+        append(workspace, name, "_PATIENCE = 9\n")
+    for path in workspace.folder.rglob("*"):
+        path.touch()
+    assert workspace.jobs()["point"] == 0
+
+
+def test_points_of_older_code_are_kept_or_restarted(workspace):
+    workspace = with_faulty_solver(workspace, "order['restart']")
+    workspace.write(BASE.replace("[1.5, 2]", "1.5").replace("second: {", "second: {trace: true, "))
+    workspace.run()
+    old, first, traced = workspace.points(), *map(workspace.dataset, ("first", "second"))
+    assert not first.outdated
+    append(workspace, "ring/solvers/canonical.py", "_PATIENCE = 9\n")
+    append(workspace, "version.py", "__version__ = '9.0'\n")
+
+    assert workspace.jobs("--config", "keep_outdated=true")["point"] == 0
+    kept = workspace.dataset("first")
+    assert (kept.outdated.item(), kept.solved_by.item()) == (True, aop.__version__)
+    assert "older code" in (workspace.results / "report.html").read_text("utf-8")
+
+    assert "has changed for 2 points" in workspace.run(succeeds=False)
+    name = f"{first.point.item()}.nc"
+    assert workspace.points()[name] == old[name]
+    assert workspace.dataset("first").failed
+    assert workspace.dataset("second").iterations == traced.iterations
+
+    (workspace.folder / "mended").touch()
+    assert workspace.jobs()["point"] == 1
+    new = workspace.dataset("first")
+    assert (new.outdated.item(), new.solved_by.item()) == (False, "9.0")
+    assert new.iterations < first.iterations / 2
+    assert float(new.energy) == pytest.approx(float(first.energy), abs=1e-8)
 
 
 def test_shared_points_and_new_measurements(workspace):

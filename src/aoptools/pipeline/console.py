@@ -67,7 +67,7 @@ class Console(logging.Filter):
             self.say("Nothing to be done.")
             self._when_idle()
         elif record.levelno >= logging.WARNING and not text.startswith(_ECHOES):
-            self._warn(text.replace("WorkflowError:\n", "Error: "))
+            self._warn(text.replace("WorkflowError:\n", "Error: ").partition('\n  File "')[0])
         elif text.startswith(("Creating conda", "Terminating processes", "Report created")):
             self.say(text)
         return False

@@ -27,6 +27,7 @@ _PATIENCE = 60  # seconds, for an answer of the scheduler
 _NEVER_STARTS = re.compile(
     r"Partition(Time|Node)Limit|PartitionConfig|Invalid\w+|\w*Max\w*PerJob\w*"
 )
+_ASKED = ("slurm_account", "slurm_partition", "runtime", "mem_mb", "cpus_per_task")
 _MEND = "Check the account, the partition and the limits in the profile."
 
 
@@ -45,9 +46,10 @@ def _dates(job: Any) -> dict[str, int]:
     return {str(path): receipts.modified(path) for path in (*job.input, *job.output, *own)}
 
 
-def _refusal(message: str) -> str:
-    reason = " ".join(message.partition("sbatch call:")[0].split()).rstrip(".")
-    return f"The cluster refused a job. {reason}. {_MEND}"
+def _refusal(job: Any, message: str) -> str:
+    asked = ", ".join(f"{key}={job.resources.get(key)}" for key in _ASKED if job.resources.get(key))
+    reason = " ".join(message.partition("sbatch call:")[0].split()).rstrip(".:")
+    return f"The cluster refused a job with {asked}.\n{reason}.\n{_MEND}"
 
 
 class _Watchful(_Executor):  # type: ignore[misc]
@@ -123,8 +125,10 @@ class _Watchful(_Executor):  # type: ignore[misc]
                 yield info
             elif number[0] not in missed_before:  # its files may be on their way
                 self._unlisted.add(number[0])
+                self.next_seconds_between_status_checks = None  # ends a plugin's long pauses
                 yield info
             else:
+                self.logger.info(f"Job {info.external_jobid} has left the queue unseen.")
                 self.report_job_error(info, "It left the queue without a result. ")
 
     def report_job_success(self, info: SubmittedJobInfo) -> None:
@@ -135,7 +139,7 @@ class _Watchful(_Executor):  # type: ignore[misc]
         """Judge a job by its files. It gets as many allocations as it makes progress in."""
         job, cause = info.job, (msg or "The job failed.").strip()
         if info.external_jobid is None and msg:
-            cause = _refusal(msg)
+            cause = _refusal(job, msg)
             if not self._answered.is_set():
                 self._first_refusal = cause
                 return self._answered.set()
@@ -180,9 +184,14 @@ class _WatchfulSlurm(_Watchful):
         return [*command, "--name", self.run_uuid, *["--clusters=all"] * is_elsewhere]
 
     def get_account_arg(self, job: Any) -> Iterator[str]:
-        """Slurm has a default account, and the plugin's checks need an accounting database."""
-        account = str(job.resources.get("slurm_account") or "").replace(",", " ").split()
-        yield f" -A {shlex.quote(account[0])}" if account else ""
+        """The plugin's guess and its check need an accounting database. Slurm itself does not."""
+        accounts = str(job.resources.get("slurm_account") or "").replace(",", " ").split()
+        try:
+            yield next(super().get_account_arg(job)) if accounts else ""
+        except (OSError, WorkflowError) as error:
+            if "appears to be invalid" in str(error):
+                raise
+            yield f" -A {shlex.quote(accounts[0])}"
 
 
 def watch_cluster_jobs() -> None:

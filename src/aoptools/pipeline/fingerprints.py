@@ -41,6 +41,7 @@ def _text(node: Any) -> str:
     return f"{type(node).__name__}({','.join(fields)})"
 
 
+@functools.cache
 def source_of(module: str) -> Path | None:
     """Of a module of this package. That of a compiled _name is name.c."""
     top, *inner = module.split(".")
@@ -51,26 +52,26 @@ def source_of(module: str) -> Path | None:
     return next((path for path in forms if path.is_file()), None)
 
 
-def _used(path: Path, tree: ast.Module) -> Iterator[Path | None]:
-    """The modules that it imports, and the files beside it that it names."""
-    data = {x.name: x for x in path.parent.glob("*.*") if x.suffix != ".py"}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (source_of(alias.name) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            for alias in node.names:
-                yield source_of(f"{node.module}.{alias.name}") or source_of(node.module)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield data.get(node.value)
+def _imported(node: ast.AST) -> Iterator[Path | None]:
+    if isinstance(node, ast.Import):
+        yield from (source_of(alias.name) for alias in node.names)
+    elif isinstance(node, ast.ImportFrom) and node.module:
+        for alias in node.names:
+            yield source_of(f"{node.module}.{alias.name}") or source_of(node.module)
+    elif not isinstance(node, ast.expr):
+        for child in ast.iter_child_nodes(node):
+            yield from _imported(child)
 
 
 @functools.cache
 def _read(path: Path) -> tuple[str, set[Path]]:
+    """What a file means, and what it uses: modules, and the files beside it that it names."""
     text = path.read_text(encoding="utf-8")
     if path.suffix != ".py":
         return text, set()
     tree = ast.parse(text)
-    return _text(tree), set(filter(None, _used(path, tree)))
+    named = {x for x in path.parent.glob("*.*") if x.suffix != ".py" and f'"{x.name}"' in text}
+    return _text(tree), named | set(filter(None, _imported(tree)))
 
 
 def sources(modules: Iterable[str], without: Collection[str] = ()) -> set[Path]:

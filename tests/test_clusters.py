@@ -1,0 +1,130 @@
+"""The shipped profiles, on a scheduler of the tests' own. tests/cluster/ has a real Slurm."""
+
+import os
+import re
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from conftest import ROOT, point_of, wait_until, with_faulty_solver
+
+import aoptools as aop
+from aoptools.pipeline.resources import SHORT, Site, batches, estimate
+
+SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
+BRISK = ["--seconds-between-status-checks", "1", "--latency-wait", "2"]
+SLURM = ["--profile", ROOT / "profiles/slurm", *BRISK]
+SLURM += ["--slurm-init-seconds-before-status-checks", "1"]
+
+
+def with_scheduler(workspace):
+    """It has no sacct, no sacctmgr and no sshare, whatever this machine has."""
+    folder = workspace.folder / "scheduler"
+    folder.mkdir()
+    for name in ("qsub", "qstat", "sbatch", "squeue", "srun", "sinfo", "scontrol"):
+        (folder / name).symlink_to(ROOT / "tests/scheduler.sh")
+    tools = "basename bash cksum cut dirname env mktemp rm setsid sh sleep touch which"
+    for name in tools.split():
+        (folder / name).symlink_to(shutil.which(name))
+    workspace.environment["PATH"] = str(folder)
+    (folder / "submitted").touch()
+    return folder
+
+
+def submitted(scheduler):
+    return (scheduler / "submitted").read_text().splitlines()
+
+
+def test_a_scheduler_that_clears_the_environment(workspace):
+    """One point outlasts its allocations, and one is killed as if it were out of memory."""
+    kill = "os.kill(os.getpid(), signal.SIGKILL)"
+    workspace = with_faulty_solver(workspace, "point.model.parameters['delta'] == 0.5", kill)
+    brief = "if now >= deadline or (step.iteration in (3, 6) and point.name[10] == '1'):"
+    workspace.edit("pipeline/jobs/point.py", "if now >= deadline:", brief)
+    workspace.edit("pipeline/jobs/point.py", "if now >= min(due, deadline):", brief)
+    scheduler = with_scheduler(workspace)
+    workspace.write(SWEEP, "mine.yaml")
+    workspace.environment["AOPTOOLS_STUDY"] = "mine.yaml"
+    limits = ["--default-resources", "max_runtime=10", "queue_command=qstat", "--retries", "0"]
+    profile = ["--profile", ROOT / "profiles/generic", *BRISK, *limits]
+    printed = workspace.run(*profile, cores=None, succeeds=False)
+
+    sweep = workspace.dataset("sweep")
+    assert sweep.converged.values.tolist() == [False, True, True]
+    assert float(sweep.energy[1]) == pytest.approx(
+        aop.ground_state(aop.Chain.named("xxz", delta=1), 4).energy, abs=2e-3
+    )
+    assert "1 point(s) failed" in printed
+    assert "lack of memory" in printed
+    assert (workspace.results / f"logs/points/{sweep.point.values[1]}.log").read_text().count(
+        "Resuming"
+    ) == 2
+    minutes = [int(re.search(r"walltime=(\d+):00", line)[1]) for line in submitted(scheduler)]
+    assert minutes[:3] == [4, 8, 10]
+    assert max(minutes) == 10
+
+
+def test_a_mistyped_account_ends_the_run(workspace):
+    with_scheduler(workspace)
+    workspace.write(SWEEP)
+    account = ["--default-resources", "slurm_account=typo"]
+    printed = workspace.run(*SLURM, *account, cores=None, succeeds=False)
+    assert "slurm_account=typo" in printed
+    assert "Invalid account" in printed
+    assert len(printed.splitlines()) < 8
+
+
+def test_a_rerun_adopts_the_queued_jobs_of_a_slurm_that_forgets_and_has_no_sacct(workspace):
+    scheduler = with_scheduler(workspace)
+    workspace.write(SWEEP)
+    (scheduler / "hold").touch()
+    command = workspace.command(*SLURM, "--set-resources", "point:runtime=600", cores=None)
+    try:
+        with workspace.start(command) as killed:
+            wait_until(lambda: list(workspace.results.glob("plan/queue/point/*.json")))
+            os.killpg(killed.pid, signal.SIGKILL)
+        with workspace.start(command) as rerun:
+            next(line for line in rerun.stdout if "an earlier run" in line)
+            (scheduler / "hold").unlink()
+            rerun.communicate(timeout=200)
+    finally:
+        Path(scheduler / "hold").unlink(missing_ok=True)
+    assert rerun.returncode == 0
+    assert workspace.dataset("sweep").converged.all()
+    batch, _dataset = submitted(scheduler)
+    assert " -t 600 " in batch
+
+
+def test_requests_grow_with_the_point_and_the_attempt():
+    site, (small, large) = Site(), (estimate(point_of("hubbard", {"chi": x})) for x in (8, 512))
+    assert small.seconds < SHORT < large.seconds
+    assert site.cpus(small) == 1 < site.cpus(large)
+    assert site.megabytes(small, 0) < site.megabytes(large, 0) < site.megabytes(large, 1)
+    assert site.minutes(small, 0) < site.minutes(large, 0) < site.minutes(large, 1)
+
+
+def test_requests_follow_the_width_and_the_error():
+    narrow, wide = (
+        estimate(point_of("square-heisenberg", {"width": w, "chi": 1024})) for w in (4, 8)
+    )
+    assert narrow.seconds < wide.seconds
+    assert Site().megabytes(narrow, 0) < Site().megabytes(wide, 0) < 8000
+    rough, fine = (estimate(point_of("heisenberg", {"error": x})) for x in (1e-3, 1e-8))
+    assert rough.seconds < SHORT < fine.seconds
+
+
+def test_requests_keep_to_the_limits_of_the_site():
+    cost = estimate(point_of("square-heisenberg", {"D": 4}))
+    assert Site.of(["slurm_partition=compute"]).minutes(cost, 3) == 24 * 60
+    site = Site.of(["max_runtime=2h", "max_mem_mb=1.5GB", "max_cpus=1"])
+    assert (site.minutes(cost, 0), site.megabytes(cost, 3), site.cpus(cost)) == (120, 1500, 1)
+    for text in ("max_runtime=24:00:00", "max_runtime=0", "max_mem_mb=much", "max_cpus=1.5"):
+        with pytest.raises(aop.InputError, match=text.partition("=")[0]):
+            Site.of([text])
+
+
+def test_only_short_points_share_a_job():
+    short, long = (estimate(point_of("hubbard", {"chi": chi})) for chi in (8, 512))
+    costs = {f"short{i}": short for i in range(45)} | {"long": long}
+    assert list(map(len, batches(costs))) == [20, 20, 5]
