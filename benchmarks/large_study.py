@@ -10,6 +10,7 @@ from pathlib import Path
 
 from common import publish
 
+from aoptools.pipeline.processes import START
 from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
@@ -29,7 +30,7 @@ studies:
 def timed(*words):
     origin = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, "-m", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [sys.executable, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -39,16 +40,14 @@ def timed(*words):
 
 def measure(points):
     Path("config.yaml").write_text(STUDY.replace("STEPS", str(points // 4)))
-    planning, _ = timed("snakemake", "--snakefile", SNAKEFILE, "--dry-run")
+    planning, _ = timed("-m", "snakemake", "--snakefile", SNAKEFILE, "--dry-run")
     grid = list(load_config([Path("config.yaml")]).studies["big"].points())
     # One real point stands in for all: only the cost counts.
     kind_of(grid[-1].model).solve(grid[-1], Log()).write("point.nc")
     Path(layout.point("")).parent.mkdir()
     for point in grid:
         Path(layout.point(point.name)).write_bytes(Path("point.nc").read_bytes())
-    seconds, memory = timed(
-        "aoptools.pipeline", "plan", next(Path(layout.PLAN).glob("dataset/big/*"))
-    )
+    seconds, memory = timed("-P", START, "dataset", "big")
     return {
         "points": points,
         "plan (s)": planning,

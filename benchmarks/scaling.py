@@ -1,6 +1,7 @@
 """The flop rate, the growth of time and memory, a large run, and the cost of starting a job."""
 
 import contextlib
+import json
 import math
 import statistics
 import subprocess
@@ -15,8 +16,12 @@ import numpy as np
 from common import in_new_process, publish
 
 import aoptools as aop
+from aoptools.files import write_text
 from aoptools.linalg.blocks import Blocks
+from aoptools.pipeline import receipts
+from aoptools.pipeline.processes import START
 from aoptools.ring.cells.supercell import Supercell
+from aoptools.study import layout
 from aoptools.study.kinds import built_in, kind_of
 
 HEISENBERG = aop.Chain.named("heisenberg")
@@ -85,21 +90,22 @@ def als_time():
 
 
 def start_up():
-    """A whole job with next to nothing to solve, against the imports that it cannot avoid."""
+    """A job with next to nothing to solve, started as on a cluster, against its imports."""
     model = built_in("tilted-ising")
     point = kind_of(model).point(model, {"chi": 1, "N": 1, "start": "random"})
-    job = ["-m", "aoptools.pipeline", "point", point.to_json(), "0", "0"]
+    order = {"name": point.name, "point": point.to_json(), "code": "any", "restart": False}
+    job = ["-P", START, "point", point.name, "0", "0", "0"]
     times = {"job": [], "imports": []}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_text(layout.order("point", point.name), json.dumps(order))
         for _ in range(15):
+            receipts.withdraw(point.name)
             for name, words in (
                 ("job", job),
                 ("imports", ["-c", "import numpy, scipy.linalg, netCDF4"]),
             ):
                 origin = time.perf_counter()
-                subprocess.run(
-                    [sys.executable, *words], cwd=folder, check=True, capture_output=True
-                )
+                subprocess.run([sys.executable, *words], check=True, capture_output=True)
                 times[name].append(time.perf_counter() - origin)
     job, imports = map(statistics.median, times.values())
     return f"{job / imports:.2f} ({job:.2f} s against {imports:.2f} s)"

@@ -26,10 +26,12 @@ _INTERVAL = 600  # seconds between checkpoints, at most
 
 def _checkpointer(point: Point, log: Log, deadline: float) -> Callable[[Step, Iterate], None]:
     interval = min(_INTERVAL, (deadline - time.monotonic()) / 4)
-    due = time.monotonic() + interval
+    due, widest = time.monotonic() + interval, 0
 
     def observe(step: Step, iterate: Iterate) -> None:
-        nonlocal due
+        nonlocal due, widest
+        if step.chi < (widest := max(widest, step.chi)) / 2:
+            return  # a check of the result at a small chi must not replace it
         now = time.monotonic()
         if now >= min(due, deadline):
             snapshot = kind_of(point.model).snapshot(point, iterate, log)
