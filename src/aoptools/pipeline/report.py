@@ -1,7 +1,6 @@
 """One self-contained page: verdicts, figures, tables and provenance."""
 
 import base64
-import json
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,9 @@ from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
 from aoptools.study import layout
-from aoptools.study.present.frames import as_frame, label, open_study
-from aoptools.study.present.tables import cells, extrapolation_table, shown
+from aoptools.study.present.description import describe, grid_text
+from aoptools.study.present.frames import as_frame, capped, definition, label, open_study
+from aoptools.study.present.tables import cells, extrapolation_table
 
 _MAX_ROWS = 300
 
@@ -48,34 +48,41 @@ def _verdicts() -> dict[str, Any]:
     }
 
 
-def _grid_text(values: Any) -> str:
-    if not isinstance(values, list):
-        return shown(values)
-    if len(values) > 12:
-        return f"{len(values)} values from {shown(values[0])} to {shown(values[-1])}"
-    return ", ".join(map(shown, values))
-
-
-def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-    frame = as_frame(dataset)
-    problems = [
+def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
+    return [
         {
-            "where": label({axis: row[axis] for axis in frame.attrs["axes"]}),
+            "where": label({axis: row[axis] for axis in points.attrs["axes"]}),
             "problem": row["problem"],
             "log": layout.log("points", row["point"]),
         }
-        for row in frame[~frame.converged].head(_MAX_ROWS).to_dict("records")
+        for row in points.head(_MAX_ROWS).to_dict("records")
     ]
-    grid = json.loads(dataset.attrs["settings"])["grid"]
-    settings = [f"{key}: {_grid_text(x)}" for key, x in grid.items()]
+
+
+def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+    frame, is_capped = as_frame(dataset), capped(dataset).values.ravel()
+    settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
     return {
         "name": name,
         "settings": "; ".join(settings),
         "points": len(frame),
         "converged": int(frame.converged.sum()),
         "failed": int(frame.failed.sum()),
+        "capped": int(is_capped.sum()),
+        "unconverged": int((~frame.converged & ~frame.failed & ~is_capped).sum()),
         "cpu_time": frame.cpu_time.sum(),
-        "problems": problems,
+        "problems": _listed(frame[~frame.converged & ~is_capped]),
+        "at_cap": _listed(frame[is_capped]),
+    }
+
+
+def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+    return describe(dataset) | {
+        "name": name,
+        "image": _image(name),
+        "table": _table(name),
+        "extrapolations": _extrapolations(dataset),
+        "has_crosses": bool((~dataset.converged & ~dataset.failed).any()),
     }
 
 
@@ -88,7 +95,7 @@ def write_report(studies: list[str], own: list[str], figures: list[str], tables:
         verdicts=_verdicts() if "claims" in tables else None,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
-        own=[(name, _image(name), _table(name), _extrapolations(datasets[name])) for name in own],
+        own=[_section(name, datasets[name]) for name in own],
         studies=[_summary(name, dataset) for name, dataset in datasets.items()],
         provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
     )

@@ -30,9 +30,24 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
     return [str(axis) for axis in dataset.converged.dims]
 
 
+def definition(dataset: xr.Dataset) -> dict[str, Any]:
+    """The fields of the `Study` that made the dataset."""
+    return json.loads(dataset.attrs["settings"])
+
+
 def measurements(dataset: xr.Dataset) -> list[str]:
-    names = json.loads(dataset.attrs["settings"])["measure"]
+    names = definition(dataset)["measure"]
     return [x for name in names for x in (name, f"{name}_imag") if x in dataset]
+
+
+def capped(dataset: xr.Dataset) -> xr.DataArray:
+    """For each point: whether it ran, unconverged, to a `max_iterations` that the study sets.
+
+    Such a point did what was asked. The default cap is nobody's choice, so it does not count.
+    """
+    if "max_iterations" not in definition(dataset)["grid"]:
+        return xr.zeros_like(dataset.converged, bool)
+    return ~dataset.converged & ~dataset.failed & (dataset.iterations >= dataset.max_iterations)
 
 
 def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
