@@ -1,7 +1,7 @@
 """The one style of all figures, and the marks on points that did not converge."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +16,20 @@ from numpy.typing import ArrayLike
 from aoptools.files import replacing
 from aoptools.study import layout
 
-_MARKERS = "os^DvPX<>"
-_UNCONVERGED = "not converged"
+_MARKERS = "os^Dvp<>h"  # all convex, so that none looks like the cross
+UNCONVERGED = "not converged"
 PANEL = (3.5, 2.9)  # inches
 GREY = "0.35"
+
+
+def house_style() -> AbstractContextManager[None]:
+    return mpl.style.context(["default", Path(__file__).with_name("style.mplstyle")])
 
 
 @contextmanager
 def figure(name: str) -> Iterator[Figure]:
     """Yield an empty figure, and save it in every format."""
-    with mpl.style.context(["default", Path(__file__).with_name("style.mplstyle")]):
+    with house_style():
         canvas = Figure()
         yield canvas
         for path in layout.figure(name):
@@ -54,8 +58,12 @@ def series(ax: Axes, x: ArrayLike, y: ArrayLike, converged: ArrayLike, **style: 
     xs, ys = np.asarray(x), np.asarray(y, float)
     ax.plot(xs, ys, **style)
     doubtful = ~np.broadcast_to(np.asarray(converged, bool), ys.shape) & np.isfinite(ys)
-    if doubtful.any():
-        ax.plot(xs[doubtful], ys[doubtful], "kx", markersize=10, label=_UNCONVERGED, zorder=5)
+    crosses(ax, xs[doubtful], ys[doubtful])
+
+
+def crosses(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 9, **style: Any) -> None:
+    if np.size(x):
+        ax.plot(x, y, "kx", markersize=size, label=UNCONVERGED, zorder=5, **style)
 
 
 def legend(ax: Axes, host: Figure | None = None, **style: Any) -> None:
@@ -68,7 +76,7 @@ def legend(ax: Axes, host: Figure | None = None, **style: Any) -> None:
 
 
 def _marks_last(entry: tuple[str, Any]) -> bool:
-    return entry[0] == _UNCONVERGED
+    return entry[0] == UNCONVERGED
 
 
 def log_ticks(ax: Axes, values: ArrayLike) -> None:

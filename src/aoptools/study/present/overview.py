@@ -1,81 +1,144 @@
-"""The figure that any study gets: each quantity against each axis that it sweeps."""
+"""The figure that any study gets. This module chooses its panels; docs/results.md lists them."""
 
-import itertools
-import json
-import textwrap
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
-from matplotlib.ticker import MaxNLocator
 
-from aoptools.study.present.drawing import GREY, legend, log_ticks, look, panels, plain, series
-from aoptools.study.present.frames import SYMBOLS, as_frame, axes_of, curves, label, measurements
+from aoptools.study.present.convergence import limit_panels, slowest, with_charges
+from aoptools.study.present.frames import SYMBOLS, where
+from aoptools.study.present.lines import draw_curves, family
+from aoptools.study.present.maps import draw_map
+from aoptools.study.present.portrait import number, portrait
+from aoptools.study.present.sections import Panel, Section, draw_sections, shortened
+from aoptools.study.present.sweep import REFINEMENTS, Curve, Quantity, Sweep, is_flat
 
-_MAX_CURVES = 7  # the colours of the style
-_MAX_AXES = 4
 _MAX_MEASUREMENTS = 12
-_DASHES = ((6, 3), (1, 2), (6, 2, 1, 2), (3, 2), (12, 3), (6, 2, 1, 2, 1, 2))
-_LOGARITHMIC = ("chi", "epsilon", "tol", "error", "error_asked", "error_estimate", "variance")
+_FEW = 3  # up to so many values of a second parameter are read best as curves
 
 
-def _panel(ax: Axes, frame: pd.DataFrame, along: str, quantity: str, long_name: str) -> None:
-    every = list(curves(frame, along))
-    shown = np.unique(np.linspace(0, len(every) - 1, _MAX_CURVES).round().astype(int))
-    for i, (key, rows) in enumerate(every[index] for index in shown):
-        style = look(i) | {"label": plain(label(key)), "markersize": 4.5 if len(rows) < 30 else 2}
-        series(ax, rows[along], rows[quantity], rows.converged, **style)
-    if frame[along].dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if along in _LOGARITHMIC and frame[along].min() > 0:
-        log_ticks(ax, frame[along])
-    if quantity in _LOGARITHMIC and (frame[quantity] > 0).any():
-        ax.set_yscale("log", nonpositive="mask")
-    if len(every) > len(shown):
-        ax.text(0.03, 0.04, f"{len(shown)} of {len(every)} curves", size=8, transform=ax.transAxes)
-    ax.set(xlabel=plain(SYMBOLS.get(along, along)), ylabel=plain(textwrap.fill(long_name, 34)))
+def _symbol(sweep: Sweep, axis: str) -> str:
+    return SYMBOLS.get(axis, sweep.name(axis))
 
 
-def _draw_references(ax: Axes, upright: dict[str, float], level: dict[str, float]) -> None:
-    """Named in a legend of their own, because close lines leave no room for labels."""
-    lines = [*map(ax.axvline, upright.values()), *map(ax.axhline, level.values())]
-    for line, dashes in zip(lines, itertools.cycle(_DASHES), strict=False):
-        line.set(color=GREY, linewidth=0.7, dashes=dashes, zorder=1)
-    if lines:
-        names = [plain(name) for name in (*upright, *level)]
-        style: dict[str, Any] = {"frameon": True, "edgecolor": "none", "handlelength": 3.5}
-        ax.add_artist(Legend(ax, lines, names, loc="best", fontsize=7, **style))
+def _telling(sweep: Sweep, curves: Sequence[Curve]) -> tuple[list[Quantity], list[str]]:
+    """The quantities that are worth a panel, and notes on the rest."""
+    rows = pd.concat([curve.rows for curve in curves])
+    surplus = sweep.measured[_MAX_MEASUREMENTS:]
+    quantities = [x for x in sweep.quantities(rows) if x not in surplus]
+    # A level line does say something beside a reference.
+    flat = [x for x in quantities if is_flat(x, curves) and x.name not in sweep.references]
+
+    def described(quantity: Quantity) -> str:
+        is_constant = is_flat(quantity, [Curve({}, rows, "")])
+        value = number(quantity, rows[quantity.name].dropna().iloc[-1])
+        return f"{quantity.label} = {value}" if is_constant else quantity.label
+
+    level = [described(x) for x in flat if x != sweep.error]
+    notes = [f"Flat, and not drawn: {', '.join(level)}."] if level else []
+    notes += [f"The table has {len(surplus)} more measurements."] if surplus else []
+    return [x for x in quantities if x not in flat], notes
+
+
+def _curves(sweep: Sweep, along: str, axes: Sequence[str]) -> Section:
+    curves, pinned, count = family(sweep, along, axes)
+    quantities, notes = _telling(sweep, curves)
+    limits: list[Panel] = []
+    if along == "chi":
+        curves = with_charges(sweep, curves)
+        limits = limit_panels(sweep, curves)
+    draw = partial(draw_curves, sweep=sweep, along=along, curves=curves)
+    if count > len(curves):
+        notes.insert(0, f"{len(curves)} of {count} curves.")
+    panels = [partial(draw, quantity=x) for x in quantities]
+    return Section(sweep.shared(pinned), [*panels, *limits], notes)
+
+
+def _maps(sweep: Sweep, axes: tuple[str, str], only: Sequence[Quantity] = ()) -> Section:
+    pinned = sweep.slice_at([x for x in (*sweep.physical, *sweep.numerical) if x not in axes])
+    rows = where(sweep.frame, **pinned)
+    quantities, notes = _telling(sweep, [Curve({}, rows, "")])
+    shown = [
+        x
+        for x in quantities
+        if x in (only or quantities) and (abs(rows[x.name]) < float("inf")).any()
+    ]
+    panels: list[Panel] = [
+        partial(draw_map, sweep=sweep, quantity=x, axes=axes, rows=rows) for x in shown
+    ]
+    return Section(sweep.shared(pinned), panels, [] if only else notes)
+
+
+def _convergence(sweep: Sweep, along: str) -> Section:
+    """Along a setting, with a curve for each of the physical points that converge most slowly."""
+    pinned = sweep.slice_at([x for x in sweep.numerical if x != along])
+    curves, count = slowest(sweep, where(sweep.frame, **pinned), sweep.physical)
+    if not curves:
+        return Section("", [])
+    limits: list[Panel] = []
+    if along == "chi":
+        curves = with_charges(sweep, curves)
+        limits = limit_panels(sweep, curves)
+    panels, error = list[Panel](), sweep.error
+    # Two errors of a point show no trend, and the section above has them already.
+    if error and max(x.rows[error.name].count() for x in curves) > 2 and not is_flat(error, curves):
+        panels.append(partial(draw_curves, sweep=sweep, quantity=error, along=along, curves=curves))
+    caption = f"Convergence in {_symbol(sweep, along)}"
+    caption += f" at {sweep.label(pinned)}" if pinned else ""
+    caption += f", where it is slowest ({len(curves)} of {count})" if len(curves) < count else ""
+    return Section(caption, panels + limits)
+
+
+def _results(sweep: Sweep) -> list[Section]:
+    numbers = [axis for axis in sweep.physical if not sweep.is_text(axis)]
+    if not sweep.physical:
+        # A setting may change nothing, as chi does for a product state: then the next is tried.
+        tried = (_curves(sweep, x, [y for y in sweep.numerical if y != x]) for x in sweep.numerical)
+        return [next((section for section in tried if section.panels), Section("", []))]
+    along, *others = sweep.physical
+    if len(numbers) < 2:
+        return [_curves(sweep, along, others or sweep.numerical)]
+    if sweep.sizes[numbers[1]] > _FEW:
+        first, second = (axis for axis in sweep.sizes if axis in numbers[:2])  # as they were typed
+        return [_maps(sweep, (first, second))]
+    maps = _maps(sweep, (along, numbers[1]), only=[sweep.value, *sweep.measured])
+    cuts = _curves(sweep, along, others)
+    return [
+        cuts,
+        replace(maps, caption="") if cuts.panels and maps.caption == cuts.caption else maps,
+    ]
+
+
+def _single_point(sweep: Sweep) -> Section:
+    pinned = sweep.slice_at(list(sweep.sizes))
+    point = where(sweep.frame, **pinned)
+    draw = partial(draw_curves, sweep=sweep, along="model", curves=[Curve({}, point, "")])
+    compared = [
+        partial(draw, quantity=x) for x in sweep.quantities(point) if x.name in sweep.references
+    ]
+    swept = " or ".join(_symbol(sweep, axis) for axis in sweep.sizes)
+    notes = [f"Nothing changes with {swept}."] if swept else []
+    notes += [] if point.converged.all() else ["It did not converge."]
+    return Section(sweep.shared(pinned), [*portrait(sweep, point), *compared], notes)
+
+
+def _sections(sweep: Sweep) -> list[Section]:
+    failed = sweep.frame.failed
+    if failed.all():
+        cause = shortened(sweep.frame.problem.iloc[0], 200)
+        return [Section(sweep.shared({}), [], [f"No point has a result. The first: {cause}"])]
+    first, *rest = [x for x in _results(sweep) if x.panels] or [_single_point(sweep)]
+    if failed.any():
+        first = replace(
+            first, notes=[f"{failed.sum()} of {len(failed)} points failed.", *first.notes]
+        )
+    if sweep.physical and sweep.numerical and sweep.numerical[0] in REFINEMENTS:
+        rest.append(_convergence(sweep, sweep.numerical[0]))
+    return [first, *(section for section in rest if section.panels)]
 
 
 def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:
-    frame, references = as_frame(dataset), json.loads(dataset.attrs["settings"])["references"]
-    swept = sorted(axes_of(dataset), key=lambda axis: -dataset.sizes[axis])
-    swept = [axis for axis in swept if dataset.sizes[axis] > 1][:_MAX_AXES]
-    swept = swept or ["chi" if "chi" in frame else "model"]
-
-    def known(name: str) -> bool:
-        return name in frame and bool(frame[name].notna().any())
-
-    gauge = "error" if known("error") and frame.error.notna().all() else "variance"
-    value = "energy" if "energy" in frame else "free_energy"
-    gauges = [gauge]
-    if "error_asked" in dataset.coords:
-        gauges = ["error_estimate" if gauge == "variance" else gauge, "chi_used"]
-    others = (*gauges, "entropy", *measurements(dataset)[:_MAX_MEASUREMENTS])
-    quantities = [value, *filter(known, others)]
-    pairs = [(along, quantity) for quantity in quantities for along in swept]
-    columns = len(swept) if len(swept) > 1 else min(len(pairs), 2 if len(pairs) == 4 else 3)
-    axes = panels(canvas, -(-len(pairs) // columns), columns, 2.6)
-    for ax, (along, quantity) in zip(axes, pairs, strict=False):
-        long_name = quantity if quantity in measurements(dataset) else dataset[quantity].long_name
-        _panel(ax, frame, along, quantity, long_name)
-        _draw_references(ax, references.get(along, {}), references.get(quantity, {}))
-    for ax in axes[: len(swept)]:  # the panels of one axis all have the same curves
-        longest = max(map(len, ax.get_legend_handles_labels()[1]), default=1)
-        legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=max(1, 42 // (longest + 5)))
-    for ax in axes[len(pairs) :]:
-        ax.remove()
+    draw_sections(canvas, _sections(Sweep(dataset)))

@@ -1,0 +1,165 @@
+"""What a study sweeps and what it finds: physical and numerical axes, quantities and slices."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aoptools.study.present.frames import as_frame, definition, label, measurements, where
+
+# The settings that make a result better as they rise (1) or fall (-1), the weightiest first.
+REFINEMENTS = {
+    "D": 1,
+    "chi": 1,
+    "error_asked": -1,
+    "N": 1,
+    "Lx": 1,
+    "Ly": 1,
+    "epsilon": -1,
+    "tol": -1,
+    "max_iterations": 1,
+}
+_GEOMETRY = ("width", "wrap")  # settings that change the model, and not how well it is solved
+_FROM_BEST = "distance from the best"  # no variable's name has a space
+_ERRORS = {
+    "error": "relative error",
+    "error_estimate": "estimated relative error",
+    "variance": "energy variance per site",
+}
+_ROUNDING = 1e-12
+LEAST_SIZE = 1e-3  # to measure noise against, for a value that a symmetry forbids is all noise
+_VISIBLE = 0.03  # of a panel's height: a curve that changes by less looks flat
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str  # of its column
+    label: str
+    scale: Literal["linear", "log", "either"] = "linear"
+    noise: float = 1e-6  # relative changes below this mean nothing
+    formula: str = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    key: dict[str, Any]
+    rows: pd.DataFrame
+    label: str
+
+
+class Sweep:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.study, self.frame = definition(dataset), as_frame(dataset)
+        self.references: dict[str, dict[str, float]] = self.study["references"]
+        # By the study's own list, because a parameter may have the name of a setting.
+        self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
+        self.sizes = {x: dataset.sizes[x] for x in self.frame.attrs["axes"] if dataset.sizes[x] > 1}
+        longest_first = sorted(self.sizes, key=lambda x: (self.is_text(x), -self.sizes[x]))
+        self.physical = [x for x in longest_first if x not in self._settings]
+        ranked = dict.fromkeys([*REFINEMENTS, *longest_first])
+        self.numerical = [x for x in ranked if x in self.sizes and x in self._settings]
+
+        name = "energy" if "energy" in self.frame else "free_energy"
+        self.value = Quantity(name, f"{name.replace('_', ' ')} per site", noise=_ROUNDING)
+        formulas = self.study["measure"]
+        self.measured = [
+            Quantity(x, x.replace("_", " "), formula=formulas.get(x, ""))
+            for x in measurements(dataset)
+        ]
+        self.error = self._error()
+
+    def is_text(self, axis: str) -> bool:
+        return self.frame[axis].dtype.kind not in "iuf"
+
+    def has(self, name: str, rows: pd.DataFrame) -> bool:
+        """Whether the solver gives this variable for any of the rows."""
+        is_taken = name in self.study["measure"] or name in self.study["grid"]
+        return not is_taken and name in rows and bool(rows[name].notna().any())
+
+    def _error(self) -> Quantity | None:
+        """Of the gauges of the error that the most points have, the most direct."""
+        counts = {name: self.frame[name].count() for name in _ERRORS if self.has(name, self.frame)}
+        name = max(counts, key=counts.__getitem__, default=None)
+        if name and 2 * counts[name] >= self.frame[self.value.name].count():
+            return Quantity(name, _ERRORS[name], "log", noise=0.1)
+        return self._distance_from_best()
+
+    def _distance_from_best(self) -> Quantity | None:
+        """Without a gauge, this shows at which parameters the settings matter."""
+        frame, values = self.frame, self.frame[self.value.name]
+        setting = self.slice_at([axis for axis in self.numerical if axis in REFINEMENTS])
+        if not (setting and self.physical):
+            return None
+        is_best = frame.index.isin(where(frame, **setting).index)
+        others = [frame[axis] for axis in self.sizes if axis not in setting]
+        best = values.where(is_best).groupby(others).transform("max")
+        frame[_FROM_BEST] = abs(values / best.where(best != 0) - 1).mask(is_best)
+        text = f"relative distance from {self.label(setting)}"
+        return Quantity(_FROM_BEST, text, "log", noise=0.1)
+
+    def quantities(self, rows: pd.DataFrame) -> list[Quantity]:
+        """Those that the rows have: the physics first, then how good it is."""
+        state = [
+            Quantity("entropy", "entanglement entropy"),
+            Quantity("correlation_length", "correlation length \u03be", "either", noise=1e-3),
+            *([self.error] if self.error else []),
+        ]
+        if "error_asked" in self._settings:
+            state.append(Quantity("chi_used", "\u03c7 needed", "either"))
+        given = [x for x in (self.value, *self.measured) if rows[x.name].notna().any()]
+        return given + [x for x in state if self.has(x.name, rows)]
+
+    def _preference(self, axis: str, values: pd.Series) -> pd.Series:
+        """Lowest for the value to show if there is room for only one."""
+        if axis in self.numerical and axis in REFINEMENTS:
+            return -REFINEMENTS[axis] * values
+        if axis in self.physical and not self.is_text(axis):
+            return abs(values.rank(method="dense") - (values.nunique() + 1) / 2)
+        return values != "canonical"  # the default method; of other values, the first
+
+    def slice_at(self, axes: Sequence[str]) -> dict[str, Any]:
+        """The best settings and the middle parameters, among those that have any result."""
+        solved = self.frame.loc[~self.frame.failed, list(axes)]
+        for axis in axes if len(solved) else ():
+            chosen = solved.loc[self._preference(axis, solved[axis]).idxmin(), axis]
+            solved = solved[solved[axis] == chosen]
+        return {axis: solved[axis].iloc[0] for axis in axes if len(solved)}
+
+    def shared(self, pinned: dict[str, Any]) -> str:
+        """The model and the settings that decide a result, where all that is shown shares them."""
+        parameters = [x for model in self.study["models"].values() for x in model["parameters"]]
+        names = ["model", *parameters, *self.study["grid"]]
+        minor = ("seed", "start", "trace", "conserve", "max_iterations")
+        single = [x for x in names if x in self.frame and x not in (*self.sizes, *minor)]
+        values = {name: self.frame[name].iloc[0] for name in single} | pinned
+        if "wrap" in self.study["settings"]:
+            values["wrap"] = "periodic" if values["wrap"] else "open edges"
+        return self.label(dict(sorted(values.items(), key=lambda item: item[0] != "model")))
+
+    def name(self, axis: str) -> str:
+        return "error asked" if axis == "error_asked" and axis in self._settings else axis
+
+    def label(self, key: dict[str, Any]) -> str:
+        return label({self.name(axis): value for axis, value in key.items()})
+
+    def curves(self, rows: pd.DataFrame, axes: Sequence[str], keys: Iterable[Any]) -> list[Curve]:
+        named = (dict(zip(axes, key, strict=True)) for key in keys)
+        return [Curve(key, where(rows, **key), self.label(key)) for key in named]
+
+
+def is_flat(quantity: Quantity, curves: Sequence[Curve]) -> bool:
+    """Whether its panel would show nothing but level lines, or rounding."""
+    columns = [curve.rows[quantity.name].dropna().to_numpy(float) for curve in curves]
+    if quantity.scale == "log":
+        columns = [np.log(np.maximum(x, _ROUNDING)) for x in columns]
+    if any(np.isinf(x).any() and np.isfinite(x).any() for x in columns):
+        return False
+    columns = [x for x in columns if len(x) and np.isfinite(x).all()]
+    if not columns:
+        return True
+    every = np.concatenate(columns)
+    size = 1 if quantity.scale == "log" else max(abs(every).max(), LEAST_SIZE)
+    return bool(max(map(np.ptp, columns)) <= max(quantity.noise * size, _VISIBLE * np.ptp(every)))

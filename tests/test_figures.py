@@ -1,0 +1,346 @@
+"""A study's figure and its part of the report, from datasets that are made up without a solver."""
+
+import html
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+
+from aoptools.pipeline import report
+from aoptools.study import layout
+from aoptools.study.config.loading import load_config
+from aoptools.study.present.convergence import with_error
+from aoptools.study.present.drawing import house_style, look
+from aoptools.study.present.frames import capped
+from aoptools.study.present.overview import draw_overview
+from aoptools.study.present.tables import points_table, write_table
+
+CHI, XI = "\u03c7", "correlation length \u03be"
+ENERGY, ENTROPY, VARIANCE = "energy per site", "entanglement entropy", "energy variance per site"
+FIELDS = [0.2, 0.4, 0.6, 0.8]
+PLANE = {"h": [*FIELDS, 1.0], "g": FIELDS}
+
+
+def made_up(models=None, **study):
+    """A dataset with the study's own axes. Its errors fall as 1/chi^2."""
+    config = {"models": models or {}, "studies": {"mine": {"model": "xy", **study}}}
+    study = load_config([], config, check=False).studies["mine"]
+    data = xr.Dataset(coords=study.grid, attrs={"study": "mine", "settings": study.to_json()})
+    zero = xr.DataArray(np.zeros([len(x) for x in study.axes.values()]), study.axes, study.axes)
+    x, chi = zero + 1, zero + data.get("D", data.get("chi", 8))
+    for axis, values in study.axes.items():
+        if axis not in ("chi", "D", "seed", "max_iterations"):
+            x = x + xr.DataArray(np.linspace(0, 1, len(values)), dims=axis)
+    variance = 1e-2 * x / chi**2
+    return data.assign(
+        **{name: np.sin(x) for name in study.measure} | {study.kind.value: variance - x},
+        variance=variance,
+        exact=zero + np.nan,
+        entropy=x * np.log(chi),
+        correlation_length=x * chi,
+        spectrum=zero + xr.DataArray([0.8, 0.6], dims="schmidt"),
+        converged=zero == 0,
+        failed=zero != 0,
+        problem=zero.astype(str).where(False, ""),
+        point=zero.astype(str).where(False, "point"),
+        iterations=zero + 10,
+        cpu_time=zero + 1,
+    )
+
+
+def extrapolated(data):
+    limit = (data.energy - data.variance).isel(chi=0, drop=True)
+    return data.assign(
+        energy_extrapolated=limit,
+        energy_extrapolated_error=0 * limit + 1.5e-6,
+        central_charge=0 * limit + 0.5,
+        central_charge_error=0 * limit + 0.012,
+    )
+
+
+def stopped(data, at, iterations=10):
+    data.converged.loc[at], data.iterations.loc[at] = False, iterations
+    data["problem"] = data.problem.where(data.converged | data.failed, "Raise max_iterations.")
+    return data
+
+
+def failed(data, at):
+    data.converged.loc[at], data.failed.loc[at] = False, True
+    for name in (name for name in data.data_vars if data[name].dtype.kind == "f"):
+        data[name] = data[name].where(~data.failed)
+    return data.assign(problem=data.problem.where(~data.failed, "Failed. MemoryError"))
+
+
+def drawn(data):
+    with house_style():
+        draw_overview(canvas := Figure(), data)
+    return canvas
+
+
+def panels(canvas):
+    return [ax for ax in canvas.axes if ax.get_label() != "<colorbar>"]
+
+
+def pairs(canvas):
+    return [(ax.get_xlabel(), " ".join(ax.get_ylabel().split())) for ax in panels(canvas)]
+
+
+def legend(canvas, section=0):
+    return [text.get_text() for x in canvas.subfigs[section].legends for text in x.get_texts()]
+
+
+def caption(canvas, section=0):
+    return " ".join(canvas.subfigs[section].get_suptitle().split())
+
+
+def lines(ax, label):
+    return [line for line in ax.lines if line.get_label() == label]
+
+
+def meshes(canvas):
+    return [x for ax in panels(canvas) for x in ax.collections if isinstance(x, QuadMesh)]
+
+
+def test_quantities_go_against_the_parameter_with_a_curve_for_each_chi():
+    data = made_up(parameters={"h": FIELDS[:2]}, chi=[4, 8, 16], measure={"m": "Sz[0]"})
+    canvas = drawn(extrapolated(data))
+    assert pairs(canvas) == [
+        *(("h", y) for y in (ENERGY, "m", ENTROPY, XI, VARIANCE)),
+        (f"1/{CHI}", VARIANCE),
+        (VARIANCE, ENERGY),
+        (XI, "R\u00e9nyi entropy $S_{1/2}$"),
+    ]
+    assert legend(canvas) == [f"{CHI} = {chi}" for chi in (4, 8, 16)]
+    assert lines(canvas.axes[0], f"{CHI} = 8")[0].get_ydata() == pytest.approx(data.energy[:, 1])
+    assert "h = 0.4: c = 0.500(12)" in legend(canvas, 1)
+    limit = canvas.axes[6]
+    assert limit.containers[0].lines[0].get_xydata().tolist() == [[0, pytest.approx(-2)]]
+    assert "h = 0.4: limit \u22122.0000000(15)" in limit.get_title("left")
+
+
+@pytest.mark.parametrize(
+    ("study", "along"),
+    [
+        ({"chi": [4, 8, 16]}, f"1/{CHI}"),
+        ({"chi": 4, "N": [2, 4, 6]}, "N"),
+        ({"chi": 4, "method": ["als", "canonical"]}, "method"),
+        ({"chi": [4, 8, 16], "model": ["xy", "xxz"]}, "model"),
+        ({"chi": [4, 8, 16], "model": "square-heisenberg", "width": [4, 6]}, "width"),
+        ({"chi": [4, 8, 16], "model": "hubbard", "fixed": {"n": ["1/2", 1]}}, "n"),
+        ({"chi": [4, 8, 16], "model": "square-heisenberg", "D": [2, 3]}, "1/D"),
+        ({"chi": [4, 8], "model": "classical-ising", "parameters": {"T": [1, 2]}}, "T"),
+    ],
+)
+def test_a_physical_axis_comes_before_a_numerical_one(study, along):
+    assert pairs(drawn(made_up(**study)))[0][0] == along
+
+
+def test_flat_panels_are_left_out_and_named():
+    data = made_up(chi=[4, 8], N=[2, 4], measure={"zero": "Sy[0]", "level": "Sz[0]"})
+    data["zero"] = 1e-12 * data.entropy
+    canvas = drawn(data)
+    assert not {"zero", "level"} & {y for _, y in pairs(canvas)}
+    assert re.search("not drawn: .*zero = 0, level", caption(canvas))
+
+
+def test_there_is_no_convergence_to_show_for_exact_states():
+    data = made_up(parameters={"h": FIELDS}, chi=[4, 8, 16])
+    data = data.assign(energy=data.energy - data.variance, variance=1e-15 * data.entropy)
+    assert pairs(drawn(data)) == [("h", y) for y in (ENERGY, ENTROPY, XI)]
+
+
+def test_two_parameters_give_maps_at_the_best_setting():
+    data = made_up(parameters=PLANE, chi=[4, 8], epsilon=[1e-3, 1e-2])
+    data = failed(stopped(data, {"h": 0.4, "g": 0.6}), {"h": 0.8, "g": 0.2})
+    canvas = drawn(data)
+    assert pairs(canvas)[:4] == [("h", "g")] * 4
+    assert [x.colorbar.ax.get_ylabel() for x in meshes(canvas)] == [ENERGY, ENTROPY, XI, VARIANCE]
+    best = data.energy.sel(chi=8, epsilon=1e-3).T
+    np.testing.assert_equal(meshes(canvas)[0].get_array().filled(np.nan), best)
+    assert f"{CHI} = 8, \u03b5 = 0.001" in caption(canvas)
+    assert "4 of 80 points failed" in caption(canvas)
+    assert lines(canvas.axes[0], "not converged")[0].get_xydata().tolist() == [[0.4, 0.6]]
+    assert legend(canvas) == ["failed", "not converged"]
+
+
+def test_a_map_names_its_slice_and_passes_over_a_setting_that_failed():
+    data = made_up(
+        model="classical-ising", parameters={"T": FIELDS, "h": FIELDS, "Jx": [1, 2, 3]}, chi=[4, 8]
+    )
+    assert f"Jx = 2, {CHI} = 4" in caption(drawn(failed(data, {"chi": 8})))
+
+
+def test_a_short_second_axis_gives_curves_too():
+    canvas = drawn(made_up(parameters={"g": [2, 8], "h": FIELDS}, chi=4))
+    assert legend(canvas) == ["g = 2", "g = 8"]
+    assert pairs(canvas)[0] == ("h", ENERGY)
+    assert meshes(canvas)[0].axes.get_yticks().tolist() == [2, 8]
+
+
+def odd_lengths(**study):
+    data = made_up(**study)
+    data.correlation_length.values.flat[:4] = [0, np.inf, np.nan, 1e5]
+    return data
+
+
+def test_an_infinite_length_is_marked_and_a_zero_one_is_drawn():
+    canvas = drawn(odd_lengths(parameters={"h": PLANE["h"]}, chi=4))
+    ax = canvas.axes[pairs(canvas).index(("h", XI))]
+    assert ax.get_yscale() == "symlog"
+    assert ax.get_ylim()[0] <= 0
+    assert lines(ax, "infinite")[0].get_xdata().tolist() == [0.4]
+
+
+def test_one_point_shows_its_numbers_and_its_spectrum():
+    canvas = drawn(made_up(chi=10, references={"energy": {"known": -1}}))
+    assert "\u22120.9999" in [text.get_text() for text in canvas.axes[0].texts]
+    assert pairs(canvas)[1:] == [("index", "Schmidt value"), ("model", ENERGY)]
+    assert legend(canvas) == ["known"]
+
+
+def test_references_follow_the_axis():
+    references = {"chi": {"mine": 5}, "energy": {"theirs": -1.5}}
+    ax = drawn(made_up(chi=[4, 8], references=references)).axes[0]
+    assert lines(ax, "mine")[0].get_xdata() == [0.2, 0.2]
+    assert lines(ax, "theirs")[0].get_ydata() == [-1.5, -1.5]
+    assert ax.get_ylim()[0] < -1.5
+
+
+ODD_TEXT = {"h": {r"$\nonsense{$": 0.5, "_hidden": 0.7}, "entropy": {"very long " * 30: 3}}
+AWKWARD = {
+    "hundreds of curves": lambda: made_up(parameters={"h": FIELDS}, chi=list(range(2, 302))),
+    "all failed": lambda: failed(made_up(chi=[4, 8]), {}),
+    "odd text": lambda: stopped(made_up(parameters={"h": FIELDS}, chi=4, references=ODD_TEXT), {}),
+    "odd map": lambda: odd_lengths(parameters=PLANE, chi=4, references=ODD_TEXT),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("case", AWKWARD)
+def test_no_caption_or_legend_meets_a_panel_or_leaves_the_page(case):
+    canvas = drawn(AWKWARD[case]())
+    with house_style():
+        FigureCanvasAgg(canvas)
+        canvas.get_layout_engine().execute(canvas)
+        texts = [
+            x.get_window_extent() for part in canvas.subfigs for x in (*part.legends, *part.texts)
+        ]
+        boxes = [ax.get_tightbbox() for ax in canvas.axes]
+    assert texts
+    assert not any(ax.texts or ax.get_legend() for ax in canvas.axes)
+    for text, other in (*itertools.product(texts, boxes), *itertools.combinations(texts, 2)):
+        assert not text.overlaps(other)
+    assert all(canvas.bbox.padded(1).contains(*x) for text in texts for x in text.corners())
+    if case == "hundreds of curves":
+        assert "6 of 300 curves" in caption(canvas)
+        assert legend(canvas)[-1] == f"{CHI} = 301"
+    if case == "all failed":
+        assert "MemoryError" in caption(canvas)
+    if case == "odd text":
+        assert legend(canvas)[:2] == [r"\$\nonsense{\$", " _hidden"]
+
+
+def test_every_marker_is_convex_unlike_the_cross():
+    for index in range(20):
+        marker = MarkerStyle(look(index)["marker"])
+        (outline,) = marker.get_path().to_polygons()
+        (dx, dy) = np.diff(outline, axis=0).T
+        turns = dx * np.roll(dy, 1) - dy * np.roll(dx, 1)
+        assert marker.is_filled()
+        assert (turns > -1e-9).all() or (turns < 1e-9).all()
+
+
+def test_an_error_counts_in_the_last_digit():
+    assert with_error(0.5034, 0.0123) == "0.503(12)"
+    assert with_error(-1.25, 0) == "\u22121.25"
+
+
+@pytest.fixture
+def page_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def page(data):
+        monkeypatch.setattr(report, "open_study", lambda name: data)
+        write_table("mine", points_table(data))
+        png = Path(layout.figure("mine")[1])
+        png.parent.mkdir(exist_ok=True)
+        png.write_bytes(bytes(24))
+        report.write_report(["mine"], ["mine"], [], [])
+        return Path(layout.REPORT).read_text("utf-8")
+
+    return page
+
+
+def above_the_figure(page):
+    top = page[page.index("<h2>mine") : page.index("<img")]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", top)).split())
+
+
+OWN = {
+    "own": {
+        "hamiltonian": "J*S[0]@S[1] + K*Sz[0]",
+        "site": ["spin-1", "spin-1/2"],
+        "parameters": {"K": 0.123456789},
+    }
+}
+
+
+@pytest.mark.parametrize(
+    ("study", "expected"),
+    [
+        (
+            {"model": "haldane", "chi": [4, 8], "measure": {"m": "Sz[0]"}},
+            ["S[0]@S[1] + d*Sz[0]**2", "site spin-1", "period 1", "d 0 (default)", "m Sz[0]"],
+        ),
+        ({"chi": [4, 8]}, ["chi 4, 8", "seed 0 (default)", "max_iterations 2000", "tol automatic"]),
+        (
+            {"models": OWN, "model": "own", "parameters": {"J": [1, 2]}, "error": 1e-4},
+            ["site spin-1, spin-1/2", "period 2", "J 1, 2", "K 0.123456789", "error 0.0001"],
+        ),
+        ({"method": ["als", "canonical"], "chi": 4}, ["0.0001 for als, 0 for canonical"]),
+        ({"model": "hubbard", "fixed": {"n": "1/2"}, "chi": 4}, ["n 0.5 fixed", "site electron"]),
+        ({"model": "square-ising", "D": 2}, ["- h*X[0,0]", "chi 6 D\u00b2 (default)"]),
+        ({"model": "kagome-heisenberg", "width": 2, "chi": 4}, ["S[0,0,2]", "wrap yes (default)"]),
+        ({"model": "dimers", "chi": 4}, ["Close-packed dimers", "free_energy per site"]),
+    ],
+)
+def test_the_page_shows_the_model_and_all_settings(page_of, study, expected):
+    text = above_the_figure(page_of(made_up(**study)))
+    assert [x for x in expected if x not in text] == []
+
+
+def test_the_page_names_a_tensor_file_and_escapes_text(page_of):
+    np.save("<b>.npy", np.ones((2, 2, 2, 2)))
+    study = {"model": "own", "chi": 4, "measure": {"m": "<script>"}}
+    page = page_of(made_up({"own": {"tensor": "<b>.npy"}}, **study))
+    assert "<b>" not in page
+    assert "<script>" not in page
+    assert "tensor <b>.npy" in above_the_figure(page)
+    assert "m <script>" in above_the_figure(page)
+
+
+def test_only_a_point_at_the_studys_own_cap_is_capped():
+    data = made_up(chi=[2, 4, 8, 16], max_iterations=[10, 500])
+    data = failed(stopped(stopped(data, {"chi": 4}), {"chi": 8}, iterations=500), {"chi": 16})
+    assert capped(data).dims == data.converged.dims
+    assert capped(data).values.tolist() == [[0, 0], [1, 0], [1, 1], [0, 0]]
+    by_default = stopped(made_up(chi=[2, 4]), {}, 2000).assign_coords(max_iterations=2000)
+    assert not capped(by_default).any()
+
+
+def test_a_capped_point_is_listed_without_a_banner(page_of):
+    data = stopped(made_up(chi=[2, 4, 8], max_iterations=10), {"chi": 4})
+    page = page_of(data)
+    assert 'class="warning"' not in page
+    assert 'id="problems"' not in page
+    assert re.search(f"Capped points.*{CHI} = 4.*Raise max_iterations", page, re.DOTALL)
+
+    page = page_of(stopped(data, {"chi": 8}, iterations=7))
+    assert 'class="warning">Of 3 points, 0 failed and 1 did not converge' in page
