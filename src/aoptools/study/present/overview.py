@@ -93,23 +93,22 @@ def _convergence(sweep: Sweep, along: str) -> Section:
 
 
 def _results(sweep: Sweep) -> list[Section]:
+    """None, if nothing changes along any axis."""
     numbers = [axis for axis in sweep.physical if not sweep.is_text(axis)]
-    if not sweep.physical:
-        # A setting may change nothing, as chi does for a product state: then the next is tried.
-        tried = (_curves(sweep, x, [y for y in sweep.numerical if y != x]) for x in sweep.numerical)
-        return [next((section for section in tried if section.panels), Section("", []))]
-    along, *others = sweep.physical
-    if len(numbers) < 2:
-        return [_curves(sweep, along, others or sweep.numerical)]
-    if sweep.sizes[numbers[1]] > _FEW:
+    if len(numbers) > 1 and sweep.sizes[numbers[1]] > _FEW:
         first, second = (axis for axis in sweep.sizes if axis in numbers[:2])  # as they were typed
-        return [_maps(sweep, (first, second))]
-    maps = _maps(sweep, (along, numbers[1]), only=[sweep.value, *sweep.measured])
-    cuts = _curves(sweep, along, others)
-    return [
-        cuts,
-        replace(maps, caption="") if cuts.panels and maps.caption == cuts.caption else maps,
-    ]
+        if (maps := _maps(sweep, (first, second))).panels:
+            return [maps]
+    # An axis may change nothing, as chi does for a product state. Then the next one is tried.
+    for along in (*sweep.physical, *sweep.numerical):
+        others = [[x for x in axes if x != along] for axes in (sweep.physical, sweep.numerical)]
+        cuts = _curves(sweep, along, others[0] or others[1])
+        if cuts.panels and len(numbers) > 1:
+            maps = _maps(sweep, (numbers[0], numbers[1]), only=[sweep.value, *sweep.measured])
+            return [cuts, replace(maps, caption="") if maps.caption == cuts.caption else maps]
+        if cuts.panels:
+            return [cuts]
+    return []
 
 
 def _single_point(sweep: Sweep) -> Section:
@@ -120,7 +119,7 @@ def _single_point(sweep: Sweep) -> Section:
         partial(draw, quantity=x) for x in sweep.quantities(point) if x.name in sweep.references
     ]
     swept = " or ".join(_symbol(sweep, axis) for axis in sweep.sizes)
-    notes = [f"Nothing changes with {swept}."] if swept else []
+    notes = [f"Nothing changes with {swept}."] if swept and not sweep.frame.failed.any() else []
     notes += [] if point.converged.all() else ["It did not converge."]
     return Section(sweep.shared(pinned), [*portrait(sweep, point), *compared], notes)
 
@@ -130,7 +129,7 @@ def _sections(sweep: Sweep) -> list[Section]:
     if failed.all():
         cause = shortened(sweep.frame.problem.iloc[0], 200)
         return [Section(sweep.shared({}), [], [f"No point has a result. The first: {cause}"])]
-    first, *rest = [x for x in _results(sweep) if x.panels] or [_single_point(sweep)]
+    first, *rest = _results(sweep) or [_single_point(sweep)]
     if failed.any():
         first = replace(
             first, notes=[f"{failed.sum()} of {len(failed)} points failed.", *first.notes]

@@ -19,10 +19,10 @@ from aoptools.study.present.sections import entry, shortened
 from aoptools.study.present.sweep import Quantity, Sweep
 
 BOND_DIMENSIONS = ("chi", "D")  # drawn as reciprocals, so that their limit is at zero
-HALO = [withStroke(linewidth=2.5, foreground="white")]  # keeps a mark visible on any colour
+# An unbroken white edge keeps a mark visible on any colour.
+HALO = [withStroke(linewidth=2, foreground="white", dashes={"dash_offset": 0, "dash_list": None})]
 _DASHES = ((6, 3), (1, 2), (6, 2, 1, 2), (3, 2), (12, 3), (6, 2, 1, 2, 1, 2))
 _WIDE = 30  # a range of this ratio takes a logarithmic scale
-_FEW_TICKS = 6
 _LONGEST_TITLE = 38
 _TICK_GAP = 0.13  # of the axis, between two labels
 Direction = Literal["x", "y"]
@@ -71,6 +71,10 @@ def plain_log_ticks(axis: Axis) -> None:
         if len(ticks) > 1:
             axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
             axis.set_minor_formatter("")
+
+
+def _are_short(values: Array) -> bool:
+    return all(len(f"{value:g}") < 6 for value in values)
 
 
 class Ruler:
@@ -136,7 +140,7 @@ class Ruler:
                 ax.set_xlim(-0.05 / values.min(), 1.07 / values.min())
         elif self.is_log:
             axis.set_major_formatter(LogFormatterSciNotation())
-        elif len(values) <= _FEW_TICKS and all(len(f"{value:g}") < 6 for value in values):
+        elif np.diff(values).min() > _TICK_GAP * np.ptp(values) and _are_short(values):
             self._ticks_at_values(axis, lambda value: f"{value:g}".replace("-", "\u2212"))
         else:
             axis.set_major_locator(
