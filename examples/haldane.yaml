@@ -4,10 +4,12 @@ studies:
   haldane:
     model: haldane
     parameters:
-      d: [0, 0.4, 0.8, 1.2, 1.6]
+      d: [0, 0.4, 0.8, 1.0, 1.2, 1.6]
     chi: [16, 32, 64]
     measure:
       # exp(i pi Sz) = 1 - 2 Sz^2
       string_order: >-
         -Sz[0] * (1 - 2*Sz[1]**2) * (1 - 2*Sz[2]**2) * (1 - 2*Sz[3]**2) * (1 - 2*Sz[4]**2)
         * (1 - 2*Sz[5]**2) * (1 - 2*Sz[6]**2) * Sz[7]
+    references:
+      d: {end of the Haldane phase: 0.97}

@@ -8,7 +8,9 @@ models:
 studies:
   dimerisation:
     model: j1j2
-    parameters: {j2: [0.3, 0.4, 0.5]}
+    parameters: {j2: [0.1, 0.2, 0.3, 0.35, 0.4, 0.45, 0.5]}
     N: 2
     chi: [8, 16, 32]
-    measure: {dimer: "S[0]@S[1] - S[1]@S[2]"}
+    measure: {dimer: "abs(S[0]@S[1] - S[1]@S[2])"} # which bonds are strong is chance
+    references:
+      j2: {onset of dimerisation: 0.2411}

@@ -4,7 +4,7 @@ studies:
   potts_chain:
     model: potts
     parameters:
-      g: [0.8, 0.9, 1.0, 1.1, 1.2]
+      g: [0.8, 0.9, 0.97, 1.0, 1.03, 1.1, 1.2]
     chi: [12, 24, 48]
     measure:
       order_squared: (Z[0]*Zdag[1000] + Zdag[0]*Z[1000])/2
@@ -16,3 +16,5 @@ studies:
     chi: 24
     measure:
       magnetisation: magnetisation
+    references:
+      T: {critical temperature: 0.994973}

@@ -9,3 +9,5 @@ studies:
     measure:
       neighbours: Sz[0]*Sz[1]
       long_range: Sz[0]*Sz[100]
+    references:
+      delta: {end of the ferromagnet: -1, onset of Néel order: 1}
