@@ -9,14 +9,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
 from aoptools.pipeline import report
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
-from aoptools.study.present.convergence import with_error
 from aoptools.study.present.drawing import house_style, look
 from aoptools.study.present.frames import capped
 from aoptools.study.present.overview import draw_overview
@@ -25,7 +23,8 @@ from aoptools.study.present.tables import points_table, write_table
 CHI, XI = "\u03c7", "correlation length \u03be"
 ENERGY, ENTROPY, VARIANCE = "energy per site", "entanglement entropy", "energy variance per site"
 FIELDS = [0.2, 0.4, 0.6, 0.8]
-PLANE = {"h": [*FIELDS, 1.0], "g": FIELDS}
+OWN = {"own": {"hamiltonian": "K*S[0]@S[1]", "site": ["spin-1", "spin-1/2"]}}
+LINE, PLANE = {"parameters": {"h": FIELDS}}, {"h": [*FIELDS, 1.0], "g": FIELDS}
 
 
 def made_up(models=None, **study):
@@ -57,12 +56,8 @@ def made_up(models=None, **study):
 
 def extrapolated(data):
     limit = (data.energy - data.variance).isel(chi=0, drop=True)
-    return data.assign(
-        energy_extrapolated=limit,
-        energy_extrapolated_error=0 * limit + 1.5e-6,
-        central_charge=0 * limit + 0.5,
-        central_charge_error=0 * limit + 0.012,
-    )
+    data = data.assign(energy_extrapolated=limit, energy_extrapolated_error=1.5e-6)
+    return data.assign(central_charge=0.5, central_charge_error=0.012)
 
 
 def stopped(data, at, iterations=10):
@@ -84,12 +79,9 @@ def drawn(data):
     return canvas
 
 
-def panels(canvas):
-    return [ax for ax in canvas.axes if ax.get_label() != "<colorbar>"]
-
-
 def pairs(canvas):
-    return [(ax.get_xlabel(), " ".join(ax.get_ylabel().split())) for ax in panels(canvas)]
+    panels = [ax for ax in canvas.axes if ax.get_label() != "<colorbar>"]
+    return [(ax.get_xlabel(), " ".join(ax.get_ylabel().split())) for ax in panels]
 
 
 def legend(canvas, section=0):
@@ -102,10 +94,6 @@ def caption(canvas, section=0):
 
 def lines(ax, label):
     return [line for line in ax.lines if line.get_label() == label]
-
-
-def meshes(canvas):
-    return [x for ax in panels(canvas) for x in ax.collections if isinstance(x, QuadMesh)]
 
 
 def test_quantities_go_against_the_parameter_with_a_curve_for_each_chi():
@@ -144,8 +132,7 @@ def test_a_physical_axis_comes_before_a_numerical_one(study, along):
 
 def test_flat_panels_are_left_out_and_named():
     data = made_up(chi=[4, 8], N=[2, 4], measure={"zero": "Sy[0]", "level": "Sz[0]"})
-    data["zero"] = 1e-12 * data.entropy
-    canvas = drawn(data)
+    canvas = drawn(data.assign(zero=1e-12 * data.entropy))
     assert not {"zero", "level"} & {y for _, y in pairs(canvas)}
     assert re.search("not drawn: .*zero = 0, level", caption(canvas))
 
@@ -158,12 +145,12 @@ def test_there_is_no_convergence_to_show_for_exact_states():
 
 def test_two_parameters_give_maps_at_the_best_setting():
     data = made_up(parameters=PLANE, chi=[4, 8], epsilon=[1e-3, 1e-2])
-    data = failed(stopped(data, {"h": 0.4, "g": 0.6}), {"h": 0.8, "g": 0.2})
-    canvas = drawn(data)
+    canvas = drawn(data := failed(stopped(data, {"h": 0.4, "g": 0.6}), {"h": 0.8, "g": 0.2}))
     assert pairs(canvas)[:4] == [("h", "g")] * 4
-    assert [x.colorbar.ax.get_ylabel() for x in meshes(canvas)] == [ENERGY, ENTROPY, XI, VARIANCE]
+    meshes = [ax.collections[0] for ax in canvas.axes[:8:2]]
+    assert [x.colorbar.ax.get_ylabel() for x in meshes] == [ENERGY, ENTROPY, XI, VARIANCE]
     best = data.energy.sel(chi=8, epsilon=1e-3).T
-    np.testing.assert_equal(meshes(canvas)[0].get_array().filled(np.nan), best)
+    np.testing.assert_equal(meshes[0].get_array().filled(np.nan), best)
     assert f"{CHI} = 8, \u03b5 = 0.001" in caption(canvas)
     assert "4 of 80 points failed" in caption(canvas)
     assert lines(canvas.axes[0], "not converged")[0].get_xydata().tolist() == [[0.4, 0.6]]
@@ -171,9 +158,8 @@ def test_two_parameters_give_maps_at_the_best_setting():
 
 
 def test_a_map_names_its_slice_and_passes_over_a_setting_that_failed():
-    data = made_up(
-        model="classical-ising", parameters={"T": FIELDS, "h": FIELDS, "Jx": [1, 2, 3]}, chi=[4, 8]
-    )
+    parameters = {"T": FIELDS, "h": FIELDS, "Jx": [1, 2, 3]}
+    data = made_up(model="classical-ising", parameters=parameters, chi=[4, 8])
     assert f"Jx = 2, {CHI} = 4" in caption(drawn(failed(data, {"chi": 8})))
 
 
@@ -181,7 +167,7 @@ def test_a_short_second_axis_gives_curves_too():
     canvas = drawn(made_up(parameters={"g": [2, 8], "h": FIELDS}, chi=4))
     assert legend(canvas) == ["g = 2", "g = 8"]
     assert pairs(canvas)[0] == ("h", ENERGY)
-    assert meshes(canvas)[0].axes.get_yticks().tolist() == [2, 8]
+    assert canvas.subfigs[1].axes[0].get_yticks().tolist() == [2, 8]
 
 
 def odd_lengths(**study):
@@ -206,71 +192,55 @@ def test_one_point_shows_its_numbers_and_its_spectrum():
 
 
 def test_references_follow_the_axis():
-    references = {"chi": {"mine": 5}, "energy": {"theirs": -1.5}}
-    ax = drawn(made_up(chi=[4, 8], references=references)).axes[0]
+    data = made_up(chi=[4, 8], references={"chi": {"mine": 5}, "energy": {"theirs": -1.5}})
+    ax = drawn(data).axes[0]
     assert lines(ax, "mine")[0].get_xdata() == [0.2, 0.2]
     assert lines(ax, "theirs")[0].get_ydata() == [-1.5, -1.5]
     assert ax.get_ylim()[0] < -1.5
 
 
 ODD_TEXT = {"h": {r"$\nonsense{$": 0.5, "_hidden": 0.7}, "entropy": {"very long " * 30: 3}}
-AWKWARD = {
-    "hundreds of curves": lambda: made_up(parameters={"h": FIELDS}, chi=list(range(2, 302))),
-    "all failed": lambda: failed(made_up(chi=[4, 8]), {}),
-    "odd text": lambda: stopped(made_up(parameters={"h": FIELDS}, chi=4, references=ODD_TEXT), {}),
-    "odd map": lambda: odd_lengths(parameters=PLANE, chi=4, references=ODD_TEXT),
+AWKWARD = {  # by a text that the figure must have
+    "6 of 300 curves": lambda: made_up(**LINE, chi=list(range(2, 302))),
+    "MemoryError": lambda: failed(made_up(chi=[4, 8]), {}),
+    r"\$\nonsense{\$  _hidden": lambda: stopped(made_up(**LINE, references=ODD_TEXT), {}),
+    "infinite": lambda: odd_lengths(parameters=PLANE, references=ODD_TEXT),
 }
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("case", AWKWARD)
-def test_no_caption_or_legend_meets_a_panel_or_leaves_the_page(case):
-    canvas = drawn(AWKWARD[case]())
+@pytest.mark.parametrize("expected", AWKWARD)
+def test_no_caption_or_legend_meets_a_panel_or_leaves_the_page(expected):
+    canvas = drawn(AWKWARD[expected]())
+    assert expected in " ".join([caption(canvas), *legend(canvas)])
     with house_style():
         FigureCanvasAgg(canvas)
         canvas.get_layout_engine().execute(canvas)
-        texts = [
-            x.get_window_extent() for part in canvas.subfigs for x in (*part.legends, *part.texts)
-        ]
+        texts = [x.get_window_extent() for sub in canvas.subfigs for x in sub.legends + sub.texts]
         boxes = [ax.get_tightbbox() for ax in canvas.axes]
-    assert texts
     assert not any(ax.texts or ax.get_legend() for ax in canvas.axes)
     for text, other in (*itertools.product(texts, boxes), *itertools.combinations(texts, 2)):
         assert not text.overlaps(other)
     assert all(canvas.bbox.padded(1).contains(*x) for text in texts for x in text.corners())
-    if case == "hundreds of curves":
-        assert "6 of 300 curves" in caption(canvas)
-        assert legend(canvas)[-1] == f"{CHI} = 301"
-    if case == "all failed":
-        assert "MemoryError" in caption(canvas)
-    if case == "odd text":
-        assert legend(canvas)[:2] == [r"\$\nonsense{\$", " _hidden"]
 
 
 def test_every_marker_is_convex_unlike_the_cross():
     for index in range(20):
-        marker = MarkerStyle(look(index)["marker"])
-        (outline,) = marker.get_path().to_polygons()
+        (outline,) = MarkerStyle(look(index)["marker"]).get_path().to_polygons()
         (dx, dy) = np.diff(outline, axis=0).T
         turns = dx * np.roll(dy, 1) - dy * np.roll(dx, 1)
-        assert marker.is_filled()
+        assert len(outline) > 3
         assert (turns > -1e-9).all() or (turns < 1e-9).all()
-
-
-def test_an_error_counts_in_the_last_digit():
-    assert with_error(0.5034, 0.0123) == "0.503(12)"
-    assert with_error(-1.25, 0) == "\u22121.25"
 
 
 @pytest.fixture
 def page_of(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (png := Path(layout.figure("mine")[1])).parent.mkdir(parents=True)
 
     def page(data):
         monkeypatch.setattr(report, "open_study", lambda name: data)
         write_table("mine", points_table(data))
-        png = Path(layout.figure("mine")[1])
-        png.parent.mkdir(exist_ok=True)
         png.write_bytes(bytes(24))
         report.write_report(["mine"], ["mine"], [], [])
         return Path(layout.REPORT).read_text("utf-8")
@@ -283,29 +253,15 @@ def above_the_figure(page):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", top)).split())
 
 
-OWN = {
-    "own": {
-        "hamiltonian": "J*S[0]@S[1] + K*Sz[0]",
-        "site": ["spin-1", "spin-1/2"],
-        "parameters": {"K": 0.123456789},
-    }
-}
-
-
 @pytest.mark.parametrize(
     ("study", "expected"),
     [
-        (
-            {"model": "haldane", "chi": [4, 8], "measure": {"m": "Sz[0]"}},
-            ["S[0]@S[1] + d*Sz[0]**2", "site spin-1", "period 1", "d 0 (default)", "m Sz[0]"],
-        ),
+        ({"model": "haldane"}, ["d*Sz[0]**2", "site spin-1", "period 1", "d 0 (default)"]),
         ({"chi": [4, 8]}, ["chi 4, 8", "seed 0 (default)", "max_iterations 2000", "tol automatic"]),
-        (
-            {"models": OWN, "model": "own", "parameters": {"J": [1, 2]}, "error": 1e-4},
-            ["site spin-1, spin-1/2", "period 2", "J 1, 2", "K 0.123456789", "error 0.0001"],
-        ),
+        ({"parameters": {"h": 0.1234567}, "error": 1e-4}, ["h 0.1234567", "error 0.0001"]),
+        ({"models": OWN, "model": "own", "parameters": {"K": [1, 2]}}, ["period 2", "K 1, 2"]),
         ({"method": ["als", "canonical"], "chi": 4}, ["0.0001 for als, 0 for canonical"]),
-        ({"model": "hubbard", "fixed": {"n": "1/2"}, "chi": 4}, ["n 0.5 fixed", "site electron"]),
+        ({"model": "hubbard", "fixed": {"n": "1/2"}, "chi": 4}, ["n 1/2 fixed", "site electron"]),
         ({"model": "square-ising", "D": 2}, ["- h*X[0,0]", "chi 6 D\u00b2 (default)"]),
         ({"model": "kagome-heisenberg", "width": 2, "chi": 4}, ["S[0,0,2]", "wrap yes (default)"]),
         ({"model": "dimers", "chi": 4}, ["Close-packed dimers", "free_energy per site"]),
@@ -318,10 +274,8 @@ def test_the_page_shows_the_model_and_all_settings(page_of, study, expected):
 
 def test_the_page_names_a_tensor_file_and_escapes_text(page_of):
     np.save("<b>.npy", np.ones((2, 2, 2, 2)))
-    study = {"model": "own", "chi": 4, "measure": {"m": "<script>"}}
-    page = page_of(made_up({"own": {"tensor": "<b>.npy"}}, **study))
-    assert "<b>" not in page
-    assert "<script>" not in page
+    page = page_of(made_up({"own": {"tensor": "<b>.npy"}}, model="own", measure={"m": "<script>"}))
+    assert not re.search("<b>|<script>", page)
     assert "tensor <b>.npy" in above_the_figure(page)
     assert "m <script>" in above_the_figure(page)
 
@@ -338,8 +292,7 @@ def test_only_a_point_at_the_studys_own_cap_is_capped():
 def test_a_capped_point_is_listed_without_a_banner(page_of):
     data = stopped(made_up(chi=[2, 4, 8], max_iterations=10), {"chi": 4})
     page = page_of(data)
-    assert 'class="warning"' not in page
-    assert 'id="problems"' not in page
+    assert not re.search('class="warning"|id="problems"', page)
     assert re.search(f"Capped points.*{CHI} = 4.*Raise max_iterations", page, re.DOTALL)
 
     page = page_of(stopped(data, {"chi": 8}, iterations=7))

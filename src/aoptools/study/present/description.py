@@ -1,6 +1,7 @@
 """A study in words: its models, what it measures, and every setting with its default."""
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -46,6 +47,14 @@ def grid_text(values: Any) -> str:
     if len(values) > _MAX_LISTED and not isinstance(values[0], str):
         return f"{len(values)} values from {_exact(values[0])} to {_exact(values[-1])}"
     return ", ".join(map(_exact, values))
+
+
+def _fractions(values: Any) -> Any:
+    """Fillings as they are typed, such as 2/3."""
+    if isinstance(values, list):
+        return list(map(_fractions, values))
+    simple = Fraction(values).limit_denominator(1000)
+    return simple if float(simple) == values else values
 
 
 def _definition(model: Model) -> tuple[str, dict[str, str]]:
@@ -94,7 +103,8 @@ def _defaults(study: Study, key: str) -> str:
 
 def _settings(study: Study) -> list[Row]:
     """Those that the study gives come first."""
-    rows = [Row(x, grid_text(study.grid[x]), False, "fixed mean per site") for x in study.fixed]
+    means = {name: grid_text(_fractions(study.grid[name])) for name in study.fixed}
+    rows = [Row(name, text, False, "fixed mean per site") for name, text in means.items()]
     for key in (key for key in (*OPTIONAL, *SETTINGS) if key in study.kind.keys):
         column = COLUMNS.get(key, key)
         if column in study.settings:

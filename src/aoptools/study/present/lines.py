@@ -51,7 +51,8 @@ def curve_style(sweep: Sweep, curves: Sequence[Curve], index: int) -> dict[str, 
 def draw_limits(ax: Axes, x: Any, rows: pd.DataFrame, name: str) -> None:
     value, error = rows[f"{name}_extrapolated"], rows[f"{name}_extrapolated_error"]
     if value.notna().any():
-        ax.errorbar(x, value, error, fmt="ko", ms=3, capsize=2.5, lw=0.9, zorder=4, label=_LIMIT)
+        # Without caps: on a short bar they would look like the cross.
+        ax.errorbar(x, value, error, fmt="ko", ms=3.5, lw=0.9, zorder=4, label=_LIMIT)
 
 
 def draw_exact(ax: Axes, rows: pd.DataFrame) -> None:
@@ -105,6 +106,7 @@ def draw_curves(
     ax.update_datalim([(x, 1) for x in ruler.at(rows[along].unique())], updatey=False)
     draw_references(ax, sweep, along, "x", ruler)
     draw_references(ax, sweep, quantity.name, "y")
+    ax.autoscale()  # a reference near the edge gets its margin too
     ruler.apply(ax)
     if ax.get_yscale() == "log" and quantity.scale == "either":
         plain_log_ticks(ax.yaxis)
