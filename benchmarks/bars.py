@@ -103,7 +103,7 @@ def solved(case):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for point in study.points():
             study.kind.solve(point, Log()).write(layout.point(point.name))
-        return aggregate(study), study.kind.value
+        return aggregate(study, codes=()), study.kind.value
 
 
 def trials(case, dataset, value):

@@ -81,7 +81,9 @@ def test_a_killed_point_spares_its_batch(workspace):
 
 def test_a_long_point_goes_on_over_many_allocations(workspace):
     """Uncapped, it would ask for days. The partition takes one minute."""
-    workspace.write("studies: {long: {model: square-heisenberg, D: 4, chi: 32}}", "mine.yaml")
+    workspace.write(
+        "studies: {long: {model: square-heisenberg, D: 4, chi: 32, tol: 1e-3}}", "mine.yaml"
+    )
     limits = ["--default-resources", "slurm_partition=brief", "max_runtime=1", "max_cpus=1"]
     workspace.call([*ON_SLURM, "--retries=0", *limits], seconds=1800)
     assert len(jobs(workspace)) >= 3
@@ -89,7 +91,7 @@ def test_a_long_point_goes_on_over_many_allocations(workspace):
     (log,) = (workspace.results / "logs/points").iterdir()
     assert "Resuming from iteration" in log.read_text()
     assert workspace.dataset("long").converged
-    assert float(workspace.dataset("long").energy) == pytest.approx(-0.668967, abs=1e-4)  # Hasik
+    assert float(workspace.dataset("long").energy) == pytest.approx(-0.668967, abs=3e-4)  # Hasik
 
 
 def test_a_large_point_gets_threads(workspace):

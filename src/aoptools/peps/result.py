@@ -55,7 +55,12 @@ class Checked(Solution):
 
     def _common_record(self, kind: str) -> Record:
         record = Record({"kind": kind, "chi": self._chi})
-        replace(self._run, problem=self._problem).store(record)
+        self._run.store(record)
         record.add("A", self._A, "physical", "up", "left", "down", "right")
+        return record
+
+    def _measured_record(self) -> Record:
+        record = self._checkpoint()
+        replace(self._run, problem=self._problem).store(record)
         record.add("shift", self.shift)
         return record

@@ -72,10 +72,14 @@ class Slab(Checked):
             raise InputError(f"The tensor has shape {other.shape}, not {self._tensor.shape}.")
         return self._environments[0].ring.expect(self._stack(other))
 
-    def _record(self) -> Record:
+    def _checkpoint(self) -> Record:
         record = self._common_record(KIND)
         legs = (f"leg_{x}" for x in ("top", "bottom", "up", "left", "down", "right"))
         record.add("tensor", self._tensor, *legs)
+        return record
+
+    def _record(self) -> Record:
+        record = self._measured_record()
         record.add("log_z", self.log_z)
         return record
 

@@ -194,7 +194,7 @@ class PEPS(Checked):
         state._run = replace(run, problem=problem)
         return state._warned()
 
-    def _record(self) -> Record:
+    def _checkpoint(self) -> Record:
         record = self._common_record(KIND)
         record.attributes |= {
             "model": self._lattice._to_json(),
@@ -202,6 +202,10 @@ class PEPS(Checked):
             "Ly": self._size[1],
         }
         record.add("rotations", self._rotations, "direction", "site_out", "site_in")
+        return record
+
+    def _record(self) -> Record:
+        record = self._measured_record()
         record.add("energy", self._values[0])
         return record
 

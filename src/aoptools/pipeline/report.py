@@ -8,6 +8,7 @@ import jinja2
 import pandas as pd
 import xarray as xr
 
+from aoptools.errors import counted
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
@@ -17,6 +18,7 @@ from aoptools.study.present.frames import as_frame, capped, definition, label, o
 from aoptools.study.present.tables import cells, extrapolation_table
 
 _MAX_ROWS = 300
+_COUNTS = ("points", "converged", "capped", "unconverged")
 
 
 def _image(name: str) -> dict[str, Any]:
@@ -59,9 +61,15 @@ def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
     ]
 
 
+def _is_marked(dataset: xr.Dataset) -> bool:
+    """A study may use the name for a variable of its own."""
+    return "outdated" in dataset and dataset.outdated.dtype == bool
+
+
 def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     frame, is_capped = as_frame(dataset), capped(dataset).values.ravel()
     settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
+    old = frame[frame.outdated] if _is_marked(dataset) else frame[:0]
     return {
         "name": name,
         "settings": "; ".join(settings),
@@ -70,6 +78,8 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         "failed": int(frame.failed.sum()),
         "capped": int(is_capped.sum()),
         "unconverged": int((~frame.converged & ~frame.failed & ~is_capped).sum()),
+        "outdated": len(old),
+        "solved_by": sorted(set(map(str, old.get("solved_by", ())))),
         "cpu_time": frame.cpu_time.sum(),
         "problems": _listed(frame[~frame.converged & ~is_capped]),
         "at_cap": _listed(frame[is_capped]),
@@ -86,17 +96,34 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
+def _in_brief(studies: list[dict[str, Any]], verdicts: dict[str, Any] | None) -> str:
+    """For the end of a run, which names the failed points itself."""
+    count = {key: sum(study[key] for study in studies) for key in _COUNTS}
+    lines = [f"{count['converged']} of {counted(count['points'], 'point')} converged."]
+    if count["capped"]:
+        lines[0] += f" {count['capped']} stopped at the study's own max_iterations."
+    if count["unconverged"]:
+        lines.append(f"Warning: {count['unconverged']} did not converge. The report says why.")
+    if verdicts:
+        total, same = len(verdicts["rows"]), verdicts["reproduced"]
+        lines.append(f"Of {total} statements of the paper, {same} are reproduced.")
+    return "\n".join(lines)
+
+
 def write_report(studies: list[str], own: list[str], figures: list[str], tables: list[str]) -> None:
     datasets = {name: open_study(name) for name in studies}
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+    summaries = [_summary(name, dataset) for name, dataset in datasets.items()]
+    verdicts = _verdicts() if "claims" in tables else None
     page = environment.from_string(template).render(
-        verdicts=_verdicts() if "claims" in tables else None,
+        verdicts=verdicts,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
         own=[_section(name, datasets[name]) for name in own],
-        studies=[_summary(name, dataset) for name, dataset in datasets.items()],
+        studies=summaries,
         provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
     )
     write_text(layout.REPORT, page)
+    write_text(layout.SUMMARY, _in_brief(summaries, verdicts))

@@ -35,7 +35,7 @@ def _checkpointer(point: Point, log: Log, deadline: float) -> Callable[[Step, It
         now = time.monotonic()
         if now >= min(due, deadline):
             snapshot = kind_of(point.model).snapshot(point, iterate, log)
-            snapshot._record().write(layout.checkpoint(point.name))
+            snapshot._checkpoint().write(layout.checkpoint(point.name))
             due = time.monotonic() + interval
         if now >= deadline:
             print(f"Out of time at iteration {step.iteration}. The next job goes on from there.")

@@ -59,6 +59,10 @@ class Solution(ABC):
     @abstractmethod
     def _record(self) -> Record: ...
 
+    def _checkpoint(self) -> Record:
+        """Enough to go on from. It leaves out what takes long to measure."""
+        return self._record()
+
     @property
     def _problem(self) -> str:
         return self._run.problem
