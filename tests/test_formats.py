@@ -71,6 +71,7 @@ def test_datasets(folder, tmp_path, monkeypatch):
 @each_format
 def test_a_stored_point_is_kept_or_restarted(folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("aoptools.pipeline.plan.code_of", lambda point: "newer")
     point = Point.from_json(Record.read(folder / "point.nc").attributes["point"])
     (tmp_path / "results/points").mkdir(parents=True)
     shutil.copy(folder / "point.nc", layout.point(point.name))

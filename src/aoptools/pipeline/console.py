@@ -14,6 +14,7 @@ from aoptools.pipeline.receipts import last_line
 
 _MESSAGES = 12  # different warnings and errors, before the rest stay in the log
 _STEPS = 10  # lines of progress, where no bar can be drawn
+_PAUSE = 3  # seconds between them, at least
 _ECHOES = ("RuleException", "Exiting because a job", "WorkflowError:\nAt least one job")
 
 
@@ -31,7 +32,7 @@ class Console(logging.Filter):
         self._when_idle, self._said = when_idle, set[str]()
         self._origin: float | None = None
         self._bar: Any = None
-        self._step = 0
+        self._step, self._due = 0, 0.0
 
     def say(self, text: str) -> None:
         tqdm.write(text, file=sys.stderr)
@@ -44,8 +45,10 @@ class Console(logging.Filter):
         if sys.stderr.isatty():
             self._bar = self._bar or tqdm(total=total, unit="job", leave=False, smoothing=0)
             self._bar.update(done - self._bar.n)
-        elif self._step < (step := _STEPS * done // total):
-            self._step = step
+        elif self._step < (step := _STEPS * done // total) and (
+            seconds > self._due or done == total
+        ):
+            self._step, self._due = step, seconds + _PAUSE
             self.say(f"{done} of {total} jobs done, {tqdm.format_interval(seconds)}")
 
     def _warn(self, text: str) -> None:
