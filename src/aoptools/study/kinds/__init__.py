@@ -39,7 +39,7 @@ def formula_model(
         raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
     definition: dict[str, object] = {"hamiltonian": formula, "site": names_of(sites_named(site))}
     kind = (CHAIN, SQUARE, CYLINDER)[indices - 1]
-    if kind is CHAIN:
+    if kind.has_period:
         definition["period"] = period
     elif period != 1:
         raise InputError(f"A {kind.name} has no period. Remove it.")

@@ -33,6 +33,7 @@ class Kind(ABC):
     entries: Mapping[str, Any]  # its built-in models
     keys: frozenset[str]  # the settings that it takes
     methods: Methods
+    has_period = False  # a formula may be summed over shifts by several sites
     value: str  # the variable that its solver optimises
 
     def check_keys(self, given: Collection[str], prefix: str = "") -> None:

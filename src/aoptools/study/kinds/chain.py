@@ -21,6 +21,7 @@ _DIAGONALISATIONS = ("ed-open", "ed-periodic")
 
 class _Chains(lines.Lines):
     name, entries, keys = "chain", CHAINS, lines.KEYS | {"epsilon"}
+    has_period = True
     methods = lines.CANONICAL | MIRRORED | dict.fromkeys(_DIAGONALISATIONS, (diagonalisation,))
 
     def _line(self, point: Point) -> Chain:

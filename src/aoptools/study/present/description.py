@@ -67,7 +67,7 @@ def _definition(model: Model) -> tuple[str, dict[str, str]]:
         return "", {"network": given["summary"]}
     sites = [given["site"]] if isinstance(given["site"], str) else given["site"]
     facts = {"site": ", ".join(sites), "sum": "over all cells of the lattice"}
-    if kind.name == "chain":
+    if kind.has_period:
         period = max(given["period"], len(sites))
         shifts = "over all sites" if period == 1 else f"over all shifts by {period} sites"
         facts |= {"sum": shifts, "period": str(period)}
