@@ -29,6 +29,18 @@ class DenseSegment(Segment):
     @abstractmethod
     def M(self, ket: Array, bra: Array) -> Map: ...
 
+    def mirror_H(self, L: Array) -> Map:
+        """H between L and its mirror image. All is real, and all bonds have one dimension."""
+        return self.H(L, self.mirror_signs[:, None] * L)
+
+    def rough_increment(self, L: Array) -> Map | None:
+        """`mirror_H` less the identity, on flat arrays of single precision; if that is quicker."""
+        return None
+
+    def mirror_M(self, A: Array) -> Map:
+        """M between a real A and itself."""
+        return self.M(A, A)
+
     def _extended(self, L: Array, ket: Array) -> Array:
         size = self.after.dimension * ket.shape[2]
         return self.H(L, np.eye(size).reshape(size, self.after.dimension, -1))(ket)

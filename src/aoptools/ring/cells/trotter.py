@@ -11,6 +11,7 @@ a --first    |         |    last-- a'      sum_a last_a (x) first_a = I - epsilo
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from aoptools.ring.cells.dense import DenseSegment, Row
 
 _NOISE = 1e-14
 _BLOCK = 16  # neighbouring bonds are summed into dense blocks up to this dimension
+_LARGE = 10_000  # entries of A from which arithmetic outweighs the calls
 
 
 def _factor_boundary(bond: Array, epsilon: float) -> tuple[Array, Array, Array]:
@@ -54,6 +56,13 @@ def _blocks(bonds: Sequence[Array], d: int) -> list[tuple[int, Array]]:
     return blocks
 
 
+def _blocks_from_right(bonds: Sequence[Array], d: int) -> list[tuple[int, Array]]:
+    """With the short run first. At the right end, a block makes a great many small products."""
+    short = sum(d**i >= _blocks(bonds, d)[-1][0] for i in range(len(bonds)))
+    rest = [(before * d**short, block) for before, block in _blocks(bonds[short:], d)]
+    return _blocks(bonds[:short], d) + rest
+
+
 class _TrotterSegment(DenseSegment):
     """For two or more sites. `steps` holds epsilon/2 times each bond of the bulk."""
 
@@ -65,11 +74,17 @@ class _TrotterSegment(DenseSegment):
         (_, first_block), *self._blocks = _blocks(steps, self._d)
         self._shifted = (np.eye(len(first_block)) - first_block).astype(self.dtype)
 
-    def _bulk(self, A: Array) -> Array:
-        result = (self._shifted @ A.reshape(len(A), len(self._shifted), -1)).reshape(A.shape)
+    def _bulk(self, A: Array, out: Array | None = None, spare: Array | None = None) -> Array:
+        """(I - epsilon H_B / 2) A. `out` and `spare` are contiguous, and of the result's shape."""
+        out = np.empty(A.shape, np.result_type(A, self.dtype)) if out is None else out
+        shape = (len(A), len(self._shifted), -1)
+        np.matmul(self._shifted, A.reshape(shape), out.reshape(shape))
         for before, block in self._blocks:
-            result -= (block @ A.reshape(len(A) * before, len(block), -1)).reshape(A.shape)
-        return result
+            spare = np.empty_like(out) if spare is None else spare
+            shape = (len(A) * before, len(block), -1)
+            np.matmul(block, A.reshape(shape), spare.reshape(shape))
+            out -= spare
+        return out
 
     def _left_end(self, L: Array) -> Array:
         """L with `first`, as a matrix from (m, s_1) to (n, s_1')."""
@@ -95,6 +110,75 @@ class _TrotterSegment(DenseSegment):
         def apply(L: Array) -> Array:
             x = (self._left_end(L) @ top).reshape(len(bottom), -1).T @ bottom
             return np.einsum("jmin,aij->nam", x.reshape(d, ket.shape[2], d, -1), self._last)
+
+        return apply
+
+    def _joined(self, L: Array, factors: Array) -> Array:
+        """L with `first` or `last`, as [n, m, out, in]."""
+        chi, d = len(L), self._d
+        return (L.swapaxes(1, 2) @ factors.reshape(-1, d * d)).reshape(chi, chi, d, d)
+
+    def _mirror_ends(self, L: Array) -> tuple[Array, Array]:
+        """The matrices on (m, s_1) from the left, and on (s_N, m') from the right."""
+        size, R = len(L) * self._d, self.mirror_signs[:, None] * L
+        left = self._joined(L, self._first).swapaxes(1, 2).reshape(size, size)
+        return left, self._joined(R, self._last).transpose(3, 1, 2, 0).reshape(size, size)
+
+    def mirror_H(self, L: Array) -> Map:
+        (left, right), size = self._mirror_ends(L), len(L) * self._d
+        # The system clears each large new array, which takes as long as the products that fill it.
+        x, spare = np.empty((2, len(L), self.dimension, len(L)))
+
+        def apply(A: Array) -> Array:
+            self._bulk(A, x, spare)
+            np.matmul(left, x.reshape(size, -1), spare.reshape(size, -1))
+            np.matmul(spare.reshape(-1, size), right, x.reshape(-1, size))
+            return self._bulk(x, spare=spare)
+
+        return apply
+
+    @cached_property
+    def _rough_blocks(self) -> list[tuple[int, Array]]:
+        blocks = _blocks_from_right(self._steps, self._d)
+        return [(before, -block.astype(np.float32)) for before, block in blocks]
+
+    def rough_increment(self, L: Array) -> Map | None:
+        """Each of the four factors of H is I + O(epsilon). Summing what they add loses no digit."""
+        chi, size = len(L), len(L) * self._d
+        if self.dimension * chi**2 < _LARGE:
+            return None
+        left, right = self._mirror_ends(L)
+        sign = np.sign(left.trace()) or 1.0  # of the eigenvector L; it cancels between the ends
+        left, right = ((sign * end - np.eye(size)).astype(np.float32) for end in (left, right))
+        x, term = np.empty((2, self.dimension * chi**2), np.float32)
+
+        def add_bulk(total: Array, source: Array) -> None:
+            for before, block in self._rough_blocks:
+                shape = (chi * before, len(block), -1)
+                np.matmul(block, source.reshape(shape), term.reshape(shape))
+                total += term
+
+        def apply(A: Array) -> Array:
+            total = np.zeros_like(A)
+            add_bulk(total, A)
+            np.matmul(left, np.add(A, total, x).reshape(size, -1), term.reshape(size, -1))
+            total += term
+            np.matmul(np.add(A, total, x).reshape(-1, size), right, term.reshape(-1, size))
+            total += term
+            add_bulk(total, np.add(A, total, x))
+            return total
+
+        return apply
+
+    def mirror_M(self, A: Array) -> Map:
+        chi, d, size = len(A), self._d, len(A) * self._d
+        bulk, last = self._bulk(A), self._last.reshape(-1, d * d)
+        top, bottom = bulk.reshape(size, -1), bulk.reshape(-1, size).T
+
+        def apply(L: Array) -> Array:
+            x = self._joined(L, self._first).swapaxes(1, 2).reshape(size, size).dot(top)
+            x = bottom.dot(x.reshape(-1, size)).reshape(d, chi, d, chi)  # [out, n', in, m']
+            return last @ x.transpose(1, 0, 2, 3).reshape(chi, d * d, chi)
 
         return apply
 
