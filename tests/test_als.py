@@ -5,11 +5,14 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
-from test_cells import dense
+from test_cells import dense, random_bond
 
 import aoptools as aop
 from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
+from aoptools.ring.cells.dense import sole_segment
+from aoptools.ring.cells.trotter import trotter_cell
+from aoptools.ring.solvers.als import MovingEigenvector
 
 SEEDS = range(10)
 CRITICAL = aop.Chain.named("transverse-ising", h=0.5)
@@ -127,3 +130,44 @@ def test_an_early_stop_is_flagged_and_variational():
     assert not state.converged
     assert state.iterations == 5
     assert state.energy > -1 / math.pi
+
+
+def mirror_segment(d, N, epsilon):
+    bond = random_bond(d, 0).reshape(d, d, d, d)
+    bond = (bond + bond.transpose(1, 0, 3, 2)).reshape(d * d, -1)
+    return sole_segment(trotter_cell([bond], N, epsilon, 1.0))
+
+
+@pytest.mark.parametrize(("d", "N"), [(2, 1), (2, 2), (2, 7), (3, 3)])
+def test_the_mirror_maps_are_the_general_ones(d, N):
+    F, rng = mirror_segment(d, N, 0.1), np.random.default_rng(0)
+    (A, B), L = rng.random((2, 3, F.dimension, 3)), rng.random((3, F.width, 3))
+    H = F.mirror_H(L)
+    image, _ = H(A), H(B)  # a later call must not overwrite it
+    np.testing.assert_allclose(image, F.H(L, F.mirror_signs[:, None] * L)(A), atol=1e-12)
+    np.testing.assert_allclose(F.mirror_M(A)(L), F.M(A, A)(L), atol=1e-11)
+
+
+@pytest.mark.parametrize(("d", "N"), [(2, 9), (2, 10), (2, 11), (3, 6)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_single_precision_keeps_the_digits_of_a_small_epsilon(d, N, sign):
+    epsilon, rng = 1e-8, np.random.default_rng(0)
+    F = mirror_segment(d, N, epsilon)
+    L = math.sqrt(epsilon) * rng.random((5, F.width, 5))
+    L[:, 0] = sign * np.eye(5)
+    A = rng.standard_normal((5, F.dimension, 5))
+    wanted = (F.mirror_H(L)(A) - A).ravel()
+    found = F.rough_increment(L)(A.astype(np.float32).ravel())
+    assert np.linalg.norm(found - wanted) < 1e-6 * np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize("is_symmetric", [True, False])
+def test_a_moving_eigenvector_meets_its_tolerance_across_a_jump(is_symmetric):
+    rng = np.random.default_rng(0)
+    matrix, drift, jump = rng.random((3, 30, 30))
+    moving = MovingEigenvector(np.ones(30), is_symmetric)
+    for step in range(40):
+        now = matrix + 1e-4 * step * drift + (step > 20) * jump
+        now = now + now.T if is_symmetric else now
+        vector = moving.solved(now.dot, 1e-10)
+        assert np.linalg.norm(now @ vector - max(np.linalg.eigvals(now).real) * vector) < 2e-10

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from aoptools.linalg.arrays import Array, norm, normalised, transformed
-from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import polar
 from aoptools.linalg.krylov import leading_eigenpair
-from aoptools.ring.cells.cell import Cell, overlap_transfer
+from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.dense import sole_segment
 from aoptools.ring.solvers import als
 from aoptools.ring.solvers.iteration import Iterate
@@ -21,34 +20,33 @@ _INNER = 1e-2
 _ROUNDING = 1e-16
 
 
-def _fixed_point(ket: Array, bra: Array, guess: Array, tol: float) -> Array:
-    transfer = overlap_transfer([Blocks.plain(ket)], [Blocks.plain(bra)])
-    return leading_eigenpair(transfer, guess.ravel(), tol).vector.reshape(guess.shape)
-
-
 def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iterate]:
     """iTEBD for `layers` layers; from then on, its modification of Section VII."""
     chi, F = len(A), sole_segment(cell)
     signs = np.repeat(F.mirror_signs, chi)
-    gram = np.eye(len(signs))
-    absorb = F.H(*[gram.reshape(-1, F.width, chi)] * 2)
-    isometry, residual, smallest = gram[:, :chi], 1e-2, 1.0
+    unit = np.eye(len(signs))
+    absorb = F.H(*[unit.reshape(-1, F.width, chi)] * 2)
+    isometry, residual, smallest = unit[:, :chi], 1e-2, 1.0
+    left = als.MovingEigenvector(unit, als.has_symmetric_transfer(cell))
+    mixed = als.MovingEigenvector(np.eye(chi), is_symmetric=True)
     for layer in itertools.count():
         # Canonicalisation of B = F A. Its right fixed point mirrors the left one, `gram`.
         B = normalised(absorb(A))
         accuracy = _INNER * residual * cell.scale * smallest / chi
-        gram = _fixed_point(B, B, gram, accuracy)
-        weights, vectors = np.linalg.eigh((gram + gram.T) / 2)
+        gram = left.solved(als.overlap(B, B), accuracy)
+        weights, vectors = als.eigh((gram + gram.T) / 2)
         root = vectors * np.sqrt(abs(weights))
-        spectrum, vectors = np.linalg.eigh(root.T * signs @ root)
+        spectrum, vectors = als.eigh(root.T * signs @ root)
         spectrum = np.maximum(spectrum[::-1][:chi], _ROUNDING)
         basis = root @ vectors[:, ::-1][:, :chi] / np.sqrt(spectrum)
 
         # Turn the new basis onto the last one. An eigenproblem for A needs the same basis on
         # both sides; for plain iTEBD this is a gauge, which keeps the warm starts useful.
-        truncated = transformed(basis.T, B, signs[:, None] * basis)
-        guess = basis.T * spectrum[:, None] @ isometry
-        turn = polar(_fixed_point(A, truncated, guess, accuracy))
+        # Eigenvectors come with any sign, so a rough turn goes first, for the same reason.
+        rough = polar(basis.T * spectrum[:, None] @ isometry)
+        aligned = basis @ rough
+        truncated = transformed(aligned.T, B, signs[:, None] * aligned)
+        turn = rough @ polar(mixed.solved(als.overlap(A, truncated), accuracy))
         isometry = als.polar_step(cell, (basis @ turn).T.reshape(chi, -1, chi))[0]
         H = als.bath_operator(cell, isometry)
         image = H(A)

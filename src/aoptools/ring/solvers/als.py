@@ -1,12 +1,14 @@
 """The paper's alternating least squares (Appendix A), for mirror-symmetric cells."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, norm, normalised, transformed
-from aoptools.linalg.factor import svd
-from aoptools.linalg.krylov import lanczos, leading_eigenpair
+from aoptools.linalg.factor import positive_qr, routine, svd
+from aoptools.linalg.krylov import ROUNDING, lanczos, leading_eigenpair
 from aoptools.ring.cells.cell import Cell, initial_bath
 from aoptools.ring.cells.dense import sole_segment
 from aoptools.ring.solvers.iteration import Iterate, Method, Settings, Start
@@ -15,6 +17,84 @@ _INNER = 1e-2  # each eigenproblem is solved to this fraction of the outer resid
 _SETTLED = 1e-3
 _LIGHT = 1e-6
 _CHANCES = 3  # iterations in which an empty direction may still gain weight
+_DIFFERENCES = 5  # that a warm start keeps; higher ones hold only the noise of the solves
+_RESTARTS = 20
+_LANCZOS_FLOOR = 10 * ROUNDING
+_FOR_VALUE = 1e-10  # the eigenvalue of a symmetric map is off by residual^2 / gap
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Of a small real matrix, on which NumPy's checks cost as much as the work."""
+    values, vectors, failed = routine("syevd", matrix.dtype)(matrix)
+    return np.linalg.eigh(matrix) if failed else (values, vectors)
+
+
+def _flat(apply: Map, shape: tuple[int, ...]) -> Map:
+    return lambda x: apply(x.reshape(shape)).ravel()
+
+
+def leading_vector(apply: Map, start: Array, tol: float, is_symmetric: bool) -> Array:
+    """The leading eigenvector of a real map, to a residual of `tol` or rounding."""
+    start = normalised(start)
+    image = apply(start)
+    value = np.vdot(start, image)
+    if value > 0 and norm(image - value * start) <= max(tol, ROUNDING * value):
+        return normalised(image)
+    if is_symmetric:
+        found = lanczos(_flat(apply, start.shape), start.ravel(), tol, _RESTARTS)
+        start = found.vector.reshape(start.shape)
+        if found.converged and tol >= _LANCZOS_FLOOR * abs(found.value):
+            return start  # else Arnoldi adds the last digit, which Lanczos does not reach
+    return leading_eigenpair(apply, start, tol).vector
+
+
+class MovingEigenvector:
+    """The leading eigenvector of a map that changes a little from one iteration to the next.
+
+    Each solve starts where the path of the last solutions leads. That saves applications of the
+    map, and no more: the solution meets the same tolerance from any start.
+    """
+
+    def __init__(self, start: Array, is_symmetric: bool) -> None:
+        self._differences, self._is_symmetric = [start], is_symmetric  # backward, of rising order
+
+    def solved(self, apply: Map, tol: float) -> Array:
+        # Each difference is what the sum of those before it missed last time. So one is
+        # of use only if the next is smaller.
+        guess, *higher = self._differences
+        sizes = [norm(difference) for difference in higher]
+        for difference, size, missed in zip(higher, sizes, sizes[1:], strict=False):
+            if missed >= size:
+                break
+            guess = guess + difference
+        vector = leading_vector(apply, guess, tol, self._is_symmetric)
+        known = self._differences[: _DIFFERENCES - 1]
+        self._differences = list(itertools.accumulate(known, np.subtract, initial=vector))
+        return vector
+
+
+def has_symmetric_transfer(cell: Cell) -> bool:
+    """Whether M is symmetric for a mirror-symmetric A. Its transpose is M between the signs."""
+    return min(sole_segment(cell).mirror_signs.tolist()) > 0
+
+
+def overlap(ket: Array, bra: Array) -> Map:
+    """The transfer matrix of a real <bra|ket>. It is symmetric if both have the mirror."""
+    wide, closing = ket.reshape(len(ket), -1), bra.reshape(-1, bra.shape[2]).T
+    return lambda X: closing.dot(X.dot(wide).reshape(-1, ket.shape[2]))
+
+
+def log_row_value(cell: Cell, A: Array) -> float:
+    """ln |<A|row|A> / <A|A>| per cell, from the two transfer matrices' own fixed points."""
+    F, chi = sole_segment(cell), len(A)
+
+    def eigenvalue(apply: Map, start: Array, is_symmetric: bool) -> float:
+        tol = _FOR_VALUE * norm(apply(normalised(start))) if is_symmetric else 0.0
+        vector = leading_vector(apply, start, tol, is_symmetric)
+        return abs(float(np.vdot(vector, apply(vector))))
+
+    row = eigenvalue(F.mirror_M(A), initial_bath(F.width, chi, chi), has_symmetric_transfer(cell))
+    return math.log(row / eigenvalue(overlap(A, A), np.eye(chi), True)) if row else -math.inf
 
 
 def symmetrised(cell: Cell, A: Array) -> Array:
@@ -24,8 +104,7 @@ def symmetrised(cell: Cell, A: Array) -> Array:
 def bath_operator(cell: Cell, isometry: Array) -> Map:
     """H of Eq. (9), between an isometry [(a m), n] and its mirror image."""
     F = sole_segment(cell)
-    L = isometry.T.reshape(isometry.shape[1], F.width, -1)
-    return F.H(L, F.mirror_signs[:, None] * L)
+    return F.mirror_H(isometry.T.reshape(isometry.shape[1], F.width, -1))
 
 
 def weighted_residual(cell: Cell, A: Array, image: Array, weight: Array) -> float:
@@ -40,41 +119,47 @@ def polar_step(cell: Cell, L: Array) -> tuple[Array, Array, Array]:
     The isometry has to cancel against R, which carries the mirror signs. With a plain polar
     factor the equations miss each other by epsilon^2, and the residual never gets below that.
     """
-    u, spectrum, vh = svd(L.reshape(len(L), -1).T)
-    metric = (u.T * np.repeat(sole_segment(cell).mirror_signs, L.shape[2])) @ u
-    weights, basis = np.linalg.eigh(metric)
-    if weights[0] > 0.1:  # else L is still far from a solution
-        root = np.sqrt(weights)
-        turn, spectrum, vh = svd((basis * root).T * spectrum @ vh)
-        u = (u @ basis / root) @ turn
-    return u @ vh, spectrum, vh
+    q, r = positive_qr(L.reshape(len(L), -1).T)
+    if not has_symmetric_transfer(cell):
+        weights, basis = eigh((q.T * sole_segment(cell).mirror_signs.repeat(L.shape[2])).dot(q))
+        if weights[0] > 0.1:  # else L is still far from a solution
+            root = np.sqrt(weights)
+            q, r = q.dot(basis / root), (basis * root).T.dot(r)
+    u, spectrum, vh = svd(r)
+    return q.dot(u.dot(vh)), spectrum, vh
 
 
 def _weighted_eigenvector(
-    cell: Cell, isometry: Array, A: Array, spectrum: Array, vh: Array, residual: float
+    cell: Cell, isometry: Array, A: Array, image: Array, spectrum: Array, vh: Array, residual: float
 ) -> Array:
     """The leading eigenvector of H, which is symmetric once A is weighed as in the state."""
     root = np.sqrt(spectrum)
     weight, inverse = vh.T * root @ vh, vh.T / root @ vh
-    bath = inverse @ isometry.reshape(-1, len(A), len(A)) @ weight
-    H, start = bath_operator(cell, bath.reshape(isometry.shape)), transformed(weight, A, weight)
+    L = (inverse @ isometry.reshape(-1, len(A), len(A)) @ weight).transpose(2, 0, 1)
+    F, start = sole_segment(cell), transformed(weight, A, weight).ravel()
     # Near a solution the outer iteration sets the pace. Small Schmidt values go with a small gap.
     fraction = _INNER if residual > 3e-2 else min(6 * root[-1], 0.3)
-    accuracy = fraction * min(residual, 1) * cell.scale * norm(H(start)) / norm(start)
-    found = lanczos(lambda x: H(x.reshape(A.shape)).ravel(), start.ravel(), accuracy).vector
-    return transformed(inverse, found.reshape(A.shape), inverse)
+    value = norm(transformed(weight, image, weight)) / norm(start)
+    accuracy = fraction * min(residual, 1) * cell.scale * value
+    H, increment = _flat(F.mirror_H(L), A.shape), F.rough_increment(L)
+    if increment is None:
+        found = lanczos(H, start, accuracy)
+    else:  # H - I has the same eigenvectors, and single precision can tell them apart
+        accuracy = max(accuracy, _LANCZOS_FLOOR * value)
+        found = lanczos(lambda x: H(x) - x, start, accuracy, rough=lambda _: increment)
+    return transformed(inverse, found.vector.reshape(A.shape), inverse)
 
 
 def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Iterator[Iterate]:
-    """Iterate steps 4 to 6. With `one_layer`, step 6 becomes A <- H A."""
+    """Iterate steps 4 to 6, from a `symmetrised` A. With `one_layer`, step 6 becomes A <- H A."""
     F, residual, smallest, empty_for = sole_segment(cell), 1e-2, 1.0, 0
-    L = initial_bath(F.width, len(A), len(A))
+    is_symmetric = has_symmetric_transfer(cell)
+    bath = MovingEigenvector(initial_bath(F.width, len(A), len(A)), is_symmetric)
     while True:
         # Step 4, Eq. (10). R is the mirror image of L, so Eq. (11) needs no solve of its own.
         # The polar step divides by the Schmidt values, so L needs that many more digits.
         accuracy = _INNER * residual * cell.scale * smallest
-        A = A / norm(A)
-        L = leading_eigenpair(F.M(A, A), L, accuracy / len(A)).vector
+        L = bath.solved(F.mirror_M(A), accuracy / len(A))
 
         # The singular values of L are the Schmidt values (Appendix B). The polar factor of an
         # empty direction is noise: early on that fills it, near a solution it only disturbs.
@@ -82,7 +167,8 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
         empty_for = empty_for + 1 if spectrum[-1] < cutoff and residual < _SETTLED else 0
         if empty_for > _CHANCES:
             kept = vh[spectrum >= cutoff]
-            A, L = transformed(kept, A, kept.T), transformed(kept, L, kept.T)
+            A = normalised(transformed(kept, A, kept.T))
+            bath = MovingEigenvector(transformed(kept, L, kept.T), is_symmetric)
             continue
         H = bath_operator(cell, isometry)
         image = H(A)
@@ -93,10 +179,12 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
         # Step 6, Eq. (12). Rounding alone would lead A away from the symmetry.
         # The weighted problem is cheaper, but unstable while a direction has next to no weight.
         if not one_layer and smallest > _LIGHT:
-            image = _weighted_eigenvector(cell, isometry, A, spectrum, vh, residual)
+            image = _weighted_eigenvector(cell, isometry, A, image, spectrum, vh, residual)
         elif not one_layer:
+            # No restart: what one basis leaves lies in the light directions, whose gap is tiny,
+            # and the next polar step changes those anyway.
             accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
-            image = leading_eigenpair(H, A, accuracy).vector
+            image = leading_eigenpair(H, A, accuracy, restarts=0).vector
         A = symmetrised(cell, image)
 
 
