@@ -65,7 +65,7 @@ studies:
 
   ising2d_methods:
     model: ising-plaquette
-    method: [als, itebd, modified-itebd, ncd]
+    method: [als, itebd, modified-itebd, ncd-mps]
     chi: 16
     start: random
     max_iterations: 10000

@@ -14,6 +14,7 @@ from aoptools.study.present.frames import curves, where
 
 Frames = Mapping[str, pd.DataFrame]
 CRITICAL_NETWORK: dict[str, Any] = {"model": "ising-plaquette", "T": ISING_CRITICAL_TEMPERATURE}
+OTHER_NCD = "NCD (variant without MPS)"
 
 
 def bond_error(rows: pd.DataFrame, bond: int | None = None) -> Array:
@@ -105,7 +106,8 @@ def ising2d_rows(frames: Frames) -> dict[str, pd.DataFrame]:
     """The points of the paper's table, by its column heads; those in the grids only."""
     wanted = {
         "iTEBD": ("ising2d_methods", "itebd", 1),
-        "NCD": ("ising2d_methods", "ncd", 1),
+        "NCD": ("ising2d_methods", "ncd-mps", 1),
+        OTHER_NCD: ("ising2d_methods", "ncd", 1),
         "AOP (1,1)": ("ising2d", "als", 1),
         "AOP (3,3)": ("ising2d", "als", 3),
     }
@@ -115,3 +117,8 @@ def ising2d_rows(frames: Frames) -> dict[str, pd.DataFrame]:
         if study in frames
     }
     return {name: rows.head(1) for name, rows in found.items() if len(rows)}
+
+
+def published_error(name: str) -> str:
+    """Of a row of that table. Both readings of NCD stand beside the one published value."""
+    return published.ISING2D_ERRORS["NCD" if name == OTHER_NCD else name]

@@ -150,7 +150,7 @@ CLAIMS = {
     **{
         f"table-{''.join(filter(str.isalnum, name.lower()))}": Claim(
             f"The error of the free energy at χ = 16 with {name}"
-            + (", in our variant: the paper does not define it fully" if name == "NCD" else ""),
+            + (", in our reading: the paper does not define it fully" if name == "NCD" else ""),
             printed,
             "rounds to the published digits",
             functools.partial(findings.table_entry, name),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from aoptools.linalg.arrays import Array
 from aoptools.paper import published
-from aoptools.paper.analysis import CRITICAL_NETWORK, FITS, bond_error, middle_bond_trace
+from aoptools.paper.analysis import CRITICAL_NETWORK, FITS, OTHER_NCD, bond_error, middle_bond_trace
 from aoptools.paper.analysis import ising2d_rows as table_rows
 from aoptools.paper.evidence import Evidence, MissingDataError
 from aoptools.paper.published import CRITICAL_CHAIN, ENERGY_ERROR_SETTINGS, MIDDLE_BOND_SETTINGS
@@ -170,22 +170,24 @@ def larger_clusters(data: Evidence) -> Finding:
     return f"the error falls in {better.sum()} of {better.size} steps", better.all()
 
 
-def _table(data: Evidence, *names: str) -> list[Any]:
+def _table(data: Evidence, *names: str) -> dict[str, Any]:
+    """By their labels. In grids that have only the other variant of NCD, that stands in."""
     found = table_rows(data.frames)
-    if not found.keys() >= set(names):
+    labels = [OTHER_NCD if name == "NCD" and name not in found else name for name in names]
+    if not found.keys() >= set(labels):
         raise MissingDataError
-    return [next(data.noted(found[name]).itertuples()) for name in names]
+    return {label: next(data.noted(found[label]).itertuples()) for label in labels}
 
 
 def table_entry(name: str, data: Evidence) -> Finding:
-    (row,), printed = _table(data, name), published.ISING2D_ERRORS[name]
+    ((label, row),), printed = _table(data, name).items(), published.ISING2D_ERRORS[name]
     agrees = abs(row.error - float(printed)) <= published.rounding(printed)
-    return f"{row.error:.3e} after {row.iterations:g} iterations", agrees
+    text = f"{row.error:.3e} after {row.iterations:g} iterations"
+    return text if label == name else f"{label}: {text}", agrees
 
 
 def most_accurate(data: Evidence) -> Finding:
-    names = list(published.ISING2D_ERRORS)
-    errors = dict(zip(names, (row.error for row in _table(data, *names)), strict=True))
+    errors = {name: row.error for name, row in _table(data, *published.ISING2D_ERRORS).items()}
     text = "; ".join(f"{name}: {error:.2e}" for name, error in errors.items())
     return text, errors["AOP (3,3)"] == min(errors.values())
 

@@ -58,7 +58,8 @@ TABLES = {
     "ising2d": Output(
         "Four methods on the critical 2D Ising model",
         "Relative error of the free energy at χ = 16. An iteration is a layer for iTEBD, a "
-        "doubling of the cell for NCD, and a round of eigenproblems for AOP.",
+        "ring around the cell for NCD, and a round of eigenproblems for AOP. The contractors of "
+        "NCD are MPS of dimension χ; a row marked as the variant without MPS counts doublings.",
         ("ising2d", "ising2d_methods"),
     ),
     "fits": Output(

@@ -4,15 +4,14 @@ import math
 
 import pandas as pd
 
-from aoptools.paper import published
-from aoptools.paper.analysis import FITS, Frames, fitted_curves, ising2d_rows
+from aoptools.paper.analysis import FITS, Frames, fitted_curves, ising2d_rows, published_error
 from aoptools.paper.claims import claims
 from aoptools.study.present.frames import label
 
 
 def ising2d(frames: Frames) -> pd.DataFrame:
     table = [
-        (name, row.error, float(published.ISING2D_ERRORS[name]), row.iterations, row.converged)
+        (name, row.error, float(published_error(name)), row.iterations, row.converged)
         for name, rows in ising2d_rows(frames).items()
         for row in rows.itertuples()
     ]

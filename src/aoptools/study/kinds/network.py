@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from aoptools.baselines import ncd
+from aoptools.baselines import ncd, ncd_mps
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
@@ -21,7 +21,7 @@ from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.network import Ring
 from aoptools.ring.states.result import Run
 from aoptools.study.kinds import rings
-from aoptools.study.kinds.base import FLOPS, Cost
+from aoptools.study.kinds.base import CALL, FLOPS, Cost
 from aoptools.study.kinds.classical import Classical, check_observables, tensor_of
 from aoptools.study.kinds.rings import Ringed, chi_of, method_of
 from aoptools.study.points import Point
@@ -29,7 +29,7 @@ from aoptools.study.points import Point
 
 class _Networks(Classical, Ringed):
     name, entries, keys = "network", NETWORKS, rings.KEYS | {"Lx", "Ly"}
-    methods = (*rings.ITERATIVE, "ncd")
+    methods = (*rings.ITERATIVE, "ncd", "ncd-mps")
 
     def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         is_free = given.get("method", "canonical") == "canonical" and not given.keys() & {
@@ -41,6 +41,10 @@ class _Networks(Classical, Ringed):
     def _cluster(self, point: Point) -> Cluster:
         given, chi = point.settings, self._settings(point, chi_of(point)).chi
         size = None if given["Lx"] is None else (given["Lx"], given["Ly"])
+        if given["method"] == "ncd-mps":
+            cluster = Cluster.checked(tensor_of(point.model), False, chi, size)
+            ncd_mps.check(cluster)
+            return cluster
         is_ncd = given["method"] == "ncd"
         mirror = is_ncd or method_of(point).needs_mirror
         cluster = Cluster.checked(tensor_of(point.model), mirror, chi, size)
@@ -54,8 +58,14 @@ class _Networks(Classical, Ringed):
         self._cluster(point)
 
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
-        is_ncd = point.settings["method"] == "ncd"
-        return self._by_ncd(point) if is_ncd else super()._solve(point, log, initial)
+        baseline = {"ncd": self._by_ncd, "ncd-mps": self._by_ncd_mps}.get(point.settings["method"])
+        return baseline(point) if baseline else super()._solve(point, log, initial)
+
+    def _by_ncd_mps(self, point: Point) -> Record:
+        found = ncd_mps.contract(self._cluster(point), self._settings(point, chi_of(point)))
+        record = rings.baseline_record("ncd-mps", found.history, found.problem)
+        record.add("log_z", found.log_z)
+        return record
 
     def _by_ncd(self, point: Point) -> Record:
         cluster, settings = self._cluster(point), self._settings(point, chi_of(point))
@@ -93,6 +103,10 @@ class _Networks(Classical, Ringed):
         cluster, chi = self._cluster(point), chi_of(point)
         if point.settings["method"] == "ncd":
             return Cost(200 * chi**7 / FLOPS, 8 * 6 * chi**4)
+        if point.settings["method"] == "ncd-mps":  # at a critical point it may run to its cap
+            step = 10 * CALL + ncd_mps.operations(cluster.tensor, chi) / FLOPS
+            size = 8 * 16 * (chi * max(cluster.tensor.shape)) ** 2
+            return Cost(point.settings["max_iterations"] * step, size)
         states, width = len(cluster.tensor) ** cluster.Lx, cluster.tensor.shape[1] ** cluster.Ly
         flops = 4 * states * chi**2 * (width * chi + 20 * cluster.Lx)
         return rings.ring_cost(point, chi, 1, flops, estimated_bytes([states], chi, width))
