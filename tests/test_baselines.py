@@ -150,3 +150,13 @@ def test_the_papers_table_tells_the_variants_of_ncd_apart(methods, labels, compu
     frames = {"ising2d_methods": frame}
     assert list(tables.ising2d(frames).method) == labels
     assert tables.claims(frames).set_index("id").computed["table-ncd"].startswith(computed)
+
+
+@pytest.mark.parametrize(("method", "size"), [("als", 2), ("itebd", 1)])
+def test_the_trace_of_a_network_is_that_of_its_snapshots(method, size):
+    settings = {"chi": 4, "Lx": size, "Ly": size, "max_iterations": 25, "trace": True}
+    point, expected = plaquette_point(2.3, method=method, **settings), []
+    kind = kind_of(point.model)
+    log = Log(lambda _, iterate: expected.append(kind.snapshot(point, iterate, log).log_z))
+    trace = kind.solve(point, log).arrays["trace_free_energy"]
+    np.testing.assert_allclose(trace, -2.3 * np.array(expected) / 2, rtol=1e-13)

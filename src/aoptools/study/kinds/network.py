@@ -17,6 +17,7 @@ from aoptools.models.catalogue import NETWORKS
 from aoptools.ring.cells.cluster import Cluster
 from aoptools.ring.cells.limits import estimated_bytes
 from aoptools.ring.solve import solve_network, uniform_of
+from aoptools.ring.solvers import als
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.network import Ring
 from aoptools.ring.states.result import Run
@@ -95,6 +96,14 @@ class _Networks(Classical, Ringed):
 
     def _sample(self, point: Point, result: Ring) -> dict[str, Any]:
         return {"free_energy": self._free_energy(point.model, result.log_z)}
+
+    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+        if not method_of(point).needs_mirror:
+            return super()._traced(point, iterate, log)
+        # ln Z needs no gauge, and gauging a snapshot costs many iterations.
+        cluster = log.subject
+        log_z = als.log_row_value(cluster.cell, iterate.A) / (cluster.Lx * cluster.Ly)
+        return {"free_energy": self._free_energy(point.model, log_z + math.log(cluster.unit))}
 
     def _by_site(self, result: Ring, tensor: Array) -> list[complex]:
         return [result.expect(tensor, (x, y)) for x, y in np.ndindex(result.cluster)]

@@ -73,6 +73,9 @@ class Ringed(Kind):
     def _sample(self, point: Point, result: Any) -> dict[str, Any]:
         """What a trace holds of an unfinished result."""
 
+    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+        return self._sample(point, self.snapshot(point, iterate, log))
+
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
         samples: list[dict[str, Any]] = []
 
@@ -86,7 +89,7 @@ class Ringed(Kind):
                 or count >= 1.05 * samples[-1]["iteration"]
             ):
                 sample = {"iteration": count, "chi": step.chi, "cpu_time": step.cpu_time}
-                samples.append(sample | self._sample(point, self.snapshot(point, iterate, log)))
+                samples.append(sample | self._traced(point, iterate, log))
 
         log.observers += [trace] * point.settings["trace"]
         result, extras = self._iterated(point, log, initial)
