@@ -145,7 +145,9 @@ def test_the_mirror_maps_are_the_general_ones(d, N):
     H = F.mirror_H(L)
     image, _ = H(A), H(B)  # a later call must not overwrite it
     np.testing.assert_allclose(image, F.H(L, F.mirror_signs[:, None] * L)(A), atol=1e-12)
-    np.testing.assert_allclose(F.mirror_M(A)(L), F.M(A, A)(L), atol=1e-11)
+    M, image_in = F.mirror_maps(A)
+    np.testing.assert_allclose(image_in(L), image, atol=1e-12)
+    np.testing.assert_allclose(M(L), F.M(A, A)(L), atol=1e-11)
 
 
 @pytest.mark.parametrize(("d", "N"), [(2, 9), (2, 10), (2, 11), (3, 6)])

@@ -32,7 +32,7 @@ def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iter
     for layer in itertools.count():
         # Canonicalisation of B = F A. Its right fixed point mirrors the left one, `gram`.
         B = normalised(absorb(A))
-        accuracy = _INNER * residual * cell.scale * smallest / chi
+        accuracy = als.bath_accuracy(cell, residual, smallest, chi)
         gram = left.solved(als.overlap(B, B), accuracy)
         weights, vectors = als.eigh((gram + gram.T) / 2)
         root = vectors * np.sqrt(abs(weights))
@@ -47,8 +47,8 @@ def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iter
         aligned = basis @ rough
         truncated = transformed(aligned.T, B, signs[:, None] * aligned)
         turn = rough @ polar(mixed.solved(als.overlap(A, truncated), accuracy))
-        isometry = als.polar_step(cell, (basis @ turn).T.reshape(chi, -1, chi))[0]
-        H = als.bath_operator(cell, isometry)
+        L = als.polar_step(cell, (basis @ turn).T.reshape(chi, -1, chi))[0]
+        H, isometry = F.mirror_H(L), L.reshape(chi, -1).T
         image = H(A)
         smallest = spectrum[-1]
         residual = als.weighted_residual(cell, A, image, turn.T * np.sqrt(spectrum) @ turn)

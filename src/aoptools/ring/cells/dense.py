@@ -37,9 +37,9 @@ class DenseSegment(Segment):
         """`mirror_H` less the identity, on flat arrays of single precision; if that is quicker."""
         return None
 
-    def mirror_M(self, A: Array) -> Map:
-        """M between a real A and itself."""
-        return self.M(A, A)
+    def mirror_maps(self, A: Array) -> tuple[Map, Map]:
+        """Two maps of L that share their work on a real A: M, and `mirror_H` applied to A."""
+        return self.M(A, A), lambda L: self.mirror_H(L)(A)
 
     def _extended(self, L: Array, ket: Array) -> Array:
         size = self.after.dimension * ket.shape[2]

@@ -170,17 +170,21 @@ class _TrotterSegment(DenseSegment):
 
         return apply
 
-    def mirror_M(self, A: Array) -> Map:
+    def mirror_maps(self, A: Array) -> tuple[Map, Map]:
         chi, d, size = len(A), self._d, len(A) * self._d
         bulk, last = self._bulk(A), self._last.reshape(-1, d * d)
         top, bottom = bulk.reshape(size, -1), bulk.reshape(-1, size).T
 
-        def apply(L: Array) -> Array:
+        def M(L: Array) -> Array:
             x = self._joined(L, self._first).swapaxes(1, 2).reshape(size, size).dot(top)
             x = bottom.dot(x.reshape(-1, size)).reshape(d, chi, d, chi)  # [out, n', in, m']
             return last @ x.transpose(1, 0, 2, 3).reshape(chi, d * d, chi)
 
-        return apply
+        def image(L: Array) -> Array:
+            left, right = self._mirror_ends(L)
+            return self._bulk(left.dot(top).reshape(-1, size).dot(right).reshape(A.shape))
+
+        return M, image
 
     def _reflect(self) -> Segment:
         swap = np.arange(self._d**2).reshape(self._d, self._d).T.ravel()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, norm, normalised, transformed
-from aoptools.linalg.factor import positive_qr, routine, svd
+from aoptools.linalg.factor import routine, svd
 from aoptools.linalg.krylov import ROUNDING, lanczos, leading_eigenpair
 from aoptools.ring.cells.cell import Cell, initial_bath
 from aoptools.ring.cells.dense import sole_segment
@@ -93,40 +93,48 @@ def log_row_value(cell: Cell, A: Array) -> float:
         vector = leading_vector(apply, start, tol, is_symmetric)
         return abs(float(np.vdot(vector, apply(vector))))
 
-    row = eigenvalue(F.mirror_M(A), initial_bath(F.width, chi, chi), has_symmetric_transfer(cell))
+    row = eigenvalue(F.M(A, A), initial_bath(F.width, chi, chi), has_symmetric_transfer(cell))
     return math.log(row / eigenvalue(overlap(A, A), np.eye(chi), True)) if row else -math.inf
 
 
 def symmetrised(cell: Cell, A: Array) -> Array:
-    return normalised(A + sole_segment(cell).reflected(A))
-
-
-def bath_operator(cell: Cell, isometry: Array) -> Map:
-    """H of Eq. (9), between an isometry [(a m), n] and its mirror image."""
-    F = sole_segment(cell)
-    return F.mirror_H(isometry.T.reshape(isometry.shape[1], F.width, -1))
+    A = A + sole_segment(cell).reflected(A)
+    A *= 1 / norm(A)
+    return A
 
 
 def weighted_residual(cell: Cell, A: Array, image: Array, weight: Array) -> float:
     """How far `image` is from a multiple of A, with both weighed as in the state."""
-    A, image = (transformed(weight, x, weight) for x in (A, image))
-    return norm(normalised(image) - normalised(A)) / cell.scale
+    chi = len(A)
+    A, image = (weight.dot(x.reshape(chi, -1)).reshape(-1, chi).dot(weight) for x in (A, image))
+    size = norm(A)
+    image *= size / norm(image)
+    image -= A
+    return norm(image) / (size * cell.scale)
+
+
+def bath_accuracy(cell: Cell, residual: float, smallest: float, chi: int) -> float:
+    """The polar step divides L by the Schmidt values, and the residual weighs it by their roots."""
+    return _INNER * residual * cell.scale * math.sqrt(smallest) / chi
 
 
 def polar_step(cell: Cell, L: Array) -> tuple[Array, Array, Array]:
-    """Step 5, Eq. (17): split L into an isometry and vh.T @ diag(spectrum) @ vh.
+    """Step 5, Eq. (17): split L into an isometry of its shape and vh.T @ diag(spectrum) @ vh.
 
     The isometry has to cancel against R, which carries the mirror signs. With a plain polar
     factor the equations miss each other by epsilon^2, and the residual never gets below that.
     """
-    q, r = positive_qr(L.reshape(len(L), -1).T)
+    matrix = L.reshape(len(L), -1).T
+    packed, scales, *_ = routine("geqrf", L.dtype)(matrix)
+    q = routine("orgqr", L.dtype)(packed, scales)[0]
+    r = q.T.dot(matrix)
     if not has_symmetric_transfer(cell):
         weights, basis = eigh((q.T * sole_segment(cell).mirror_signs.repeat(L.shape[2])).dot(q))
         if weights[0] > 0.1:  # else L is still far from a solution
             root = np.sqrt(weights)
             q, r = q.dot(basis / root), (basis * root).T.dot(r)
     u, spectrum, vh = svd(r)
-    return q.dot(u.dot(vh)), spectrum, vh
+    return u.dot(vh).T.dot(q.T).reshape(L.shape), spectrum, vh
 
 
 def _weighted_eigenvector(
@@ -135,7 +143,7 @@ def _weighted_eigenvector(
     """The leading eigenvector of H, which is symmetric once A is weighed as in the state."""
     root = np.sqrt(spectrum)
     weight, inverse = vh.T * root @ vh, vh.T / root @ vh
-    L = (inverse @ isometry.reshape(-1, len(A), len(A)) @ weight).transpose(2, 0, 1)
+    L = transformed(weight, isometry, inverse)
     F, start = sole_segment(cell), transformed(weight, A, weight).ravel()
     # Near a solution the outer iteration sets the pace. Small Schmidt values go with a small gap.
     fraction = _INNER if residual > 3e-2 else min(6 * root[-1], 0.3)
@@ -157,9 +165,8 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
     bath = MovingEigenvector(initial_bath(F.width, len(A), len(A)), is_symmetric)
     while True:
         # Step 4, Eq. (10). R is the mirror image of L, so Eq. (11) needs no solve of its own.
-        # The polar step divides by the Schmidt values, so L needs that many more digits.
-        accuracy = _INNER * residual * cell.scale * smallest
-        L = bath.solved(F.mirror_M(A), accuracy / len(A))
+        M, image_in = F.mirror_maps(A)
+        L = bath.solved(M, bath_accuracy(cell, residual, smallest, len(A)))
 
         # The singular values of L are the Schmidt values (Appendix B). The polar factor of an
         # empty direction is noise: early on that fills it, near a solution it only disturbs.
@@ -170,9 +177,7 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
             A = normalised(transformed(kept, A, kept.T))
             bath = MovingEigenvector(transformed(kept, L, kept.T), is_symmetric)
             continue
-        H = bath_operator(cell, isometry)
-        image = H(A)
-        smallest = spectrum[-1]
+        image, smallest = image_in(isometry), float(spectrum[-1])
         residual = weighted_residual(cell, A, image, vh.T * np.sqrt(spectrum) @ vh)
         yield Iterate(A, len(A), residual, not empty_for, smallest)
 
@@ -184,7 +189,7 @@ def steps(cell: Cell, A: Array, cutoff: float, one_layer: bool = False) -> Itera
             # No restart: what one basis leaves lies in the light directions, whose gap is tiny,
             # and the next polar step changes those anyway.
             accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
-            image = leading_eigenpair(H, A, accuracy, restarts=0).vector
+            image = leading_eigenpair(F.mirror_H(isometry), A, accuracy, restarts=0).vector
         A = symmetrised(cell, image)
 
 
