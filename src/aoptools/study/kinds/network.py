@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from aoptools.baselines import ncd
+from aoptools.baselines import ncd, ncd_mps
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
@@ -19,17 +19,22 @@ from aoptools.ring.cells.limits import estimated_bytes
 from aoptools.ring.networks import solve_network
 from aoptools.ring.search import networks as search
 from aoptools.ring.solve import uniform_of
-from aoptools.ring.solvers import canonical
+from aoptools.ring.solvers import als, canonical
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.network import Ring
 from aoptools.ring.states.result import Run
 from aoptools.study.kinds import rings
-from aoptools.study.kinds.base import FLOPS, Cost, Methods
+from aoptools.study.kinds.base import CALL, FLOPS, Cost, Methods
 from aoptools.study.kinds.classical import Classical, check_observables, tensor_of
 from aoptools.study.kinds.rings import Ringed, chi_of, method_of
 from aoptools.study.points import Point
 
-_METHODS: Methods = {"canonical": (search, canonical), **rings.MIRRORED, "ncd": (ncd,)}
+_METHODS: Methods = {
+    "canonical": (search, canonical),
+    **rings.MIRRORED,
+    "ncd": (ncd,),
+    "ncd-mps": (ncd_mps,),
+}
 
 
 class _Networks(Classical, Ringed):
@@ -46,6 +51,10 @@ class _Networks(Classical, Ringed):
     def _cluster(self, point: Point) -> Cluster:
         given, chi = point.settings, self._settings(point, chi_of(point)).chi
         size = None if given["Lx"] is None else (given["Lx"], given["Ly"])
+        if given["method"] == "ncd-mps":
+            cluster = Cluster.checked(tensor_of(point.model), False, chi, size)
+            ncd_mps.check(cluster)
+            return cluster
         is_ncd = given["method"] == "ncd"
         mirror = is_ncd or method_of(point).needs_mirror
         cluster = Cluster.checked(tensor_of(point.model), mirror, chi, size)
@@ -59,8 +68,14 @@ class _Networks(Classical, Ringed):
         self._cluster(point)
 
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
-        is_ncd = point.settings["method"] == "ncd"
-        return self._by_ncd(point) if is_ncd else super()._solve(point, log, initial)
+        baseline = {"ncd": self._by_ncd, "ncd-mps": self._by_ncd_mps}.get(point.settings["method"])
+        return baseline(point) if baseline else super()._solve(point, log, initial)
+
+    def _by_ncd_mps(self, point: Point) -> Record:
+        found = ncd_mps.contract(self._cluster(point), self._settings(point, chi_of(point)))
+        record = rings.baseline_record("ncd-mps", found.history, found.problem)
+        record.add("log_z", found.log_z)
+        return record
 
     def _by_ncd(self, point: Point) -> Record:
         cluster, settings = self._cluster(point), self._settings(point, chi_of(point))
@@ -94,6 +109,14 @@ class _Networks(Classical, Ringed):
     def _sample(self, point: Point, result: Ring) -> dict[str, Any]:
         return {"free_energy": self._free_energy(point.model, result.log_z)}
 
+    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+        if not method_of(point).needs_mirror:
+            return super()._traced(point, iterate, log)
+        # ln Z needs no gauge, and gauging a snapshot costs many iterations.
+        cluster = log.subject
+        log_z = als.log_row_value(cluster.cell, iterate.A) / (cluster.Lx * cluster.Ly)
+        return {"free_energy": self._free_energy(point.model, log_z + math.log(cluster.unit))}
+
     def _by_site(self, result: Ring, tensor: Array) -> list[complex]:
         return [result.expect(tensor, (x, y)) for x, y in np.ndindex(result.cluster)]
 
@@ -101,6 +124,10 @@ class _Networks(Classical, Ringed):
         cluster, chi = self._cluster(point), chi_of(point)
         if point.settings["method"] == "ncd":
             return Cost(200 * chi**7 / FLOPS, 8 * 6 * chi**4)
+        if point.settings["method"] == "ncd-mps":  # at a critical point it may run to its cap
+            step = 10 * CALL + ncd_mps.operations(cluster.tensor, chi) / FLOPS
+            size = 8 * 16 * (chi * max(cluster.tensor.shape)) ** 2
+            return Cost(point.settings["max_iterations"] * step, size)
         states, width = len(cluster.tensor) ** cluster.Lx, cluster.tensor.shape[1] ** cluster.Ly
         flops = 4 * states * chi**2 * (width * chi + 20 * cluster.Lx)
         return rings.ring_cost(point, chi, 1, flops, estimated_bytes([states], chi, width))

@@ -72,20 +72,26 @@ class Ringed(Kind):
     def _sample(self, point: Point, result: Any) -> dict[str, Any]:
         """What a trace holds of an unfinished result."""
 
+    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+        return self._sample(point, self.snapshot(point, iterate, log))
+
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
         samples: list[dict[str, Any]] = []
+        # One layer changes little, and costs far less than its sample.
+        is_layered = _WORK.get(point.settings["method"], _USUAL_WORK)[0] == math.inf
+        every_until = 0 if is_layered else _TRACE_ALL
 
         def trace(step: Step, iterate: Iterate) -> None:
             count = step.iteration
             is_round = count % 10 ** int(math.log10(count)) == 0
             if (
-                count <= _TRACE_ALL
+                count <= every_until
                 or is_round
                 or not samples
                 or count >= 1.05 * samples[-1]["iteration"]
             ):
                 sample = {"iteration": count, "chi": step.chi, "cpu_time": step.cpu_time}
-                samples.append(sample | self._sample(point, self.snapshot(point, iterate, log)))
+                samples.append(sample | self._traced(point, iterate, log))
 
         log.observers += [trace] * point.settings["trace"]
         result, extras = self._iterated(point, log, initial)
