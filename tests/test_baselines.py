@@ -155,7 +155,7 @@ def test_the_papers_table_tells_the_variants_of_ncd_apart(methods, labels, compu
 
 @pytest.mark.parametrize(("method", "size"), [("als", 2), ("itebd", 1)])
 def test_the_trace_of_a_network_is_that_of_its_snapshots(method, size):
-    settings = {"chi": 4, "Lx": size, "Ly": size, "max_iterations": 20, "trace": True}
+    settings = {"chi": 4, "Lx": size, "Ly": size, "max_iterations": 25, "trace": True}
     point, expected = plaquette_point(2.3, method=method, **settings), []
     kind = kind_of(point.model)
     log = Log(lambda _, iterate: expected.append(kind.snapshot(point, iterate, log).log_z))

@@ -77,15 +77,12 @@ class Ringed(Kind):
 
     def _solve(self, point: Point, log: Log, initial: Any) -> Record:
         samples: list[dict[str, Any]] = []
-        # One layer changes little, and costs far less than its sample.
-        is_layered = _WORK.get(point.settings["method"], _USUAL_WORK)[0] == math.inf
-        every_until = 0 if is_layered else _TRACE_ALL
 
         def trace(step: Step, iterate: Iterate) -> None:
             count = step.iteration
             is_round = count % 10 ** int(math.log10(count)) == 0
             if (
-                count <= every_until
+                count <= _TRACE_ALL
                 or is_round
                 or not samples
                 or count >= 1.05 * samples[-1]["iteration"]
