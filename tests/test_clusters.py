@@ -68,9 +68,9 @@ def test_a_scheduler_that_clears_the_environment(workspace):
 def test_a_mistyped_account_ends_the_run(workspace):
     with_scheduler(workspace)
     workspace.write(SWEEP)
-    account = ["--default-resources", "slurm_account=typo"]
+    account = ["--default-resources", "slurm_account=typo", "slurm_partition=all"]
     printed = workspace.run(*SLURM, *account, cores=None, succeeds=False)
-    assert "slurm_account=typo" in printed
+    assert "slurm_account=typo, slurm_partition=all" in printed
     assert "Invalid account" in printed
     assert len(printed.splitlines()) < 8
 
@@ -116,12 +116,12 @@ def test_requests_follow_the_width_and_the_error():
 
 def test_requests_keep_to_the_limits_of_the_site():
     cost = estimate(point_of("square-heisenberg", {"D": 4}))
-    assert Site.of(["slurm_partition=compute"]).minutes(cost, 3) == 24 * 60
-    site = Site.of(["max_runtime=2h", "max_mem_mb=1.5GB", "max_cpus=1"])
+    assert Site.of({"slurm_partition": "compute"}).minutes(cost, 3) == 24 * 60
+    site = Site.of({"max_runtime": "2h", "max_mem_mb": "1.5GB", "max_cpus": "1"})
     assert (site.minutes(cost, 0), site.megabytes(cost, 3), site.cpus(cost)) == (120, 1500, 1)
     for text in ("max_runtime=24:00:00", "max_runtime=0", "max_mem_mb=much", "max_cpus=1.5"):
         with pytest.raises(aop.InputError, match=text.partition("=")[0]):
-            Site.of([text])
+            Site.of(dict([text.split("=")]))
 
 
 def test_only_short_points_share_a_job():

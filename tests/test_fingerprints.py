@@ -38,6 +38,7 @@ def names(paths):
         ("hard-squares", {}, ("peps", "baselines", "ring/chains", "ring/search/chains")),
         ("ising-plaquette", {"method": "itebd"}, ("baselines/ncd", "ring/search/networks")),
         ("ising-plaquette", {"method": "ncd"}, ("baselines/itebd", "ring/solvers/als")),
+        ("ising-plaquette", {"method": "ncd-mps"}, ("baselines/ncd.", "ring/search/networks")),
         ("square-ising", {"D": 2}, ("baselines", "ring/chains", "ring/search/chains")),
         ("cubic-ising", {"D": 1}, ("baselines", "ring/chains", "ring/search/chains")),
     ],

@@ -24,6 +24,12 @@ def _job_error(record: Any) -> str:
     return f"A {record.rule_name} job failed. {cause.strip()} See {log}."
 
 
+def _without_traceback(text: str) -> str:
+    if text.startswith("Traceback"):
+        return f"Error: {text.strip().splitlines()[-1]}. Add --verbose to see where."
+    return text.replace("WorkflowError:\n", "Error: ").partition('\n  File "')[0]
+
+
 class Console(logging.Filter):
     """A filter on Snakemake's output to the terminal. Outside a run it lets everything pass."""
 
@@ -70,7 +76,7 @@ class Console(logging.Filter):
             self.say("Nothing to be done.")
             self._when_idle()
         elif record.levelno >= logging.WARNING and not text.startswith(_ECHOES):
-            self._warn(text.replace("WorkflowError:\n", "Error: ").partition('\n  File "')[0])
+            self._warn(_without_traceback(text))
         elif text.startswith(("Creating conda", "Terminating processes", "Report created")):
             self.say(text)
         return False

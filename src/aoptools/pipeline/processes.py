@@ -6,6 +6,8 @@ a workstation starts a server, and a job's command only hands over its arguments
 
 import atexit
 import fcntl
+import functools
+import gc
 import importlib
 import os
 import select
@@ -78,6 +80,14 @@ def _serve_job(client: socket.socket, words: Sequence[str], log: int) -> NoRetur
     exit_after(lambda: run_job(*words), log, lambda status: client.send(bytes([status])))
 
 
+@functools.cache
+def _preload(step: str) -> None:
+    with suppress(Exception):  # the job will meet the same fault, and log it
+        for name in (f"aoptools.pipeline.jobs.{step}", *_LATE_IMPORTS.get(step, ())):
+            importlib.import_module(name)
+    gc.freeze()  # else each fork would copy all objects, by collecting among them
+
+
 def serve(descriptor: str) -> None:
     """Until the standard input closes, which it does when Snakemake ends."""
     listener = socket.socket(fileno=int(descriptor))
@@ -88,12 +98,7 @@ def serve(descriptor: str) -> None:
             request, logs, *_ = socket.recv_fds(client, 4096, 1)
             for log in logs:  # none, if the client is gone
                 words = request.decode().split()
-                with suppress(Exception):  # the job will meet the same fault, and log it
-                    for name in (
-                        f"aoptools.pipeline.jobs.{words[0]}",
-                        *_LATE_IMPORTS.get(words[0], ()),
-                    ):
-                        importlib.import_module(name)
+                _preload(words[0])
                 if not os.fork():
                     listener.close()
                     _serve_job(client, words, log)

@@ -1,6 +1,7 @@
 """One self-contained page: verdicts, figures, tables and provenance."""
 
 import base64
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from aoptools.study.present.frames import as_frame, capped, definition, label, o
 from aoptools.study.present.tables import cells, extrapolation_table
 
 _MAX_ROWS = 300
-_COUNTS = ("points", "converged", "capped", "unconverged")
 
 
 def _image(name: str) -> dict[str, Any]:
@@ -96,9 +96,18 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _in_brief(studies: list[dict[str, Any]], verdicts: dict[str, Any] | None) -> str:
-    """For the end of a run, which names the failed points itself."""
-    count = {key: sum(study[key] for study in studies) for key in _COUNTS}
+def _outcomes(dataset: xr.Dataset) -> pd.DataFrame:
+    columns = {x: dataset[x] for x in ("point", "converged", "failed")} | {
+        "capped": capped(dataset)
+    }
+    return pd.DataFrame({name: x.values.ravel() for name, x in columns.items()})
+
+
+def _in_brief(datasets: Iterable[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
+    """For the end of a run, which names the failed points itself. Studies may share points."""
+    points = pd.concat(map(_outcomes, datasets)).groupby("point").max()
+    count = points.sum().to_dict() | {"points": len(points)}
+    count["unconverged"] = (~points.any(axis=1)).sum()
     lines = [f"{count['converged']} of {counted(count['points'], 'point')} converged."]
     if count["capped"]:
         lines[0] += f" {count['capped']} stopped at the study's own max_iterations."
@@ -115,15 +124,14 @@ def write_report(studies: list[str], own: list[str], figures: list[str], tables:
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
-    summaries = [_summary(name, dataset) for name, dataset in datasets.items()]
     verdicts = _verdicts() if "claims" in tables else None
     page = environment.from_string(template).render(
         verdicts=verdicts,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
         own=[_section(name, datasets[name]) for name in own],
-        studies=summaries,
+        studies=[_summary(name, dataset) for name, dataset in datasets.items()],
         provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
     )
     write_text(layout.REPORT, page)
-    write_text(layout.SUMMARY, _in_brief(summaries, verdicts))
+    write_text(layout.SUMMARY, _in_brief(datasets.values(), verdicts))

@@ -1,7 +1,7 @@
 """What a job asks of a cluster, within the limits of the site."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from humanfriendly import InvalidSize, InvalidTimespan, parse_size, parse_timespan
@@ -24,8 +24,7 @@ class Site(NamedTuple):
     max_cpus: int = 8
 
     @classmethod
-    def of(cls, resources: Iterable[str]) -> "Site":
-        given = dict(text.split("=", 1) for text in resources)
+    def of(cls, given: Mapping[str, str]) -> "Site":
         return cls(**{key: _limit(key, given[key]) for key in cls._fields if key in given})
 
     def minutes(self, cost: Cost, doublings: int) -> int:

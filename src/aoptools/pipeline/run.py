@@ -1,5 +1,6 @@
 """What the Snakefile asks, and what happens before the first job and after the last."""
 
+import builtins
 import os
 import sys
 from collections.abc import Sequence
@@ -30,7 +31,11 @@ class Run:
 
     def __init__(self, workflow: Any) -> None:
         self._workflow, settings = workflow, workflow.resource_settings
-        self._site = Site.of(getattr(settings.default_resources, "args", ()))
+        given = dict(text.split("=", 1) for text in getattr(settings.default_resources, "args", ()))
+        self._site = Site.of(given)
+        for key, text in given.items():
+            if hasattr(builtins, text):  # Snakemake takes the partition `all` for a function
+                settings.default_resources[key] = text
         self._is_deployed = bool(workflow.deployment_settings.deployment_method)
         # Rules read these from the environment: as parameters, they would tie results to a folder.
         uses_conda = "CONDA" in {x.name for x in workflow.deployment_settings.deployment_method}

@@ -37,6 +37,7 @@ def figure(name: str) -> Iterator[Figure]:
             undated = {"CreationDate": None} if suffix == "pdf" else {}
             with replacing(path) as scratch:
                 canvas.savefig(scratch, format=suffix, metadata=undated)
+            canvas.set_layout_engine("none")  # one layout serves all formats
 
 
 def panels(canvas: Figure, rows: int, columns: int, height: float = PANEL[1]) -> list[Axes]:

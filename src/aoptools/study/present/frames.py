@@ -51,7 +51,9 @@ def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name in (*axes, *dataset.coords, *dataset.data_vars):
         if name not in _INNER:
-            values = dataset[name].broadcast_like(template).transpose(*axes, ...).values
+            variable = dataset.variables[name]
+            sizes = {**template.sizes, **variable.sizes}
+            values = variable.set_dims(sizes).values  # type: ignore[no-untyped-call]
             rows = values.reshape(template.size, *values.shape[len(axes) :])
             columns[str(name)] = rows if rows.ndim == 1 else list(rows)
     frame = pd.DataFrame(columns)
