@@ -72,7 +72,9 @@ def test_a_copied_folder_needs_no_solve(tmp_path_factory):
     assert second.jobs()["point"] == 0
     assert second.points() == first.points()
 
-    name = min(first.points())
+    name, other = sorted(first.points())[:2]
+    shutil.copy2(first.results / "points" / other, second.results / "points" / name)  # its date too
+    assert second.jobs() == OUTPUTS
     (second.results / "points" / name).unlink()
     assert second.jobs(f"results/points/{name}") == {"point": 1, "point_file": 1}
     assert second.jobs("--forcerun", "point")["point"] == 3

@@ -32,7 +32,9 @@ _MEND = "Check the account, the partition and the limits in the profile."
 
 
 def _key(job: Any) -> tuple[str, str]:
-    return job.rule.name, job.wildcards_dict.get("name", "job")
+    if job.is_group():  # of the user's making
+        return "group", job.jobid
+    return job.rule.name, job.wildcards_dict.get("name", "report")
 
 
 def _points(job: Any) -> list[str]:

@@ -1,8 +1,8 @@
 """Which points are solved, and by which code.
 
 A point's file is no output of a rule, because Snakemake deletes those before a job and after a
-failure, and judges them by their dates. The output is a receipt, which holds the digest of the
-code that solved the point. The point's file holds that too, so a lost receipt is written anew.
+failure, and judges them by their dates. The output is a receipt, which holds the file's date and
+the digest of the code that solved it. The file holds that digest too, so a lost receipt is no loss.
 
 A job solves one point and has its name, or it solves a batch and has a receipt of its own.
 """
@@ -30,10 +30,6 @@ def unsolved(job: str) -> list[str]:
     return [name for name in members(job) if not Path(layout.receipt(name)).exists()]
 
 
-def write(name: str, code: str) -> None:
-    write_text(layout.receipt(name), code)
-
-
 def modified(path: str) -> int:
     try:
         return Path(path).stat().st_mtime_ns
@@ -41,12 +37,15 @@ def modified(path: str) -> int:
         return 0
 
 
+def write(name: str, code: str) -> None:
+    write_text(layout.receipt(name), f"{code} {modified(layout.point(name))}")
+
+
 def vouched_code(name: str) -> str | None:
     """What the point's receipt says, if that is about the file which is there now."""
-    if not 0 < modified(layout.point(name)) <= modified(layout.receipt(name)):
-        return None
-    code = Path(layout.receipt(name)).read_text(encoding="utf-8")
-    return None if code == _FAILED else code
+    path = Path(layout.receipt(name))
+    code, _, date = path.read_text(encoding="utf-8").partition(" ") if path.exists() else ("",) * 3
+    return code if code != _FAILED and date == str(modified(layout.point(name))) else None
 
 
 def stored_code(name: str) -> str | None:
@@ -69,7 +68,7 @@ def settle(job: str, cause: str = "") -> None:
             write_text(layout.failure(name), cause)
         write(name, _FAILED)
     if members(job) != [job]:
-        write(job, "")
+        write(job, "batch")
     Path(layout.time_outs(job)).unlink(missing_ok=True)
 
 

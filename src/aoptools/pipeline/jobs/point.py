@@ -32,6 +32,8 @@ def _checkpointer(point: Point, log: Log, deadline: float) -> Callable[[Step, It
         nonlocal due, widest
         if step.chi < (widest := max(widest, step.chi)) / 2:
             return  # a check of the result at a small chi must not replace it
+        if step.iteration >= point.settings["max_iterations"]:
+            return  # else jobs too short for what follows would succeed each other for ever
         now = time.monotonic()
         if now >= min(due, deadline):
             snapshot = kind_of(point.model).snapshot(point, iterate, log)
