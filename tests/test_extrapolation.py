@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from aoptools.pipeline.jobs import dataset
 from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
-from aoptools.study.aggregate import write_dataset
 from aoptools.study.config.loading import load_config
 from aoptools.study.extrapolate import extrapolations, limit
 from aoptools.study.present.frames import open_study
@@ -21,7 +21,7 @@ def stored_study(folder, **given):
     with contextlib.chdir(folder):
         for point in study.points():
             study.kind.solve(point, Log()).write(layout.point(point.name))
-        write_dataset(study)
+        dataset.run({"name": "sweep", "study": study.to_json(), "solvers": [], "snakemake": "9"})
         return open_study("sweep")
 
 

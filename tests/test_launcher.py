@@ -21,7 +21,6 @@ def parsed(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "snakemake.cli.args_to_api", lambda arguments, _: not seen.append(arguments)
     )
-    monkeypatch.setenv("AOPTOOLS_STUDY", "")  # so that it is put back
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text(STUDY)
 

@@ -103,7 +103,8 @@ def test_edits_that_cause_no_solve(workspace):
 
 def test_points_of_older_code_are_kept_or_restarted(workspace):
     workspace = with_faulty_solver(workspace, "order['restart']")
-    workspace.write(BASE.replace("[1.5, 2]", "1.5").replace("second: {", "second: {trace: true, "))
+    config = BASE.replace("[1.5, 2]", "1.05").replace("1e-4", "1e-8")
+    workspace.write(config.replace("second: {", "second: {trace: true, "))
     workspace.run()
     old, first, traced = workspace.points(), *map(workspace.dataset, ("first", "second"))
     assert not first.outdated

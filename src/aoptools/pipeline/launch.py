@@ -61,7 +61,6 @@ def run_workflow(words: Sequence[str]) -> int:
     has_study = bool(words) and not os.path.normpath(words[0]).startswith(("-", "results/"))
     study = words[0] if has_study else workflow_root() / "config.yaml"
     check_file(study, "study file")
-    os.environ[STUDY_VARIABLE] = str(Path(study).absolute())
 
     from snakemake.cli import args_to_api, parse_args
     from snakemake.exceptions import print_exception
@@ -70,6 +69,7 @@ def run_workflow(words: Sequence[str]) -> int:
     split = words.index("--") if "--" in words else len(words)
     options = _with_profiles(words[has_study:split])
     options += [f"--snakefile={workflow_root() / 'Snakefile'}", *words[split:]]
+    os.environ[STUDY_VARIABLE] = str(Path(study).absolute())
     try:
         parser, arguments = parse_args(options)
         if not (arguments.cores or arguments.jobs) and arguments.executor in (None, "local"):
@@ -78,3 +78,5 @@ def run_workflow(words: Sequence[str]) -> int:
     except Exception as error:
         print_exception(error)
         return 1
+    finally:
+        del os.environ[STUDY_VARIABLE]
