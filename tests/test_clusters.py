@@ -5,12 +5,18 @@ import re
 import shutil
 import signal
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from conftest import ROOT, point_of, wait_until, with_faulty_solver
 
 import aoptools as aop
+from aoptools.pipeline import ledger, receipts
+from aoptools.pipeline.executors import _Watchful
+from aoptools.pipeline.jobs.point import solve
+from aoptools.pipeline.plan import Plan
 from aoptools.pipeline.resources import SHORT, Site, batches, estimate
+from aoptools.study.config.loading import load_config
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
 BRISK = ["--seconds-between-status-checks", "1", "--latency-wait", "2"]
@@ -46,7 +52,7 @@ def test_a_scheduler_that_clears_the_environment(workspace):
     scheduler = with_scheduler(workspace)
     workspace.write(SWEEP, "mine.yaml")
     workspace.environment["AOPTOOLS_STUDY"] = "mine.yaml"
-    limits = ["--default-resources", "max_runtime=10", "queue_command=qstat", "--retries", "0"]
+    limits = ["--default-resources", "max_runtime=10", "--retries", "0"]
     profile = ["--profile", ROOT / "profiles/generic", *BRISK, *limits]
     printed = workspace.run(*profile, cores=None, succeeds=False)
 
@@ -57,6 +63,7 @@ def test_a_scheduler_that_clears_the_environment(workspace):
     )
     assert "1 point(s) failed" in printed
     assert "lack of memory" in printed
+    assert "Warning" not in printed
     assert (workspace.results / f"logs/points/{sweep.point.values[1]}.log").read_text().count(
         "Resuming"
     ) == 2
@@ -94,6 +101,27 @@ def test_a_rerun_adopts_the_queued_jobs_of_a_slurm_that_forgets_and_has_no_sacct
     assert workspace.dataset("sweep").converged.all()
     batch, _dataset = submitted(scheduler)
     assert " -t 600 " in batch
+
+
+def test_an_adopted_job_of_older_code_is_run_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("mine.yaml").write_text("studies: {mine: {model: aklt, chi: 2}}")
+    (name,) = Plan(load_config([Path("mine.yaml")])).points
+    order = receipts.read_order("point", name)
+    job = Mock(input=[], output=[], wildcards_dict={"name": name}, is_group=lambda: False)
+    job.rule.name = "point"
+    for code, is_accepted in (("older", False), (order["code"], True)):
+        ledger.add("point", name, {"id": "7", "files": {}, "scratch": ".", "dates": {}})
+        calls = ("run_jobs", "run_job_pre", "report_job_submission", "report_job_success")
+        plugin = type("Plugin", (), {x: Mock() for x in (*calls, "workflow", "logger")})
+        executor = type("Executor", (_Watchful, plugin), {})()
+        executor.run_jobs([job])
+        plugin.run_jobs.assert_called_once_with([])
+        solve(order | {"code": code})
+        executor.report_job_success(Mock(job=job))
+        assert plugin.report_job_success.called == is_accepted
+        assert plugin.workflow.scheduler.error_callback.called != is_accepted
+        assert receipts.unsolved(name) == ([] if is_accepted else [name])
 
 
 def test_requests_grow_with_the_point_and_the_attempt():

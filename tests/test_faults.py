@@ -1,5 +1,8 @@
 """Kills, failing points and damaged files, on the real workflow."""
 
+import contextlib
+import itertools
+import math
 import os
 import random
 import resource
@@ -7,11 +10,12 @@ import signal
 import subprocess
 import sys
 import time
+from unittest.mock import Mock
 
 import psutil
 import pytest
 import xarray as xr
-from conftest import ROOT, Workspace, point_of, wait_until, with_faulty_solver
+from conftest import ROOT, Workspace, assert_right, point_of, wait_until, with_faulty_solver
 
 import aoptools as aop
 from aoptools.files import Record
@@ -182,3 +186,34 @@ def test_the_memory_guard_respects_control_groups(groups, files, tmp_path, monke
     monkeypatch.setattr(limits, "available_bytes", lambda: available_bytes(str(tmp_path)))
     with pytest.raises(aop.InputError, match=r"may use 0\.3 GB"):
         aop.ground_state(aop.Chain.named("haldane"), 1024, N=1, conserve=False)
+
+
+def test_a_point_with_an_error_grows_no_further_for_being_interrupted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    point = point_of("heisenberg", {"error": 2e-4})
+    order = {"point": point.to_json(), "code": "any", "restart": False}
+    solve(order)
+    undisturbed = aop.load(f"results/points/{point.name}.nc")
+    for _ in range(2):
+        solve(order | {"restart": True})
+        assert aop.load(f"results/points/{point.name}.nc").chi <= 1.3 * undisturbed.chi
+
+    clock = itertools.count()  # so each job has time for five iterations
+    monkeypatch.setattr("aoptools.pipeline.jobs.point.time", Mock(monotonic=lambda: next(clock)))
+    for _ in range(12):
+        with contextlib.suppress(SystemExit):
+            solve(order, deadline=next(clock) + 7)
+            break
+    assert not list(tmp_path.glob("results/checkpoints/*"))
+    resumed = aop.load(f"results/points/{point.name}.nc")
+    assert resumed.chi <= 1.3 * undisturbed.chi
+    assert_right(resumed, 0.25 - math.log(2))
+
+
+def test_a_capped_point_gets_no_second_budget(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    point, energies = point_of("heisenberg", {"chi": 12, "max_iterations": 3}), set()
+    for restart in (False, True):
+        solve({"point": point.to_json(), "code": "any", "restart": restart})
+        energies.add(aop.load(f"results/points/{point.name}.nc").energy)
+    assert len(energies) == 1

@@ -79,11 +79,11 @@ def test_a_stored_point_is_kept_or_restarted(folder, tmp_path, monkeypatch):
         f"studies: {{mine: {{model: aklt, chi: {point.settings['chi']}}}}}"
     )
     for keeps in (True, False):
-        plan = Plan(load_config([Path("mine.yaml")], {"keep_outdated": keeps}), bool, True)
+        plan = Plan(load_config([Path("mine.yaml")], {"keep_outdated": keeps}))
         assert (plan.outdated, plan.pending) == ([point.name], [] if keeps else [point.name])
     solve(read_order("point", point.name))
     assert aop.load(layout.point(point.name)).iterations <= 2
-    assert not Plan(load_config([Path("mine.yaml")]), bool, True).outdated
+    assert not Plan(load_config([Path("mine.yaml")])).outdated
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

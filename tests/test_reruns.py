@@ -61,13 +61,17 @@ def test_a_copied_folder_needs_no_solve(tmp_path_factory):
     first, second = (Workspace(tmp_path_factory.mktemp(name)) for name in ("first", "second"))
     first.write(BASE)
     first.run()
-    # As cp -r may leave it: all is new, and the results are older than the plan.
+    # A change that only a dry run has seen must outlive the loss of all dates.
+    first.write(BASE.replace("second: {", "second: {measure: {field: 'Z[0]'}, "))
+    first.run("--dry-run")
+    # As cp -r may leave it: all is new, and the points are older than the plan.
     for part in ("results/points", "."):
         paths = (workspace.folder / part for workspace in (first, second))
         shutil.copytree(*paths, copy_function=shutil.copy, dirs_exist_ok=True)
-    for path in second.results.glob("plan/orders/*/*"):
+    for path in (*second.results.glob("plan/orders/*/*"), *second.results.glob("[dft]*/*")):
         path.touch()
     assert second.jobs()["point"] == 0
+    assert "field" in second.dataset("second")
     shutil.rmtree(second.results / "plan")
     assert second.jobs()["point"] == 0
     assert second.points() == first.points()

@@ -8,10 +8,10 @@ cluster-generic-cancel-cmd: qdel
 # SGE: qsub -terse -cwd -j y -o .snakemake/log/ -pe smp {resources.cpus_per_task}
 #      -l h_rt=0:{resources.runtime}:0,mem_free={resources.mem_mb}M
 # LSF: bsub -o .snakemake/log/%J.log -n {resources.cpus_per_task} -W {resources.runtime}
-#      -M {resources.mem_mb}MB, with bkill and bjobs
+#      -M {resources.mem_mb}MB, with bkill
 
 default-resources:
-  queue_command: qstat # lists your jobs, so that one which the scheduler has killed is noticed
+  # queue_command: qstat # lists your jobs; known for qsub, bsub and sbatch
   # No job asks for more than these. A longer point goes on in the next allocation.
   max_runtime: 24h
   max_mem_mb: 64GB

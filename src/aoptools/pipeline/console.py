@@ -27,15 +27,19 @@ def _job_error(record: Any) -> str:
 def _without_traceback(text: str) -> str:
     if text.startswith("Traceback"):
         return f"Error: {text.strip().splitlines()[-1]}. Add --verbose to see where."
+    if text.startswith("MissingRuleException"):
+        cause = text.splitlines()[1].partition(" (")[0]
+        return f"Error: {cause}. Name a file, such as results/data/STUDY.nc, or no target."
     return text.replace("WorkflowError:\n", "Error: ").partition('\n  File "')[0]
 
 
 class Console(logging.Filter):
     """A filter on Snakemake's output to the terminal. Outside a run it lets everything pass."""
 
-    def __init__(self, when_idle: Callable[[], None]) -> None:
+    def __init__(self, when_idle: Callable[[], None], shows_progress: bool) -> None:
         super().__init__()
         self._when_idle, self._said = when_idle, set[str]()
+        self._shows_progress = shows_progress
         self._origin: float | None = None
         self._bar: Any = None
         self._step, self._due = 0, 0.0
@@ -68,16 +72,19 @@ class Console(logging.Filter):
             self._origin = time.monotonic()
         if self._origin is None:
             return not text.startswith("Assuming unrestricted")
-        if event == LogEvent.PROGRESS:
+        if event == LogEvent.PROGRESS and self._shows_progress:
             self._progress(record.done, record.total, time.monotonic() - self._origin)
         elif event == LogEvent.JOB_ERROR:
-            self._warn(_job_error(record))
+            if "KeyboardInterrupt" not in (error := _job_error(record)):
+                self._warn(error)
         elif text.startswith("Nothing to be done"):
             self.say("Nothing to be done.")
             self._when_idle()
         elif record.levelno >= logging.WARNING and not text.startswith(_ECHOES):
             self._warn(_without_traceback(text))
-        elif text.startswith(("Creating conda", "Terminating processes", "Report created")):
+        elif text.startswith(
+            ("Creating conda", "Terminating processes", "Will exit", "Report created")
+        ):
             self.say(text)
         return False
 

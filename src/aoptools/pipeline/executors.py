@@ -28,6 +28,7 @@ _NEVER_STARTS = re.compile(
     r"Partition(Time|Node)Limit|PartitionConfig|Invalid\w+|\w*Max\w*PerJob\w*"
 )
 _ASKED = ("slurm_account", "slurm_partition", "runtime", "mem_mb", "cpus_per_task")
+_QUEUE_COMMANDS = {"qsub": "qstat", "bsub": "bjobs", "sbatch": "squeue"}
 _MEND = "Check the account, the partition and the limits in the profile."
 
 
@@ -57,24 +58,35 @@ def _refusal(job: Any, message: str) -> str:
 class _Watchful(_Executor):  # type: ignore[misc]
     def __init__(self, *arguments: Any) -> None:
         self._before: dict[Any, dict[str, int]] = {}  # the `_dates` of each job, when submitted
-        self._adopted, self._unlisted = set[Any](), set[str]()
+        self._adopted: dict[Any, dict[str, int]] = {}  # likewise, by the run that was killed
+        self._going_on, self._unlisted = set[Any](), set[str]()
         self._answered, self._first_refusal = threading.Event(), ""
         self._left = {rule: ledger.waiting(rule) for rule in ("point", "dataset")}
         super().__init__(*arguments)
 
     def _adopt(self, job: Any) -> bool:
-        """Take over what a killed run has left in the queue, if it is still what is needed."""
+        """Take over what a killed run has left in the queue."""
         rule, name = _key(job)
-        note, now = self._left.get(rule, {}).pop(name, None), _dates(job)
-        if not note or any(note["dates"].get(x) != now[x] for x in map(str, job.input)):
+        if not (note := self._left.get(rule, {}).pop(name, None)):
             return False
         self.logger.warning("Waiting for the jobs that an earlier run has submitted.")
-        self._before[job] = now
-        self._adopted.add(job)
+        self._before[job], self._adopted[job] = _dates(job), note["dates"]
         files = {key: Path(path) for key, path in note["files"].items()}
         self.run_job_pre(job)
         super().report_job_submission(SubmittedJobInfo(job, note["id"], files))
         return True
+
+    def _is_superseded(self, job: Any) -> bool:
+        """Whether an adopted job has worked with older code or older inputs than this run's."""
+        if job not in self._adopted:
+            return False
+        if not (points := _points(job)):
+            return any(self._adopted[job].get(x) != receipts.modified(x) for x in job.input)
+        wanted = {name: receipts.read_order("point", name)["code"] for name in points}
+        older = [name for name in points if receipts.vouched_code(name) not in (None, wanted[name])]
+        for name in older:
+            receipts.withdraw(name)
+        return bool(older)
 
     def run_jobs(self, jobs: list[Any]) -> None:
         fresh = [job for job in jobs if not self._adopt(job)]
@@ -97,7 +109,12 @@ class _Watchful(_Executor):  # type: ignore[misc]
         super().report_job_submission(info, **options)
 
     def _queue_command(self, job: Any) -> list[str]:
-        return shlex.split(str(job.resources.get("queue_command", "")))
+        submit = getattr(self.workflow.executor_settings, "submit_cmd", None) or ""
+        usual = _QUEUE_COMMANDS.get(Path(submit.strip().partition(" ")[0]).name, "")
+        command = shlex.split(str(job.resources.get("queue_command", usual)))
+        if submit and not (command or self.workflow.executor_settings.status_cmd):
+            self.logger.warning("Without a queue_command, a job that is killed goes unnoticed.")
+        return command
 
     def _listing(self, job: Any) -> str | None:
         """What the scheduler says of the jobs that it holds, if it can be asked."""
@@ -135,7 +152,21 @@ class _Watchful(_Executor):  # type: ignore[misc]
 
     def report_job_success(self, info: SubmittedJobInfo) -> None:
         ledger.remove(*_key(info.job))
-        super().report_job_success(info)
+        if self._is_superseded(info.job):
+            return self._go_on(info.job)
+        return super().report_job_success(info)
+
+    def _go_on(self, job: Any) -> None:
+        self.logger.info(f"Job {job.jobid} is unfinished, and goes on in a new allocation.")
+        self._adopted.pop(job, None)
+        self._going_on.add(job)
+        self.workflow.scheduler.error_callback(job)
+
+    def handle_job_error(self, job: Any) -> None:
+        super().handle_job_error(job)
+        if job in self._going_on:
+            self._going_on.remove(job)
+            job.attempt -= 1  # the scheduler counts it up again, so no retry is used
 
     def report_job_error(self, info: SubmittedJobInfo, msg: str | None = None, **more: Any) -> None:
         """Judge a job by its files. It gets as many allocations as it makes progress in."""
@@ -150,16 +181,12 @@ class _Watchful(_Executor):  # type: ignore[misc]
         points, before = _points(job), self._before.pop(job)
         changed = {path for path, date in _dates(job).items() if date not in (0, before[path])}
         for name in (name for name in points if layout.point(name) in changed):
-            receipts.write(name, receipts.read_order("point", name)["code"])
+            receipts.write(name, receipts.stored_code(name) or "")
         is_done = not receipts.unsolved(_key(job)[1]) if points else changed >= set(job.output)
-        is_free = bool(points and changed) or job in self._adopted
-        self._adopted.discard(job)
         if changed and is_done:
             return self._settle(info, cause)
-        if is_free:
-            self.logger.info(f"Job {job.jobid} is unfinished, and goes on in a new allocation.")
-            job.attempt -= 1  # which the scheduler counts up again
-            return self.workflow.scheduler.error_callback(job)
+        if self._is_superseded(job) or job in self._adopted or (points and changed):
+            return self._go_on(job)
         if points and job.attempt > job.restart_times:
             return self._settle(info, cause)
         return super().report_job_error(info, msg, **more)

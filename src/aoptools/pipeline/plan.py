@@ -7,12 +7,12 @@ it needs neither the study file nor the environment of the run.
 
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from aoptools.errors import InputError
+from aoptools.errors import InputError, brief, choices
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.pipeline import ledger, receipts
@@ -60,8 +60,8 @@ def cost_of(name: str) -> Cost:
 class Plan:
     """With `may_change` false another run is at work in the folder, and its files must stay."""
 
-    def __init__(self, config: Config, on_cluster: Callable[[], bool], may_change: bool) -> None:
-        self._on_cluster, self._may_change = on_cluster, may_change
+    def __init__(self, config: Config, may_change: bool = True) -> None:
+        self._may_change, self._batch_of = may_change, dict[str, str]()
         self.studies = config.studies
         grids = {name: list(study.points()) for name, study in self.studies.items()}
         self.points = {point.name: point for points in grids.values() for point in points}
@@ -140,29 +140,31 @@ class Plan:
         for name in receipts.members(job):
             self._write("point", name, read_order("point", name) | {"restart": False})
 
-    @functools.cached_property
-    def _batch_of(self) -> dict[str, str]:
-        """Asked only once the executor is known. Batches that are still queued stay as they are."""
-        if not self._on_cluster():
-            return {}
+    def form_batches(self, is_forced: bool) -> None:
+        """For a cluster. Batches that are still queued stay as they are."""
+        wanted = list(self.points) if is_forced else self.pending
         jobs = {name: job for job in ledger.waiting("point") for name in receipts.members(job)}
         # A point that ran out of time once is not short, whatever the estimate says.
-        free = [
-            x for x in self.pending if x not in jobs and not Path(layout.checkpoint(x)).exists()
-        ]
+        free = [x for x in wanted if x not in jobs and not Path(layout.checkpoint(x)).exists()]
         for members in batches({name: cost_of(name) for name in free}):
             job = f"batch-{digest(members)}"
             self._write("point", job, {"members": members})
             jobs |= dict.fromkeys(members, job)
-        pending = {name: jobs[name] for name in self.pending if name in jobs}
-        for job in set(pending.values()) if self._may_change else ():
-            receipts.withdraw(job)
-        return pending
+        self._batch_of = {name: jobs[name] for name in wanted if name in jobs}
+        for name in {*self._batch_of, *self._batch_of.values()} if self._may_change else ():
+            receipts.withdraw(name)
 
     def receipt(self, point: str) -> str:
         return layout.receipt(self._batch_of.get(point, point))
 
     def inputs(self, step: str, name: str) -> list[str]:
+        known: dict[str, Mapping[str, Any]] = {
+            "dataset": self.studies,
+            "figure": self.figures,
+            "table": self.tables,
+        }
+        if step in known and name not in known[step]:
+            raise InputError(f"There is no {step} {brief(name)}. {choices(name, known[step])}")
         if step == "dataset":
             return list(dict.fromkeys(map(self.receipt, self._names[name])))
         if step == "page":

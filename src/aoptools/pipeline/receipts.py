@@ -66,6 +66,9 @@ def settle(job: str, cause: str = "") -> None:
     for name in unsolved(job):
         if not Path(layout.failure(name)).exists():
             write_text(layout.failure(name), cause)
+            (log := Path(layout.log("points", name))).parent.mkdir(parents=True, exist_ok=True)
+            with log.open("a", encoding="utf-8") as file:
+                print(cause, file=file)
         write(name, _FAILED)
     if members(job) != [job]:
         write(job, "batch")

@@ -1,6 +1,8 @@
 """What the Snakefile asks, and what happens before the first job and after the last."""
 
+import atexit
 import builtins
+import functools
 import os
 import sys
 from collections.abc import Sequence
@@ -83,9 +85,9 @@ class MainRun(Run):
         super().__init__(workflow)
         output = workflow.output_settings
         self._is_silent = "ALL" in {x.name for x in output.quiet or ()}
-        self._console = console.Console(self._summarise)
+        self._console = console.Console(self._summarise, shows_progress=not output.quiet)
         is_full = output.verbose or output.dryrun or output.printshellcmds or output.debug_dag
-        console.attach(self._console, not (is_full or output.quiet))
+        console.attach(self._console, not (is_full or self._is_silent))
         watch_cluster_jobs()
 
         # The study file that `aoptools run` names, or else the nearest config.yaml.
@@ -94,20 +96,31 @@ class MainRun(Run):
         files = [Path(os.getenv(STUDY_VARIABLE) or nearest), *map(Path, workflow.configfiles)]
         config = load_config(files, workflow.config_settings.config)
         self._is_alone = lock.acquire()
-        self.plan = Plan(config, self.on_cluster, may_change=self._is_alone)
+        self._plan = Plan(config, may_change=self._is_alone)
         if not self._is_alone:
             self._say(f"Note: {_BUSY}, so changes since its start may not show.")
-        self._tell_of_outdated()
+        if output.dryrun:  # after the list of jobs, where it is seen
+            atexit.register(self._tell_of_outdated)
+        else:
+            self._tell_of_outdated()
+
+    @functools.cached_property
+    def plan(self) -> Plan:
+        """Rules ask for it once Snakemake knows its executor, and what is forced."""
+        if self.on_cluster():
+            asked = self._workflow.dag_settings
+            self._plan.form_batches(is_forced=asked.forceall or "point" in asked.forcerun)
+        return self._plan
 
     def _say(self, *lines: str) -> None:
         if not self._is_silent:
             self._console.say("\n".join(lines))
 
     def _tell_of_outdated(self) -> None:
-        if not self.plan.outdated:
+        if not self._plan.outdated:
             return
-        change = f"The solver's code has changed for {counted(len(self.plan.outdated), 'point')}."
-        if self.plan.keeps_outdated:
+        change = f"The solver's code has changed for {counted(len(self._plan.outdated), 'point')}."
+        if self._plan.keeps_outdated:
             self._say(f"{change} The results are kept, and marked as outdated.")
         else:
             self._say(
@@ -116,7 +129,10 @@ class MainRun(Run):
             )
 
     def inputs(self, step: str, name: str) -> list[str]:
-        return [*super().inputs(step, name), *self.plan.inputs(step, name)]
+        try:
+            return [*super().inputs(step, name), *self.plan.inputs(step, name)]
+        except InputError as error:  # a mistyped target
+            sys.exit(f"Error: {error}")
 
     def begin(self) -> None:
         if not self._is_alone:
@@ -142,7 +158,8 @@ class MainRun(Run):
                 scratch.unlink(missing_ok=True)
         failed = [x for x in self.plan.points if Path(layout.failure(x)).exists()]
         if failed:
-            lines = [f"Error: {len(failed)} point(s) failed. The results hold all the others."]
+            others = " The results hold all the others." * is_whole
+            lines = [f"Error: {len(failed)} point(s) failed.{others}"]
             for name in failed[:_NAMED]:
                 cause = Path(layout.failure(name)).read_text(encoding="utf-8")
                 lines.append(f"  {layout.log('points', name)}: {cause}")

@@ -98,7 +98,7 @@ def solve_chain(
     start = None
     if initial is not None:
         start = Start(initial._uniform.lefts, initial._uniform.centres, initial.residual)
-        start = moved_start(start, initial._supercell, supercell)
+        start = moved_start(start, initial._supercell, supercell)._replace(may_suffice=True)
     if method.needs_mirror:
         outcome, uniform = as_paper(supercell, supercell.cell, method, settings, start, log)
     else:

@@ -62,7 +62,8 @@ def _solved(point: Point, order: dict[str, Any], deadline: float) -> Record:
             print(f"Resuming from iteration {initial.iterations}.")
             log.continue_from(initial.history)
             return kind.solve(point, log, initial)
-    if order["restart"] and (initial := _state(layout.point(point.name))):
+    initial = _state(layout.point(point.name)) if order["restart"] else None
+    if initial and initial.iterations < point.settings["max_iterations"]:  # no second budget
         print("Starting from the state that older code left.")
         try:
             return kind.solve(point, log, initial)

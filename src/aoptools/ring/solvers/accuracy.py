@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
 from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.growth import truncated
-from aoptools.ring.solvers.iteration import Stage
+from aoptools.ring.solvers.iteration import Stage, Start
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.relaxation import settled
 from aoptools.ring.solvers.uniform import UniformState
@@ -94,13 +94,20 @@ class Accuracy:
 class Goal:
     """The error that a run is to reach, and what the run has shown on its way."""
 
-    def __init__(self, error: float, stages: tuple[Stage, ...], first: MixedRing) -> None:
-        self.error, self.stages = error, stages
-        self._values = [stages[-1].value if stages else first.value]
+    def __init__(self, error: float, start: Start | None, first: MixedRing) -> None:
+        self.error, self.stages = error, start.stages if start else ()
+        self._values = [self.stages[-1].value if self.stages else first.value]
+        self._may_suffice = bool(start and start.may_suffice)
+
+    def is_early(self) -> bool:
+        """Whether a given state has yet to show if its chi is enough."""
+        return self._may_suffice and len(self._values) <= 3
 
     def judged(self, ring: MixedRing, is_due: bool, is_last: bool) -> Accuracy | None:
         """Call it with every ring. It answers at the last chi, and where a later one is due."""
         self._values.append(ring.value)
+        if is_due and self._may_suffice and not self.stages:
+            self.stages = (_smaller(ring) or stage_of(ring),)
         if not (is_last or (is_due and self.stages)):
             return None
         drift = max(self._values) - min(self._values[-RULES.window - 1 :])

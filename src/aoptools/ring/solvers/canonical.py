@@ -44,7 +44,7 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
     rng = np.random.default_rng(settings.seed)
     tol, empty = settings.target(cell), settings.cutoff(cell)
     first, reached = _first_ring(cell, settings, start, rng), 0
-    goal = Goal(settings.error, start.stages if start else (), first) if settings.error else None
+    goal = Goal(settings.error, start, first) if settings.error else None
     is_hasty = bool(settings.tol) and not goal  # at the risk of a slightly worse local optimum
     ready = settings.ready or (RULES.ready if is_hasty else RULES.measurable)
     while True:
@@ -75,7 +75,7 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
             if goal and (accuracy := goal.judged(ring, is_due, is_last=not may_grow)):
                 final |= is_ready and not blind and goal.is_met(accuracy, count)
                 is_over = residual < tol or count > 4 * settings.stage_iterations
-                is_due &= is_over or accuracy.is_limited(goal.error)
+                is_due &= (is_over or accuracy.is_limited(goal.error)) and not goal.is_early()
                 state = ring.start._replace(stages=goal.stages)
                 wanted = accuracy.chi_for(goal.error)
                 iterate = iterate._replace(

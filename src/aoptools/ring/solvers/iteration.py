@@ -32,6 +32,7 @@ class Start(NamedTuple):
     residual: float = 1.0  # as far as it is known
     baths: tuple[Blocks | None, Blocks | None] = (None, None)  # on bond 0, if they are known
     stages: tuple[Stage, ...] = ()  # of a run that estimates its error
+    may_suffice: bool = False  # its chi, for it comes from an earlier run
 
     @classmethod
     def product(cls, tensors: Sequence[Blocks]) -> "Start":

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -66,9 +67,16 @@ def solved_frames(studies: Sequence[str]) -> dict[str, pd.DataFrame]:
     return {name: frame[~frame.failed] for name, frame in frames.items()}
 
 
+def short(value: float) -> str:
+    """A filling such as 1/3 has no short decimal form."""
+    text = f"{value:g}"
+    simple = Fraction(float(value)).limit_denominator(100) if np.isfinite(value) else 0
+    return str(simple) if float(text) != value == float(simple) else text
+
+
 def label(values: dict[str, Any]) -> str:
     return ", ".join(
-        value if isinstance(value, str) else f"{SYMBOLS.get(key, key)} = {value:g}"
+        value if isinstance(value, str) else f"{SYMBOLS.get(key, key)} = {short(value)}"
         for key, value in values.items()
     )
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from aoptools.linalg.arrays import Array
 from aoptools.study.present.drawing import GREY, plain
-from aoptools.study.present.frames import SYMBOLS
+from aoptools.study.present.frames import SYMBOLS, short
 from aoptools.study.present.sections import entry, shortened
 from aoptools.study.present.sweep import Quantity, Sweep
 
@@ -74,7 +74,7 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def _are_short(values: Array) -> bool:
-    return all(len(f"{value:g}") < 6 for value in values)
+    return all(len(short(value)) < 6 for value in values)
 
 
 class Ruler:
@@ -141,7 +141,7 @@ class Ruler:
         elif self.is_log:
             axis.set_major_formatter(LogFormatterSciNotation())
         elif np.diff(values).min() > _TICK_GAP * np.ptp(values) and _are_short(values):
-            self._ticks_at_values(axis, lambda value: f"{value:g}".replace("-", "\u2212"))
+            self._ticks_at_values(axis, lambda value: short(value).replace("-", "\u2212"))
         else:
             axis.set_major_locator(
                 MaxNLocator(6, steps=[1, 2, 5, 10], integer=values.dtype.kind == "i")

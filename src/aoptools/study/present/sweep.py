@@ -30,7 +30,7 @@ _ERRORS = {
     "variance": "energy variance per site",
 }
 _ROUNDING = 1e-12
-LEAST_SIZE = 1e-3  # to measure noise against, for a value that a symmetry forbids is all noise
+LEAST_SIZE = 0.1  # to measure noise against, for a value that a symmetry forbids is all noise
 _VISIBLE = 0.03  # of a panel's height: a curve that changes by less looks flat
 
 
