@@ -21,6 +21,7 @@ rule point:
         runtime=lambda wildcards, attempt: this.minutes(wildcards.name, attempt),
         mem_mb=lambda wildcards, attempt: this.megabytes(wildcards.name, attempt),
         cpus_per_task=lambda wildcards: this.cpus(wildcards.name),
+        processors=lambda wildcards: int(not this.on_cluster()),
         timed=lambda wildcards: int(this.on_cluster()),
         last=lambda wildcards, attempt: int(this.is_last(attempt)),
     shell:

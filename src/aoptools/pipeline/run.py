@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from snakemake.utils import available_cpu_count
+
 from aoptools import memory
 from aoptools.errors import InputError, counted
 from aoptools.pipeline import console, lock, processes, receipts
@@ -89,6 +91,8 @@ class MainRun(Run):
         is_full = output.verbose or output.dryrun or output.printshellcmds or output.debug_dag
         console.attach(self._console, not (is_full or self._is_silent))
         watch_cluster_jobs()
+        # More points at once than processors would only hold up the longest, which ends the run.
+        workflow.global_resources.setdefault("processors", available_cpu_count())
 
         # The study file that `aoptools run` names, or else the nearest config.yaml.
         nearest = Path("config.yaml")
