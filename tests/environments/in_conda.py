@@ -7,7 +7,7 @@ from conftest import ROOT
 
 STUDY = """
 studies:
-  chain: {model: xxz, parameters: {delta: [0.5, 2]}, fixed: {Sz: 0}, chi: [8, 12, 16]}
+  chain: {model: xxz, parameters: {delta: [0.5, 2]}, conserve: true, chi: [8, 12, 16]}
   network: {model: classical-ising, parameters: {T: 2}, chi: 8}
 """
 
