@@ -26,7 +26,8 @@ from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.solvers.variance import variance
 from aoptools.ring.states.expectation import Means
-from aoptools.ring.states.result import Result, Run
+from aoptools.ring.states.observables import Observables
+from aoptools.ring.states.result import Run
 from aoptools.ring.states.storage import store_uniform, stored_uniform
 
 KIND = "chain state"
@@ -54,7 +55,7 @@ def _stored_spiral(record: Record, model: Line) -> Spiral | None:
     return Spiral(symmetry, tuple(turn["angles"].values()))
 
 
-class State(Result):
+class State(Observables):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
     def __init__(self, supercell: Supercell, uniform: UniformState, run: Run) -> None:
@@ -149,16 +150,6 @@ class State(Result):
     def correlation_length(self) -> float:
         """In sites of a chain, or in rings of a cylinder."""
         return self.N / self.model._sites_per_step * self._uniform.correlation_length()
-
-    def expect(self, formula: str) -> float | complex:
-        """The mean of a formula, its sites counted from the start of a cell.
-
-        It is a float unless it has an imaginary part.
-        """
-        products = self.model._read(formula)
-        value = complex(sum(map(self._means.of, products)))
-        rounding = 1e-12 * sum(abs(product.coefficient) for product in products)
-        return value if abs(value.imag) > rounding else value.real
 
     def _record(self) -> Record:
         record, supercell = self._common_record(KIND), self._supercell

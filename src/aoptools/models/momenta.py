@@ -1,0 +1,56 @@
+"""Momenta as users give them: k per site of a chain, and (kx, ky) on a cylinder."""
+
+from typing import Any
+
+import numpy as np
+
+from aoptools.errors import InputError, brief
+from aoptools.linalg.arrays import Array
+from aoptools.models.cylinder import Cylinder
+from aoptools.models.line import Line
+
+MAX_VALUES = 10**6
+
+
+def real_array(name: str, values: Any) -> Array:
+    """Of finite numbers, and of any shape."""
+    is_huge = isinstance(values, range) and values[MAX_VALUES:]
+    try:
+        array = np.zeros(MAX_VALUES + 1) if is_huge else np.asarray(values)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a real number or an array of them, not {brief(values)}.")
+    if array.size > MAX_VALUES:
+        raise InputError(f"{name} has more than {MAX_VALUES} values. Give fewer.")
+    return array.astype(float)
+
+
+def checked_momenta(model: Line, k: Any, may_omit_ky: bool = False) -> Array:
+    """As an array [..., 2]. ky is 0 on a chain, and NaN where it is omitted as in (kx, None).
+
+    On a cylinder, a tuple (kx, ky) may hold arrays that broadcast. All else ends in an axis of two.
+    """
+    if not isinstance(model, Cylinder):
+        along = real_array("k", k)
+        return np.stack([along, np.zeros_like(along)], axis=-1)
+    if isinstance(k, tuple) and len(k) == 2 and not isinstance(k[0], tuple):
+        is_omitted = k[1] is None and may_omit_ky
+        parts = real_array("kx", k[0]), np.array(np.nan) if is_omitted else real_array("ky", k[1])
+        try:
+            pairs = np.stack(np.broadcast_arrays(*parts), axis=-1)
+        except ValueError:
+            raise InputError(
+                f"kx has the shape {parts[0].shape}, and ky {parts[1].shape}. "
+                "For all pairs, give (kx[:, None], ky)."
+            ) from None
+    elif (pairs := real_array("k", k)).shape[-1:] != (2,):
+        raise InputError(
+            f"A cylinder's momentum is a pair (kx, ky), not {brief(k)}. Either may be an array."
+        )
+    turns = pairs[..., 1] * model._width / (2 * np.pi)
+    if model._wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
+        raise InputError(f"ky must be a multiple of 2 pi / {model._width} at this width.")
+    if model._wrap:
+        pairs[..., 1] = 2 * np.pi * np.rint(turns) / model._width
+    return pairs
