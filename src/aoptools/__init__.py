@@ -1,7 +1,7 @@
 """Ground states of infinite lattice models, by the ab-initio optimization principle."""
 
 from aoptools.api import ground_state, load, trd
-from aoptools.errors import ConvergenceWarning, InputError
+from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.chain import Chain
 from aoptools.models.cylinder import Cylinder
@@ -15,6 +15,7 @@ from aoptools.version import __version__
 __all__ = [
     "PEPS",
     "Chain",
+    "ContinuumWarning",
     "ConvergenceWarning",
     "Cylinder",
     "InputError",

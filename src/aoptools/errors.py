@@ -1,4 +1,4 @@
-"""The error and the warning that callers see, and the checks on plain numbers."""
+"""The error and the warnings that callers see, and the checks on plain numbers."""
 
 import difflib
 import math
@@ -12,6 +12,10 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A result is returned, but it is not the solution that was asked for."""
+
+
+class ContinuumWarning(UserWarning):
+    """A level lies in a continuum of several particles, so it is only an upper bound."""
 
 
 def brief(value: object) -> str:

@@ -43,6 +43,10 @@ def _turned(A: Blocks, matrices: Sequence[Array]) -> Blocks:
     return Blocks.of_dense(on_sites(matrices, A.dense()), *A.legs)
 
 
+def _orthogonal(unit: Array, X: Array) -> Array:
+    return X - np.vdot(unit, X) * unit
+
+
 class _Half:
     """The baths that hold B on one side. On the right, all is mirrored.
 
@@ -57,8 +61,10 @@ class _Half:
         baths: Sequence[Blocks],
         bras: Sequence[Blocks],
         kets: Sequence[Blocks],
+        ground: Blocks | None,
     ) -> None:
-        self.cell, self.baths, self.kets = cell, baths, kets
+        """`ground` is a fixed point that all sums leave out."""
+        self.cell, self.baths, self.kets, self.ground = cell, baths, kets, ground
         self.vacuum = Vacuum(kets, bras)
         self.closings = [bra.H for bra in bras]
         self.carries = [overlap_transfer([x], [y]) for x, y in zip(kets, bras, strict=True)]
@@ -72,6 +78,9 @@ class _Half:
         """On each bond, what all earlier cells send along a channel that only carries."""
         cell = in_turn(*self.carries)
         X, sums = phase * source, []
+        if self.ground is not None:
+            less_ground = partial(_orthogonal, self.ground.flat)
+            cell, X = in_turn(cell, less_ground), less_ground(X)
         if X.size:
             shortcut = partial(self.vacuum.summed, phase=phase)
             X = geometric_sum(lambda x: phase * cell(x), X, X, tol, shortcut=shortcut)
@@ -82,7 +91,7 @@ class _Half:
 
     def overlaps(self, tensors: Sequence[Blocks], phase: complex, tol: float) -> list[Blocks]:
         """On each bond, the channel in which no term has begun."""
-        within = [Blocks.zeros(*self.bonds[0], complex)]
+        within = [Blocks.zeros(*self.bonds[0], tensors[0].dtype)]
         for closing, carry, B in zip(self.closings, self.carries, tensors, strict=True):
             own = closing @ B
             within.append(own + own.like(carry(within[-1].flat)))
@@ -112,10 +121,20 @@ class Tangent:
     """H - E in the tangent space of a ring."""
 
     def __init__(
-        self, ring: MixedRing, sector: Sector, tol: float, left: MixedRing | None = None
+        self,
+        ring: MixedRing,
+        sector: Sector,
+        tol: float,
+        left: MixedRing | None = None,
+        is_gauged: bool = False,
     ) -> None:
-        """`left` is another state of that energy. Then only a cycle of walls has a true energy."""
+        """`left` is another state of that energy. Then only a cycle of walls has a true energy.
+
+        If the ring `is_gauged` exactly, the state itself drops out of the sums over distance.
+        They are then regular at k = 0.
+        """
         assert isinstance(ring.cell, HamiltonianCell)
+        self._ground = ring.centres[0] if is_gauged and not left and sector == Sector() else None
         self.ring, self.cell, self._tol, left = ring, ring.cell, tol, left or ring
         self.lefts, self.L = left.lefts, left.L
         if sector.string:
@@ -156,21 +175,30 @@ class Tangent:
         cell, ring = self.cell, self.ring
         assert isinstance(cell.mirrored, HamiltonianCell)
         lefts = [x.mirror(A) for x, A in zip(cell.segments, self.lefts, strict=True)]
+        ground = self._ground
         return (
-            _Half(cell, self.L, self.lefts, self.rights),
-            _Half(cell.mirrored, ring.R[::-1], ring.rights[::-1], lefts[::-1]),
+            _Half(cell, self.L, self.lefts, self.rights, ground),
+            _Half(cell.mirrored, ring.R[::-1], ring.rights[::-1], lefts[::-1], ground and ground.T),
         )
+
+    def carried(self, source: Array, phase: complex) -> list[Blocks]:
+        """What a matrix on bond 0 of every earlier cell adds to each tensor."""
+        sums = self._halves[0].summed(source, 1 / phase, self._tol)
+        return list(map(after, sums, self.rights))
 
     @cached_property
     def _closings(self) -> list[tuple[Blocks, Blocks]]:
         return [(wide(L).T, wide(R).T) for L, R in zip(self.L, self.ring.R, strict=True)]
 
-    def _image(self, tensors: Sequence[Blocks], k: float) -> list[Blocks]:
-        """Of the cell's operator, which is -H: B lies here, to the left, or to the right."""
-        (left, right), segments, phase = self._halves, self.cell.segments, cmath.exp(1j * k)
+    def image(self, tensors: Sequence[Blocks], phase: complex) -> list[Blocks]:
+        """Of the cell's operator, which is -H: B lies here, to the left, or to the right.
+
+        `phase` is exp(i k). The part along `lefts` is left in, and means nothing.
+        """
+        (left, right), segments = self._halves, self.cell.segments
         created = left.created(tensors)
         from_left, ended = left.passed(created, 1 / phase)
-        finished = left.summed(ended, 1 / phase, self._tol)
+        finished = self.carried(ended, phase)
 
         mirrored = [x.mirror(B) for x, B in zip(segments, tensors, strict=True)][::-1]
         from_right = right.passed(
@@ -179,9 +207,9 @@ class Tangent:
 
         images = []
         for i, (L, R) in enumerate(self._closings):
-            image = (created[i] + from_left[i]) @ R + after(finished[i], self.rights[i])
+            image = (created[i] + from_left[i]) @ R + finished[i]
             image += segments[i].mirrored.mirror(from_right[i] @ L)
-            images.append((image - self.offsets[i] * tensors[i]).outside(self.lefts[i]))
+            images.append(image - self.offsets[i] * tensors[i])
         return images
 
     def lowest(
@@ -189,13 +217,17 @@ class Tangent:
     ) -> Excitation:
         """Its energy is an upper bound, also if the residual does not reach `tol`."""
         start = [B.outside(A).astype(complex) for B, A in zip(start, self.lefts, strict=True)]
-        first = normalised(joined(start))
+        first, phase = normalised(joined(start)), cmath.exp(1j * k)
+
+        def image(tensors: Sequence[Blocks]) -> Array:
+            return joined(map(Blocks.outside, self.image(tensors, phase), self.lefts))
+
         # What is not orthogonal to `left` has the eigenvalue 0, and must lie below the start.
-        lift = 1 - np.vdot(first, joined(self._image(split(first, start), k))).real
+        lift = 1 - np.vdot(first, image(split(first, start))).real
 
         def apply(flat: Array) -> Array:
             tensors = [B.outside(A) for B, A in zip(split(flat, start), self.lefts, strict=True)]
-            return joined(self._image(tensors, k)) + lift * joined(tensors)
+            return image(tensors) + lift * joined(tensors)
 
         value, vector, _ = lanczos(apply, first, tol, restarts)
         return Excitation(lift - value, k, split(vector, start))
