@@ -117,20 +117,29 @@ class Cylinder(Line):
         rows = [coordinates(factor.site, 3)[1] for factor in factors] or [0]
         return range(self._width) if self._wrap else range(-min(rows), self._width - max(rows))
 
-    def _product(self, coefficient: complex, factors: Sequence[Factor], shift: int = 0) -> Product:
-        text, placed = spelled(factors, self._indices), []
-        for factor in factors:
+    def _along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
+        # On a twisted line, a string along x is back on its first place after `width` steps.
+        strands = (x for f in factors for x in f.strands(self._width if self._twist else 1))
+        placed = []
+        for factor in strands:
             x, y, u = coordinates(factor.site, 3)
             if not 0 <= u < self._cell:
                 raise InputError(
-                    f"In {text}, the third index counts the sites of a lattice cell. "
-                    f"It must be from 0 to {self._cell - 1}."
+                    f"In {spelled(factors, self._indices)}, the third index counts the sites of "
+                    f"a lattice cell. It must be from 0 to {self._cell - 1}."
                 )
             if not (self._wrap or 0 <= y + shift < self._width):
-                raise InputError(f"{text} leaves the strip. y must be from 0 to {self._width - 1}.")
+                raise InputError(
+                    f"{spelled(factors, self._indices)} leaves the strip. "
+                    f"y must be from 0 to {self._width - 1}."
+                )
             site = (x * self._width + (y + shift - self._twist * x) % self._width) * self._cell + u
-            placed.append(factor._replace(site=site))
-        return product_of(coefficient, placed, self._kinds, text)
+            placed.append(factor._replace(site=site, step=factor.step * self._sites_per_step))
+        return placed
+
+    def _product(self, coefficient: complex, factors: Sequence[Factor], shift: int = 0) -> Product:
+        text = spelled(factors, self._indices)
+        return product_of(coefficient, self._along_line(factors, shift), self._kinds, text)
 
     def _read(self, formula: str) -> list[Product]:
         return [self._product(c, factors) for factors, c in self._monomials(formula).items()]

@@ -7,12 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
+from aoptools.models.polynomials import Factor
 from aoptools.models.products import Product
 from aoptools.models.sites import Site
 from aoptools.models.terms import canonical_terms
 
 
 class Line(ABC):
+    _kinds: tuple[Site, ...]  # they repeat along the line
+    _parameters: dict[str, complex]
+    _indices = 1  # of a site in a formula
     _twist = 0  # see `cylinder`
     _sites_per_step = 1  # in one unit of distance along the line
     _fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
@@ -25,6 +29,14 @@ class Line(ABC):
     @abstractmethod
     def _read(self, formula: str) -> list[Product]:
         """An observable, with its sites numbered along the line."""
+
+    def _shifts(self, factors: Sequence[Factor]) -> range:
+        """The shifts along y that keep these factors on the lattice."""
+        return range(1)
+
+    def _along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
+        """The factors of a formula, shifted along y, with their sites numbered along the line."""
+        return list(factors)
 
     def _twisted(self, twist: int) -> "Line":
         return self

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.models.formula import Factor, Polynomial, spelled
+from aoptools.models.polynomials import Factor, Polynomial, spelled
 from aoptools.models.sites import Site
-
-MAX_STRING = 100_000
+from aoptools.models.words import Word, odd_term, word_of
 
 
 class Product(NamedTuple):
@@ -38,33 +36,26 @@ class Product(NamedTuple):
         return self._replace(matrices=matrices)
 
 
+def product_of_word(word: Word, text: str = "") -> Product:
+    coefficient, matrices = word.coefficient, dict[int, Array]()
+    for run in word.runs:
+        matrix = run.matrix.array
+        for i in run.sites:
+            matrices[i] = matrices[i] @ matrix if i in matrices else matrix
+    for i, matrix in matrices.items():
+        if np.iscomplexobj(matrix) and not matrix.real.any():  # keep the arithmetic real
+            matrices[i], coefficient = matrix.imag, 1j * coefficient
+    return Product(coefficient if coefficient.imag else coefficient.real, matrices, text)
+
+
 def product_of(
     coefficient: complex, factors: Sequence[Factor], sites: Sequence[Site], text: str
 ) -> Product:
     """On a line along which `sites` repeats."""
-    odd = [f.site for f in factors if f.name in sites[f.site % len(sites)].fermionic]
-    if len(odd) % 2:
-        raise InputError(
-            f"The term {text} changes the fermion parity. "
-            "Every term needs an even number of fermion operators."
-        )
-    if odd and max(odd) - min(odd) > MAX_STRING:
-        raise InputError(f"Fermion operators can be at most {MAX_STRING} sites apart.")
-    matrices: dict[int, Array] = {}
-    for factor in factors:
-        site = sites[factor.site % len(sites)]
-        matrix = site.operators[factor.name]
-        placed = {factor.site: dagger(matrix) if factor.conjugated else matrix}
-        if factor.name in site.fermionic:
-            # Jordan-Wigner. Left of the first fermion operator the strings cancel in pairs.
-            string = ((i, sites[i % len(sites)]) for i in range(min(odd), factor.site))
-            placed |= {i: passed.parity for i, passed in string if passed.fermionic}
-        for i, matrix in placed.items():
-            matrices[i] = matrices[i] @ matrix if i in matrices else matrix
-    for i, matrix in matrices.items():
-        if np.iscomplexobj(matrix) and not matrix.real.any():  # Sy: keep the arithmetic real
-            matrices[i], coefficient = matrix.imag, 1j * coefficient
-    return Product(coefficient if coefficient.imag else coefficient.real, matrices, text)
+    word = word_of(coefficient, factors, sites)
+    if word.is_odd:
+        raise odd_term(text)
+    return product_of_word(word, text)
 
 
 def products_of_polynomial(polynomial: Polynomial, sites: Sequence[Site]) -> list[Product]:
