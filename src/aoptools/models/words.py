@@ -53,6 +53,10 @@ class Word(NamedTuple):
     def first(self) -> int:
         return min((run.sites[0] for run in self.runs), default=0)
 
+    def shifted(self, by: int) -> "Word":
+        runs = (Run(range(x.start + by, x.stop + by, x.step), matrix) for x, matrix in self.runs)
+        return Word(self.coefficient, tuple(runs), self.is_odd)
+
 
 def _exponential(matrix: Array) -> Array:
     from scipy.linalg import expm  # few formulas need it

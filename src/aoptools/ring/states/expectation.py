@@ -6,15 +6,15 @@ factors so far have added to them.
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, norm, on_site
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import Leg, leg, pipe
-from aoptools.linalg.moves import in_turn
+from aoptools.linalg.legs import Leg, Space, leg, pipe
+from aoptools.linalg.moves import in_turn, mirrored
 from aoptools.models.mpo import Link
 from aoptools.models.products import Product
 from aoptools.ring.cells.cell import overlap_transfer
@@ -22,80 +22,137 @@ from aoptools.ring.cells.sparse import SparseSegment
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.solvers.uniform import UniformState
 
+_FEW_CHANNELS = 8
+
 
 def _link(matrix: Array, before: Leg, site: Leg) -> Link:
     out, into = np.nonzero(abs(matrix) > 1e-15 * abs(matrix).max())
     reached = site.group.reduced(before.charges[:, None] + site.charges[into] - site.charges[out])
-    charges, channels = np.unique(
-        np.append(reached, before.charges[:1] * (not len(out))), return_inverse=True
-    )
+    charges, channels = np.unique(reached if len(out) else before.charges[:1], return_inverse=True)
     w = np.zeros((before.dimension, len(charges), *matrix.shape), matrix.dtype)
-    w[np.arange(len(w))[:, None], channels[:-1].reshape(reached.shape), out, into] = matrix[
-        out, into
-    ]
+    if len(out):
+        rows = np.arange(len(w))[:, None]
+        w[rows, channels.reshape(reached.shape), out, into] = matrix[out, into]
     return Link(w, before, leg(site.group, charges), site)
 
 
+def _pruned(link: Link, bond: Space) -> Link:
+    """Without the channels that join no two sectors of the bond, which a string would pile up."""
+    if link.after.dimension <= _FEW_CHANNELS:
+        return link
+    charges = link.after.charges
+    is_open = (bond.find(bond.group.reduced(bond.table[0][:, None] + charges)) >= 0).any(axis=0)
+    kept = np.flatnonzero(is_open) if is_open.any() else np.arange(1)
+    return Link(link.tensor[:, kept], link.before, leg(bond.group, charges[kept]), link.site)
+
+
+class Crossing:
+    """One tensor between ket and bra, with matrices on some of its sites."""
+
+    def __init__(
+        self, A: Blocks, legs: Sequence[Leg], matrices: Mapping[int, Array], channels: Leg
+    ) -> None:
+        """The matrices are keyed by their place within the tensor."""
+        self._A, self._legs, self._matrices = A, legs, matrices
+        self._segment, self.after = None, channels
+        if channels.group.moduli:
+            links: list[Link] = []
+            for place, site in enumerate(legs):
+                matrix = matrices.get(place, np.eye(site.dimension))
+                links.append(_link(matrix, links[-1].after if links else channels, site))
+            links[-1] = _pruned(links[-1], A.columns)
+            self._segment, self.after = SparseSegment.of(links, A.legs[1]), links[-1].after
+
+    def _dense_ket(self) -> Blocks:
+        ket = self._A.dense()
+        for place, matrix in self._matrices.items():
+            ket = on_site(matrix, ket, math.prod(x.dimension for x in self._legs[:place]))
+        return Blocks.plain(ket)
+
+    @cached_property
+    def rightwards(self) -> Map:
+        """From X[(n a), m] on its left bond to that on its right."""
+        if self._segment:
+            return self._segment.transfer(self._A, self._A)
+        return overlap_transfer([self._dense_ket()], [self._A])
+
+    @cached_property
+    def leftwards(self) -> Map:
+        """The transpose of `rightwards`."""
+        image = mirrored(self._A)
+        if self._segment:
+            return self._segment.mirrored.transfer(image, image)
+        return overlap_transfer([mirrored(self._dense_ket())], [image])
+
+
+def carried(X: Array, steps: Sequence[Map], cells: int, rest: int) -> Array:
+    """Move X across empty cells, and `rest` tensors more.
+
+    It stops changing once it has nothing left to forget.
+    """
+    for _ in range(cells):
+        X, before = in_turn(*steps)(X), X
+        if norm(X - before) <= 1e-14 * norm(X) + 1e-30:
+            break
+    return in_turn(*steps[:rest])(X)
+
+
 class Means:
+    """Tensors and bonds are counted along the whole line, from the start of a cell."""
+
     def __init__(self, supercell: Supercell, uniform: UniformState) -> None:
-        self._supercell, self._uniform = supercell, uniform
+        self.supercell, self.uniform = supercell, uniform
         self._starts = [sites.start for sites in supercell.sites]
+        self.count = len(self._starts)  # of the tensors in a cell
 
     @cached_property
     def _legs(self) -> list[Leg]:
-        return self._supercell.symmetry.legs(self._supercell.model._dimensions(self._supercell.N))
+        return self.supercell.symmetry.legs(self.supercell.model._dimensions(self.supercell.N))
 
-    def _step(self, tensor: int, matrices: Mapping[int, Array], channels: Leg) -> tuple[Map, Leg]:
-        """The map across one tensor, and the channels behind it."""
-        A, sites = self._uniform.lefts[tensor], self._supercell.sites[tensor]
-        if not channels.group.moduli:
-            ket = A.dense()
-            for site, matrix in matrices.items():
-                ket = on_site(
-                    matrix, ket, math.prod(x.dimension for x in self._legs[sites.start : site])
-                )
-            return overlap_transfer([Blocks.plain(ket)], [A]), channels
-        links: list[Link] = []
-        for site in sites:
-            matrix = matrices.get(site, np.eye(self._legs[site].dimension))
-            links.append(_link(matrix, links[-1].after if links else channels, self._legs[site]))
-        return SparseSegment.of(links, A.legs[1]).transfer(A, A), links[-1].after
+    def tensor_of(self, site: int) -> int:
+        cell, site = divmod(site, self.supercell.N)
+        return cell * self.count + bisect.bisect(self._starts, site) - 1
 
-    def _carried(self, X: Array, channels: Leg, first: int, last: int) -> Array:
-        """Move X across empty tensors. It stops changing once it has nothing left to forget."""
-        count = len(self._starts)
-        steps = [
-            self._step(i % count, {}, channels)[0] for i in range(first, min(last, first + count))
-        ]
-        cells, rest = divmod(last - first, count)
-        for _ in range(cells):
-            X, before = in_turn(*steps)(X), X
-            if norm(X - before) <= 1e-14 * norm(X) + 1e-30:
-                break
-        return in_turn(*steps[:rest])(X)
+    def start_of(self, tensor: int) -> int:
+        cell, tensor = divmod(tensor, self.count)
+        return cell * self.supercell.N + self._starts[tensor]
+
+    def crossing(self, tensor: int, matrices: Mapping[int, Array], channels: Leg) -> Crossing:
+        """The matrices are keyed by site, and in the solver's frame."""
+        sites, start = self.supercell.sites[tensor % self.count], self.start_of(tensor)
+        A, legs = self.uniform.lefts[tensor % self.count], self._legs[sites.start : sites.stop]
+        return Crossing(A, legs, {site - start: x for site, x in matrices.items()}, channels)
+
+    def opening(self, bond: int) -> tuple[Array, Leg]:
+        """X and its channels, with no operator on the left."""
+        states = self.uniform.lefts[bond % self.count].legs[0]
+        return Blocks.identity(states).flat, leg(states.group, [0])
+
+    def ending(self, bond: int, channels: Leg) -> Array:
+        """Its product with X is the mean, with no operator on the right."""
+        states = self.uniform.lefts[bond % self.count].legs[0]
+        ending = Blocks.zeros(pipe(states, channels, True), states)
+        if 0 in channels.counts:
+            spectrum = self.uniform.spectra[bond % self.count]
+            for q, block in ending.sheet(channels.charges.tolist().index(0)).blocks.items():
+                np.fill_diagonal(block, spectrum[q] ** 2)
+        return ending.flat
 
     def of(self, term: Product) -> complex:
         """Of a term in the model's own basis."""
-        return term.coefficient * self(self._supercell.in_frame(term.matrices))
+        return term.coefficient * self(self.supercell.in_frame(term.matrices))
 
     def __call__(self, matrices: Mapping[int, Array]) -> complex:
         """The matrices are keyed by site, and in the solver's frame."""
-        count, by_tensor = len(self._starts), dict[int, dict[int, Array]]()
+        by_tensor = dict[int, dict[int, Array]]()
         for site, matrix in sorted(matrices.items()):
-            cell, site = divmod(site, self._supercell.N)
-            tensor = cell * count + bisect.bisect(self._starts, site) - 1
-            by_tensor.setdefault(tensor, {})[site] = matrix
+            by_tensor.setdefault(self.tensor_of(site), {})[site] = matrix
         position = min(by_tensor, default=0)
-        bond = self._uniform.lefts[position % count].legs[0]
-        X, channels = Blocks.identity(bond).flat, leg(bond.group, [0])
+        X, channels = self.opening(position)
         for tensor, placed in by_tensor.items():
-            X = self._carried(X, channels, position, tensor) if tensor > position else X
-            step, channels = self._step(tensor % count, placed, channels)
-            X, position = step(X), tensor + 1
-        if 0 not in channels.counts:
-            return 0j
-        bond = self._uniform.lefts[position % count].legs[0]
-        spectrum = self._uniform.spectra[position % count]
-        neutral = channels.charges.tolist().index(0)
-        closed = Blocks.of_flat(pipe(bond, channels, True), bond, X).sheet(neutral)
-        return complex(sum(x.diagonal() @ spectrum[q] ** 2 for q, x in closed.blocks.items()))
+            if empty := range(position, tensor)[: self.count]:
+                steps = [self.crossing(i, {}, channels).rightwards for i in empty]
+                X = carried(X, steps, *divmod(tensor - position, self.count))
+            crossing = self.crossing(tensor, placed, channels)
+            X, channels, position = crossing.rightwards(X), crossing.after, tensor + 1
+        return complex(self.ending(position, channels) @ X)

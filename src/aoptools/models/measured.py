@@ -1,0 +1,91 @@
+"""The formula of an observable as words on a model's line: at many indices, or at many places."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoptools.errors import InputError, brief
+from aoptools.linalg.arrays import Array
+from aoptools.models.expressions import MAX_INDEX
+from aoptools.models.formula import outline, read_for_each, read_formula
+from aoptools.models.line import Line
+from aoptools.models.momenta import MAX_VALUES, real_array
+from aoptools.models.polynomials import spelled
+from aoptools.models.words import Word, exists, odd_term, word_of
+
+
+def checked_indices(formula: str, indices: Mapping[str, Any]) -> dict[str, Array]:
+    """As arrays of whole numbers, all of one shape."""
+    arrays = {name: real_array(name, values) for name, values in indices.items()}
+    used = outline(formula)[1] if indices else []
+    for name, array in arrays.items():
+        if name not in used:
+            raise InputError(
+                f"The formula {brief(formula)} has no index {name!r}. "
+                f"Write it into a site, as in Sz[{name}], or leave it out."
+            )
+        if (array % 1).any() or (abs(array) > MAX_INDEX).any():
+            raise InputError(
+                f"The index {name} takes whole numbers, at most {MAX_INDEX:.0e} in size, "
+                f"not {brief(indices[name])}."
+            )
+    try:
+        size = np.broadcast(0, *arrays.values()).size
+    except ValueError:
+        shapes = " and ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(
+            f"The shapes of {shapes} do not broadcast. For all pairs, give one as x[:, None]."
+        ) from None
+    if size > MAX_VALUES:
+        raise InputError(f"The indices have more than {MAX_VALUES} combinations. Give fewer.")
+    spread = np.broadcast_arrays(*(array.astype(int) for array in arrays.values()))
+    return dict(zip(arrays, spread, strict=True))
+
+
+def words_at(model: Line, formula: str, indices: Mapping[str, Array]) -> Iterator[list[Word]]:
+    """The terms of the formula for each entry of the indices. They hide parameters of one name."""
+    entries = zip(*(x.ravel().tolist() for x in indices.values()), strict=True) if indices else [()]
+    values = (model._parameters | dict(zip(indices, entry, strict=True)) for entry in entries)
+    for polynomial in read_for_each(formula, model._kinds, values, model._indices):
+        words = []
+        for factors, coefficient in polynomial.items():
+            placed = model._along_line(factors)
+            if coefficient:
+                words.append(word_of(coefficient, placed, model._kinds))
+                if words[-1].is_odd:
+                    raise odd_term(spelled(factors, model._indices))
+        yield words
+
+
+class Placed(NamedTuple):
+    position: tuple[int, int]  # the shift (x, y) from the operator as it is written
+    words: list[Word]
+
+
+def translation(model: Line, N: int) -> tuple[int, int]:
+    """The shift (x, y) of the lattice that N sites along the line amount to."""
+    steps = N // model._sites_per_step
+    return steps, steps * model._twist
+
+
+def placed_over_cell(model: Line, formula: str, N: int) -> list[Placed]:
+    """The shifts of an operator that start on the sites 0 to N - 1, less its constant."""
+    polynomial = read_formula(formula, model._kinds, model._parameters, model._indices)
+    terms = {factors: c for factors, c in polynomial.items() if factors and c}
+    rows = model._shifts([factor for factors in terms for factor in factors])
+    if not rows:
+        raise InputError(f"{brief(formula)} fits nowhere between the edges of the strip.")
+
+    def placed(x: int, y: int) -> Placed | None:
+        kinds, words = model._kinds, []
+        for factors, coefficient in terms.items():
+            on_line = model._along_line([f.at(f.site + x) for f in factors], y)
+            if not all(exists(f, kinds[f.site % len(kinds)]) for f in on_line):
+                return None
+            words.append(word_of(coefficient, on_line, kinds))
+        cells = min((word.first for word in words), default=0) // N
+        return Placed((x - cells * dx, y - cells * dy), [w.shifted(-cells * N) for w in words])
+
+    dx, dy = translation(model, N)
+    return [copy for x in range(dx) for y in rows if (copy := placed(x, y))]

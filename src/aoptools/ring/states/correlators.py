@@ -1,0 +1,62 @@
+"""The mean of a formula at many values of its indices."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from aoptools.linalg.arrays import Array
+from aoptools.models.measured import words_at
+from aoptools.models.words import Matrix, Run, Word
+from aoptools.ring.states.expectation import Means
+from aoptools.ring.states.sweep import Sweep
+from aoptools.ring.states.turns import Part, phase_factor, turning_parts, turns_of
+
+_MOST_PARTS = 256
+
+
+def _in_first_cell(word: Word, N: int, turns: Sequence[Matrix]) -> Iterator[Word]:
+    """Words that have the same mean together, and that start in the first cell if they can."""
+    cells = word.first // N
+    home = word.shifted(-cells * N) if cells else word
+    if not (cells and turns):
+        yield home
+        return
+    options = []
+    for sites, matrix in home.runs:
+        parts = turning_parts(matrix, turns[sites[0] % N])
+        if len(sites) > 1:  # a string must gain a phase as a whole
+            each = [turning_parts(matrix, turns[i % N]) for i in sites[:N]]
+            if any(len(x) != 1 for x in each):
+                yield word
+                return
+            phase = sum(len(sites[i::N]) * x[0].phase for i, x in enumerate(each))
+            parts = [Part(1, matrix, phase)]
+        options.append(parts)
+    if math.prod(map(len, options)) > _MOST_PARTS:
+        yield word
+        return
+    for choice in itertools.product(*options):
+        runs = tuple(Run(run.sites, x.matrix) for run, x in zip(home.runs, choice, strict=True))
+        factor = phase_factor(cells * sum(x.phase for x in choice))
+        yield Word(word.coefficient * factor * math.prod(x.weight for x in choice), runs)
+
+
+def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Array:
+    """Shaped like the indices, and real unless an entry has an imaginary part."""
+    supercell, turns = means.supercell, turns_of(means.supercell)
+    shape = next((x.shape for x in indices.values()), ())
+    owners, words = list[int](), list[Word]()
+    for entry, terms in enumerate(words_at(supercell.model, formula, indices)):
+        words += [x for term in terms for x in _in_first_cell(term, supercell.N, turns)]
+        owners += [entry] * (len(words) - len(owners))
+    with Sweep(means, in_model_basis=True, repeats=not turns) as sweep:
+        found = sweep.means([word.runs for word in words])
+    coefficients = np.array([word.coefficient for word in words], complex)
+    values, sizes = np.zeros(math.prod(shape), complex), np.zeros(math.prod(shape))
+    np.add.at(values, owners, coefficients * found)
+    np.add.at(sizes, owners, abs(coefficients) * np.maximum(abs(found), 1))
+    return (values if (abs(values.imag) > 1e-12 * sizes).any() else values.real.copy()).reshape(
+        shape
+    )
