@@ -174,15 +174,15 @@ def _present(model: Line, names: Iterable[str]) -> list[str]:
     return [name for name in names if any(name in site.operators for site in model._sites)]
 
 
-def _axis_of(model: Line, names: Sequence[str]) -> str:
+def _axis_of(model: Line, names: Sequence[str], verb: str = "fixed") -> str:
     known = _present(model, NAMES)
     for name in names:
         if name not in known:
-            raise InputError(f"{brief(name)} cannot be fixed. {choices(name, known)}")
+            raise InputError(f"{brief(name)} cannot be {verb}. {choices(name, known)}")
     for axis, diagonal in _AXES.items():
         if set(names) <= set(diagonal):
             return axis
-    raise InputError(f"{' and '.join(names)} do not commute. Fix the spin along one axis only.")
+    raise InputError(f"{' and '.join(names)} do not commute. Name the spin along one axis only.")
 
 
 def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
@@ -196,6 +196,20 @@ def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
             raise InputError(
                 f"{name} cannot be fixed, because the term {candidate.culprit()} changes it. "
                 f"Remove that term, or leave {name} free."
+            )
+        charges.append(candidate.charge)
+    return Symmetry(axis).only(charges)
+
+
+def changed_charges(model: Line, names: Sequence[str]) -> Symmetry:
+    """Those that a user names for an excitation. H may conserve only their remainders."""
+    axis, charges = _axis_of(model, names, "changed"), []
+    for name in names:
+        candidate = _Candidate(model, name, axis)
+        if candidate.charge.modulus == 1:
+            raise InputError(
+                f"Levels have no definite {name}, because the term {candidate.culprit()} changes "
+                f"it. Leave {name} out of `change`."
             )
         charges.append(candidate.charge)
     return Symmetry(axis).only(charges)

@@ -118,6 +118,13 @@ class Rules(NamedTuple):
     turns: int = 8  # of brief runs and new angles, in which a spiral finds its pitch
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral
 
+    # Excitations.
+    scanned: int = 16  # momenta a period, at which a state of about `scout` gives rough bands
+    smaller: int = 4  # but it keeps one in so many of a large state's chi
+    symmetric: float = 30.0  # what a kept symmetry's overlap lacks, over the squared truncation,
+    nearly: float = 3.0  # or over the truncation itself, if chi alone can break it
+    penalties: tuple[float, float] = (4.0, 64.0)  # on other sectors: first a band's width, and last
+
     # Charges that the solver chooses.
     commensurate: float = 0.01  # how far a trial's mean charge may lie from its sector's
     off_centre: float = 0.1  # of a gap that only chi keeps open, by which a field may be missed

@@ -9,6 +9,7 @@ to the state. Energies are in the cell's scale, and momenta are per cell.
 """
 
 import cmath
+import copy
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -134,7 +135,7 @@ class Tangent:
         They are then regular at k = 0.
         """
         assert isinstance(ring.cell, HamiltonianCell)
-        self._ground = ring.centres[0] if is_gauged and not left and sector == Sector() else None
+        self.ground = ring.centres[0] if is_gauged and not left and sector == Sector() else None
         self.ring, self.cell, self._tol, left = ring, ring.cell, tol, left or ring
         self.lefts, self.L = left.lefts, left.L
         if sector.string:
@@ -175,11 +176,17 @@ class Tangent:
         cell, ring = self.cell, self.ring
         assert isinstance(cell.mirrored, HamiltonianCell)
         lefts = [x.mirror(A) for x, A in zip(cell.segments, self.lefts, strict=True)]
-        ground = self._ground
+        ground = self.ground
         return (
             _Half(cell, self.L, self.lefts, self.rights, ground),
             _Half(cell.mirrored, ring.R[::-1], ring.rights[::-1], lefts[::-1], ground and ground.T),
         )
+
+    def with_tol(self, tol: float) -> "Tangent":
+        """The same, with sums over distance of another accuracy."""
+        other = copy.copy(self)
+        other._tol = tol
+        return other
 
     def carried(self, source: Array, phase: complex) -> list[Blocks]:
         """What a matrix on bond 0 of every earlier cell adds to each tensor."""

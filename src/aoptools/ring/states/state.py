@@ -25,9 +25,11 @@ from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.solvers.variance import variance
+from aoptools.ring.states.entanglement import Entanglement
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.observables import Observables
 from aoptools.ring.states.result import Run
+from aoptools.ring.states.spectroscopy import Spectroscopy
 from aoptools.ring.states.storage import store_uniform, stored_uniform
 
 KIND = "chain state"
@@ -55,7 +57,7 @@ def _stored_spiral(record: Record, model: Line) -> Spiral | None:
     return Spiral(symmetry, tuple(turn["angles"].values()))
 
 
-class State(Observables):
+class State(Observables, Entanglement, Spectroscopy):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
     def __init__(self, supercell: Supercell, uniform: UniformState, run: Run) -> None:

@@ -1,0 +1,182 @@
+"""Dispersions and gaps: the lowest levels of all sectors that a question means."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array
+from aoptools.models.cylinder import Cylinder
+from aoptools.ring.excitations.band import Band, Found
+from aoptools.ring.excitations.sectors import Change
+from aoptools.ring.excitations.species import Bands, Species
+from aoptools.ring.excitations.survey import FINE, Survey, at
+from aoptools.ring.excitations.symmetries import Symmetries
+from aoptools.ring.rules import RULES
+
+_TOLS = (5e-5, 1e-3)  # of a level's residual, between which it follows the state's truncation
+_ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `doubt`
+_STEPS = 10  # towards the bottom of a valley
+
+
+class Levels(NamedTuple):
+    energies: Array  # [..., count]; NaN where the sector has no more levels
+    edge: Array  # [...], of the continuum
+    in_continuum: Array  # [..., count]
+    problem: str  # why they are not to be trusted; empty if they converged
+
+
+def _bottom(band: Band, K: float) -> tuple[Found, float]:
+    """Of the valley near K, by parabolas through the squares of the three best levels."""
+    step = 2 * math.pi / FINE
+    found = {K: band.lowest(K)}
+
+    def level(K: float) -> float:
+        return float(found[K].energies.min(initial=math.inf))
+
+    def visit(K: float) -> None:
+        found[K] = band.lowest(K, near=found[min(found, key=level)])
+
+    if math.isinf(level(K)):
+        return found[K], K
+    visit(K + step)
+    if band.is_even and abs(math.sin(K)) < 1e-9 and level(K) <= level(K + step):
+        return found[K], K
+    visit(K - step if level(K) < level(K + step) else K + 2 * step)
+    for _ in range(_STEPS):
+        momenta = np.array(sorted(found, key=level)[:3])
+        levels = np.array([level(x) for x in momenta])
+        if not np.isfinite(levels).all():
+            break
+        floor = 2 * min(levels[0], 0)
+        bend, slope, _ = np.polyfit(momenta - momenta[0], (levels - floor) ** 2, 2)
+        reach = 2 * np.ptp(momenta)
+        move = np.clip(
+            -slope / (2 * bend) if bend > 0 else -math.copysign(reach, slope), -reach, reach
+        )
+        gain = -(slope + bend * move) * move / (2 * (levels[0] - floor) + band.tol)
+        if gain < band.tol**2 or momenta[0] + move in found:
+            break
+        visit(momenta[0] + move)
+    return found[best := min(found, key=level)], best
+
+
+class Question:
+    """The levels with one change of the charges, with or without a wall."""
+
+    def __init__(self, symmetries: Symmetries, change: Change, has_wall: bool) -> None:
+        ground, self._change, self._has_wall = symmetries.ground, change, has_wall
+        self._supercell, walls = ground.supercell, symmetries.walls_with(change) if has_wall else []
+        self._bands = Bands(symmetries, change, walls, float(np.clip(ground.truncation, *_TOLS)))
+        self._bands.check()
+        labels = [] if has_wall else self._bands.labels.wanted()[0]
+        self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
+        self._survey = Survey(self._bands)
+        self._edges = cache(lambda turns: self._survey.edge(turns, has_wall))
+
+    @property
+    def _turns(self) -> int:
+        """The values that ky can have."""
+        model = self._supercell.model
+        return 1 if not isinstance(model, Cylinder) else model._width if model._wrap else 2
+
+    def _places(self, kx: float, ky: float) -> list[tuple[int | None, float]]:
+        """The turns and the momenta per cell that a user's momentum means."""
+        supercell, turns = self._supercell, self._turns
+        model, steps = supercell.model, supercell.N // supercell.model._sites_per_step
+        K = steps * kx
+        if spiral := supercell.spiral:  # its turn gives a charge momentum
+            angles = dict(zip(spiral.symmetry.description[1], spiral.angles, strict=True))
+            for charge, count in zip(
+                self._change.symmetry.charges, self._change.counts, strict=True
+            ):
+                K -= angles.get(charge.operator, 0) * count * supercell.N / supercell.terms.period
+        if turns == 1 or (math.isnan(ky) and not model._twist):
+            return [(None, K)]
+        if abs(math.remainder(ky * turns, 2 * math.pi)) > 1e-3:
+            raise InputError(
+                "A strip has no ky. Give 0 or pi for the levels that are even or odd under its "
+                "reflection, or None for both."
+            )
+        each = range(turns) if math.isnan(ky) else [round(ky * turns / (2 * math.pi)) % turns]
+        return [(m, K + steps * model._twist * 2 * math.pi * m / turns) for m in each]
+
+    def _may_lie_below(self, estimate: float, level: float) -> bool:
+        return (
+            math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.doubt < level
+        )
+
+    def _edge_at(self, places: Sequence[tuple[int | None, float]]) -> float:
+        tables = ((self._edges(1 if m is None else self._turns)[m or 0], K) for m, K in places)
+        return min(at(*x) for x in tables)
+
+    def edge(self, momenta: Array) -> Array:
+        edges = [self._edge_at(self._places(*k)) for k in momenta.reshape(-1, 2)]
+        return self._supercell.terms.scale * np.reshape(edges, momenta.shape[:-1])
+
+    def levels(self, momenta: Array, count: int) -> Levels:
+        band, flat = cache(self._bands.band), momenta.reshape(-1, 2)
+
+        @cache
+        def solved(species: Species, K: float) -> list[tuple[float, bool]]:
+            if K < 0 and band(species).is_even:
+                return solved(species, -K)
+            found = band(species).lowest(K, count)
+            return list(zip(found.energies, found.converged, strict=True))
+
+        places = [self._places(*k) for k in flat]
+        table = np.tile([math.nan, True], (len(flat), count, 1))
+        for row, own in zip(table, places, strict=True):
+            estimates, lowest = {}, list[tuple[float, bool]]()
+            for turn, K in own:
+                K = round(math.remainder(K + 1e-13, 2 * math.pi), 12)
+                for species in (x._replace(turn=turn) for x in self._species):
+                    estimates[self._bands.resolved(species), K] = at(
+                        self._survey.lowest(species), K
+                    )
+            for key in sorted(estimates, key=estimates.__getitem__):
+                if len(lowest) < count or self._may_lie_below(estimates[key], lowest[-1][0]):
+                    lowest = sorted(lowest + solved(*key))[:count]
+            row[: len(lowest)] = np.reshape(lowest, (-1, 2))
+        table = table.reshape(*momenta.shape[:-1], count, 2)
+        edge = np.reshape([*map(self._edge_at, places)], momenta.shape[:-1])
+        return self._judged(table[..., 0], table[..., 1] > 0, edge, edge[..., None])
+
+    def _valleys(self) -> Iterator[tuple[float, Species, float]]:
+        for species in self._species:
+            levels = self._survey.lowest(species)
+            is_lowest = (levels <= np.roll(levels, 1)) & (levels < np.roll(levels, -1))
+            for i in {*np.flatnonzero(is_lowest), np.argmin(levels)}:
+                yield levels[i], species, 2 * math.pi * i / FINE
+
+    def gap(self) -> Levels:
+        band, seen = cache(self._bands.band), set[tuple[Species, float]]()
+        best, is_converged, where = math.inf, True, 0.0
+        for estimate, species, K in sorted(self._valleys(), key=lambda x: x[0]):
+            if not self._may_lie_below(estimate, best):
+                continue
+            if not (band(species).is_even and (species, round(2 * math.pi - K, 6)) in seen):
+                seen.add((species, round(K, 6)))
+                found, K = _bottom(band(species), K)
+                if found.energies.min(initial=math.inf) < best:
+                    best, is_converged, where = found.energies[0], found.converged[0], K
+        edge = np.array(self._edge_at([(None, where)]))
+        level = np.array(best if math.isfinite(best) else math.nan)
+        return self._judged(level, np.array(is_converged), edge, edge)
+
+    def _judged(self, levels: Array, converged: Array, edge: Array, beside: Array) -> Levels:
+        """A continuum has levels so close together that none converges, and none has to."""
+        supercell, ground, problem = self._supercell, self._bands.ground, ""
+        in_continuum = levels > beside - self._survey.doubt
+        may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
+        if not (converged | in_continuum).all():
+            problem = "Some levels did not converge. They are upper bounds."
+        elif np.isnan(levels).any():
+            problem = "The state has fewer such levels than were asked for. Raise chi."
+        elif not may_be_negative and (levels < -RULES.doubt * ground.truncation - _TOLS[1]).any():
+            problem = "A level is negative, so this is not the ground state."
+        scale = supercell.terms.scale
+        return Levels(np.asarray(scale * levels), np.asarray(scale * edge), in_continuum, problem)

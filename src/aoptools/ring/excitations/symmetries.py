@@ -1,0 +1,168 @@
+"""Which symmetries of H a state keeps, and the walls that come of those it breaks."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array, norm, on_sites
+from aoptools.linalg.blocks import Blocks
+from aoptools.models.charges import Charge, discrete_symmetries
+from aoptools.models.cylinder import Cylinder
+from aoptools.ring.excitations.actions import (
+    MAX_CHANNELS,
+    Action,
+    channels_of,
+    counters,
+    row_of_permutation,
+    row_of_turns,
+    turns_about,
+)
+from aoptools.ring.excitations.ground import Ground
+from aoptools.ring.excitations.overlaps import overlap
+from aoptools.ring.excitations.sectors import Change
+from aoptools.ring.rules import RULES
+from aoptools.ring.search.probes import densities_of
+from aoptools.ring.solvers.tangent import Sector
+
+_SAME = 0.1  # two images that differ by this share of their distance from the state are one
+
+
+class Symmetries:
+    def __init__(self, ground: Ground) -> None:
+        self.ground, self._supercell = ground, ground.supercell
+        self.about = cache(self._about)
+
+    def _of(self, ground: Ground) -> "Symmetries":
+        return self if ground is self.ground else Symmetries(ground)
+
+    @cached_property
+    def guide(self) -> "Symmetries":
+        return self._of(self.ground.guide)
+
+    @cached_property
+    def plain(self) -> "Symmetries":
+        return self._of(self.ground.plain)
+
+    @cached_property
+    def _densities(self) -> list[Array]:
+        return densities_of(self._supercell, self.ground.state)
+
+    def _about(self, axis: str, charge: Charge, order: int) -> Action | None:
+        """The turn by 2 pi / order for each count of a charge. None if the state breaks it."""
+        turns = turns_about(self._supercell, axis, charge, 2 * math.pi / order)
+        if not charge.modulus:  # less its mean, as a wall's fractional charge is counted
+            phase = cmath.exp(-2j * math.pi * self._mean(axis, charge) / order)
+            turns = [phase * u for u in turns]
+        action = Action(self.ground, row_of_turns(self._supercell, turns), order)
+        return action if self.ground.keeps(action.overlap, nearly=not charge.modulus) else None
+
+    def _mean(self, axis: str, charge: Charge) -> float:
+        """Of the counts per site."""
+        pairs = zip(counters(self._supercell, axis, charge), self._densities, strict=True)
+        return float(np.mean([np.trace(counter @ x).real for counter, x in pairs]))
+
+    @cached_property
+    def fermion_string(self) -> list[Array]:
+        """Empty if there are no fermions."""
+        signs = self._supercell.model._parities
+        return signs * (self._supercell.N // self._supercell.terms.period)
+
+    @cached_property
+    def parity(self) -> Action | None:
+        """Of the fermions, if there are any and the state keeps it."""
+        if not self.fermion_string:
+            return None
+        action = Action(self.ground, row_of_turns(self._supercell, self.fermion_string), 2)
+        return action if self.ground.keeps(action.overlap) else None
+
+    def sector_of(self, string: Sequence[Array], charge: int = 0) -> Sector:
+        return Sector(charge, [string[x.start : x.stop] for x in self._supercell.sites])
+
+    def fermion_sector(self, charge: int) -> tuple[Sector, float]:
+        """On a state that keeps the parity, the string only shifts the momentum per cell."""
+        if self.parity:
+            return Sector(charge), math.pi * (self.parity.overlap.real < 0)
+        return self.sector_of(self.fermion_string, charge), 0.0
+
+    def is_fermion(self, wall: Sector) -> bool:
+        pairs = zip(itertools.chain(*wall.string), self.fermion_string, strict=False)
+        are_parallel = [math.isclose(abs(np.vdot(u, x)), len(x)) for u, x in pairs]
+        return bool(are_parallel) and all(are_parallel)
+
+    def _moves(self) -> Iterator[tuple[list[int], int]]:
+        """The rotations of a ring, shortest first, or a strip's reflection; each with its order."""
+        model = self._supercell.model
+        assert isinstance(model, Cylinder)
+        sites, width = np.arange(model._sites_per_step).reshape(model._width, -1), model._width
+        if not model._wrap:
+            yield sites[::-1].ravel().tolist(), 2
+        for step in (x for x in range(1, width) if model._wrap and width % x == 0):
+            yield np.roll(sites, -step, axis=0).ravel().tolist(), width // step
+
+    @cached_property
+    def transverse(self) -> Action | None:
+        """The first of those moves that the state keeps."""
+        densities = self._densities
+        for targets, order in self._moves():
+            if any(norm(densities[i] - densities[j]) > RULES.order for i, j in enumerate(targets)):
+                continue
+            if channels_of(self._supercell, targets) > MAX_CHANNELS:
+                raise InputError("This lattice is too wide to tell ky. Give k as (kx, None).")
+            action = Action(self.ground, row_of_permutation(self._supercell, targets), order)
+            if self.ground.keeps(action.overlap, nearly=True):
+                return action
+        return None
+
+    def _strings(self) -> Iterator[list[Array]]:
+        """With the phase that gives each site a positive mean, which fixes a wall's momentum."""
+        spiral = self._supercell.spiral
+        for axis, charge in discrete_symmetries(self._supercell.model):
+            for power in (
+                range(1, charge.modulus) if not spiral or axis == spiral.symmetry.axis else ()
+            ):
+                turns = turns_about(
+                    self._supercell, axis, charge, 2 * math.pi * power / charge.modulus
+                )
+                mean = sum(np.trace(u @ x) for u, x in zip(turns, self._densities, strict=True))
+                phase = mean / abs(mean) if abs(mean) > 1e-6 else 1
+                yield [np.real_if_close(u / phase, 1e-6) for u in turns]
+
+    @cached_property
+    def walls(self) -> list[Sector]:
+        """One for each other ground state that a shift or a turn makes. It needs a `plain` one."""
+        supercell, lefts = self._supercell, list(self.ground.state.lefts)
+        step = len(lefts) * supercell.terms.period // supercell.N
+        shifts = range(step, len(lefts), step)
+        found = [(Sector(shift=x), lefts[x:] + lefts[:x]) for x in shifts]
+        for sector in map(self.sector_of, self._strings()):
+            pairs = zip(sector.string, lefts, strict=True)
+            image = [Blocks.plain(on_sites(turns, A.dense())) for turns, A in pairs]
+            if self.ground.keeps(own := overlap(image, lefts)[0]):
+                continue
+            if all(1 - abs(overlap(image, x)[0]) > _SAME * (1 - abs(own)) for _, x in found):
+                found.append((sector, image))
+        return [sector for sector, _ in found]
+
+    def walls_with(self, change: Change) -> list[Sector]:
+        """Those between states in which these charges have the same means."""
+        named = [
+            counters(self._supercell, change.symmetry.axis, x) for x in change.symmetry.charges
+        ]
+
+        def keeps_charges(sector: Sector) -> bool:
+            turns = [*itertools.chain(*sector.string)]
+            return all(np.allclose(u @ x[i], x[i] @ u) for x in named for i, u in enumerate(turns))
+
+        if not self.walls:
+            raise InputError(
+                "The state has no walls: no shift, and no discrete turn of the sites, makes "
+                "another ground state of it. Leave out wall=True."
+            )
+        if not (walls := list(filter(keeps_charges, self.walls))):
+            raise InputError("Moving this wall changes that charge. Leave `change` out.")
+        return walls

@@ -1,0 +1,93 @@
+"""What a chain's or a cylinder's state tells of the levels above it."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError, whole_number
+from aoptools.linalg.arrays import Array
+from aoptools.models.momenta import checked_momenta
+from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.excitations.ground import Ground
+from aoptools.ring.excitations.levels import Levels, Question
+from aoptools.ring.excitations.sectors import checked_change
+from aoptools.ring.excitations.symmetries import Symmetries
+from aoptools.ring.states.result import Result
+
+MAX_COUNT = 64
+Change = Mapping[str, float] | None
+
+
+def checked_count(count: Any) -> int:
+    if whole_number("count", count) > MAX_COUNT:
+        raise InputError(f"count can be at most {MAX_COUNT}. Use `spectral_function` for more.")
+    return int(count)
+
+
+def _warned(levels: Levels) -> Array:
+    if levels.problem:
+        warnings.warn(levels.problem, ConvergenceWarning, stacklevel=3)
+    if flagged := int(levels.in_continuum.sum()):
+        size = levels.energies.size
+        which = "The level lies" if size == 1 else f"{flagged} of {size} levels lie"
+        warnings.warn(
+            f"{which} in a continuum of several particles, or at its edge. Such a level is only "
+            "an upper bound. `continuum` gives the edge.",
+            ContinuumWarning,
+            stacklevel=3,
+        )
+    return levels.energies
+
+
+class Spectroscopy(Result):
+    _supercell: Supercell
+
+    @cached_property
+    def _symmetries(self) -> Symmetries:
+        return Symmetries(Ground.of(self._supercell, self._uniform))
+
+    @cached_property
+    def _questions(self) -> dict[object, Question]:
+        return {}
+
+    def _question(self, change: Change, wall: bool) -> Question:
+        checked = checked_change(self._supercell.model, change, wall)
+        key = (*checked.symmetry.description[1], *checked.counts, wall)
+        if key not in self._questions:
+            symmetries = self._symmetries.plain if wall else self._symmetries
+            self._questions[key] = Question(symmetries, checked, wall)
+        return self._questions[key]
+
+    def _levels(self, k: ArrayLike, count: int, change: Change, wall: bool) -> Levels:
+        momenta, count = checked_momenta(self._supercell.model, k, True), checked_count(count)
+        return self._question(change, wall).levels(momenta, count)
+
+    def _gap(self, change: Change, wall: bool) -> Levels:
+        return self._question(change, wall).gap()
+
+    def excitations(
+        self, k: ArrayLike, count: int = 1, *, change: Change = None, wall: bool = False
+    ) -> Array:
+        """The lowest energies above the ground state, as an array [..., count].
+
+        Args:
+            k: momenta per site; on a cylinder (kx, ky), where ky may be None for any.
+            change: what they add to conserved charges, as in {"Sz": 1}. By default anything,
+                but nothing to those that are `fixed`.
+            wall: whether they are a single wall between this ground state and another.
+
+        A level within a `continuum` is only an upper bound, and gives a `ContinuumWarning`.
+        """
+        return _warned(self._levels(k, count, change, wall))
+
+    def gap(self, *, change: Change = None, wall: bool = False) -> float:
+        """The least of `excitations`, over all momenta."""
+        return float(_warned(self._gap(change, wall)))
+
+    def continuum(self, k: ArrayLike, *, change: Change = None, wall: bool = False) -> Array:
+        """Roughly the least energy of two or more excitations that together have these labels."""
+        momenta = checked_momenta(self._supercell.model, k, True)
+        return self._question(change, wall).edge(momenta)
