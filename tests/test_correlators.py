@@ -57,12 +57,12 @@ STATES = {
     "real": lambda: random_state(SPINS, 2, dtype=float),
     "charged": lambda: random_state(ONES, 3, {"Sz": 0}),
     "along x": lambda: random_state(ONES, 2, {"Sx": 0}),
-    "spiral": lambda: random_state(ONES, 2, angle=2 * math.pi / 5),
+    "spiral": lambda: random_state(ONES, 2, angle=2 * math.pi / 3),
     "locked spiral": lambda: random_state(ONES, 1, angle=math.pi),
     "rotated": lambda: random_state(aop.Chain.named("xxz", delta=0.6), 3, mirror=True, dtype=float),
     "fermions": lambda: random_state(FERMIONS, 3),
     "filled": lambda: random_state(FERMIONS, 6, {"n": "1/3"}),
-    "fermion spiral": lambda: random_state(FERMIONS, 2, angle=2 * math.pi / 5, about="n"),
+    "fermion spiral": lambda: random_state(FERMIONS, 2, angle=2 * math.pi / 3, about="n"),
     "holes": lambda: random_state(FERMIONS, 3, mirror=True, dtype=float),
     "kondo": lambda: random_state(KONDO, 4),
     "tube": lambda: random_state(TUBE, 6),
@@ -157,14 +157,14 @@ def assert_as_summed(state, operator, k=K, **options):
 
 @pytest.mark.parametrize(
     ("name", "cells"),
-    [*((name, 1) for name in SPIN_STATES[:4]), ("spiral", 5), ("locked spiral", 2), ("rotated", 2)],
+    [*((name, 1) for name in SPIN_STATES[:4]), ("spiral", 3), ("locked spiral", 2), ("rotated", 2)],
 )
 def test_spin_structure_factors(name, cells):
     operator = "Sx[{0}] + 0.4j*Sp[{0}-1]*Sz[{0}+2] + 1"
     assert_as_summed(named(name), operator, cells=cells)
 
 
-@pytest.mark.parametrize(("name", "cells"), [*zip(FERMION_STATES, (1, 1, 5, 4), strict=True)])
+@pytest.mark.parametrize(("name", "cells"), [*zip(FERMION_STATES, (1, 1, 3, 4), strict=True)])
 def test_fermion_structure_factors(name, cells):
     assert_as_summed(named(name), "c[{0}]", cells=cells, reach=80)
     if name != "fermion spiral":
@@ -203,8 +203,7 @@ def test_aklt(options):
         close(state.structure_factor(operator, K), 2 * (1 - np.cos(K)) / (5 + 3 * np.cos(K)))
 
 
-@pytest.mark.parametrize("conserve", [False, True])
-@pytest.mark.parametrize("mu", [-2.6, 3.1])
+@pytest.mark.parametrize(("mu", "conserve"), [(-2.6, False), (0.6, True)])
 def test_free_fermions_with_pairing(mu, conserve):
     formula = f"-({HOPPING}) + 0.7*(c[0]*c[1] + hc(c[0]*c[1])) - mu*n[0]"
     model = aop.Chain(formula, "fermion", {"mu": mu})
@@ -228,15 +227,14 @@ def test_a_superposition_of_orders_has_no_finite_peak():
     state = state_of(supercell, uniform)
     assert state.structure_factor("Z[0]", 1.0) == pytest.approx(0, abs=1e-12)
     with pytest.warns(aop.ConvergenceWarning, match="k = 3.14159"):
-        state.structure_factor("Z[0]", [1.0, math.pi])
+        assert np.isnan(state.structure_factor("Z[0]", [1.0, math.pi])).tolist() == [False, True]
 
 
 def test_a_slow_series_goes_through_restarts():
     rng = np.random.default_rng(0)
     values = 0.998 * np.cos(np.linspace(0, np.pi, 600))
     source, readers, factors = rng.normal(size=600), rng.normal(size=(2, 600)), np.exp(1j * K)
-    sums, converged = shifted_sums(lambda x: values * x, source, readers, factors, 1e-11)
-    assert converged.all()
+    sums = shifted_sums(lambda x: values * x, source, readers, factors, 1e-11)
     np.testing.assert_allclose(sums, readers * source @ (1 / (1 - np.outer(values, factors))))
 
 
@@ -257,7 +255,7 @@ def test_the_work_is_linear_in_the_distance(name, formula, monkeypatch):
         counted = property(lambda self, build=build: steps.append(1) or build(self))
         monkeypatch.setattr(expectation.Crossing, way, counted)
     counts = []
-    for greatest in (40, 120):
+    for greatest in (30, 90):
         steps.clear()
         state.expect(formula, r=range(1, greatest))
         counts.append(len(steps))

@@ -141,9 +141,10 @@ def test_a_bad_loop_is_refused_with_its_cause(formula, cause):
         ("sum(Z[i] for i in range(inf))**2", "two infinite"),
         ("Z[0]/sum(1/r**2 for r in range(1, inf))", "not an infinite sum"),
         ("sum(Q[r] for r in range(inf))", "Unknown operator"),
+        ("prod(Z[j] for j in range(9999))", "spans 9999"),
     ],
 )
-def test_a_bad_infinite_sum_is_refused(formula, cause):
+def test_a_bad_hamiltonian_is_refused(formula, cause):
     with pytest.raises(aop.InputError, match=cause):
         read_hamiltonian(formula, sites_named("spin-1/2"), {}, 1)
 

@@ -36,10 +36,8 @@ class _Space(_Arnoldi):
         return self._basis[self.size].copy()
 
 
-def shifted_sums(
-    apply: Map, source: Array, readers: Array, factors: Array, tol: float
-) -> tuple[Array, Array]:
-    """readers[j] @ (the sum over n of (factors[i] apply)^n source) as [j, i], and which converged.
+def shifted_sums(apply: Map, source: Array, readers: Array, factors: Array, tol: float) -> Array:
+    """readers[j] @ (the sum over n of (factors[i] apply)^n source) as [j, i]; NaN if it diverges.
 
     `tol` bounds the residuals. The map should enlarge no vector, and the factors have size one.
     """
@@ -60,4 +58,4 @@ def shifted_sums(
         sums[:, pending] += space.overlaps(readers) @ weights
         is_finite[pending] = np.linalg.norm(weights, axis=0) < _DIVERGENT * size
         residuals[pending], source = left, space.rest
-    return sums, is_finite & (abs(residuals) <= tol)
+    return np.where(is_finite & (abs(residuals) <= tol), sums, np.nan)

@@ -27,6 +27,8 @@ from aoptools.models.syntax import free_names, parse, reading
 
 __all__ = ["Factor", "Polynomial", "coordinates", "spelled"]  # of `polynomials`, for its callers
 
+_LONG = 1000  # sites of a string that no Hamiltonian may have, and that is slow to write out
+
 
 def _finite(polynomial: Polynomial) -> Polynomial:
     if not all(abs(coefficient) < 1e100 for coefficient in polynomial.values()):
@@ -76,6 +78,8 @@ def read_hamiltonian(
                 series[which].uses[factors] = coefficient
             case _:
                 raise InputError(f"{brief(text)} multiplies two infinite sums. Make one finite.")
+    if (longest := max((f.length for factors in finite for f in factors), default=1)) > _LONG:
+        raise InputError(f"A term spans {longest} sites or more. Shorten its range.")
     for x in series:
         x.term(x.start)  # so that a fault in it shows now
     return written_out(finite), [x for x in series if any(x.uses.values())]

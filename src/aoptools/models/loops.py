@@ -24,6 +24,7 @@ from aoptools.models.syntax import MAX_DEPTH, infinity_in, only_moves_sites
 
 MAX_STRING = 100_000  # sites
 MAX_WORK = 100_000  # terms that are formed within loops: it takes well under a second
+_EXPONENTIAL = 30  # the work that its matrix will take
 
 
 class Tail(NamedTuple):
@@ -79,6 +80,10 @@ class Reader(Expressions):
 
     def combine(self, node: ast.BinOp, left: Polynomial, right: Polynomial) -> Polynomial:
         return self._counted(super().combine(node, left, right))
+
+    def exponential(self, argument: Polynomial, node: ast.expr) -> Factor:
+        self._spend(_EXPONENTIAL * (self.names is not self._parameters))
+        return super().exponential(argument, node)
 
     def _counted(self, polynomial: Polynomial) -> Polynomial:
         if self.names is not self._parameters:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array
 from aoptools.models.measured import words_at
 from aoptools.models.words import Matrix, Run, Word
@@ -13,6 +14,7 @@ from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.sweep import Sweep
 from aoptools.ring.states.turns import Part, phase_factor, turning_parts, turns_of
 
+MAX_PRODUCTS = 10**6
 _MOST_PARTS = 256
 
 
@@ -47,16 +49,23 @@ def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Arra
     """Shaped like the indices, and real unless an entry has an imaginary part."""
     supercell, turns = means.supercell, turns_of(means.supercell)
     shape = next((x.shape for x in indices.values()), ())
-    owners, words = list[int](), list[Word]()
+    products = dict[tuple[Run, ...], int]()  # each with its number
+    entries, numbers, weights = list[int](), list[int](), list[complex]()
     for entry, terms in enumerate(words_at(supercell.model, formula, indices)):
-        words += [x for term in terms for x in _in_first_cell(term, supercell.N, turns)]
-        owners += [entry] * (len(words) - len(owners))
+        for word in (x for term in terms for x in _in_first_cell(term, supercell.N, turns)):
+            entries.append(entry)
+            numbers.append(products.setdefault(word.runs, len(products)))
+            weights.append(word.coefficient)
+        if len(products) > MAX_PRODUCTS or len(entries) > 10 * MAX_PRODUCTS:
+            raise InputError(
+                f"At these indices the formula has more than {MAX_PRODUCTS} different products, "
+                "or ten times as many in all. Give fewer indices in one call."
+            )
     with Sweep(means, in_model_basis=True, repeats=not turns) as sweep:
-        found = sweep.means([word.runs for word in words])
-    coefficients = np.array([word.coefficient for word in words], complex)
+        found, coefficients = sweep.means([*products])[numbers], np.array(weights, complex)
     values, sizes = np.zeros(math.prod(shape), complex), np.zeros(math.prod(shape))
-    np.add.at(values, owners, coefficients * found)
-    np.add.at(sizes, owners, abs(coefficients) * np.maximum(abs(found), 1))
+    np.add.at(values, entries, coefficients * found)
+    np.add.at(sizes, entries, abs(coefficients) * np.maximum(abs(found), 1))
     return (values if (abs(values.imag) > 1e-12 * sizes).any() else values.real.copy()).reshape(
         shape
     )

@@ -3,6 +3,7 @@
 import warnings
 from typing import Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import ConvergenceWarning, brief
@@ -43,12 +44,12 @@ class Observables(Result):
         k is per site of a chain, and a pair (kx, ky) on a cylinder. The result is shaped like k.
         """
         momenta = checked_momenta(self._supercell.model, k)
-        values, converged = structure_factor(self._means, operator, momenta)
-        if not converged.all():
-            first = momenta[~converged][0, : min(self._supercell.model._indices, 2)]
+        values = structure_factor(self._means, operator, momenta)
+        if (failed := np.isnan(values)).any():
+            first = momenta[failed][0, : min(self._supercell.model._indices, 2)]
             warnings.warn(
-                f"The structure factor of {brief(operator)} did not converge at "
-                f"{(~converged).sum()} of {converged.size} momenta, first at "
+                f"The structure factor of {brief(operator)} did not converge, and is NaN, at "
+                f"{failed.sum()} of {failed.size} momenta, first at "
                 f"k = {', '.join(f'{x:g}' for x in first)}. Its correlations do not decay, as in "
                 "a superposition of ordered states. Solve with a cell that holds the order, and "
                 "without the charge that it breaks.",

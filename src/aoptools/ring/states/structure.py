@@ -138,7 +138,7 @@ class _Correlations:
         Under a fermion string it is the parity of the bond. An odd operator reaches that only by
         the solver's error, but the series would blow this up.
         """
-        if self._wave.charge:
+        if not len(roots) or (self._wave.charge and not self._string):
             return np.zeros(len(roots))
         if not self._string:
             identity = roots * self._means.opening(0)[0]
@@ -147,31 +147,28 @@ class _Correlations:
         value, vector, _ = leading_eigenpair(transfer, start, 1e-10, which="magnitude")
         return vector * (abs(value) > 1 - _KEPT_PARITY)
 
-    def at(self, k: Array) -> tuple[Array, Array]:
-        """S for k[:, 2], and where its series has converged."""
+    def at(self, k: Array) -> Array:
+        """S for k[:, 2]."""
         a, z = self._wave.amplitudes(k), self._wave.cell_factor(k)
-        total, converged = np.zeros(len(k), complex), np.ones(len(k), bool)
+        total = np.zeros(len(k), complex)
         for c, G in enumerate(self._near):
             total += (2 * z**c if c else 1) * np.sum(a.conj() @ G * a, axis=1)
         # The momenta may ask for fewer mixtures of the copies than there are copies.
         for mixture in _spanning(a.conj(), not np.iscomplexobj(self._sources)):
             source = mixture @ self._sources
-            sums, done = shifted_sums(self._transfer, source, self._readers, z, self._tol)
+            sums = shifted_sums(self._transfer, source, self._readers, z, self._tol)
             total += 2 * z**self._cells * (a @ mixture).conj() * np.sum(a * sums.T, axis=1)
-            converged &= done
-        return total.real / len(self._wave.copies), converged
+        return total.real / len(self._wave.copies)
 
 
-def structure_factor(means: Means, operator: str, k: Array) -> tuple[Array, Array]:
-    """S for k[..., 2], and where its series has converged."""
+def structure_factor(means: Means, operator: str, k: Array) -> Array:
+    """S for k[..., 2]. It is NaN where its series does not converge."""
     means, momenta = Means(*with_repeating_string(means.supercell, means.uniform)), k.reshape(-1, 2)
-    total, converged = np.zeros(len(momenta)), np.ones(len(momenta), bool)
+    total = np.zeros(len(momenta))
     with Sweep(means, in_model_basis=False) as sweep:
         for wave in waves_of(means.supercell, operator):
             correlations = _Correlations(means, sweep, wave)
             for start in range(0, len(momenta), _MOMENTA_AT_ONCE):
                 some = slice(start, start + _MOMENTA_AT_ONCE)
-                values, done = correlations.at(momenta[some])
-                total[some] += values
-                converged[some] &= done
-    return total.reshape(k.shape[:-1]), converged.reshape(k.shape[:-1])
+                total[some] += correlations.at(momenta[some])
+    return total.reshape(k.shape[:-1])

@@ -148,7 +148,8 @@ def waves_of(supercell: Supercell, operator: str) -> Sequence[Wave]:
     sectors: dict[tuple[int, float, bool], list[dict[_Term, list[complex]]]]
     sectors = defaultdict(lambda: [defaultdict(list) for _ in placed])
     for copy, (_, words) in enumerate(placed):
-        if any(run.sites[-1] >= MAX_SPAN + supercell.N for word in words for run in word.runs):
+        ends = [run.sites[i] for word in words for run in word.runs for i in (0, -1)]
+        if ends and max(ends) - min(ends) >= MAX_SPAN:
             raise InputError(
                 f"{brief(operator)} spans more than {MAX_SPAN} sites along the line. Shorten it."
             )
