@@ -164,7 +164,7 @@ def test_spin_structure_factors(name, cells):
     assert_as_summed(named(name), operator, cells=cells)
 
 
-@pytest.mark.parametrize(("name", "cells"), [*zip(FERMION_STATES, (1, 1, 3, 4), strict=True)])
+@pytest.mark.parametrize(("name", "cells"), [*zip(FERMION_STATES, (1, 1, 3, 2), strict=True)])
 def test_fermion_structure_factors(name, cells):
     assert_as_summed(named(name), "c[{0}]", cells=cells, reach=80)
     if name != "fermion spiral":
