@@ -64,10 +64,10 @@ def _is_settled(ring: MixedRing) -> bool:
 class Ground:
     """A level is off by the state's residual, not by its square. So that is settled first."""
 
-    def __init__(self, supercell: Supercell, state: UniformState) -> None:
+    def __init__(self, supercell: Supercell, state: UniformState, settle: bool = True) -> None:
         self.supercell, self.state = supercell, state
         self._ring = self._exact_ring()
-        if not _is_settled(self._ring):
+        if settle and not _is_settled(self._ring):
             ring = settled(self._ring, RULES.thorough.last_iterations, _is_settled)
             self.state = UniformState.of(ring.lefts, ring.centres[0])
             self._ring = self._exact_ring()

@@ -27,7 +27,6 @@ from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.solvers.variance import variance
 from aoptools.ring.states.entanglement import Entanglement
 from aoptools.ring.states.expectation import Means
-from aoptools.ring.states.observables import Observables
 from aoptools.ring.states.result import Run
 from aoptools.ring.states.spectroscopy import Spectroscopy
 from aoptools.ring.states.storage import store_uniform, stored_uniform
@@ -57,7 +56,7 @@ def _stored_spiral(record: Record, model: Line) -> Spiral | None:
     return Spiral(symmetry, tuple(turn["angles"].values()))
 
 
-class State(Observables, Entanglement, Spectroscopy):
+class State(Spectroscopy, Entanglement):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
     def __init__(self, supercell: Supercell, uniform: UniformState, run: Run) -> None:
