@@ -14,7 +14,12 @@ import pytest
 import xarray as xr
 from hypothesis import settings
 
+from aoptools.pipeline import receipts
+from aoptools.pipeline.jobs import dataset
+from aoptools.pipeline.jobs.measure import measure
+from aoptools.pipeline.jobs.point import solve
 from aoptools.study.kinds import as_asked, built_in, kind_of
+from aoptools.study.present.frames import open_study
 
 ROOT = Path(__file__).parents[1]
 
@@ -91,8 +96,20 @@ def with_faulty_solver(workspace, condition, fault="raise MemoryError('test')"):
     workspace = with_own_checkout(workspace)
     call = "    record = _solved("
     line = f"    if {condition} and not Path('mended').exists(): {fault}\n"
-    workspace.edit("pipeline/jobs/point.py", call, line + call)
+    workspace.edit("pipeline/jobs/point.py", call, f"    import os, signal\n{line}{call}")
     return workspace
+
+
+def run_in_process(plan):
+    """The datasets of a plan, at a fraction of the cost of Snakemake."""
+    for task in plan.pending:
+        try:
+            (solve if task in plan.points else measure)(receipts.task_order(task))
+        except MemoryError as error:
+            receipts.settle(task, str(error))
+    for name in plan.studies:
+        dataset.run(receipts.read_order("dataset", name))
+    return {name: open_study(name) for name in plan.studies}
 
 
 def point_of(name, settings):

@@ -43,14 +43,18 @@ def submitted(scheduler):
 
 
 def test_a_scheduler_that_clears_the_environment(workspace):
-    """One point outlasts its allocations, and one is killed as if it were out of memory."""
+    """One point outlasts its allocations, one is killed, and one measurement fails."""
     kill = "os.kill(os.getpid(), signal.SIGKILL)"
     workspace = with_faulty_solver(workspace, "point.model.parameters['delta'] == 0.5", kill)
     brief = "if now >= deadline or (step.iteration in (3, 6) and point.name[10] == '1'):"
     workspace.edit("pipeline/jobs/point.py", "if now >= deadline:", brief)
     workspace.edit("pipeline/jobs/point.py", "if now >= min(due, deadline):", brief)
     scheduler = with_scheduler(workspace)
-    workspace.write(SWEEP, "mine.yaml")
+    entries = "{a: {expect: 'Sz[0]*Sz[r]', r: 1}, b: {expect: 'Sz[0]*Sz[r]', r: 2}}"
+    workspace.write(SWEEP.replace("chi: 4", f"chi: 4, measure: {entries}"), "mine.yaml")
+    call = "    record = measurement_of("
+    fault = "    if order['measurement']['r'] == 2 and name[10] == '2': raise SystemExit(1)\n"
+    workspace.edit("pipeline/jobs/measure.py", call, fault + call)
     workspace.environment["AOPTOOLS_STUDY"] = "mine.yaml"
     limits = ["--default-resources", "max_runtime=10", "--retries", "0"]
     profile = ["--profile", ROOT / "profiles/generic", *BRISK, *limits]
@@ -61,7 +65,9 @@ def test_a_scheduler_that_clears_the_environment(workspace):
     assert float(sweep.energy[1]) == pytest.approx(
         aop.ground_state(aop.Chain.named("xxz", delta=1), 4).energy, abs=2e-3
     )
-    assert "1 point(s) failed" in printed
+    assert (sweep.a < 0).values.tolist() == [False, True, True]
+    assert sweep.b_failed.values.tolist() == [True, False, True]
+    assert "1 point(s) and 1 measurement(s) failed" in printed
     assert "lack of memory" in printed
     assert "Warning" not in printed
     assert (workspace.results / f"logs/points/{sweep.point.values[1]}.log").read_text().count(

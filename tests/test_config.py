@@ -11,6 +11,7 @@ from conftest import ROOT, Workspace
 import aoptools as aop
 from aoptools.study.config import schema
 from aoptools.study.config.loading import load_config
+from aoptools.study.measures import MEASUREMENTS
 from aoptools.study.present.tables import write_table
 
 CLEAN = """\
@@ -177,3 +178,5 @@ def test_the_docs_name_every_key():
     page = (ROOT / "docs/configuration.md").read_text("utf-8")
     for section in (schema.ConfigSchema, schema.ModelSchema, schema.StudySchema):
         assert set(section.model_fields) <= set(re.findall(r"`(\w+)`", page))
+    for kind in MEASUREMENTS.values():
+        assert {kind.key, *kind.grids, *kind.options} <= set(re.findall(r"`(\w+)`", page))

@@ -9,8 +9,8 @@ import pytest
 from conftest import point_of
 
 from aoptools.pipeline import fingerprints
+from aoptools.pipeline.codes import solver_sources
 from aoptools.pipeline.fingerprints import PACKAGE, code_digest, sources
-from aoptools.pipeline.plan import solver_sources
 from aoptools.ring.solvers.iteration import Log
 from aoptools.study.kinds import kind_of
 
@@ -22,6 +22,9 @@ class Point(Base):
     def name(self, *, digits=None):
         return f"{self.size!r:>{digits}.{digits}f} \\u03c7 {1 = }" "{" f"{-0.0, b'x', ..., 2j}"
 """
+
+
+NO_SOLVER = ("pipeline", "paper", "study/measures", "ring/excitations", "ring/states/observables")
 
 
 def names(paths):
@@ -55,7 +58,7 @@ def test_the_sources_of_a_point(model, settings, strangers):
     used = names(path for path in map(Path, ran) if path.is_relative_to(PACKAGE))
     assert len(used) > 5
     assert used - found <= {"errors.py", "files.py", "memory.py"}
-    assert not [name for name in found if name.startswith((*strangers, "pipeline", "paper"))]
+    assert not [name for name in found if name.startswith((*strangers, *NO_SOLVER))]
 
 
 def test_files_that_are_not_python_count_too():

@@ -1,12 +1,13 @@
 """Files of every released format still open. Never regenerate a sample; add a new folder."""
 
+import json
 import math
 import shutil
 from pathlib import Path
 
 import netCDF4
 import pytest
-from conftest import ROOT
+from conftest import ROOT, run_in_process
 
 import aoptools as aop
 from aoptools.files import Record
@@ -84,6 +85,33 @@ def test_a_stored_point_is_kept_or_restarted(folder, tmp_path, monkeypatch):
     solve(read_order("point", point.name))
     assert aop.load(layout.point(point.name)).iterations <= 2
     assert not Plan(load_config([Path("mine.yaml")])).outdated
+
+
+@each_format
+def test_a_stored_point_is_measured_without_a_solve(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    point = Point.from_json(Record.read(folder / "point.nc").attributes["point"])
+    (tmp_path / "results/points").mkdir(parents=True)
+    shutil.copy(folder / "point.nc", layout.point(point.name))
+    measure = {"peak": {"structure_factor": "Sz[0]", "k": "pi"}}
+    study = {"model": "aklt", "chi": point.settings["chi"], "measure": measure}
+    plan = Plan(load_config([], {"studies": {"mine": study}, "keep_outdated": True}))
+    assert plan.pending == list(plan.measurements)
+    assert float(run_in_process(plan)["mine"].peak) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("folder", SAMPLES[4:], ids=lambda folder: folder.name)
+def test_a_stored_measurement_stands(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stored = Record.read(folder / "measurement.nc").attributes
+    monkeypatch.setattr("aoptools.pipeline.plan.measuring_code", lambda key: stored["code"])
+    study = {"model": "aklt", "chi": 2, "measure": {"S": json.loads(stored["measurement"])}}
+    config = load_config([], {"studies": {"mine": study}, "keep_outdated": True})
+    for task, name in zip(Plan(config).tasks, ("point.nc", "measurement.nc"), strict=True):
+        Path(layout.result(task)).parent.mkdir()
+        shutil.copy(folder / name, layout.result(task))
+    assert not (plan := Plan(config)).pending
+    assert run_in_process(plan)["mine"].S.values == pytest.approx([0, 0.4, 2])
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -134,10 +134,29 @@ def test_points_of_older_code_are_kept_or_restarted(workspace):
     assert float(new.energy) == pytest.approx(float(first.energy), abs=1e-8)
 
 
-def test_shared_points_and_new_measurements(workspace):
+def test_studies_share_their_work_and_measurements_follow_their_code_and_points(workspace):
+    workspace = with_own_checkout(workspace)
     shared = BASE.replace("{g: 3}", "{g: 2}, method: canonical, epsilon: 0")
+    shared = shared.replace("first: {", "first: {measure: {c: {expect: 'X[0]*X[r]', r: 1}}, ")
+    entries = "gap: {gap: true}, pair: {expect: 'X[0] * X[r]', r: 1}"
+    shared = shared.replace("second: {", f"second: {{measure: {{{entries}}}, ")
     workspace.write(shared)
-    assert workspace.jobs()["point"] == 2
-    workspace.write(shared.replace("second: {", "second: {measure: {field: 'Z[0]'}, "))
-    assert workspace.jobs() == OUTPUTS
+    datasets = ("results/data/first.nc", "results/data/second.nc")
+    assert workspace.jobs(*datasets) == {"point": 2, "measure": 3, "dataset": 2}
+
+    workspace.write(shared.replace("gap: {", "field: 'Z[0]', gap: {"))
+    append(workspace, "ring/excitations/levels.py", "_PATIENCE = 9\n")
+    assert workspace.jobs(datasets[1]) == {"measure": 1, "dataset": 1}
+    assert "Solving 0 of 2 points, and taking 1 of 3 measurements." in workspace.printed
     assert 0.9 < workspace.dataset("second").field < 1
+
+    checkpoint = (
+        workspace.results / "checkpoints" / f"{workspace.dataset('second').point.item()}.nc"
+    )
+    checkpoint.parent.mkdir()
+    checkpoint.touch()
+    tidying = "Path(layout.checkpoint(point.name)).unlink(missing_ok=True)"
+    workspace.edit("pipeline/jobs/point.py", tidying, "pass")
+    jobs = workspace.jobs("--forcerun", "point", "--", datasets[1])
+    assert jobs == {"point": 1, "measure": 2, "dataset": 1}
+    assert not checkpoint.exists()  # or a job on a cluster would resume from it

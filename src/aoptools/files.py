@@ -1,5 +1,6 @@
 """Write files whole or not at all, and keep named arrays in netCDF without xarray."""
 
+import hashlib
 import os
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
@@ -91,6 +92,13 @@ def opened_netcdf(path: PathLike) -> Iterator[Any]:
             f"Cannot read {path}: it is cut short or damaged, or no netCDF file. "
             "If it is being copied, wait. Else restore it, or move it away and compute it again."
         ) from None
+
+
+def file_digest(path: PathLike) -> str:
+    """Empty if it cannot be read."""
+    with suppress(OSError), Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -1,4 +1,4 @@
 """The versions of the package and of the files that it writes."""
 
-__version__ = "0.4.0"
-FORMAT_VERSION = 4
+__version__ = "0.5.0"
+FORMAT_VERSION = 5

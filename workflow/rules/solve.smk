@@ -1,4 +1,4 @@
-# From the configuration to one file a point, and one dataset a study.
+# From the configuration to one file a point or a measurement, and one dataset a study.
 
 
 localrules:
@@ -14,6 +14,8 @@ rule point:
         layout.receipt("{name}"),
     log:
         layout.log("points", "{name}"),
+    wildcard_constraints:
+        name="[^+]+",
     priority: lambda wildcards: this.priority(wildcards.name)
     conda:
         "../../envs/environment.yaml"
@@ -24,11 +26,26 @@ rule point:
         processors=lambda wildcards: int(not this.on_cluster()),
         timed=lambda wildcards: int(this.on_cluster()),
         last=lambda wildcards, attempt: int(this.is_last(attempt)),
+    params:
+        step="point",
     shell:
         """
         export {{OMP,OPENBLAS,MKL}}_NUM_THREADS={resources.cpus_per_task}
-        "$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" point {wildcards.name:q} {resources.runtime} {resources.timed} {resources.last} >>{log:q} 2>&1
+        "$AOPTOOLS_PYTHON" -P "$AOPTOOLS_START" {params.step} {wildcards.name:q} {resources.runtime} {resources.timed} {resources.last} >>{log:q} 2>&1
         """
+
+
+# One measurement on a stored state, or on a cluster a batch of short ones.
+use rule point as measure with:
+    input:
+        ancient(layout.order("measure", "{name}")),
+        lambda wildcards: this.states(wildcards.name),
+    log:
+        layout.log("measurements", "{name}"),
+    wildcard_constraints:
+        name="[^+]+[+].+",
+    params:
+        step="measure",
 
 
 # Lets a point's file be named as a target.

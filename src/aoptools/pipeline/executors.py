@@ -38,14 +38,14 @@ def _key(job: Any) -> tuple[str, str]:
     return job.rule.name, job.wildcards_dict.get("name", "report")
 
 
-def _points(job: Any) -> list[str]:
+def _tasks(job: Any) -> list[str]:
     rule, name = _key(job)
-    return receipts.members(name) if rule == "point" else []
+    return receipts.members(name) if rule in layout.TASKS else []
 
 
 def _dates(job: Any) -> dict[str, int]:
     """Of the files that a job reads and writes."""
-    own = [path(x) for x in _points(job) for path in (layout.point, layout.checkpoint)]
+    own = [path(x) for x in _tasks(job) for path in (layout.result, layout.checkpoint)]
     return {str(path): receipts.modified(path) for path in (*job.input, *job.output, *own)}
 
 
@@ -61,7 +61,7 @@ class _Watchful(_Executor):  # type: ignore[misc]
         self._adopted: dict[Any, dict[str, int]] = {}  # likewise, by the run that was killed
         self._going_on, self._unlisted = set[Any](), set[str]()
         self._answered, self._first_refusal = threading.Event(), ""
-        self._left = {rule: ledger.waiting(rule) for rule in ("point", "dataset")}
+        self._left = {rule: ledger.waiting(rule) for rule in (*layout.TASKS, "dataset")}
         super().__init__(*arguments)
 
     def _adopt(self, job: Any) -> bool:
@@ -80,10 +80,10 @@ class _Watchful(_Executor):  # type: ignore[misc]
         """Whether an adopted job has worked with older code or older inputs than this run's."""
         if job not in self._adopted:
             return False
-        if not (points := _points(job)):
+        if not (tasks := _tasks(job)):
             return any(self._adopted[job].get(x) != receipts.modified(x) for x in job.input)
-        wanted = {name: receipts.read_order("point", name)["code"] for name in points}
-        older = [name for name in points if receipts.vouched_code(name) not in (None, wanted[name])]
+        done = filter(receipts.is_done, tasks)
+        older = [x for x in done if receipts.stored_code(x) != receipts.task_order(x)["code"]]
         for name in older:
             receipts.withdraw(name)
         return bool(older)
@@ -178,21 +178,21 @@ class _Watchful(_Executor):  # type: ignore[misc]
                 return self._answered.set()
             self.logger.warning(cause)
         ledger.remove(*_key(job))
-        points, before = _points(job), self._before.pop(job)
+        tasks, before = _tasks(job), self._before.pop(job)
         changed = {path for path, date in _dates(job).items() if date not in (0, before[path])}
-        for name in (name for name in points if layout.point(name) in changed):
+        for name in (name for name in tasks if layout.result(name) in changed):
             receipts.write(name, receipts.stored_code(name) or "")
-        is_done = not receipts.unsolved(_key(job)[1]) if points else changed >= set(job.output)
+        is_done = not receipts.unsolved(_key(job)[1]) if tasks else changed >= set(job.output)
         if changed and is_done:
             return self._settle(info, cause)
-        if self._is_superseded(job) or job in self._adopted or (points and changed):
+        if self._is_superseded(job) or job in self._adopted or (tasks and changed):
             return self._go_on(job)
-        if points and job.attempt > job.restart_times:
+        if tasks and job.attempt > job.restart_times:
             return self._settle(info, cause)
         return super().report_job_error(info, msg, **more)
 
     def _settle(self, info: SubmittedJobInfo, cause: str) -> None:
-        if _points(info.job):
+        if _tasks(info.job):
             receipts.settle(_key(info.job)[1], cause)
         self.report_job_success(info)
 

@@ -7,7 +7,7 @@ it needs neither the study file nor the environment of the run.
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,36 +16,16 @@ from aoptools.errors import InputError, brief, choices
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.pipeline import ledger, receipts
-from aoptools.pipeline.fingerprints import code_digest, sources
+from aoptools.pipeline.codes import code_of, measuring_code, step_code
 from aoptools.pipeline.receipts import read_order
 from aoptools.pipeline.resources import batches, estimate
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.config.loading import Config
-from aoptools.study.kinds import KINDS
 from aoptools.study.kinds.base import Cost
+from aoptools.study.measures import measurement_of
+from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Point, digest
-
-
-def solver_sources(kind: str, method: str | None) -> set[Path]:
-    """What the kind's module imports, except through the modules of other methods."""
-    own = [module.__name__ for module in KINDS[kind].methods.get(method or "", ())]
-    every = [x.__name__ for other in KINDS.values() for xs in other.methods.values() for x in xs]
-    return sources([type(KINDS[kind]).__module__], every if own else ()) | sources(own)
-
-
-@functools.cache
-def _solver_digest(kind: str, method: str | None) -> str:
-    return code_digest(solver_sources(kind, method))
-
-
-def code_of(point: Point) -> str:
-    return _solver_digest(point.model.kind, point.settings.get("method"))
-
-
-@functools.cache
-def _step_digest(step: str) -> str:
-    return code_digest(sources([f"aoptools.pipeline.jobs.{step}"]))
 
 
 def size_of(study: str) -> int:
@@ -53,8 +33,15 @@ def size_of(study: str) -> int:
 
 
 @functools.cache
-def cost_of(name: str) -> Cost:
-    return estimate(Point.from_json(read_order("point", name)["point"]))
+def cost_of(task: str) -> Cost:
+    order = receipts.task_order(task)
+    if "measurement" in order:
+        return measurement_of(order["measurement"]).cost(cost_of(layout.point_of(task)))
+    return estimate(Point.from_json(order["point"]))
+
+
+def _measurements(study: Study, points: list[Point]) -> dict[str, Measurement]:
+    return {x.name_on(point.name): x for point in points for x in study.measurements.values()}
 
 
 class Plan:
@@ -65,17 +52,28 @@ class Plan:
         self.studies = config.studies
         grids = {name: list(study.points()) for name, study in self.studies.items()}
         self.points = {point.name: point for points in grids.values() for point in points}
-        self._names = {name: sorted({p.name for p in grids[name]}) for name in grids}
+        asked = {name: _measurements(self.studies[name], grids[name]) for name in grids}
+        self.measurements = {task: x for tasks in asked.values() for task, x in tasks.items()}
+        self.tasks = [*self.points, *self.measurements]
+        self._names = {
+            name: sorted({*(p.name for p in grids[name]), *asked[name]}) for name in grids
+        }
         self._own = [x for x in self.studies if not (config.paper and x in paper.STUDIES)]
         self.figures, self.tables = self._outputs(config.paper)
+        self._drawn: dict[str, str] = {}  # by figure: the measurement that it shows
+        for name in self._own:
+            self._add_figures(self.studies[name])
 
-        self.pending: list[str] = []  # the points to solve
-        self.outdated: list[str] = []  # those that other code has solved
+        self.pending: list[str] = []  # the tasks to do
+        self.outdated: list[str] = []  # the points that other code has solved
         self.keeps_outdated = config.keep_outdated
         # The paper's claims count iterations, and a run from a stored state would flatter them.
         paper_points = {x for name in grids.keys() - self._own for x in self._names[name]}
         for name, point in self.points.items():
             self._order_point(point, is_counted=name in paper_points)
+        unsolved = set(self.pending)
+        for name, measurement in self.measurements.items():
+            self._order_measurement(name, measurement, layout.point_of(name) in unsolved)
 
         snakemake = version("snakemake")
         for name, study in self.studies.items():
@@ -83,12 +81,12 @@ class Plan:
             self._order(
                 "dataset", name, study=study.to_json(), solvers=solvers, snakemake=snakemake
             )
+        own = {*self._own, *self._drawn}
         for step, jobs in (("figure", self.figures), ("table", self.tables)):
             for name, studies in jobs.items():
-                self._order(step, name, studies=studies, own=name in self._own)
-        figures, tables = (
-            [x for x in y if x not in self._own] for y in (self.figures, self.tables)
-        )
+                drawn = {"measurement": self._drawn[name]} if name in self._drawn else {}
+                self._order(step, name, studies=studies, own=name in own, **drawn)
+        figures, tables = ([x for x in y if x not in own] for y in (self.figures, self.tables))
         self._order(
             "page", "report", studies=list(grids), own=self._own, figures=figures, tables=tables
         )
@@ -112,13 +110,31 @@ class Plan:
             figures[name] = tables[name] = [name]
         return figures, tables
 
+    def _add_figures(self, study: Study) -> None:
+        for key in (key for key, x in study.measurements.items() if x.dimensions):
+            name = layout.figure_name(study.name, key)
+            if name.lower() in map(str.lower, self.figures):  # some file systems ignore case
+                raise InputError(
+                    f"Two figures would have the name {name}. Rename the measurement {key}."
+                )
+            self.figures[name], self._drawn[name] = [study.name], key
+
     def _write(self, step: str, name: str, content: Mapping[str, Any]) -> None:
         path, text = Path(layout.order(step, name)), json.dumps({"name": name, **content})
         if not path.exists() or (self._may_change and path.read_text(encoding="utf-8") != text):
             write_text(path, text)
 
     def _order(self, step: str, name: str, **content: Any) -> None:
-        self._write(step, name, content | {"code": _step_digest(step)})
+        self._write(step, name, content | {"code": step_code(step)})
+
+    def _keep(self, task: str, code: str | None, vouched: str | None) -> None:
+        """The task's file stands, as made by this code. Without one, the task is pending."""
+        if code is None:
+            self.pending.append(task)
+        if self._may_change and not (code and vouched):
+            receipts.withdraw(task)
+            if code:
+                receipts.write(task, code)
 
     def _order_point(self, point: Point, is_counted: bool) -> None:
         name, code = point.name, code_of(point)
@@ -126,36 +142,49 @@ class Plan:
         stored = vouched or receipts.stored_code(name)
         if is_outdated := stored not in (None, code):
             self.outdated.append(name)
-        if is_pending := stored is None or (is_outdated and not self.keeps_outdated):
-            self.pending.append(name)
-        if self._may_change and (is_pending or not vouched):
-            receipts.withdraw(name)
-            if stored and not is_pending:
-                receipts.write(name, stored)
+        self._keep(name, None if is_outdated and not self.keeps_outdated else stored, vouched)
         is_traced = point.settings.get("trace") or point.settings.get("start") == "random"
         restart = is_outdated and not (is_counted or is_traced)
         self._write("point", name, {"point": point.to_json(), "code": code, "restart": restart})
 
+    def _order_measurement(self, name: str, measurement: Measurement, is_unsolved: bool) -> None:
+        code, vouched = measuring_code(measurement.key), receipts.vouched_code(name)
+        stands = not is_unsolved and code == (vouched or receipts.stored_code(name))
+        self._keep(name, code if stands else None, vouched)
+        self._write("measure", name, {"measurement": measurement.given, "code": code})
+
     def start_afresh(self, job: str) -> None:
         for name in receipts.members(job):
             self._write("point", name, read_order("point", name) | {"restart": False})
+            Path(layout.checkpoint(name)).unlink(missing_ok=True)
 
-    def form_batches(self, is_forced: bool) -> None:
-        """For a cluster. Batches that are still queued stay as they are."""
-        wanted = list(self.points) if is_forced else self.pending
-        jobs = {name: job for job in ledger.waiting("point") for name in receipts.members(job)}
-        # A point that ran out of time once is not short, whatever the estimate says.
-        free = [x for x in wanted if x not in jobs and not Path(layout.checkpoint(x)).exists()]
-        for members in batches({name: cost_of(name) for name in free}):
-            job = f"batch-{digest(members)}"
-            self._write("point", job, {"members": members})
-            jobs |= dict.fromkeys(members, job)
-        self._batch_of = {name: jobs[name] for name in wanted if name in jobs}
+    def form_batches(self, forced: Collection[str]) -> None:
+        """For a cluster. `forced` names the rules that do all their tasks again."""
+        for step, tasks in (("point", self.points), ("measure", self.measurements)):
+            is_forced = step in forced or "point" in forced
+            self._form_batches(
+                step, [x for x in (tasks if is_forced else self.pending) if x in tasks]
+            )
         for name in {*self._batch_of, *self._batch_of.values()} if self._may_change else ():
             receipts.withdraw(name)
 
-    def receipt(self, point: str) -> str:
-        return layout.receipt(self._batch_of.get(point, point))
+    def _form_batches(self, step: str, wanted: list[str]) -> None:
+        """Batches that are still queued stay as they are."""
+        jobs = {name: job for job in ledger.waiting(step) for name in receipts.members(job)}
+        # A point that ran out of time once is not short, whatever the estimate says.
+        free = [x for x in wanted if x not in jobs and not Path(layout.checkpoint(x)).exists()]
+        for members in batches({name: cost_of(name) for name in free}):
+            job = layout.batch(step, digest(members))
+            self._write(step, job, {"members": members})
+            jobs |= dict.fromkeys(members, job)
+        self._batch_of |= {name: jobs[name] for name in wanted if name in jobs}
+
+    def receipt(self, task: str) -> str:
+        return layout.receipt(self._batch_of.get(task, task))
+
+    def states(self, job: str) -> list[str]:
+        """What a measuring job waits for."""
+        return list(dict.fromkeys(self.receipt(layout.point_of(x)) for x in receipts.members(job)))
 
     def inputs(self, step: str, name: str) -> list[str]:
         known: dict[str, Mapping[str, Any]] = {
@@ -176,10 +205,14 @@ class Plan:
 
     def results(self) -> list[str]:
         """Snakemake makes a missing file again only if a job that has to run asks for it."""
-        return [*self.inputs("page", "report"), *dict.fromkeys(map(self.receipt, self.points))]
+        return [*self.inputs("page", "report"), *dict.fromkeys(map(self.receipt, self.tasks))]
 
     def caption(self, name: str, is_figure: bool) -> str:
         outputs = paper.FIGURES if is_figure else paper.TABLES
         if name in self._own:
             return f"The study ``{name}``. Points that did not converge are marked."
+        if name in self._drawn:
+            return (
+                f"The measurement ``{self._drawn[name]}`` of the study ``{self.figures[name][0]}``."
+            )
         return f"{outputs[name].title}. {outputs[name].caption}"

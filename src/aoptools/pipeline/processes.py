@@ -33,6 +33,7 @@ THREAD_VARIABLES = [f"{x}_NUM_THREADS" for x in ("OMP", "OPENBLAS", "MKL")]
 # What a job would otherwise import on the way. A name that is missing here only costs time.
 _LATE_IMPORTS = {
     "point": ("netCDF4", "scipy.linalg"),
+    "measure": ("netCDF4", "scipy.linalg"),
     "figure": ("matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"),
 }
 

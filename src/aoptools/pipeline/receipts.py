@@ -1,29 +1,34 @@
-"""Which points are solved, and by which code.
+"""Which tasks are done, and by which code. A task is a point, or a measurement on one.
 
-A point's file is no output of a rule, because Snakemake deletes those before a job and after a
+A task's file is no output of a rule, because Snakemake deletes those before a job and after a
 failure, and judges them by their dates. The output is a receipt, which holds the file's date and
-the digest of the code that solved it. The file holds that digest too, so a lost receipt is no loss.
+the digest of the code that made it. The file holds that digest too, so a lost receipt is no loss.
 
-A job solves one point and has its name, or it solves a batch and has a receipt of its own.
+A job does one task and has its name, or it does a batch and has a receipt of its own.
 """
 
 import json
 from pathlib import Path
 from typing import Any
 
-from aoptools.files import Record, write_text
+from aoptools.files import Record, file_digest, write_text
 from aoptools.study import layout
 
-_FAILED = "failed"
+FAILED = "failed"
 _UNKNOWN = "unknown"  # the code behind a file of formats 1 to 3
+_STALE = "stale"  # in place of the code, if the state that was measured has been replaced
 
 
 def read_order(step: str, name: str) -> dict[str, Any]:
     return json.loads(Path(layout.order(step, name)).read_text(encoding="utf-8"))
 
 
+def task_order(name: str) -> dict[str, Any]:
+    return read_order(layout.step_of(name), name)
+
+
 def members(job: str) -> list[str]:
-    return read_order("point", job).get("members", [job])
+    return task_order(job).get("members", [job])
 
 
 def unsolved(job: str) -> list[str]:
@@ -37,22 +42,41 @@ def modified(path: str) -> int:
         return 0
 
 
+def _dates(name: str) -> str:
+    """Of the task's file, and for a measurement of its point's receipt too."""
+    point = layout.point_of(name)
+    paths = [layout.result(name), *[layout.receipt(point)] * (point != name)]
+    return " ".join(str(modified(path)) for path in paths)
+
+
 def write(name: str, code: str) -> None:
-    write_text(layout.receipt(name), f"{code} {modified(layout.point(name))}")
+    write_text(layout.receipt(name), f"{code} {_dates(name)}")
+
+
+def _read(name: str) -> tuple[str, str]:
+    path = Path(layout.receipt(name))
+    code, _, dates = (path.read_text(encoding="utf-8") if path.exists() else "").partition(" ")
+    return code, dates
+
+
+def is_done(name: str) -> bool:
+    return _read(name)[0] not in ("", FAILED)
 
 
 def vouched_code(name: str) -> str | None:
-    """What the point's receipt says, if that is about the file which is there now."""
-    path = Path(layout.receipt(name))
-    code, _, date = path.read_text(encoding="utf-8").partition(" ") if path.exists() else ("",) * 3
-    return code if code != _FAILED and date == str(modified(layout.point(name))) else None
+    """What the task's receipt says, if that is about the files which are there now."""
+    code, dates = _read(name)
+    return code if code != FAILED and dates == _dates(name) else None
 
 
 def stored_code(name: str) -> str | None:
-    """What the point's file says. None if the point has no result."""
-    if not modified(layout.point(name)):
+    """What the task's file says. None if it has no result."""
+    if not modified(layout.result(name)):
         return None
-    attributes = Record.read(layout.point(name), only=()).attributes
+    attributes = Record.read(layout.result(name), only=()).attributes
+    point = layout.point(layout.point_of(name))
+    if "state" in attributes and attributes["state"] != file_digest(point):
+        return _STALE
     return None if attributes["kind"] == "failure" else attributes.get("code", _UNKNOWN)
 
 
@@ -62,14 +86,14 @@ def withdraw(name: str) -> None:
 
 
 def settle(job: str, cause: str = "") -> None:
-    """End a job. Its unsolved points count as failed, so that the others reach their datasets."""
+    """End a job. Its unsolved tasks count as failed, so that the others reach their datasets."""
     for name in unsolved(job):
         if not Path(layout.failure(name)).exists():
             write_text(layout.failure(name), cause)
-            (log := Path(layout.log("points", name))).parent.mkdir(parents=True, exist_ok=True)
+            (log := Path(layout.task_log(name))).parent.mkdir(parents=True, exist_ok=True)
             with log.open("a", encoding="utf-8") as file:
                 print(cause, file=file)
-        write(name, _FAILED)
+        write(name, FAILED)
     if members(job) != [job]:
         write(job, "batch")
     Path(layout.time_outs(job)).unlink(missing_ok=True)

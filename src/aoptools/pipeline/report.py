@@ -1,7 +1,7 @@
 """One self-contained page: verdicts, figures, tables and provenance."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,12 @@ from aoptools.files import write_text
 from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
 from aoptools.study import layout
+from aoptools.study.config.grids import Study
+from aoptools.study.measures.base import UNDEFINED, Measurement
 from aoptools.study.present.description import describe, grid_text
 from aoptools.study.present.frames import as_frame, capped, definition, label, open_study
 from aoptools.study.present.tables import cells, extrapolation_table
+from aoptools.study.variables import OF_ITS_POINT
 
 _MAX_ROWS = 300
 
@@ -61,6 +64,30 @@ def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
     ]
 
 
+def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each measurement that has a problem, other than that of its point."""
+    frame, rows = as_frame(dataset), []
+    for name, measurement in _measurements(dataset).items():
+        problems = frame[f"{name}_problem"]
+        for row in frame[~frame.failed & ~problems.isin(["", OF_ITS_POINT])].to_dict("records"):
+            task, problem = measurement.name_on(row["point"]), row[f"{name}_problem"]
+            outcome = "absent" if problem.startswith(UNDEFINED) else "unconverged"
+            where = label({axis: row[axis] for axis in frame.attrs["axes"]})
+            rows.append(
+                {
+                    "where": f"{name} at {where}" if where else name,
+                    "problem": problem.removeprefix(UNDEFINED),
+                    "log": layout.task_log(task),
+                    "outcome": "failed" if row[f"{name}_failed"] else outcome,
+                }
+            )
+    return pd.DataFrame(rows, columns=["where", "problem", "log", "outcome"])
+
+
+def _measurements(dataset: xr.Dataset) -> dict[str, Measurement]:
+    return Study.from_json(dataset.attrs["settings"]).measurements
+
+
 def _is_marked(dataset: xr.Dataset) -> bool:
     """A study may use the name for a variable of its own."""
     return "outdated" in dataset and dataset.outdated.dtype == bool
@@ -70,6 +97,8 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     frame, is_capped = as_frame(dataset), capped(dataset).values.ravel()
     settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
     old = frame[frame.outdated] if _is_marked(dataset) else frame[:0]
+    troubles = _troubles(dataset)
+    is_absent = troubles.outcome == "absent"
     return {
         "name": name,
         "settings": "; ".join(settings),
@@ -83,6 +112,9 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         "cpu_time": frame.cpu_time.sum(),
         "problems": _listed(frame[~frame.converged & ~is_capped]),
         "at_cap": _listed(frame[is_capped]),
+        "doubts": troubles[~is_absent].head(_MAX_ROWS).to_dict("records"),
+        "doubted": int((~is_absent).sum()),
+        "absences": troubles[is_absent].head(_MAX_ROWS).to_dict("records"),
     }
 
 
@@ -90,6 +122,11 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     return describe(dataset) | {
         "name": name,
         "image": _image(name),
+        "images": {
+            key: _image(layout.figure_name(name, key))
+            for key, measurement in _measurements(dataset).items()
+            if measurement.dimensions
+        },
         "table": _table(name),
         "extrapolations": _extrapolations(dataset),
         "has_crosses": bool((~dataset.converged & ~dataset.failed).any()),
@@ -103,7 +140,7 @@ def _outcomes(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({name: x.values.ravel() for name, x in columns.items()})
 
 
-def _in_brief(datasets: Iterable[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
+def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
     """For the end of a run, which names the failed points itself. Studies may share points."""
     points = pd.concat(map(_outcomes, datasets)).groupby("point").max()
     count = points.sum().to_dict() | {"points": len(points)}
@@ -113,6 +150,12 @@ def _in_brief(datasets: Iterable[xr.Dataset], verdicts: dict[str, Any] | None) -
         lines[0] += f" {count['capped']} stopped at the study's own max_iterations."
     if count["unconverged"]:
         lines.append(f"Warning: {count['unconverged']} did not converge. The report says why.")
+    outcomes = pd.concat(map(_troubles, datasets)).drop_duplicates("log").outcome.tolist()
+    if doubted := outcomes.count("unconverged"):
+        text = counted(doubted, "measurement")
+        lines.append(f"Warning: {text} did not converge. The report says why.")
+    if absent := outcomes.count("absent"):
+        lines.append(f"{counted(absent, 'measurement')} gave no value. The report says why.")
     if verdicts:
         total, same = len(verdicts["rows"]), verdicts["reproduced"]
         lines.append(f"Of {total} statements of the paper, {same} are reproduced.")

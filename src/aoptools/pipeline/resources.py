@@ -12,7 +12,7 @@ from aoptools.study.kinds.base import Cost
 from aoptools.study.points import Point
 
 SHORT = 20  # seconds
-_BATCH = 20  # short points in one job
+_BATCH = 20  # short tasks in one job
 _PYTHON_MB = 600
 
 
@@ -64,13 +64,13 @@ def estimate(point: Point) -> Cost:
 
 
 def in_turn(costs: list[Cost]) -> Cost:
-    """Of points that one job solves one after another. A batch of short ones has one thread."""
+    """Of tasks that one job does one after another. A batch of short ones has one thread."""
     if len(costs) == 1:
         return costs[0]
     return Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
 
 
 def batches(costs: Mapping[str, Cost]) -> Iterator[list[str]]:
-    """A job on a cluster waits far longer in the queue than a short point takes."""
+    """A job on a cluster waits far longer in the queue than a short task takes."""
     short = sorted(name for name, cost in costs.items() if cost.seconds < SHORT)
     yield from (short[i : i + _BATCH] for i in range(0, len(short) - 1, _BATCH))

@@ -5,6 +5,7 @@ import builtins
 import functools
 import os
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.kinds.base import Cost
 
-_NAMED = 10  # failed points
+_NAMED = 10  # failed tasks
 _BUSY = "another run is at work in this folder"
 
 
@@ -46,7 +47,8 @@ class Run:
         os.environ["AOPTOOLS_PYTHON"] = "python" if uses_conda else sys.executable
         os.environ["AOPTOOLS_START"] = str(processes.START)
         os.environ.pop(processes.SERVER_VARIABLE, None)
-        if workflow.remote_exec and "mem_mb" not in settings.overwrite_resources.get("point", ()):
+        is_set = any("mem_mb" in settings.overwrite_resources.get(x, ()) for x in layout.TASKS)
+        if workflow.remote_exec and not is_set:
             # A retry gets more memory, so the solver must not settle for what fits this attempt.
             os.environ[memory.LIMIT_VARIABLE] = str(self._site.max_mem_mb)
 
@@ -78,6 +80,9 @@ class Run:
 
     def inputs(self, step: str, name: str) -> list[str]:
         return [layout.order(step, name)]
+
+    def states(self, job: str) -> list[str]:
+        return []
 
 
 class MainRun(Run):
@@ -113,7 +118,7 @@ class MainRun(Run):
         """Rules ask for it once Snakemake knows its executor, and what is forced."""
         if self.on_cluster():
             asked = self._workflow.dag_settings
-            self._plan.form_batches(is_forced=asked.forceall or "point" in asked.forcerun)
+            self._plan.form_batches(layout.TASKS if asked.forceall else asked.forcerun)
         return self._plan
 
     def _say(self, *lines: str) -> None:
@@ -138,15 +143,22 @@ class MainRun(Run):
         except InputError as error:  # a mistyped target
             sys.exit(f"Error: {error}")
 
+    def states(self, job: str) -> list[str]:
+        return self.plan.states(job)
+
     def begin(self) -> None:
         if not self._is_alone:
             sys.exit(f"Error: {_BUSY}. Wait for it, or stop it.")
         dag = self._workflow.dag
-        jobs = [job for job in dag.needrun_jobs() if job.rule.name == "point"]
-        for job in (job for job in jobs if dag.reason(job).forced):
-            self.plan.start_afresh(job.wildcards.name)
-        count = sum(len(receipts.members(job.wildcards.name)) for job in jobs)
-        self._say(f"Solving {count} of {counted(len(self.plan.points), 'point')}.")
+        count = Counter[str]()
+        for job in (job for job in dag.needrun_jobs() if job.rule.name in layout.TASKS):
+            count[job.rule.name] += len(receipts.members(job.wildcards.name))
+            if job.rule.name == "point" and dag.reason(job).forced:
+                self.plan.start_afresh(job.wildcards.name)
+        work = f"Solving {count['point']} of {counted(len(self.plan.points), 'point')}"
+        if asked := len(self.plan.measurements):
+            work += f", and taking {count['measure']} of {counted(asked, 'measurement')}"
+        self._say(f"{work}.")
         if not self._is_deployed:
             processes.start_server()
 
@@ -160,13 +172,15 @@ class MainRun(Run):
         if is_whole:  # else jobs may still be writing
             for scratch in Path("results").rglob(".*.partial"):  # left by killed jobs
                 scratch.unlink(missing_ok=True)
-        failed = [x for x in self.plan.points if Path(layout.failure(x)).exists()]
+        failed = [x for x in self.plan.tasks if Path(layout.failure(x)).exists()]
         if failed:
             others = " The results hold all the others." * is_whole
-            lines = [f"Error: {len(failed)} point(s) failed.{others}"]
+            kinds = Counter(layout.TASKS[layout.step_of(x)].removesuffix("s") for x in failed)
+            counts = " and ".join(f"{count} {noun}(s)" for noun, count in kinds.items())
+            lines = [f"Error: {counts} failed.{others}"]
             for name in failed[:_NAMED]:
                 cause = Path(layout.failure(name)).read_text(encoding="utf-8")
-                lines.append(f"  {layout.log('points', name)}: {cause}")
+                lines.append(f"  {layout.task_log(name)}: {cause}")
             self._console.say("\n".join([*lines, "Run again to retry them."]))
         self._say(*(f"Full log: {os.path.relpath(log)}" for log in logs))
         if is_whole:

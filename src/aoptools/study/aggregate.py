@@ -20,12 +20,12 @@ from aoptools.ring.states.state import details_as_text
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.extrapolate import extrapolations
+from aoptools.study.measured import Row, finished, measured_row
 from aoptools.study.points import Point
 from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED
 from aoptools.version import FORMAT_VERSION, __version__
 
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
-_Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
 
 
 def _commit() -> str:
@@ -47,19 +47,19 @@ def provenance(snakemake_version: str) -> dict[str, Any]:
     return own | others | versions
 
 
-def _scalars(**values: Any) -> _Row:
+def _scalars(**values: Any) -> Row:
     return {name: ((), value) for name, value in values.items()}
 
 
-def _yielded(row: _Row, point: Point, study: Study) -> _Row:
+def _yielded(row: Row, point: Point, study: Study) -> Row:
     """Without the variables whose names the study uses for something else."""
     taken = (study.grid | point.model.parameters | study.measure).keys() - RESERVED
     return {name: entry for name, entry in row.items() if name not in taken}
 
 
-def _row(point: Point, study: Study, codes: Collection[str]) -> _Row:
-    measure, note = study.measure, Path(layout.failure(point.name))
-    row: _Row = {"point": ((), point.name), "failed": ((), note.exists())}
+def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
+    measure, note = study.means, Path(layout.failure(point.name))
+    row: Row = {"point": ((), point.name), "failed": ((), note.exists())}
     if note.exists():
         problem = f"Failed. {note.read_text(encoding='utf-8')}"
         return _yielded(
@@ -113,6 +113,8 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     """`codes` holds the digests of today's solvers."""
     points = list(study.points())
     rows = [_row(point, study, codes) for point in points]
+    for point, row in zip(points, rows, strict=True):
+        row |= measured_row(study, point.name, bool(row["converged"][1]))
     value = study.kind.value
     always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
@@ -126,7 +128,7 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     dataset = xr.Dataset(coords=_coordinates(study, points))
     for name, inner in dimensions.items():
         outer = (*study.axes, *inner)
-        absent = 0.0 if name.removesuffix("_imag") in study.measure.keys() - {name} else None
+        absent = 0.0 if name.removesuffix("_imag") in study.means.keys() - {name} else None
         column = [
             row[name][1] if name in row else None if row["failed"][1] else absent for row in rows
         ]
@@ -140,10 +142,10 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
 
     long_names = COORDINATES | FROM_POINTS | DERIVED
     long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
-    for name, formula in study.measure.items():
+    for name, formula in study.means.items():
         long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
     for key, variable in dataset.variables.items():
         variable.attrs["long_name"] = long_names.get(str(key), f"parameter {key}")
     dataset.attrs = {"study": study.name, "settings": json.dumps(asdict(study))}
     dataset.attrs["seed"] = dataset.seed.values
-    return dataset
+    return finished(dataset, study)

@@ -5,6 +5,30 @@ PLAN = "results/plan"
 SUMMARY = f"{PLAN}/summary.txt"
 QUEUE = f"{PLAN}/queue"
 
+# The rules whose jobs do tasks, with the folders of their files and logs.
+TASKS = {"point": "points", "measure": "measurements"}
+ON = "+"  # a measurement's name is its point's, this, and its own; no point's name has it
+
+
+def step_of(task: str) -> str:
+    return "measure" if ON in task else "point"
+
+
+def point_of(task: str) -> str:
+    return task.partition(ON)[0]
+
+
+def batch(step: str, digest: str) -> str:
+    return f"batch{ON if step == 'measure' else '-'}{digest}"
+
+
+def result(task: str) -> str:
+    return f"results/{TASKS[step_of(task)]}/{task}.nc"
+
+
+def task_log(task: str) -> str:
+    return log(TASKS[step_of(task)], task)
+
 
 def point(name: str) -> str:
     return f"results/points/{name}.nc"
@@ -16,6 +40,10 @@ def dataset(name: str) -> str:
 
 def figure(name: str) -> list[str]:
     return [f"results/figures/{name}.{suffix}" for suffix in ("pdf", "png")]
+
+
+def figure_name(study: str, measurement: str) -> str:
+    return f"{study}.{measurement}"
 
 
 def table(name: str) -> list[str]:

@@ -24,6 +24,18 @@ COORDINATES = {
     "bond": "bond that ends on this site of the supercell",
 }
 
+# The axes of measurements. A study that uses such a name for something else keeps it for that.
+AXES = {
+    "r": "distance r",
+    "k": "momentum k",
+    "kx": "momentum kx",
+    "ky": "momentum ky",
+    "omega": "frequency omega",
+    "level": "level, from the lowest",
+    "cut": "cut on the left of this site of the cell",
+}
+OF_ITS_POINT = "Its ground state did not converge."  # the problem of a measurement, if no other
+
 # Copied from the points that have them.
 FROM_POINTS = {
     "energy": "energy per site",

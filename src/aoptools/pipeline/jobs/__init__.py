@@ -1,1 +1,1 @@
-"""One module for each rule. Its `run` takes the job's order, which the plan has written."""
+"""A module for each rule, whose `run` takes the job's order. `tasks` serves two of them."""

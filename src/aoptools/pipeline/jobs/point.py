@@ -1,26 +1,23 @@
 """Solve one point, or a batch of short ones, and keep checkpoints on a cluster."""
 
 import math
-import os
-import signal
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from aoptools.api import load
 from aoptools.errors import InputError
-from aoptools.files import Record, write_text
+from aoptools.files import Record
 from aoptools.pipeline import receipts
-from aoptools.pipeline.processes import exit_after
+from aoptools.pipeline.jobs.tasks import OUT_OF_TIME, run_tasks
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.study import layout
 from aoptools.study.kinds import kind_of
 from aoptools.study.points import Point
 
-OUT_OF_TIME = os.EX_TEMPFAIL
-_USABLE = 0.8  # of the time limit
 _INTERVAL = 600  # seconds between checkpoints, at most
 
 
@@ -84,32 +81,4 @@ def solve(order: dict[str, Any], deadline: float = math.inf) -> None:
     print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")
 
 
-def _solve_apart(order: dict[str, Any], deadline: float) -> int:
-    """In a process of its own: if the system kills that, the other points go on."""
-    note, log = Path(layout.failure(order["name"])), Path(layout.log("points", order["name"]))
-    note.unlink(missing_ok=True)
-    log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("a") as file:
-        if not (child := os.fork()):
-            exit_after(lambda: solve(order, deadline), file.fileno())
-        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        if status < 0:
-            guess = ", perhaps for lack of memory" * (-status == signal.SIGKILL)
-            print(f"It was ended by signal {-status}{guess}.", file=file)
-    if status not in (0, OUT_OF_TIME):
-        write_text(note, receipts.last_line(log))
-    return status
-
-
-def run(order: dict[str, Any], minutes: str, is_timed: str, is_last: str) -> None:
-    """The limit of `minutes` holds if `is_timed` is 1. After the last attempt, failures stand."""
-    deadline = time.monotonic() + _USABLE * 60 * float(minutes) if int(is_timed) else math.inf
-    job = order["name"]
-    # All are read now: later they may speak of newer code than this process has loaded.
-    for member in [receipts.read_order("point", name) for name in receipts.unsolved(job)]:
-        if _solve_apart(member, deadline) == OUT_OF_TIME:
-            receipts.count_time_out(job)
-            sys.exit(OUT_OF_TIME)
-    if receipts.unsolved(job) and not int(is_last):
-        sys.exit(1)
-    receipts.settle(job)
+run = partial(run_tasks, solve)

@@ -5,11 +5,15 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from aoptools.study.kinds import kind_of
 from aoptools.study.kinds.base import Kind
+from aoptools.study.measures import measurement_of
+from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
+from aoptools.study.variables import RESERVED
 
 MAX_POINTS = 100_000
 
@@ -21,13 +25,37 @@ class Study:
     grid: dict[str, Any]  # all that was given, by its name in the dataset; each list is an axis
     settings: dict[str, str]  # which setting these names stand for
     fixed: list[str]  # and which names are charges; the rest are parameters
-    measure: dict[str, str]
+    measure: dict[str, Any]  # plain text, or a mapping for `measurement_of`
     digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
     references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
 
     @property
     def kind(self) -> Kind:
         return kind_of(next(iter(self.models.values())))
+
+    @property
+    def means(self) -> dict[str, str]:
+        """The plain entries of `measure`. They take too little time for jobs of their own."""
+        return {name: x for name, x in self.measure.items() if isinstance(x, str)}
+
+    @cached_property
+    def measurements(self) -> dict[str, Measurement]:
+        return {name: measurement_of(x) for name, x in self.measure.items() if isinstance(x, dict)}
+
+    @cached_property
+    def labels(self) -> dict[str, list[Any]]:
+        """Along each axis of the measurements: the values that any of them has."""
+        every = [axis for x in self.measurements.values() for axis in x.axes.items()]
+        return {key: sorted({x for k, xs in every if k == key for x in xs}) for key, _ in every}
+
+    def dimension(self, axis: str) -> str:
+        """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
+        parameters = [name for model in self.models.values() for name in model.parameters]
+        taken = {*self.grid, *self.measure, *parameters, *RESERVED} - {"schmidt"}
+        name = axis
+        while name in taken or (name != axis and name in self.labels):
+            name += "_"
+        return name
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -49,16 +77,15 @@ class Study:
             parameters = {name: given.get(name, x) for name, x in model.parameters.items()}
             yield self.kind.point(replace(model, parameters=parameters), settings)
 
-    def check(self, at_most: int) -> None:
-        """Check the corners of the grid, and up to `at_most` points spread over it."""
+    def sample(self, at_most: int) -> Iterator[Point]:
+        """The corners of the grid, and up to `at_most` points spread over it."""
         ends = {
             key: values if isinstance(values[0], str) else sorted({values[0], values[-1]})
             for key, values in self.axes.items()
         }
         corners = replace(self, grid=self.grid | ends)
         for part in (corners, self) if corners != self else (self,):
-            for point in itertools.islice(part.points(), 0, None, -(-part.size // at_most)):
-                self.kind.check(point, self.measure)
+            yield from itertools.islice(part.points(), 0, None, -(-part.size // at_most))
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

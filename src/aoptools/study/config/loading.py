@@ -11,9 +11,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.models.charges import NAMES
 from aoptools.study import kinds
 from aoptools.study.config.grids import MAX_POINTS, Study
+from aoptools.study.config.measuring import charge_named, check_room
 from aoptools.study.config.reading import Section, as_section, read_yaml, repeated
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
@@ -23,7 +23,6 @@ from aoptools.study.variables import COLUMNS, FROM_POINTS, RESERVED
 _SPELLINGS = {"\u03c7": "chi", "\u03b5": "epsilon", "\u03f5": "epsilon"}
 _SCHEMAS: dict[str, type[BaseModel]] = {"models": ModelSchema, "studies": StudySchema}
 _MERGED = ("parameters", "fixed", "measure")  # the mappings of a study or a model
-_CHARGES = {name.lower(): name for name in NAMES}
 _NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,59}", re.IGNORECASE | re.ASCII)
 _CHECKED_POINTS = 500  # of a study, evenly spread: building a model takes milliseconds
 
@@ -59,10 +58,11 @@ def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Se
         if key in seen:
             raise repeated(written, place, seen.places[key])
         seen.put(key, None, place)
-        if isinstance(value, Section) and (len(keys) < 2 or key in _MERGED):
+        is_merged = len(keys) == 2 and key in _MERGED
+        if isinstance(value, Section) and (len(keys) < 2 or is_merged):
             below = base[key] if isinstance(base.get(key), Section) else Section()
             value = _overlaid(below, value, (*keys, key))
-        if value is None and (key in base or len(keys) < 2 or key in _MERGED):
+        if value is None and (key in base or len(keys) < 2 or is_merged):
             base.pop(key, None)
         else:
             base.put(key, [] if value is None else value, place)
@@ -154,23 +154,35 @@ def _study(
     kind.check_keys(keys)
     parameters = [_parameter_name(key, list(models.values())) for key in given.parameters]
     settings = {COLUMNS.get(key, key): key for key in keys if key != "fixed"}
-    fixed = [_CHARGES.get(key.lower(), key) for key in given.fixed]
+    fixed = list(map(charge_named, given.fixed))
     _check_columns([*parameters, *fixed, *given.measure], settings)
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(parameters + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
-    for key in given.references.keys() - {*grid, *given.measure, *FROM_POINTS}:
-        raise InputError(
-            f"The reference {brief(key)} must be named as a measurement, an axis or `energy`."
-        )
     files = {
         key: _beside(written["measure"].places[key], source)
         for key, source in given.measure.items()
-        if is_tensor_file(source)
+        if isinstance(source, str) and is_tensor_file(source)
     }
     digests = {key: tensor_digest(read_tensor(path)) for key, path in files.items()}
     measure = given.measure | files
-    return Study(name, models, grid, settings, fixed, measure, digests, given.references)
+    study = Study(name, models, grid, settings, fixed, measure, digests, given.references)
+    check_room(study)
+    axes = [*grid, *map(study.dimension, study.labels)]
+    for key in given.references.keys() - {*axes, *measure, *FROM_POINTS}:
+        raise InputError(
+            f"The reference {brief(key)} must be named as a measurement, an axis or `energy`."
+        )
+    return study
+
+
+def _check(study: Study, content: Section) -> None:
+    for point in study.sample(_CHECKED_POINTS):
+        with _blaming(content, "studies", study.name):
+            study.kind.check(point, study.means)
+        for name, measurement in study.measurements.items():
+            with _blaming(content, "studies", study.name, "measure", name):
+                measurement.check(study.kind.measurable(point))
 
 
 def load_config(
@@ -189,15 +201,14 @@ def load_config(
         if study.enabled:
             with _blaming(content, "studies", name):
                 studies[name] = _study(name, study, models, content["studies"][name])
-                total += studies[name].size
+                total += studies[name].size * (1 + len(studies[name].measurements))
                 if total > MAX_POINTS:
                     raise InputError(
-                        f"The grids reach {total} points, and the limit is {MAX_POINTS}. "
-                        "Make them coarser."
+                        f"The grids reach {total} points and measurements, and the limit is "
+                        f"{MAX_POINTS}. Make them coarser."
                     )
     if not studies:
         raise InputError(f"{files[0]} has no study to run. Add one under `studies:`.")
-    for name, checked in studies.items() if check else ():
-        with _blaming(content, "studies", name):
-            checked.check(_CHECKED_POINTS)
+    for checked in studies.values() if check else ():
+        _check(checked, content)
     return Config(given.paper, studies, given.keep_outdated)

@@ -47,7 +47,7 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
         # Western and Greek code pages agree on the dashes; only the Greek one has chi.
-        greek = re.search(rb"(?:^|[\s{,])[\xe5\xf7]\s*:", raw)
+        greek = re.search(rb"(?:^|[\s{,])[\xe5\xf7\xf9]\s*:", raw)
         return raw.decode("cp1253" if greek else "cp1252", errors="replace")
 
 

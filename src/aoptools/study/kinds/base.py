@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from aoptools.errors import InputError
 from aoptools.files import Record
+from aoptools.models.line import Line
 from aoptools.ring.solvers.iteration import Iterate, Log, Settings
 from aoptools.ring.states.result import Run, Solution
 from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
@@ -59,6 +60,12 @@ class Kind(ABC):
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         """Raise what the solve or the measurements would, at a fraction of their cost."""
 
+    def measurable(self, point: Point) -> Line:
+        """The model, for measurements that are more than one mean."""
+        raise InputError(
+            f"It needs a chain or a cylinder. On a {self.name}, a measurement is plain text."
+        )
+
     @abstractmethod
     def cost(self, point: Point) -> Cost: ...
 
@@ -88,4 +95,4 @@ class Kind(ABC):
 
     @abstractmethod
     def measured(self, point: Point, result: Any, source: str) -> complex:
-        """One entry of a study's `measure`."""
+        """An entry of a study's `measure` that is plain text."""

@@ -54,6 +54,10 @@ class Lines(Quantum, Ringed):
         self._check_method(point, bool(measure))
         self._problem(point)
 
+    def measurable(self, point: Point) -> Line:
+        self._check_method(point, is_measured=True)
+        return self._line(point)
+
     def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[State, dict[str, Any]]:
         (supercell, settings), method = self._problem(point, initial), method_of(point)
         state = solve_chain(supercell, method, settings, log, initial)

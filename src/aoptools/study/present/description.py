@@ -1,7 +1,7 @@
 """A study in words: its models, what it measures, and every setting with its default."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from aoptools.study.config.grids import Study
 from aoptools.study.kinds import kind_of
 from aoptools.study.points import OPTIONAL, SETTINGS, Model
+from aoptools.study.present.frames import as_fraction, in_pi
 from aoptools.study.present.tables import shown
 from aoptools.study.variables import COLUMNS, COORDINATES
 
@@ -41,20 +42,20 @@ def _exact(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else shown(value)
 
 
-def grid_text(values: Any) -> str:
-    if not isinstance(values, list):
-        return _exact(values)
+def grid_text(values: Any, form: Callable[[Any], Any] = _exact) -> str:
+    values = values if isinstance(values, list) else [values]
     if len(values) > _MAX_LISTED and not isinstance(values[0], str):
-        return f"{len(values)} values from {_exact(values[0])} to {_exact(values[-1])}"
-    return ", ".join(map(_exact, values))
+        return f"{len(values)} values from {form(values[0])} to {form(values[-1])}"
+    return ", ".join(str(form(value)) for value in values)
 
 
-def _fractions(values: Any) -> Any:
-    """Fillings as they are typed, such as 2/3."""
-    if isinstance(values, list):
-        return list(map(_fractions, values))
-    simple = Fraction(values).limit_denominator(1000)
-    return simple if float(simple) == values else values
+def _measured(study: Study, name: str) -> tuple[str, str]:
+    """What it is, and where it is taken."""
+    if not (measurement := study.measurements.get(name)):
+        return study.measure[name], ""
+    grids = measurement.single_values | measurement.axes
+    texts = [f"{axis}: {grid_text(x, in_pi)}" for axis, x in grids.items() if axis != "level"]
+    return measurement.long_name, "; ".join(texts)
 
 
 def _definition(model: Model) -> tuple[str, dict[str, str]]:
@@ -103,7 +104,7 @@ def _defaults(study: Study, key: str) -> str:
 
 def _settings(study: Study) -> list[Row]:
     """Those that the study gives come first."""
-    means = {name: grid_text(_fractions(study.grid[name])) for name in study.fixed}
+    means = {name: grid_text(study.grid[name], as_fraction) for name in study.fixed}
     rows = [Row(name, text, False, "fixed mean per site") for name, text in means.items()]
     for key in (key for key in (*OPTIONAL, *SETTINGS) if key in study.kind.keys):
         column = COLUMNS.get(key, key)
@@ -119,6 +120,6 @@ def describe(dataset: xr.Dataset) -> dict[str, Any]:
     return {
         "models": [_model(study, model) for model in study.models.values()],
         "value": study.kind.value,
-        "measure": study.measure,
+        "measure": {name: _measured(study, name) for name in study.measure},
         "settings": _settings(study),
     }

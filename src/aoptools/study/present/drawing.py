@@ -18,6 +18,7 @@ from aoptools.study import layout
 
 _MARKERS = "os^Dvp<>h"  # all convex, so that none looks like the cross
 UNCONVERGED = "not converged"
+UPPER_BOUND = "upper bound"
 PANEL = (3.5, 2.9)  # inches
 GREY = "0.35"
 
@@ -65,6 +66,13 @@ def series(ax: Axes, x: ArrayLike, y: ArrayLike, converged: ArrayLike, **style: 
 def crosses(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 9, **style: Any) -> None:
     if np.size(x):
         ax.plot(x, y, "kx", markersize=size, label=UNCONVERGED, zorder=5, **style)
+
+
+def upper_bounds(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, size: float = 6) -> None:
+    """The true values lie where the triangles point."""
+    if np.size(x):
+        ax.plot(x, y, "v", color=colour, mfc="w", ms=size, mew=0.8, zorder=3)
+        ax.plot([], [], "v", color=GREY, mfc="w", mew=0.8, label=UPPER_BOUND)
 
 
 def legend(ax: Axes, host: Figure | None = None, **style: Any) -> None:

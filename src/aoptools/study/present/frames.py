@@ -12,7 +12,6 @@ import xarray as xr
 from aoptools.files import opened_netcdf
 from aoptools.study import layout
 
-_INNER = ("bond", "schmidt", "sample")
 SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
 
 
@@ -31,9 +30,16 @@ def definition(dataset: xr.Dataset) -> dict[str, Any]:
     return json.loads(dataset.attrs["settings"])
 
 
-def measurements(dataset: xr.Dataset) -> list[str]:
-    names = definition(dataset)["measure"]
-    return [x for name in names for x in (name, f"{name}_imag") if x in dataset]
+def measurements(dataset: xr.Dataset, parts: Sequence[str] = ("_imag",)) -> list[str]:
+    """The variables of those that have one number for each point."""
+    given, axes = definition(dataset)["measure"], dataset.converged.dims
+    names = {x: parts if isinstance(y, dict) else ("_imag",) for x, y in given.items()}
+    every = [x + part for x in names for part in ("", *names[x])]
+    return [x for x in every if x in dataset and dataset[_owner(dataset, x)].dims == axes]
+
+
+def _owner(dataset: xr.Dataset, variable: str) -> str:
+    return dataset[variable].attrs.get("measurement", variable)
 
 
 def capped(dataset: xr.Dataset) -> xr.DataArray:
@@ -51,7 +57,7 @@ def as_frame(dataset: xr.Dataset) -> pd.DataFrame:
     template, axes = dataset.converged, axes_of(dataset)
     columns: dict[str, Any] = {}
     for name in (*axes, *dataset.coords, *dataset.data_vars):
-        if name not in _INNER:
+        if name in axes or name not in dataset.dims:
             variable = dataset.variables[name]
             sizes = {**template.sizes, **variable.sizes}
             values = variable.set_dims(sizes).values  # type: ignore[no-untyped-call]
@@ -67,11 +73,25 @@ def solved_frames(studies: Sequence[str]) -> dict[str, pd.DataFrame]:
     return {name: frame[~frame.failed] for name, frame in frames.items()}
 
 
+def as_fraction(value: float, denominator: int = 1000) -> Fraction | float:
+    """A filling as it is typed, such as 2/3. Other numbers stay as they are."""
+    simple = Fraction(float(value)).limit_denominator(denominator) if np.isfinite(value) else value
+    return simple if float(simple) == value else value
+
+
 def short(value: float) -> str:
     """A filling such as 1/3 has no short decimal form."""
-    text = f"{value:g}"
-    simple = Fraction(float(value)).limit_denominator(100) if np.isfinite(value) else 0
-    return str(simple) if float(text) != value == float(simple) else text
+    text, simple = f"{value:g}", as_fraction(value, 100)
+    return str(simple) if float(text) != value and isinstance(simple, Fraction) else text
+
+
+def in_pi(value: float) -> str:
+    """A momentum as it is typed, such as 2 pi/3."""
+    turns = Fraction(value / np.pi).limit_denominator(24)
+    if not turns or abs(turns * np.pi - value) > 1e-9:
+        return short(round(value, 9) + 0.0).replace("-", "\u2212")
+    factor = "\u2212" * (turns < 0) + str(abs(turns.numerator)) * (abs(turns.numerator) > 1)
+    return f"{factor}\u03c0" + f"/{turns.denominator}" * (turns.denominator > 1)
 
 
 def label(values: dict[str, Any]) -> str:

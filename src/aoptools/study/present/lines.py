@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from aoptools.study.present.drawing import crosses, look, series
+from aoptools.study.present.drawing import crosses, look, series, upper_bounds
 from aoptools.study.present.frames import where
 from aoptools.study.present.scales import Ruler, draw_references, label_quantity, plain_log_ticks
 from aoptools.study.present.sections import entry
@@ -96,8 +96,11 @@ def draw_curves(
     is_ordered = not ruler.is_text and along != "seed"
     for i, curve in enumerate(curves):
         x, y = ruler.at(curve.rows[along]), curve.rows[quantity.name]
-        style = curve_style(sweep, curves, i) | ({} if is_ordered else {"linestyle": "none"})
-        series(ax, x, y, curve.rows.converged, **style)
+        style = curve_style(sweep, curves, i)
+        style |= {} if is_ordered else {"linestyle": "none"}
+        series(ax, x, y, quantity.converged(curve.rows), **style)
+        is_bound = quantity.is_upper_bound(curve.rows).to_numpy()
+        upper_bounds(ax, x[is_bound], y[is_bound], style["color"], style["markersize"] + 2.5)
     infinite = rows[np.isposinf(rows[quantity.name])]
     _mark_infinite(ax, ruler.at(infinite[along]), infinite)
     if quantity == sweep.value:

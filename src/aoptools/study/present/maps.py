@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.present.drawing import crosses
+from aoptools.study.present.drawing import crosses, upper_bounds
 from aoptools.study.present.scales import (
     HALO,
     Ruler,
@@ -61,9 +61,11 @@ def draw_map(
         ax.patch.set(**_HATCH)
         only_failed = rows.failed[rows[quantity.name].isna()].all()
         ax.fill([], [], label="failed" if only_failed else "failed, or no value", **_HATCH)
-    doubtful = rows[~rows.converged & ~rows.failed]
+    doubtful = rows[~quantity.converged(rows) & rows[quantity.name].notna()]
+    bounds = rows[quantity.is_upper_bound(rows)]
     size = float(np.clip(80 / max(values.shape), 2, 8))
     crosses(ax, doubtful[across.axis], doubtful[up.axis], size, path_effects=HALO)
+    upper_bounds(ax, bounds[across.axis], bounds[up.axis], "k", 0.7 * size)
     across.apply(ax, "x")
     up.apply(ax, "y")
     ax.tick_params(which="both", direction="out", top=False, right=False)

@@ -12,7 +12,7 @@ from aoptools.study.present.convergence import limit_panels, slowest, with_charg
 from aoptools.study.present.frames import SYMBOLS, where
 from aoptools.study.present.lines import draw_curves, family
 from aoptools.study.present.maps import draw_map
-from aoptools.study.present.portrait import number, portrait
+from aoptools.study.present.portrait import marked, portrait
 from aoptools.study.present.sections import Panel, Section, draw_sections, shortened
 from aoptools.study.present.sweep import REFINEMENTS, Curve, Quantity, Sweep, is_flat
 
@@ -34,8 +34,8 @@ def _telling(sweep: Sweep, curves: Sequence[Curve]) -> tuple[list[Quantity], lis
 
     def described(quantity: Quantity) -> str:
         is_constant = is_flat(quantity, [Curve({}, rows, "")])
-        value = number(quantity, rows[quantity.name].dropna().iloc[-1])
-        return f"{quantity.label} = {value}" if is_constant else quantity.label
+        value = f"= {marked(quantity, rows)}".replace("= \u2264", "\u2264")
+        return f"{quantity.label} {value}" if is_constant else quantity.label
 
     level = [described(x) for x in flat if x != sweep.error]
     notes = [f"Flat, and not drawn: {', '.join(level)}."] if level else []

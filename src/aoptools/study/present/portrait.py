@@ -26,10 +26,18 @@ def number(quantity: Quantity, value: float) -> str:
     return re.sub("^-", "\u2212", f"{value:.{digits}g}").replace("inf", "\u221e")
 
 
+def marked(quantity: Quantity, rows: pd.DataFrame) -> str:
+    """Its last value, which may be only an upper bound, or not have converged on its own."""
+    rows = rows[rows[quantity.name].notna()]
+    bound = "\u2264 " * bool(quantity.is_upper_bound(rows).any())
+    doubt = " (not converged)" * bool((rows.converged & ~quantity.converged(rows)).any())
+    return f"{bound}{number(quantity, rows[quantity.name].iloc[-1])}{doubt}"
+
+
 def _draw_values(ax: Axes, sweep: Sweep, point: pd.DataFrame) -> None:
     ax.set_axis_off()
     for i, quantity in enumerate(sweep.quantities(point)[:_MAX_LINES]):
-        height, value = 0.97 - i / _MAX_LINES, number(quantity, point[quantity.name].iloc[0])
+        height, value = 0.97 - i / _MAX_LINES, marked(quantity, point)
         ax.text(0, height, plain(shortened(quantity.label, 26)), va="top")
         ax.text(0.95, height, value, va="top", ha="right")
 

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from aoptools.study.present.drawing import UNCONVERGED, plain
+from aoptools.study.present.drawing import UNCONVERGED, UPPER_BOUND, plain
 
 Panel = Callable[[Axes], None]
 _PANEL = (3.5, 2.6)  # inches
@@ -19,6 +19,7 @@ _LEAST_WIDTH = 5.0
 _LINE = 0.2  # inches for a line of a caption or of a legend
 _LETTERS_PER_INCH = 12  # few enough for wide letters
 _LONGEST_LABEL = 60
+_MARKS = (UPPER_BOUND, "continuum", "negative", "imaginary part")  # they follow the curves
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def _legend(host: SubFigure, axes: Sequence[Axes], width: float) -> int:
         handles |= {text: x for text, x in zip(labels, artists, strict=True) if text not in handles}
     if not handles:
         return 0
-    labels = sorted(handles, key=lambda text: text == UNCONVERGED)
+    labels = sorted(handles, key=lambda text: (text == UNCONVERGED, text in _MARKS))
     widest = 0.6 + max(map(len, labels)) / (1.2 * _LETTERS_PER_INCH)
     rows = math.ceil(len(labels) / max(1, int(width / widest)))
     style: dict[str, Any] = {"loc": "outside lower center", "fontsize": 9, "handlelength": 2.8}
@@ -70,7 +71,7 @@ def draw_sections(canvas: Figure, sections: Sequence[Section]) -> None:
         host, rows = canvas.add_subfigure(strips[i]), math.ceil(len(section.panels) / columns)
         lines = [
             line
-            for text in (section.caption, *([" ".join(section.notes)] if section.notes else []))
+            for text in (*section.caption.splitlines(), " ".join(section.notes))
             for line in textwrap.wrap(text, int(_LETTERS_PER_INCH * width))
         ]
         host.suptitle(plain("\n".join(lines)), size=10.5)

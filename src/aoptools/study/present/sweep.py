@@ -41,6 +41,14 @@ class Quantity:
     scale: Literal["linear", "log", "either"] = "linear"
     noise: float = 1e-6  # relative changes below this mean nothing
     formula: str = ""
+    measurement: str = ""  # that it belongs to, if that has flags of its own
+
+    def converged(self, rows: pd.DataFrame) -> pd.Series:
+        return rows[f"{self.measurement}_converged" if self.measurement else "converged"]
+
+    def is_upper_bound(self, rows: pd.DataFrame) -> pd.Series:
+        column = f"{self.measurement}_in_continuum"
+        return rows[column] if self.measurement and column in rows else rows.failed & False
 
 
 @dataclass(frozen=True)
@@ -64,12 +72,13 @@ class Sweep:
 
         name = "energy" if "energy" in self.frame else "free_energy"
         self.value = Quantity(name, f"{name.replace('_', ' ')} per site", noise=_ROUNDING)
-        formulas = self.study["measure"]
-        self.measured = [
-            Quantity(x, x.replace("_", " "), formula=formulas.get(x, ""))
-            for x in measurements(dataset)
-        ]
+        self.measured = [self._measured(dataset[x]) for x in measurements(dataset)]
         self.error = self._error()
+
+    def _measured(self, variable: xr.DataArray) -> Quantity:
+        name, owner = str(variable.name), variable.attrs.get("measurement", "")
+        formula = variable.attrs["long_name"] if owner else self.study["measure"].get(name, "")
+        return Quantity(name, name.replace("_", " "), formula=formula, measurement=owner)
 
     def is_text(self, axis: str) -> bool:
         return self.frame[axis].dtype.kind not in "iuf"
@@ -120,9 +129,10 @@ class Sweep:
             return abs(values.rank(method="dense") - (values.nunique() + 1) / 2)
         return values != "canonical"  # the default method; of other values, the first
 
-    def slice_at(self, axes: Sequence[str]) -> dict[str, Any]:
+    def slice_at(self, axes: Sequence[str], rows: pd.DataFrame | None = None) -> dict[str, Any]:
         """The best settings and the middle parameters, among those that have any result."""
-        solved = self.frame.loc[~self.frame.failed, list(axes)]
+        rows = self.frame if rows is None else rows
+        solved = rows.loc[~rows.failed, list(axes)]
         for axis in axes if len(solved) else ():
             chosen = solved.loc[self._preference(axis, solved[axis]).idxmin(), axis]
             solved = solved[solved[axis] == chosen]

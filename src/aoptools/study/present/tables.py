@@ -35,6 +35,7 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\u00b1": r"$\pm$",
     "\u00b2": "$^2$",
 }
+_OF_MEASUREMENTS = ("_imag", "_in_continuum", "_converged")
 _PROSE = 30  # characters; a longer cell has to wrap
 
 
@@ -70,7 +71,14 @@ def points_table(dataset: xr.Dataset) -> pd.DataFrame:
         "iterations",
         "cpu_time",
     ]
-    columns = [*axes_of(dataset), "D", "chi", *values, *measurements(dataset), *run]
+    columns = [
+        *axes_of(dataset),
+        "D",
+        "chi",
+        *values,
+        *measurements(dataset, _OF_MEASUREMENTS),
+        *run,
+    ]
     return _existing(as_frame(dataset), columns)
 
 

@@ -1,0 +1,45 @@
+"""Which code each job depends on. An edit to other code leaves its results as they are."""
+
+import functools
+from pathlib import Path
+
+from aoptools.pipeline.fingerprints import code_digest, sources
+from aoptools.study.kinds import KINDS
+from aoptools.study.measures import MEASUREMENTS
+from aoptools.study.points import Point
+
+# A state imports these for its methods, but no solve runs them.
+_ONLY_MEASURING = {module for kind in MEASUREMENTS.values() for module in kind.library}
+
+
+def solver_sources(kind: str, method: str | None) -> set[Path]:
+    """What the kind's module imports, except through the modules of other methods."""
+    own = [module.__name__ for module in KINDS[kind].methods.get(method or "", ())]
+    every = [x.__name__ for other in KINDS.values() for xs in other.methods.values() for x in xs]
+    shared = sources([type(KINDS[kind]).__module__], [*(every if own else ()), *_ONLY_MEASURING])
+    return shared | sources(own, _ONLY_MEASURING)
+
+
+def measuring_sources(key: str) -> set[Path]:
+    """What the measurement's module imports, except through what only other kinds run."""
+    kind = MEASUREMENTS[key]
+    return sources([kind.__module__, *kind.library], _ONLY_MEASURING - set(kind.library))
+
+
+@functools.cache
+def _solver_digest(kind: str, method: str | None) -> str:
+    return code_digest(solver_sources(kind, method))
+
+
+def code_of(point: Point) -> str:
+    return _solver_digest(point.model.kind, point.settings.get("method"))
+
+
+@functools.cache
+def measuring_code(key: str) -> str:
+    return code_digest(measuring_sources(key))
+
+
+@functools.cache
+def step_code(step: str) -> str:
+    return code_digest(sources([f"aoptools.pipeline.jobs.{step}"]))

@@ -1,0 +1,18 @@
+"""The kinds of measurement. Each says which keys it takes, what it calls, and what that costs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aoptools.study.measures.base import Measurement
+from aoptools.study.measures.correlators import Expect, StructureFactor
+from aoptools.study.measures.entanglement import Entanglement
+from aoptools.study.measures.excitations import Excitations, Gap, SpectralFunction
+
+MEASUREMENTS: dict[str, type[Measurement]] = {
+    x.key: x for x in (Expect, StructureFactor, Excitations, Gap, SpectralFunction, Entanglement)
+}
+
+
+def measurement_of(given: Mapping[str, Any]) -> Measurement:
+    (key,) = given.keys() & MEASUREMENTS.keys()
+    return MEASUREMENTS[key](given)

@@ -1,0 +1,53 @@
+"""The Schmidt values on every cut of the cell, with their charges."""
+
+import re
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from aoptools.files import Record
+from aoptools.linalg.arrays import Array
+from aoptools.models.charges import NAMES
+from aoptools.models.line import Line
+from aoptools.ring.states.state import State
+from aoptools.study.measures.base import VALUE, Measurement
+
+
+def _padded(rows: Sequence[Array]) -> Array:
+    table = np.full((len(rows), max(map(len, rows))), np.nan)
+    for place, row in zip(table, rows, strict=True):
+        place[: len(row)] = row
+    return table
+
+
+class Entanglement(Measurement):
+    key = "entanglement"
+    parts: ClassVar = {"entropy": "entanglement entropy"} | {x: f"charge {x}" for x in NAMES}
+    always = (VALUE, "entropy")
+    library = ("aoptools.ring.states.entanglement",)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return "cut", "schmidt"
+
+    def dimensions_of(self, part: str) -> tuple[str, ...]:
+        return ("cut",) if part == "entropy" else self.dimensions
+
+    @property
+    def long_name(self) -> str:
+        return "Schmidt values"
+
+    def check(self, model: Line) -> None:
+        """Every state has them."""
+
+    def _solves(self) -> float:
+        return 2e-3
+
+    def _measure(self, state: State, record: Record) -> None:
+        record.add(VALUE, _padded(state.spectra), *self.dimensions)
+        record.add("entropy", state.entropies, *self.dimensions_of("entropy"))
+        cuts = state.spectrum_charges
+        for charge in cuts[0]:
+            part = re.sub(r"\W", "_", charge)  # as in Sz_mod_2
+            record.add(part, _padded([cut[charge] for cut in cuts]), *self.dimensions)
