@@ -21,6 +21,10 @@ class FiniteGroundState(NamedTuple):
 
 def check_finite_chain(model: Chain, N: int, periodic: bool) -> None:
     terms = model._terms
+    if terms.tails:
+        raise InputError(
+            "Exact diagonalisation takes no infinite sums. End the range within N sites."
+        )
     least = max(3, terms.span)
     most = int(math.log2(MAX_STATES) / np.mean(np.log2(terms.dimensions)))
     if not least <= N <= most or N % terms.period:

@@ -34,9 +34,9 @@ class Eigenpair(NamedTuple):
     converged: bool
 
 
-def basis_size(vector_bytes: int) -> int:
+def basis_size(vector_bytes: int, most: int = 100) -> int:
     """Critical states need about 100 vectors between restarts; large ones get fewer."""
-    return max(12, min(100, _BASIS_BYTES // vector_bytes))
+    return max(12, min(most, _BASIS_BYTES // vector_bytes))
 
 
 def _rounding(x: Array) -> float:
@@ -46,12 +46,12 @@ def _rounding(x: Array) -> float:
 class _Arnoldi:
     """An orthonormal basis of a Krylov space, and the map's Hessenberg matrix in it."""
 
-    def __init__(self, apply: Map, start: Array) -> None:
+    def __init__(self, apply: Map, start: Array, most: int = 100) -> None:
         self._apply = apply
         self._shape = start.shape
         first = normalised(start)
         image = apply(first)
-        self.capacity = min(start.size, basis_size(image.nbytes))
+        self.capacity = min(start.size, basis_size(image.nbytes, most))
         self._basis = np.empty((self.capacity + 1, start.size), np.result_type(image, first))
         self._basis[0] = first.ravel()
         self.hessenberg = np.zeros((self.capacity + 1, self.capacity), self._basis.dtype)

@@ -42,9 +42,13 @@ class Chain(Line):
         self._kinds = sites_named(site)
         self._parameters = checked_parameters(parameters)
         self._source: str | Array = hamiltonian
-        products, period = self._read(hamiltonian), self._checked_period(period)
+        products = products_of_polynomial(self._finite_terms(hamiltonian), self._kinds)
+        period = self._checked_period(period)
         if (span := longest_span(products)) > MAX_SPAN:
-            raise InputError(f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites.")
+            raise InputError(
+                f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites, "
+                "or let their sum run over range(1, inf)."
+            )
         self._set_hamiltonian(products, self._kinds * (period // len(self._kinds)))
 
     @classmethod

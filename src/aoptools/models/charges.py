@@ -17,6 +17,7 @@ from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.legs import Group, Leg, leg
 from aoptools.models.line import Line
 from aoptools.models.sites import Site
+from aoptools.models.tails import Spelling
 
 _ROUNDING = 1e-12
 # The operators that the basis of each axis makes diagonal, in the order of preference.
@@ -131,6 +132,7 @@ class _Candidate:
             (first, length): self._of(first, train, terms.scale / norm(train[0]))
             for (first, length), train in terms.trains.items()
         }
+        self._changes |= {(0, 0): self._of_tails()}
         hours = [x.dimension for x in model._sites if {name, "Xdag"} <= x.operators.keys()]
         modulus = math.gcd(*hours, *itertools.chain(*self._changes.values()))
         least = float(np.mean([x.min() for x in levels])) / 2
@@ -143,11 +145,20 @@ class _Candidate:
         ]
         return _changes(turned, [self._counts[i] for i in sites], size)
 
+    def _of_tails(self) -> set[int]:
+        terms, changes = self._model._terms, set[int]()
+        tails = [x.in_basis(self._bases) for x in terms.tails]
+        for spelling in Spelling.of(tails, [leg(Group((0,)), x) for x in self._counts]):
+            heads, feet = ([*map(spelling.charge, x)] for x in (spelling.heads, spelling.feet))
+            is_present = spelling.sizes.max(axis=0) > _ROUNDING * spelling.sizes.sum()
+            changes |= {*(-np.add.outer(heads, feet))[is_present].tolist()}
+        return changes
+
     def culprit(self) -> str:
         """A term of the formula that changes the charge, and that the others do not make up for."""
         (first, length), changes = next((k, x - {0}) for k, x in self._changes.items() if x - {0})
         sites, suspects = self._model._sites, []
-        for product in self._model._products:
+        for product in [*self._model._products, *(x.first for x in self._model._tails)]:
             span = range(product.first, product.last + 1)
             train = [product.matrices.get(i, np.eye(sites[i % len(sites)].dimension)) for i in span]
             if changes & self._of(span[0], [matrix[None, None] for matrix in train]):

@@ -60,8 +60,9 @@ class Cylinder(Line):
                 "A list of sites names those of a lattice cell. "
                 "Count them with a third index, as in Sz[0,0,1]."
             )
-        monomials = self._monomials(hamiltonian)
-        used = [coordinates(factor.site, 3)[2] for factors in monomials for factor in factors]
+        self._finite = monomials = self._finite_terms(hamiltonian)
+        every = [*monomials, *(self._sums.factors if self._sums else ())]
+        used = [coordinates(factor.site, 3)[2] for factors in every for factor in factors]
         self._cell = len(self._kinds) if len(self._kinds) > 1 else max([0, *used]) + 1
         self._sites_per_step = ring = self._width * self._cell
         if ring > MAX_PERIOD:
@@ -90,12 +91,13 @@ class Cylinder(Line):
         model = copy.copy(self)
         model._twist = twist
         vars(model).pop("_paths", None)
-        model._set_hamiltonian(model._placed(self._monomials(self._source)), self._sites)
+        model._set_hamiltonian(model._placed(self._finite), self._sites)
         return model
 
     @cached_property
     def _paths(self) -> Sequence[Line]:
-        twists = (0, 1, -1)[: self._width if self._wrap else 1]
+        """A twist would multiply the channels of a tail by the width."""
+        twists = (0, 1, -1)[: self._width if self._wrap and not self._tails else 1]
         return [self._twisted(twist) for twist in twists]
 
     def _image(self, site: int, N: int) -> int:

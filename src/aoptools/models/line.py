@@ -1,16 +1,24 @@
 """What chains and cylinders share: a Hamiltonian on one infinite line of sites."""
 
+import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
-from aoptools.models.polynomials import Factor
-from aoptools.models.products import Product
+from aoptools.models.formula import read_hamiltonian
+from aoptools.models.polynomials import Factor, Polynomial, add_to, spelled
+from aoptools.models.products import Product, product_of
 from aoptools.models.sites import Site
+from aoptools.models.sums import Layout, Sums
+from aoptools.models.tails import Tail
 from aoptools.models.terms import canonical_terms
+
+FIT = 1e-8  # the share of a coupling's sum over all distances that its exponentials may miss
 
 
 class Line(ABC):
@@ -20,11 +28,47 @@ class Line(ABC):
     _twist = 0  # see `cylinder`
     _sites_per_step = 1  # in one unit of distance along the line
     _fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
+    _sums: Sums | None = None
+    _fit = FIT
+
+    def _finite_terms(self, formula: str) -> Polynomial:
+        """Of a Hamiltonian. Its infinite sums go to `_sums`."""
+        finite, series = read_hamiltonian(formula, self._kinds, self._parameters, self._indices)
+        self._sums = Sums(series) if series else None
+        return add_to(finite, self._sums.apart) if self._sums else finite
 
     def _set_hamiltonian(self, products: list[Product], sites: tuple[Site, ...]) -> None:
         """`sites` is one period, and `products` holds the terms that repeat with it."""
-        self._products, self._sites = products, sites
-        self._terms = canonical_terms(products, tuple(site.dimension for site in sites))
+        self._written, self._sites = products, sites
+        self._products, self._tails, missed = products, list[Tail](), 0.0
+        if self._sums:
+            more, self._tails, missed = self._sums.laid(self._layout, self._fit)
+            self._products = products + more
+        dimensions = tuple(site.dimension for site in sites)
+        self._terms = canonical_terms(self._products, dimensions, self._tails, missed / len(sites))
+
+    def _refitted(self, accuracy: float) -> Self:
+        """The same model, with finer or coarser fits of its infinite sums."""
+        if not self._sums or accuracy == self._fit:
+            return self
+        model = copy.copy(self)
+        model._fit = accuracy
+        vars(model).pop("_paths", None)
+        model._set_hamiltonian(self._written, self._sites)
+        return model
+
+    @property
+    def _layout(self) -> Layout:
+        def products(factors: Sequence[Factor]) -> list[Product]:
+            text = spelled(factors, self._indices)
+            return [product_of(1, x, self._kinds, text) for x in placed(factors, factors)]
+
+        def placed(whole: Sequence[Factor], part: Sequence[Factor]) -> list[list[Factor]]:
+            return [self._along_line(part, shift) for shift in self._shifts(whole)]
+
+        # A twisted line is back in its place only after as many rings as a ring has shifts.
+        cycle = len(self._shifts(())) if self._twist else len(self._sites) // self._sites_per_step
+        return Layout(self._sites, cycle, products, placed)
 
     @abstractmethod
     def _read(self, formula: str) -> list[Product]:
@@ -66,13 +110,17 @@ class Line(ABC):
     def _dimensions(self, N: int) -> tuple[int, ...]:
         return self._terms.dimensions * (N // self._terms.period)
 
-    def _placed_products(self, N: int) -> list[Product]:
-        """The terms, as written, that start on the sites 0 to N - 1."""
+    def _placed_products(self, N: int, fold: int = 0) -> list[Product]:
+        """The terms, as written, that start on the sites 0 to N - 1.
+
+        Tails are left out, or else folded into about `fold` sites: see `Tail.folded`.
+        """
         period = self._terms.period
+        near = [x for tail in self._tails for x in tail.folded(math.ceil(fold / period), period)]
         return [
             product.shifted(offset + product.first % period - product.first)
             for offset in range(0, N, period)
-            for product in self._products
+            for product in self._products + near
         ]
 
     def _bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:

@@ -2,12 +2,13 @@
 
 On each bond, channel 0 means that no term has begun and the last channel that one has ended.
 The channels between them carry the unfinished terms. They are as few as the terms that cross
-that bond allow, and each has a definite charge.
+that bond allow, and each has a definite charge. Those of tails come last; see `looping`.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg, leg, plain_leg
+from aoptools.models.looping import Looping, TailRow
 from aoptools.models.terms import Terms
 
 _NOISE = 1e-14
@@ -28,6 +30,7 @@ class Link(NamedTuple):
     before: Leg
     after: Leg
     site: Leg
+    loopings: tuple[Looping, ...] = ()  # of the whole row
 
 
 def _complete_row(terms: Terms) -> list[Array]:
@@ -101,9 +104,26 @@ def _echelon(rows: Array) -> Array:
     return rows
 
 
+def _with_tails(links: Sequence[Link], terms: Terms) -> list[Link]:
+    tails = [x._replace(weights=-x.weights / terms.scale) for x in terms.tails]
+    is_real = not any(np.iscomplexobj(link.tensor) for link in links)
+    row, wider = TailRow(tails, [link.site for link in links], is_real), []
+    pairs = zip(links, row.charges, strict=True)
+    legs = [leg(x.site.group, [*x.before.charges[:-1], *more, 0]) for x, more in pairs]
+    for i, (link, far) in enumerate(zip(links, row.tensors, strict=True)):
+        ends = legs[i], legs[(i + 1) % len(legs)]
+        w = np.zeros((*(x.dimension for x in ends), *far.shape[2:]), far.dtype)
+        w[np.ix_(*([*range(n - 1), -1] for n in link.tensor.shape[:2]))] = link.tensor
+        w[np.ix_(*([0, *range(1 - n, 0)] for n in far.shape[:2]))] += far
+        wider.append(Link(w, *ends, link.site, tuple(row.loopings)))
+    return wider
+
+
 def operator_row(terms: Terms, sites: Sequence[Leg] | None = None) -> list[Link]:
     """One period of -H / scale, without its constant. H must conserve the charges of `sites`."""
     sites = sites or [plain_leg(d) for d in terms.dimensions]
+    if terms.tails:
+        return _with_tails(operator_row(replace(terms, tails=()), sites), terms)
     row, group, bases, legs = _complete_row(terms), sites[0].group, [], []
     for w, sectors in zip(row, _reached(row, terms.span, sites), strict=True):
         charges = [q for q, x in sectors.items() for _ in x]

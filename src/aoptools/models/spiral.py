@@ -15,6 +15,7 @@ from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.charges import Symmetry, basis
 from aoptools.models.line import Line
 from aoptools.models.products import Product
+from aoptools.models.tails import Tail
 
 _ROUNDING = 1e-14
 _NEWTON_STEPS = 30
@@ -45,8 +46,13 @@ class Spiral:
         return Spiral(self.symmetry.only(charges), tuple(itertools.compress(self.angles, is_left)))
 
     def lowest(self, model: Line, mean: Callable[[Product], complex]) -> "Spiral":
-        """The angles at which a state has its least energy; of equals, the smallest."""
-        energy, steps = _Energy(model, self.symmetry, mean), np.linspace(-np.pi, np.pi, _GRID + 1)
+        """The angles at which a product state has its least energy; of equals, the smallest."""
+
+        def distant(tail: Tail) -> Array:
+            return np.array([[mean(tail.term(n, model._terms.period)) for n in range(2)]])
+
+        energy = _Energy(model, self.symmetry, mean, distant)
+        steps = np.linspace(-np.pi, np.pi, _GRID + 1)
         grid = itertools.product(sorted(steps, key=abs), repeat=len(self.angles))
         angles = energy.valley(np.array(min(grid, key=lambda x: np.float32(energy(x)))))
         return Spiral(self.symmetry, tuple(angles.tolist()))
@@ -58,9 +64,20 @@ class Spiral:
             for flow, x in _flows(model, self.symmetry)
         ]
 
-    def relaxed(self, model: Line, mean: Callable[[Product], complex]) -> tuple["Spiral", float]:
+    def tails(self, model: Line) -> list[Tail]:
+        return [
+            x._replace(
+                ratios=x.ratios * np.exp(-1j * np.dot(self.angles, step)),
+                weights=x.weights * np.exp(-1j * np.dot(self.angles, flow)),
+            )
+            for flow, step, x in _tail_flows(model, self.symmetry)
+        ]
+
+    def relaxed(
+        self, model: Line, mean: Callable[[Product], complex], distant: Callable[[Tail], Array]
+    ) -> tuple["Spiral", float]:
         """The nearest angles at which a state carries no current, and what its energy loses."""
-        energy = _Energy(model, self.symmetry, mean)
+        energy = _Energy(model, self.symmetry, mean, distant)
         angles = energy.valley(np.array(self.angles))
         return Spiral(self.symmetry, tuple(angles.tolist())), energy(self.angles) - energy(angles)
 
@@ -87,23 +104,70 @@ def _flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Product]]:
     return [part for term in model._products for part in conserving(model, symmetry, term)]
 
 
-class _Energy:
-    """Of a fixed state under any angles, less the terms that move no charge."""
+@functools.lru_cache(8)
+def _tail_flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Array, Tail]]:
+    """The parts that keep the charges, with the flow of term 0 and what each later one adds."""
+    found = []
+    for tail in model._tails:
+        terms = tail.first, tail._replace(string=()).term(1, model._terms.period)
+        parts = zip(*(conserving(model, symmetry, x) for x in terms), strict=True)
+        found += [(x, y - x, tail._replace(first=first)) for (x, first), (y, _) in parts]
+    return found
 
-    def __init__(self, model: Line, symmetry: Symmetry, mean: Callable[[Product], complex]) -> None:
+
+class _Energy:
+    """Of a fixed state under any angles, less the terms that move no charge.
+
+    It is a sum of geometric series. A term of finite range is one with the ratio 0.
+    """
+
+    def __init__(
+        self,
+        model: Line,
+        symmetry: Symmetry,
+        mean: Callable[[Product], complex],
+        distant: Callable[[Tail], Array],
+    ) -> None:
+        """`distant` gives a tail's means by [period of the cell, term], until they repeat."""
         moving = [(flow, term) for flow, term in _flows(model, symmetry) if flow.any()]
-        self._flows = np.reshape([flow for flow, _ in moving], (-1, len(symmetry.charges)))
-        self._means = np.array([mean(term) for _, term in moving], complex)
+        series = [(flow, mean(term), 0 * flow, 0j) for flow, term in moving]
+        nearest = [flow for flow, _ in moving]
+        for flow, step, tail in _tail_flows(model, symmetry):
+            if not (flow.any() or step.any()):
+                continue
+            cycle, count = (values := distant(tail)).shape
+            values, nearest = values.sum(axis=0), [*nearest, flow, flow + step]
+            near = enumerate(values * tail.couplings(np.arange(count)))
+            series += [(flow + n * step, x, 0 * step, 0j) for n, x in near]
+            for n, value in enumerate(values[-cycle:], count):
+                far = zip(value * tail.weights * tail.ratios**n, tail.ratios**cycle, strict=True)
+                series += [(flow + n * step, x, cycle * step, ratio) for x, ratio in far]
+        shape = -1, len(symmetry.charges)
+        self._flows, self._steps = (np.reshape([x[i] for x in series], shape) for i in (0, 2))
+        self._means, self._ratios = (np.array([x[i] for x in series], complex) for i in (1, 3))
+        self._nearest, self._has_tails = np.reshape(nearest, shape), self._ratios.any()
+
+    def _terms(self, angles: Array | Sequence[float]) -> tuple[Array, Array]:
+        """The sum of each series, and the mean number of steps in it."""
+        ratios = self._ratios * np.exp(-1j * self._steps @ angles)
+        sums = self._means * np.exp(-1j * self._flows @ angles) / (1 - ratios)
+        return sums, ratios / (1 - ratios)
 
     def __call__(self, angles: Array | Sequence[float]) -> float:
-        return float((np.exp(-1j * self._flows @ angles) @ self._means).real)
+        return float(self._terms(angles)[0].sum().real)
 
     def valley(self, angles: Array) -> Array:
         """Newton's method, downhill also where the energy curves down."""
         for _ in range(_NEWTON_STEPS):
-            terms = self._means * np.exp(-1j * self._flows @ angles)
-            curvatures, axes = np.linalg.eigh(-self._flows.T * terms.real @ self._flows)
+            terms, counts = self._terms(angles)
+            flows = self._flows + counts[:, None] * self._steps
+            spreads = self._steps.T * (terms * counts * (1 + counts)) @ self._steps
+            curvatures, axes = np.linalg.eigh(-(flows.T * terms @ flows + spreads).real)
             floor = 1e-9 * abs(terms).sum() + _ROUNDING
-            step = axes @ (terms.imag @ self._flows @ axes / (abs(curvatures) + floor))
-            angles = angles - step / max(1, 2 * abs(self._flows @ step).max(initial=0))
+            step = axes @ ((terms @ flows).imag @ axes / (abs(curvatures) + floor))
+            step /= max(1, 2 * abs(self._nearest @ step).max(initial=0))
+            # A slow tail makes a cusp of the valley, which a whole step would cross.
+            while self._has_tails and self(angles - step / 2) < self(angles - step) - _ROUNDING:
+                step /= 2
+            angles = angles - step
         return angles

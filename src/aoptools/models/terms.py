@@ -3,6 +3,7 @@
 Formulas that differ only by shifts, or in where they put fields and constants, give the
 same terms. That is what lets us judge whether the sum over all shifts is Hermitian, or real.
 A term is a train of tensors W[left, right, out, in], one for each site that it spans.
+Terms of infinite range are tails.
 """
 
 import math
@@ -16,6 +17,7 @@ from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm
 from aoptools.linalg.factor import truncated_svd
 from aoptools.models.products import Product
+from aoptools.models.tails import Spelling, Tail, hermitian_part, traceless, weight
 
 _NOISE = 1e-14
 _HERMITIAN_TO = 1e-10
@@ -27,6 +29,8 @@ class Terms:
     constant: float  # per site
     scale: float  # the root mean square of the rest, per site: the unit of residuals
     trains: dict[tuple[int, int], list[Array]]  # by (first site, sites spanned)
+    tails: tuple[Tail, ...] = ()
+    missed: float = 0.0  # the most energy a site by which the fits of the tails are off
 
     @property
     def period(self) -> int:
@@ -34,16 +38,22 @@ class Terms:
 
     @property
     def span(self) -> int:
-        return max((length for _, length in self.trains), default=1)
+        """A tail counts with its first two terms."""
+        tails = (x.first.last - x.first.first + 1 + self.period for x in self.tails)
+        return max([1, *(length for _, length in self.trains), *tails])
 
     @property
     def overhangs(self) -> tuple[int, int]:
-        """The most sites that a term has before, and after, a cut between two periods."""
+        """The most sites that a term has before, and after, a cut between two periods.
+
+        Of a tail, that is its head and its foot.
+        """
         cuts = [
             (cut - i, i + n - cut)
             for i, n in self.trains
             for cut in range(self.period, i + n, self.period)
         ]
+        cuts += [(-x.first.first, x.first.last + 1) for x in self.tails]
         return max((x for x, _ in cuts), default=0), max((x for _, x in cuts), default=0)
 
     def field(self, site: int) -> Array:
@@ -122,11 +132,19 @@ def _size(train: list[Array]) -> float:
     return norm(train[0]) / math.sqrt(train[0].shape[-1]) if train else 0.0
 
 
-def canonical_terms(products: list[Product], dimensions: tuple[int, ...]) -> Terms:
-    period = len(dimensions)
+def canonical_terms(
+    products: list[Product],
+    dimensions: tuple[int, ...],
+    tails: Sequence[Tail] = (),
+    missed: float = 0.0,
+) -> Terms:
+    period, (traces, tails) = len(dimensions), traceless(tails, dimensions)
+    defect = weight(hermitian_part(tails, dimensions, -1), dimensions)
+    is_hermitian = defect <= _HERMITIAN_TO * weight(tails, dimensions)
+    tails = tuple(hermitian_part(tails, dimensions))
     constant: complex = 0.0
     groups: dict[tuple[int, int], list[Product]] = defaultdict(list)
-    for product in products:
+    for product in [*products, *traces]:
         for part in _traceless_ends(product):
             if part.matrices:
                 first = part.first
@@ -149,9 +167,11 @@ def canonical_terms(products: list[Product], dimensions: tuple[int, ...]) -> Ter
         trains[key] = _train(*sums[key], real=True)
         imaginary_parts.append(_size(_train(1j * sums[key][0], strings, real=True)))
 
-    scale = math.hypot(*map(_size, trains.values()), *imaginary_parts)
+    far = (math.sqrt(x.square) for x in Spelling.of(tails, dimensions))
+    scale = math.hypot(*map(_size, trains.values()), *imaginary_parts, *far)
     allowed = _HERMITIAN_TO * scale + _NOISE * abs(constant)
     culprits = [f"terms that span {n} site(s)" for (_, n), x in defects.items() if x > allowed]
+    culprits += ["infinite sums"] * (not is_hermitian)
     if culprits or abs(constant.imag) > allowed:
         raise InputError(
             f"The Hamiltonian is not Hermitian: look at its {(culprits or ['constant'])[0]}. "
@@ -160,4 +180,5 @@ def canonical_terms(products: list[Product], dimensions: tuple[int, ...]) -> Ter
     if max(imaginary_parts) > _NOISE * scale:
         trains = {key: _train(*sums[key]) for key in sums}
     trains = {key: train for key, train in trains.items() if _size(train) > _NOISE * scale}
-    return Terms(dimensions, constant.real / period, scale / math.sqrt(period) or 1.0, trains)
+    scale = scale / math.sqrt(period) or 1.0
+    return Terms(dimensions, constant.real / period, scale, trains, tails, missed)

@@ -6,8 +6,9 @@ from typing import Any
 
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.models.charges import conserved, is_conserved, stored_symmetry
-from aoptools.models.line import Line
+from aoptools.models.line import FIT, Line
 from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
 from aoptools.ring.search.chains import search_chain
 from aoptools.ring.search.starts import moved_start
 from aoptools.ring.solve import as_paper
@@ -96,6 +97,8 @@ def solve_chain(
     initial: State | None = None,
 ) -> State:
     start = None
+    if settings.error and (fit := max(RULES.fit_share * settings.error, RULES.fine_fit)) < FIT:
+        supercell = replace(supercell, model=supercell.model._refitted(fit))
     if initial is not None:
         start = Start(initial._uniform.lefts, initial._uniform.centres, initial.residual)
         start = moved_start(start, initial._supercell, supercell)._replace(may_suffice=True)

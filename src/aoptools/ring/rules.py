@@ -36,6 +36,20 @@ class Rules(NamedTuple):
     frustrated: float = 2e-4  # below this residual, slow progress is no fault of the method
     settled: float = 1e-3  # below this residual, a direction without weight will gain none
 
+    # Tails of infinite range.
+    tails: float = (
+        1e-2  # the tolerance of their baths, over others': its error is one of the energy
+    )
+    single_offset: float = 100.0  # a larger sum of couplings across a bond needs double precision
+    fine_fit: float = 1e-13  # of the couplings under which the energy is measured, once
+    fit_share: float = 1e-2  # of an `error` that is asked for, if that is finer than the usual fit
+    coarse_fit: float = 1e-4  # and the variance, whose cost is the square of the channels
+    paired: int = 640  # chi times channels, up to which every iteration can afford that variance
+    shared: int = 256  # sites, beyond which their terms count alike on all bonds of a cell
+    flowing: int = 1024  # and beyond which they carry the current of settled correlations
+    sketch: int = 8  # the sites into which they are folded where only starts are sought,
+    outline: int = 4  # and where they only tell phases apart
+
     # Growth. By default chi doubles once it is `measurable`. With a given `tol` it grows
     ready: float = 1.0  # once the residual is below this, over the truncation residual,
     brisk: range = range(4, 17)  # and fourfold from these, where calls cost more than flops

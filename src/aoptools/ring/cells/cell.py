@@ -112,6 +112,7 @@ class Cell:
     hermitian = False  # whether H is, for any bath
     crossings = 1  # the most bonds that one coupling reaches across
     lead_in = 1  # the most tensors that it has to the left of bond 0
+    offset = 0.0  # the most that couplings across one bond add up to, if they have no end
 
     def __init__(
         self, segments: Sequence[Segment], scale: float = 1.0, variational: bool = True
@@ -127,6 +128,11 @@ class Cell:
     @cached_property
     def mirrored(self) -> "Cell":
         return Cell([x.mirrored for x in reversed(self.segments)], self.scale, self.variational)
+
+    @property
+    def may_round(self) -> bool:
+        """Whether single precision can serve H."""
+        return self.hermitian and self.offset < RULES.single_offset
 
     @property
     def reaching(self) -> Sequence[Segment]:

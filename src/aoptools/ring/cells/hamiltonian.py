@@ -21,7 +21,9 @@ from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Baths, Cell, Segment, overlap_transfer
 from aoptools.ring.cells.dense import Row
 from aoptools.ring.cells.sparse import SparseSegment
+from aoptools.ring.cells.tails import Passage, Tails
 from aoptools.ring.cells.vacuum import Vacuum
+from aoptools.ring.rules import RULES
 
 _BLOCK = 32  # terms inside a segment are summed into dense blocks up to this dimension
 
@@ -87,7 +89,7 @@ class _Windows(Row):
 
 def segment_of(links: Sequence[Link], physical: Leg, span: int = 0) -> Segment:
     """The quickest form of a row. `span` is that of its terms, if it is a whole Hamiltonian."""
-    if physical.group.moduli:
+    if physical.group.moduli or links[0].loopings:
         return SparseSegment.of(links, physical)
     tensors, reach = [link.tensor for link in links], max(span - 1, 1)
     d, width = max(link.site.dimension for link in links), len(tensors[0])
@@ -113,6 +115,7 @@ class HamiltonianCell(Cell):
 
     hermitian = True
     begun, ended = 0, -1  # the channels
+    tails: Tails | None = None
 
     def __init__(
         self, rows: Sequence[Sequence[Link]], physical: Sequence[Leg], terms: Terms, constant: float
@@ -125,6 +128,26 @@ class HamiltonianCell(Cell):
         turns = (lengths[i:] + lengths[:i] for i in range(len(rows)))
         self.crossings = max(_covering(turn, terms.span - 1) for turn in turns)
         self.lead_in, self.lead_out = map(_covering, (lengths[::-1], lengths), terms.overhangs)
+        self.missed = sum(lengths) * terms.missed / terms.scale
+        self._overhangs, self._period = terms.overhangs, terms.period
+        if loopings := rows[0][0].loopings:
+            self.crossings = max(self.crossings, 2)
+            self.tails = Tails(loopings, rows, self.cut, self._passes(*terms.overhangs))
+            self.offset = sum(
+                float(np.sum((x.amplitudes / (1 - abs(x.ratios))) ** 2)) for x in loopings
+            )
+
+    def cut(self, rows: Sequence[Sequence[Link]]) -> list[SparseSegment]:
+        """Other rows on the tensors of a cell that has tails."""
+        return [
+            SparseSegment.of(row, x.physical) for row, x in zip(rows, self.segments, strict=True)
+        ]
+
+    def _passes(self, before: int, after: int) -> tuple[int, int]:
+        heads, feet = (
+            math.ceil((x - self._period) / len(self.dimensions)) for x in (before, after)
+        )
+        return 1 + heads, feet
 
     @cached_property
     def mirrored(self) -> Cell:
@@ -142,18 +165,22 @@ class HamiltonianCell(Cell):
     def baths(
         self, lefts: Sequence[Blocks], centre: Blocks, guess: Blocks | None, tol: float
     ) -> Baths:
-        count, dtype = len(lefts), lefts[0].dtype
-        bond = lefts[-self.lead_in % count].legs[0]
-        L = Blocks.zeros(pipe(bond, self.segments[-self.lead_in % count].before, True), bond, dtype)
+        count, dtype, weight = len(lefts), lefts[0].dtype, centre @ centre.H
+        lead_in = 0 if self.tails else self.lead_in
+        bond = lefts[-lead_in % count].legs[0]
+        L = Blocks.zeros(pipe(bond, self.segments[-lead_in % count].before, True), bond, dtype)
         L.sheet(self.begun).assign(Blocks.identity(bond))
         baths, transfers = [], [x.transfer(A, A) for x, A in zip(self.segments, lefts, strict=True)]
-        for i in range(-self.lead_in, count):
+        if self.tails:
+            way, cell = Passage(lefts, lefts, weight=weight), in_turn(*transfers)
+            L = self.tails.arrived(L, lambda x: x.like(cell(x.flat)), way, RULES.tails * tol)
+        for i in range(-lead_in, count):
             if i == 0:  # every unfinished term has arrived
                 L.sheet(self.ended).assign(None)
             baths += [L] * (i >= 0)
             bond, channels = lefts[i % count].columns, self.segments[i % count].after
             L = Blocks.of_flat(pipe(bond, channels, True), bond, transfers[i % count](L.flat))
-        source, weight = L.sheet(self.ended), centre @ centre.H
+        source = L.sheet(self.ended)
         if centre.rows.dimension == 1:  # nothing is carried, and a constant changes nothing
             return Baths(baths, float(source.flat[0].real))
 
@@ -207,6 +234,12 @@ class _MirroredCell(HamiltonianCell):
         Cell.__init__(self, [segment.mirrored for segment in reversed(cell.segments)])
         self.crossings, self.lead_in = cell.crossings, cell.lead_out
         self._rows, self._originals = cell.rows, cell.segments
+        if cell.tails:
+            loopings = [x.transposed for x in cell.tails.loopings]
+            passes = cell._passes(*cell._overhangs[::-1])
+            self.tails = Tails(
+                loopings, cell.rows, lambda x: [y.mirrored for y in cell.cut(x)[::-1]], passes
+            )
 
     @cached_property
     def reaching(self) -> Sequence[Segment]:

@@ -1,17 +1,19 @@
 """Segments that keep only the entries of F which are not zero, and so any charges."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import Leg, Space, leg, pipe
+from aoptools.linalg.legs import Leg, Space, leg, pipe, space
 from aoptools.linalg.moves import (
     Coupling,
     in_turn,
     mirrored,
     move,
+    tall,
     times_left,
     times_right,
     to_tall,
@@ -20,6 +22,8 @@ from aoptools.linalg.moves import (
 )
 from aoptools.models.mpo import Link
 from aoptools.ring.cells.cell import Segment
+
+_PIECE = 64  # states of the bra that are carried at a time, to save memory
 
 
 def _matches(first: Array, second: Array) -> tuple[Array, Array]:
@@ -102,10 +106,32 @@ class SparseSegment(Segment):
         rows, columns = pipe(L.legs[0], self.physical, True), pipe(ket.columns, self.after, False)
         return Blocks.of_flat(rows, columns, self._extension(L.legs[0], ket)(L.flat))
 
+    def carried_in_pieces(self, L: Blocks, A: Blocks) -> Blocks:
+        """`carried`, for a bath of very many channels."""
+        bond, forms, total = A.legs[0], (wide(L), wide(A)), None
+        for q, size in bond.sizes.items():
+            for first in range(0, size, _PIECE):
+                part = slice(first, min(first + _PIECE, size))
+                piece = space(bond.group, {q: part.stop - part.start})
+                bath, bra = (tall(Blocks(piece, x.columns, {q: x.blocks[q][part]})) for x in forms)
+                image = self.carried(bath, A, bra)
+                total = image if total is None else total + image
+        assert total is not None
+        return total
+
+    @cached_property
+    def _reversed_sites(self) -> Array:
+        """Without charges, a mirror also reverses the sites of S, as that of a dense segment."""
+        states = np.arange(self.physical.dimension)
+        return states if self.physical.group.moduli else states.reshape(self.dimensions).T.ravel()
+
     def mirror(self, A: Blocks) -> Blocks:
-        return mirrored(A)
+        if self.physical.group.moduli:
+            return mirrored(A)
+        return Blocks.plain(A.dense().T.take(self._reversed_sites, axis=1))
 
     def _reflect(self) -> Segment:
         legs = (self.after, self.before, self.physical.dual, self.physical.dual)
-        coupling = Coupling(legs, self._coupling.indices[[1, 0, 2, 3]], self._coupling.values)
-        return SparseSegment(coupling, self.dimensions[::-1])
+        a, b, *states = self._coupling.indices
+        indices = np.array([b, a, *np.argsort(self._reversed_sites)[np.array(states)]])
+        return SparseSegment(Coupling(legs, indices, self._coupling.values), self.dimensions[::-1])

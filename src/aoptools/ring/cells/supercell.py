@@ -45,10 +45,15 @@ def _cut(dimensions: Sequence[int], has_charges: bool) -> tuple[int, ...]:
 
 
 @functools.lru_cache(8)  # the cells of one search share them
-def _terms_along(model: Line, axis: str, spiral: Spiral | None) -> Terms:
-    bases = [basis(site, axis) for site in model._sites]
+def _terms_along(model: Line, axis: str, spiral: Spiral | None, fold: int = 0) -> Terms:
+    """With `fold`, the tails are folded into that many periods."""
+    bases, own = [basis(site, axis) for site in model._sites], model._terms
     products = spiral.products(model) if spiral else model._products
-    return canonical_terms([x.in_basis(bases) for x in products], model._terms.dimensions)
+    tails = spiral.tails(model) if spiral else model._tails
+    if fold:
+        products, tails = products + [y for x in tails for y in x.folded(fold, own.period)], []
+    products, tails = [x.in_basis(bases) for x in products], [x.in_basis(bases) for x in tails]
+    return canonical_terms(products, own.dimensions, tails, own.missed)
 
 
 @functools.lru_cache(8)
@@ -219,6 +224,15 @@ class Supercell:
         """One period of -H / scale."""
         return row_of(self.terms, self.symmetry)
 
+    @property
+    def sketch(self) -> tuple[list[Link], int]:
+        """A row of finite range and its span, from which mean field suggests starts."""
+        terms = self.terms
+        if terms.tails:
+            fold = math.ceil(RULES.sketch / terms.period)
+            terms = _terms_along(self.model, self.symmetry.axis, self.spiral, fold)
+        return row_of(terms, self.symmetry), terms.span
+
     @cached_property
     def physical(self) -> list[Leg]:
         """The leg S of each tensor, less its share of the cell's charge: so the bonds repeat."""
@@ -268,6 +282,11 @@ def _check_epsilon(terms: Terms, N: int, epsilon: float) -> None:
         raise InputError(
             "A finite epsilon takes sites of one size only. "
             "Use method='canonical' with epsilon = 0."
+        )
+    if terms.tails:
+        raise InputError(
+            "The paper's methods and a finite epsilon take nearest neighbours only, and no "
+            "infinite sums. Use method='canonical' with epsilon = 0."
         )
     if terms.span > 2:
         raise InputError(

@@ -239,7 +239,7 @@ class Action:
             share = cmath.exp(-cmath.log(self.overlap) * sector.shift / len(self._segments))
             first = share * _passed(self._segments, first, self._ground.ring.lefts)[sector.shift]
         first = shifted(first, -sector.charge) if sector.charge else first
-        adjoint = [Link(w.conj().mT, a.dual, b.dual, site) for w, a, b, site in self._row]
+        adjoint = [Link(w.conj().mT, a.dual, b.dual, site) for w, a, b, site, _ in self._row]
         ends = mirrored(first).conj(), mirrored(self._last).conj()
         return (
             InTangent(self._segments, tangent, first, self._last, self.overlap),

@@ -61,9 +61,7 @@ def _product_candidates(
         by_length = {x.N: x for x in group}
         first = by_length[min(by_length)]
         longest = 0 if first.whole or first.model._twist else RULES.long.sites
-        for vectors in product_states(
-            first.row, first.terms.span, [*by_length], rng, every, longest
-        ):
+        for vectors in product_states(*first.sketch, [*by_length], rng, every, longest):
             x = by_length.get(len(vectors)) or first.with_length(len(vectors))
             yield Candidate(x, x.hamiltonian, x.N, product_start(x, vectors))
 

@@ -38,7 +38,7 @@ def _term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> 
     """Of the terms of each range. Some jump at a transition, but none under a symmetry."""
     period = supercell.terms.period
     sums: dict[int, Array] = defaultdict(lambda: np.zeros(period))
-    for term in supercell.model._placed_products(supercell.N):
+    for term in supercell.model._placed_products(supercell.N, RULES.outline):
         sums[term.last - term.first][term.first % period] += mean(term).real
     return np.sort(list(sums.values())) * period / supercell.N / supercell.terms.scale
 

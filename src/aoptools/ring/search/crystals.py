@@ -84,7 +84,7 @@ def partners(supercell: Supercell, densities: Sequence[Array], seed: int) -> lis
 
     known, unrelated, shifted = [own], list[list[Array]](), list[list[Array]]()
     rng, shifts = np.random.default_rng(seed), range(0, plain.N, plain.terms.period)
-    for vectors in degenerate_states(plain.row, plain.terms.span, plain.N, rng):
+    for vectors in degenerate_states(*plain.sketch, plain.N, rng):
         if not any(is_like(vectors, x) for x in known):
             known.append([np.outer(v, v.conj()) for v in vectors])
             (shifted if any(is_like(vectors, own, x) for x in shifts) else unrelated).append(

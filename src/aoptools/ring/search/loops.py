@@ -5,7 +5,7 @@ and wide bound states.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -24,7 +24,18 @@ def loop_length(base: Supercell) -> int | None:
     """An even number of periods, which frustrates least. None if no loop holds the terms."""
     model, step = base.model, 2 * base.terms.period
     length = step * int(math.log(RULES.loop + 1, max(2, math.prod(model._dimensions(step)))))
-    return length if length > max(x.last for x in model._placed_products(step // 2)) else None
+    return (
+        length
+        if length > max(x.last for x in model._placed_products(step // 2, RULES.outline))
+        else None
+    )
+
+
+def _wrapped(terms: Iterable[Product], length: int) -> Iterator[Product]:
+    """Those of a tail go all the way around, but not onto their own head."""
+    for term in terms:
+        if len(matrices := {i % length: x for i, x in term.matrices.items()}) == len(term.matrices):
+            yield term._replace(matrices=matrices)
 
 
 class Loop:
@@ -32,7 +43,7 @@ class Loop:
 
     def __init__(self, base: Supercell, length: int, seed: int) -> None:
         self._base, self._dimensions = base, base.model._dimensions(length)
-        self._terms = base.model._placed_products(base.N)
+        self._terms = [*_wrapped(base.model._placed_products(base.N, fold=length), length)]
         self._window = 1 + max(term.last for term in self._terms)
         size, shift = math.prod(self._dimensions), math.prod(self._dimensions[: base.N])
         orders = [np.arange(size)]

@@ -22,6 +22,7 @@ from aoptools.ring.solvers.canonical import CANONICAL
 from aoptools.ring.solvers.iteration import Log, Settings, Start, converge
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
+from aoptools.ring.states.distant import tail_means
 from aoptools.ring.states.expectation import Means
 
 _ROUNDING = 1e-14
@@ -48,7 +49,7 @@ def currentless(supercell: Supercell, state: UniformState) -> tuple[Spiral | Non
         term, shifts = term.in_basis(bases), range(0, supercell.N, len(bases))
         return term.coefficient * sum(means(term.shifted(x).matrices) for x in shifts)
 
-    spiral, gain = spiral.relaxed(model, mean)
+    spiral, gain = spiral.relaxed(model, mean, lambda x: tail_means(means, x, RULES.flowing))
     return spiral, gain / supercell.terms.scale
 
 
@@ -113,7 +114,7 @@ def _real_spiral(base: Supercell, spiral: Spiral) -> Spiral:
 
 def _mean_field(base: Supercell, spiral: Spiral, seed: int) -> tuple[float, Supercell, Start]:
     x, rng = replace(base, spiral=spiral), np.random.default_rng(seed)
-    start = product_start(x, product_states(x.row, x.terms.span, [x.N], rng, True)[0])
+    start = product_start(x, product_states(*x.sketch, [x.N], rng, True)[0])
     return MixedRing.of(x.hamiltonian, start, 0.0).value, x, start
 
 

@@ -170,7 +170,7 @@ class Diagonal:
         model, N = supercell.model, supercell.N
         frames = [supercell.frame(i) for i in range(model._terms.period)]
         terms = []
-        for product in (x.in_basis(frames) for x in model._placed_products(N)):
+        for product in (x.in_basis(frames) for x in model._placed_products(N, fold=N)):
             diagonals = {i: matrix.diagonal() for i, matrix in product.matrices.items()}
             if all(abs(x).max() > 1e-12 for x in diagonals.values()):
                 terms.append((product.coefficient / model._terms.scale, diagonals))

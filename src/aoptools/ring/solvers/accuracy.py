@@ -62,7 +62,10 @@ class Accuracy:
         earlier = [x for x in stages if x.chi < now.chi] or [_smaller(ring) or now]
         before = next((x for x in earlier[::-1] if x.gauge > RULES.lever * now.gauge), earlier[0])
         loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
-        if cell.crossings > 1 and now.chi <= RULES.large:  # two tensors may not show it all
+        is_cheap = not cell.tails or now.chi * cell.segments[0].before.dimension <= RULES.paired
+        if (
+            cell.crossings > 1 and now.chi <= RULES.large and is_cheap
+        ):  # two tensors may not show it all
             loss = max(loss, RULES.least_loss * variance(ring))
         if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
@@ -79,7 +82,8 @@ class Accuracy:
         self._chi, self.loss = now.chi, loss  # of the cell's value
         energy = max(abs(now.value + cell.constant), _SMALLEST_ENERGY * len(cell.dimensions))
         self.floor, self.drift = loss / energy + _ROUNDING, drift / energy
-        self.error = self.floor + self.drift
+        self.fit = 2 * cell.missed / energy  # it may raise this state, and lower the true one
+        self.error = self.floor + self.drift + self.fit
 
     def is_limited(self, error: float) -> bool:
         """Whether it is chi, rather than patience, that keeps the ring from this error."""
@@ -115,4 +119,10 @@ class Goal:
 
     def is_met(self, accuracy: Accuracy, iterations: int) -> bool:
         """The first iterations at a chi hide their slow modes, so they count only by far."""
-        return accuracy.error <= self.error / (1 if iterations > 1 else RULES.far)
+        return accuracy.error - accuracy.fit <= self.left_by(accuracy) / (
+            1 if iterations > 1 else RULES.far
+        )
+
+    def left_by(self, accuracy: Accuracy) -> float:
+        """The error that a fit of tails leaves to chi. If it takes all, chi need only match it."""
+        return self.error - accuracy.fit if accuracy.fit < self.error else accuracy.fit

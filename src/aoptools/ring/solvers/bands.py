@@ -5,12 +5,14 @@ the cell in one batch, and the sum over distances is a matrix inverse.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import routine
+from aoptools.linalg.legs import Space
 from aoptools.ring.cells.hamiltonian import fused
 from aoptools.ring.solvers.tangent import Excitation, Tangent
 
@@ -39,6 +41,57 @@ def _extended(L: Array, W: Array, ket: Array) -> Array:
     x = L.reshape(len(L), n * a, m) @ ket.reshape(len(ket), m, d * right)
     x = W.transpose(2, 1, 0, 3).reshape(d * b, a * d) @ x.reshape(-1, a * d, right)
     return x.reshape(-1, n * d, b * right)
+
+
+class _Sheets(NamedTuple):
+    """The entries that some channels of one charge have in baths[which, n, a, m]."""
+
+    n: Array
+    channels: Array
+    m: Array
+
+    @classmethod
+    def of(cls, bra: Space, ket: Space, channels: Array, charge: int) -> "_Sheets":
+        n, m = np.nonzero(bra.group.reduced(bra.labels[:, None] + charge) == ket.labels)
+        return cls(n, channels[:, None], m)
+
+    def units(self, shape: tuple[int, ...]) -> Array:
+        which = np.arange(len(self.channels) * len(self.n)).reshape(len(self.channels), -1)
+        baths = np.zeros((which.size, *shape))
+        baths[which, *self] = 1
+        return baths
+
+    def taken(self, baths: Array) -> Array:
+        """By [channel, entry, which]. They are left zero."""
+        entries = np.moveaxis(baths[:, *self], 0, -1)
+        baths[:, *self] = 0
+        return entries
+
+
+class _Walk(NamedTuple):
+    """Of some baths through the next few cells."""
+
+    overlaps: Array  # by [cell, excitation, bath]
+    ended: Array  # after the last of them, by [entry, bath]
+
+
+class _Loop(NamedTuple):
+    """Channels that loop, in the basis in which each only passes into itself."""
+
+    sources: Array  # what excitations send into them, by [cell, channel, entry, excitation]
+    steps: Array  # the transfer matrix of each
+    walk: _Walk  # of what leaves them
+
+    @classmethod
+    def of(cls, basis: Array, sources: Array, step: Array, walk: _Walk) -> "_Loop":
+        """From the same in the basis of the channels."""
+
+        def mixed(x: Array) -> Array:
+            return (dagger(basis) @ x.reshape(*x.shape[:-1], len(basis), -1)).reshape(x.shape)
+
+        step = np.tensordot(basis, mixed(step), (0, 0))
+        steps = np.einsum("kikj->kij", step.reshape(2 * step.shape[:2]))
+        return cls(np.einsum("ak,caij->ckij", basis, sources), steps, _Walk(*map(mixed, walk)))
 
 
 class Bands:
@@ -86,30 +139,43 @@ class DenseBands(Bands):
                 baths = baths.reshape(len(x), lefts[i].shape[2], W.shape[1], len(R[i]))
             return baths, matrix
 
-        shape = (*L[0].shape[:2], len(rights[0]))
-        baths, first = crossed(np.zeros((0, *shape)), creating=True)
-        near = [first]
-        for _ in range(-(-cell.lead_out // len(rows))):  # until every term has ended
-            baths, matrix = crossed(baths)
-            near.append(matrix)
-        self._near = np.array(near)
-        n, m = np.nonzero(
-            tangent.lefts[0].legs[0].labels[:, None] == tangent.rights[0].legs[0].labels
-        )
-        units = np.zeros((len(n), *shape))
-        units[range(len(n)), n, -1, m] = 1
-        carried, self._sinks = crossed(units)
-        self._sources, self._transfer = baths[:, n, -1, m].T, carried[:, n, -1, m].T
+        shape, tails = (*L[0].shape[:2], len(rights[0])), cell.tails
+        bra, ket = tangent.lefts[0].legs[0], tangent.rights[0].legs[0]
+        ended, loopings = _Sheets.of(bra, ket, np.array([-1]), 0), tails.loopings if tails else ()
+        loops = [_Sheets.of(bra, ket, x.channels, x.charge) for x in loopings]
+
+        def followed(baths: Array, *matrices: Array) -> tuple[_Walk, list[list[Array]]]:
+            """Until every term has ended or entered a loop. Those are taken out as they do."""
+            entered = []
+            for _ in range(-(-cell.lead_out // len(rows)) + (tails.passes[0] if tails else 0)):
+                entered.append([x.taken(baths) for x in loops])
+                baths, matrix = crossed(baths)
+                matrices += (matrix,)
+            return _Walk(np.array(matrices, complex), ended.taken(baths)[0]), entered
+
+        self._near, sources = followed(*crossed(np.zeros((0, *shape)), creating=True))
+        carried, self._sinks = crossed(ended.units(shape))
+        self._transfer, self._loops = ended.taken(carried)[0], list[_Loop]()
+        for i, (looping, sheets) in enumerate(zip(loopings, loops, strict=True)):
+            if len(sheets.n):
+                walk, entered = followed(*crossed(sheets.units(shape)))
+                own = np.array([x[i] for x in sources])
+                self._loops.append(_Loop.of(looping.basis, own, entered[0][i], walk))
 
     def matrices(self, momenta: Array) -> Iterator[Array]:
         """H - E. One at a time, they stay in the cache."""
-        phases = np.exp(-1j * np.outer(momenta, range(len(self._near) + 1)))
+        phases = np.exp(-1j * np.outer(momenta, range(len(self._near.overlaps) + 1)))
         damped = np.eye(len(self._transfer)) - phases[:, 1, None, None] * self._transfer
         sums = np.linalg.inv(damped) * phases[:, -1, None, None]
-        near = self._near.reshape(len(self._near), -1).astype(complex)
         for weights, far in zip(-phases[:, :-1], -sums, strict=True):
-            half = self._sinks @ (far @ self._sources)
-            half += (weights @ near).reshape(half.shape)
+            half, ended = np.tensordot(weights, self._near.overlaps, 1), self._near.ended
+            for sources, steps, walk in self._loops:
+                arriving = np.tensordot(-weights[1:], sources, 1)
+                looping = np.linalg.solve(np.eye(steps.shape[1]) + weights[1] * steps, arriving)
+                looping = looping.reshape(-1, len(half))
+                half += np.tensordot(weights, walk.overlaps, 1) @ looping
+                ended = ended + walk.ended @ looping
+            half += self._sinks @ (far @ ended)
             yield half + dagger(half)
 
     def lowest(self, momenta: Array) -> Array:
@@ -134,4 +200,8 @@ class DenseBands(Bands):
 def bands_of(tangent: Tangent) -> Bands:
     """In full matrices, if those are small."""
     size = max(tangent.size, *(A.legs[1].dimension for A in tangent.lefts))
+    if tangent.cell.tails:  # every looping channel crosses the cell in a dense row
+        size = max(
+            size, *(2 * x.before.dimension * x.physical.dimension for x in tangent.cell.segments)
+        )
     return DenseBands(tangent) if size <= _DENSE else Bands(tangent)

@@ -56,6 +56,7 @@ class Iterate(NamedTuple):
     frustrated: bool = False  # the eigenproblems led nowhere
     error: float = math.nan  # of the energy, relative, if `Settings.error` asks for one
     wanted: int = 0  # the chi that this would take
+    fit: float = 0.0  # the part of that error that is due to the fits of infinite sums
 
     @property
     def sure_value(self) -> float:
@@ -112,7 +113,7 @@ class Settings:
 
     def target(self, cell: Cell) -> float:
         """No residual can be told from rounding, and I - epsilon H loses digits of H."""
-        return max(self.tol or DEFAULT_TOL, 1e-14 / cell.scale, 1e-13)
+        return max(self.tol or DEFAULT_TOL, 1e-14 * (1 + cell.offset) / cell.scale, 1e-13)
 
     def cutoff(self, cell: Cell) -> float:
         """A Schmidt value below this is lost in the residual, and the state sheds it."""
@@ -167,9 +168,12 @@ class Outcome(NamedTuple):
 
 def _short_of(settings: Settings, iterate: Iterate) -> str:
     mend = f"Raise chi to about {iterate.wanted}" if iterate.chi > settings.chi / 2 else "Lower tol"
+    mend += ", or ask for less"
+    if settings.error and iterate.fit >= settings.error:
+        mend = f"The fit of the infinite sums alone may cost {iterate.fit:.1e}: ask for less"
     return (
         f"The error of the energy is about {iterate.error:.1e} at chi = {iterate.chi}, and "
-        f"{settings.error:.1e} was asked for. {mend}, or ask for less."
+        f"{settings.error:.1e} was asked for. {mend}."
     )
 
 

@@ -49,7 +49,9 @@ def solved_middle(
     def rough(dtype: np.dtype) -> Map:
         return segment.effective(L.astype(dtype), R.astype(dtype))
 
-    return lanczos(H, in_precision_of(L, start.flat), tol, rough=rough).vector
+    return lanczos(
+        H, in_precision_of(L, start.flat), tol, rough=rough if cell.may_round else None
+    ).vector
 
 
 def solved_centre(cell: Cell, L: Blocks, R: Blocks, start: Blocks, tol: float) -> Array:
@@ -61,7 +63,9 @@ def solved_centre(cell: Cell, L: Blocks, R: Blocks, start: Blocks, tol: float) -
     def rough(dtype: np.dtype) -> Map:
         return bond_operator(L.astype(dtype), R.astype(dtype))
 
-    return lanczos(H, in_precision_of(L, start.flat), tol, rough=rough).vector
+    return lanczos(
+        H, in_precision_of(L, start.flat), tol, rough=rough if cell.may_round else None
+    ).vector
 
 
 def balanced(
@@ -91,7 +95,7 @@ class MixedRing:
             [x.astype(dtype).normalised() for x in xs] for xs in (middles, centres)
         )
         is_rough = (
-            cell.hermitian and tol > RULES.single_tol and middles[0].layout.size > RULES.single_size
+            cell.may_round and tol > RULES.single_tol and middles[0].layout.size > RULES.single_size
         )
         self.working = single(dtype) if is_rough else dtype  # the precision of the baths
         self._gauge()

@@ -23,6 +23,7 @@ from aoptools.linalg.legs import pipe
 from aoptools.linalg.moves import after, in_turn, shifted, tall, wide
 from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
+from aoptools.ring.cells.tails import Passage
 from aoptools.ring.cells.vacuum import Vacuum
 from aoptools.ring.solvers.mixed import MixedRing
 
@@ -66,6 +67,7 @@ class _Half:
     ) -> None:
         """`ground` is a fixed point that all sums leave out."""
         self.cell, self.baths, self.kets, self.ground = cell, baths, kets, ground
+        self.bras = bras
         self.vacuum = Vacuum(kets, bras)
         self.closings = [bra.H for bra in bras]
         self.carries = [overlap_transfer([x], [y]) for x, y in zip(kets, bras, strict=True)]
@@ -100,17 +102,28 @@ class _Half:
         return [x + y for x, y in zip(within, earlier, strict=True)]
 
     def passed(
-        self, created: Sequence[Blocks], phase: complex, begun: Sequence[Blocks] = ()
+        self, created: Sequence[Blocks], phase: complex, tol: float, begun: Sequence[Blocks] = ()
     ) -> tuple[list[Blocks], Array]:
         """Each ket, extended by the bath that holds B; and what ends within the cell."""
         cell, count = self.cell, len(created)
-        cells, first = divmod(-cell.lead_in, count)
+        lead_in = 0 if cell.tails else cell.lead_in
+        cells, first = divmod(-lead_in, count)
         bra, ket = self.bonds[first]
         bath = Blocks.zeros(pipe(bra, cell.segments[first].before, True), ket, created[0].dtype)
         if begun:
             bath.sheet(cell.begun).assign(phase**-cells * begun[first])
+
+        def across(bath: Blocks) -> Blocks:
+            for i, segment in enumerate(cell.segments):
+                bath = tall(self.closings[i] @ (segment.extended(bath, self.kets[i]) + created[i]))
+            bath = phase * bath
+            bath.sheet(cell.begun).assign(begun[0] if begun else None)
+            return bath
+
+        if cell.tails:
+            bath = cell.tails.arrived(bath, across, Passage(self.kets, self.bras, phase), tol)
         passed = []
-        for cells, i in (divmod(i, count) for i in range(-cell.lead_in, count)):
+        for cells, i in (divmod(i, count) for i in range(-lead_in, count)):
             if cells == i == 0:
                 bath.sheet(cell.ended).assign(None)
             passed.append(cell.segments[i].extended(bath, self.kets[i]))
@@ -204,12 +217,12 @@ class Tangent:
         """
         (left, right), segments = self._halves, self.cell.segments
         created = left.created(tensors)
-        from_left, ended = left.passed(created, 1 / phase)
+        from_left, ended = left.passed(created, 1 / phase, self._tol)
         finished = self.carried(ended, phase)
 
         mirrored = [x.mirror(B) for x, B in zip(segments, tensors, strict=True)][::-1]
         from_right = right.passed(
-            right.created(mirrored), phase, right.overlaps(mirrored, phase, self._tol)
+            right.created(mirrored), phase, self._tol, right.overlaps(mirrored, phase, self._tol)
         )[0][::-1]
 
         images = []

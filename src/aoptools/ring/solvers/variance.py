@@ -4,26 +4,12 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import Leg, leg, pipe, space
-from aoptools.linalg.moves import Coupling, Move, mirrored, tall, wide
+from aoptools.linalg.legs import Leg, leg, pipe
+from aoptools.linalg.moves import Coupling, Move, mirrored
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
 from aoptools.ring.cells.sparse import SparseSegment, fused_leg
+from aoptools.ring.solvers.leaks import wide_leaks
 from aoptools.ring.solvers.mixed import MixedRing
-
-_PIECE = 64  # states of the bra that are carried at a time, to save memory
-
-
-def _carried(segment: SparseSegment, L: Blocks, A: Blocks) -> Blocks:
-    bond, forms, total = A.legs[0], (wide(L), wide(A)), None
-    for q, size in bond.sizes.items():
-        for first in range(0, size, _PIECE):
-            part = slice(first, min(first + _PIECE, size))
-            piece = space(bond.group, {q: part.stop - part.start})
-            bath, bra = (tall(Blocks(piece, x.columns, {q: x.blocks[q][part]})) for x in forms)
-            image = segment.carried(bath, A, bra)
-            total = image if total is None else total + image
-    assert total is not None
-    return total
 
 
 def _placed(L: Blocks, channels: Array, both: Leg) -> Blocks:
@@ -62,17 +48,20 @@ def _from_two_layers(cell: HamiltonianCell, ring: MixedRing) -> float:
             )
             moments.append(square - mean**2)
         if i < count:
-            bath = _carried(squares[i % count], bath, ring.lefts[i % count])
+            bath = squares[i % count].carried_in_pieces(bath, ring.lefts[i % count])
     return abs(moments[1] - moments[0])
 
 
-def variance(ring: MixedRing) -> float:
+def variance(ring: MixedRing, coarse: MixedRing | None = None) -> float:
     """Of one cell: the squared norm of H|A>, from where it first leaves the state.
 
     If terms reach only the next tensor, it leaves on one or two, and those parts are known.
+    The rest takes every pair of channels, so for tails it may come from a `coarse` fit.
     """
     cell = ring.cell
     assert isinstance(cell, HamiltonianCell)
+    if cell.tails:
+        return ring.gradient**2 + ring.truncation**2 + wide_leaks(coarse or ring)
     if cell.crossings == 1:
         return ring.gradient**2 + ring.truncation**2
     return _from_two_layers(cell, ring)

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,12 +20,14 @@ from aoptools.models.spiral import Spiral, conserving
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.limits import MAX_ENTRIES
 from aoptools.ring.cells.supercell import Supercell
+from aoptools.ring.rules import RULES
 from aoptools.ring.search.starts import fused_tensor, turned
 from aoptools.ring.solvers.accuracy import estimated_error
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.solvers.variance import variance
+from aoptools.ring.states.distant import shared_tails
 from aoptools.ring.states.entanglement import Entanglement
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.result import Run
@@ -113,7 +116,14 @@ class State(Spectroscopy, Entanglement):
     @property
     def energy(self) -> float:
         """<H> per site, measured on this state with its own fixed points."""
-        return float(np.mean(self._bond_energies))
+        return self._with_tails if self.model._tails else float(np.mean(self._bond_energies))
+
+    @cached_property
+    def _with_tails(self) -> float:
+        """The baths sum them to infinity, and a finer fit stands for the couplings as written."""
+        supercell = self._refitted(RULES.fine_fit)
+        value, terms = self._ring(0.0, supercell).value, supercell.terms
+        return supercell.model._terms.constant - value * terms.scale / self.N
 
     @property
     def bond_energies(self) -> Array:
@@ -122,7 +132,11 @@ class State(Spectroscopy, Entanglement):
 
     @cached_property
     def _bond_energies(self) -> Array:
-        return self.model._bond_energies(self.N, self._energy_of)
+        energies = self.model._bond_energies(self.N, self._energy_of)
+        if self.model._tails:
+            energies += shared_tails(self._means)
+            energies += self.energy - energies.mean()
+        return energies
 
     def _energy_of(self, term: Product) -> complex:
         """Parts that change a spiral's charges cancel along the line, but not within one cell."""
@@ -131,14 +145,18 @@ class State(Spectroscopy, Entanglement):
         parts = conserving(self.model, spiral.symmetry, term)
         return sum(self._means.of(part) for _, part in parts)
 
-    def _ring(self, tol: float) -> MixedRing:
+    def _refitted(self, accuracy: float) -> Supercell:
+        return replace(self._supercell, model=self.model._refitted(accuracy))
+
+    def _ring(self, tol: float, supercell: Supercell | None = None) -> MixedRing:
         start = Start(self._uniform.lefts, self._uniform.centres)
-        return MixedRing.of(self._supercell.hamiltonian, start, tol)
+        return MixedRing.of((supercell or self._supercell).hamiltonian, start, tol)
 
     @cached_property
     def variance(self) -> float:
         """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
-        return variance(self._ring(0.0)) * self._supercell.terms.scale**2 / self.N
+        coarse = self._ring(0.0, self._refitted(RULES.coarse_fit)) if self.model._tails else None
+        return variance(self._ring(0.0), coarse) * self._supercell.terms.scale**2 / self.N
 
     @cached_property
     def error(self) -> float:
