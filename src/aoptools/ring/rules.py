@@ -133,8 +133,8 @@ class Rules(NamedTuple):
     near_axis: float = 0.05  # a momentum this close to 0 or pi needs no spiral
 
     # Excitations.
-    scanned: int = 16  # momenta a period, at which a state of about `scout` gives rough bands
-    smaller: int = 4  # but it keeps one in so many of a large state's chi
+    smaller: int = 4  # a state with so many times less chi, but `scout` at least, gives rough bands
+    scanned: tuple[int, int] = (16, 8)  # at so many momenta a period; fewer for each single ky
     symmetric: float = 30.0  # what a kept symmetry's overlap lacks, over the squared truncation,
     nearly: float = 3.0  # or over the truncation itself, if chi alone can break it
     penalties: tuple[float, float] = (4.0, 64.0)  # on other sectors: first a band's width, and last

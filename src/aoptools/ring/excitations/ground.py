@@ -104,14 +104,18 @@ class Ground:
             ring = _Widened(ring)
         return ring
 
+    def cut(self, chi: int) -> "Ground":
+        """Settled at a smaller chi; or this one, if its charges would not join up."""
+        part = leading_part(self._ring.cell, self.state, max(chi, 1), 1e-4)
+        return (
+            Ground(self.supercell, UniformState.of(part.lefts, part.centres[0])) if part else self
+        )
+
     @cached_property
     def guide(self) -> "Ground":
         """A smaller state, which shows roughly where the levels lie."""
         chi = max(RULES.scout, self.state.chi // RULES.smaller)
-        is_small = chi > RULES.apart * self.state.chi
-        if is_small or not (cut := leading_part(self._ring.cell, self.state, chi, 1e-4)):
-            return self
-        return Ground(self.supercell, UniformState.of(cut.lefts, cut.centres[0]))
+        return self if chi > RULES.apart * self.state.chi else self.cut(chi)
 
     @cached_property
     def plain(self) -> "Ground":

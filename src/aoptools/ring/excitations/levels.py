@@ -1,7 +1,7 @@
 """Dispersions and gaps: the lowest levels of all sectors that a question means."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -10,16 +10,14 @@ import numpy as np
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array
 from aoptools.models.cylinder import Cylinder
-from aoptools.ring.excitations.band import Band, Found
 from aoptools.ring.excitations.sectors import Change
 from aoptools.ring.excitations.species import Bands, Species
-from aoptools.ring.excitations.survey import FINE, Survey, at
+from aoptools.ring.excitations.survey import Survey, at
 from aoptools.ring.excitations.symmetries import Symmetries
+from aoptools.ring.excitations.valleys import bottom, valleys
 from aoptools.ring.rules import RULES
 
-_TOLS = (5e-5, 1e-3)  # of a level's residual, between which it follows the state's truncation
-_ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `doubt`
-_STEPS = 10  # towards the bottom of a valley
+_ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
 
 
 class Levels(NamedTuple):
@@ -29,48 +27,13 @@ class Levels(NamedTuple):
     problem: str  # why they are not to be trusted; empty if they converged
 
 
-def _bottom(band: Band, K: float) -> tuple[Found, float]:
-    """Of the valley near K, by parabolas through the squares of the three best levels."""
-    step = 2 * math.pi / FINE
-    found = {K: band.lowest(K)}
-
-    def level(K: float) -> float:
-        return float(found[K].energies.min(initial=math.inf))
-
-    def visit(K: float) -> None:
-        found[K] = band.lowest(K, near=found[min(found, key=level)])
-
-    if math.isinf(level(K)):
-        return found[K], K
-    visit(K + step)
-    if band.is_even and abs(math.sin(K)) < 1e-9 and level(K) <= level(K + step):
-        return found[K], K
-    visit(K - step if level(K) < level(K + step) else K + 2 * step)
-    for _ in range(_STEPS):
-        momenta = np.array(sorted(found, key=level)[:3])
-        levels = np.array([level(x) for x in momenta])
-        if not np.isfinite(levels).all():
-            break
-        floor = 2 * min(levels[0], 0)
-        bend, slope, _ = np.polyfit(momenta - momenta[0], (levels - floor) ** 2, 2)
-        reach = 2 * np.ptp(momenta)
-        move = np.clip(
-            -slope / (2 * bend) if bend > 0 else -math.copysign(reach, slope), -reach, reach
-        )
-        gain = -(slope + bend * move) * move / (2 * (levels[0] - floor) + band.tol)
-        if gain < band.tol**2 or momenta[0] + move in found:
-            break
-        visit(momenta[0] + move)
-    return found[best := min(found, key=level)], best
-
-
 class Question:
     """The levels with one change of the charges, with or without a wall."""
 
     def __init__(self, symmetries: Symmetries, change: Change, has_wall: bool) -> None:
         ground, self._change, self._has_wall = symmetries.ground, change, has_wall
         self._supercell, walls = ground.supercell, symmetries.walls_with(change) if has_wall else []
-        self._bands = Bands(symmetries, change, walls, float(np.clip(ground.truncation, *_TOLS)))
+        self._bands = Bands(symmetries, change, walls)
         self._bands.check()
         labels = [] if has_wall else self._bands.labels.wanted()[0]
         self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
@@ -106,7 +69,7 @@ class Question:
 
     def _may_lie_below(self, estimate: float, level: float) -> bool:
         return (
-            math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.doubt < level
+            math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.slack < level
         )
 
     def _edge_at(self, places: Sequence[tuple[int | None, float]]) -> float:
@@ -145,22 +108,20 @@ class Question:
         edge = np.reshape([*map(self._edge_at, places)], momenta.shape[:-1])
         return self._judged(table[..., 0], table[..., 1] > 0, edge, edge[..., None])
 
-    def _valleys(self) -> Iterator[tuple[float, Species, float]]:
-        for species in self._species:
-            levels = self._survey.lowest(species)
-            is_lowest = (levels <= np.roll(levels, 1)) & (levels < np.roll(levels, -1))
-            for i in {*np.flatnonzero(is_lowest), np.argmin(levels)}:
-                yield levels[i], species, 2 * math.pi * i / FINE
-
     def gap(self) -> Levels:
         band, seen = cache(self._bands.band), set[tuple[Species, float]]()
         best, is_converged, where = math.inf, True, 0.0
-        for estimate, species, K in sorted(self._valleys(), key=lambda x: x[0]):
+        every = [
+            (*x, species)
+            for species in self._species
+            for x in valleys(self._survey.lowest(species))
+        ]
+        for estimate, K, species in sorted(every, key=lambda x: x[0]):
             if not self._may_lie_below(estimate, best):
                 continue
             if not (band(species).is_even and (species, round(2 * math.pi - K, 6)) in seen):
                 seen.add((species, round(K, 6)))
-                found, K = _bottom(band(species), K)
+                found, K = bottom(band(species), K)
                 if found.energies.min(initial=math.inf) < best:
                     best, is_converged, where = found.energies[0], found.converged[0], K
         edge = np.array(self._edge_at([(None, where)]))
@@ -176,7 +137,10 @@ class Question:
             problem = "Some levels did not converge. They are upper bounds."
         elif np.isnan(levels).any():
             problem = "The state has fewer such levels than were asked for. Raise chi."
-        elif not may_be_negative and (levels < -RULES.doubt * ground.truncation - _TOLS[1]).any():
+        elif (
+            not may_be_negative
+            and (levels < -RULES.doubt * ground.truncation - self._bands.tol).any()
+        ):
             problem = "A level is negative, so this is not the ground state."
         scale = supercell.terms.scale
         return Levels(np.asarray(scale * levels), np.asarray(scale * edge), in_continuum, problem)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError, brief, real_number
-from aoptools.models.charges import Charge, Symmetry, changed_charges
+from aoptools.models.charges import NO_SYMMETRY, Charge, Symmetry, changed_charges
 from aoptools.models.line import Line
 from aoptools.ring.cells.supercell import Supercell
 
@@ -21,6 +21,9 @@ Label = tuple[int, ...]
 class Change(NamedTuple):
     symmetry: Symmetry
     counts: tuple[float, ...]  # of each charge. Only a wall's may be fractions.
+
+
+NO_CHANGE = Change(NO_SYMMETRY, ())
 
 
 def checked_change(model: Line, change: Any, wall: Any = False) -> Change:
@@ -60,6 +63,7 @@ class Labels:
             )
         self._charges = [*kept, *self.counted]
         self._moduli = [*(x.modulus for x in self._charges), 2]
+        self.neutral = (0,) * len(self._moduli)
         self.elementary = sorted(self._transitions())
 
     def _reduced(self, label: Any) -> Label:

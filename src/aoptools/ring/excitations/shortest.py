@@ -49,8 +49,11 @@ def _lengths(supercell: Supercell, state: UniformState) -> Iterator[int]:
             yield length
 
 
-def _closed(source: Supercell, sites: UniformState, length: int, gauge: Array) -> Cut:
-    """The first sites, with the matrix that takes the bond behind them to bond 0."""
+def _closed(source: Supercell, sites: UniformState, length: int, gauge: Array) -> Cut | None:
+    """The first sites, with the matrix that takes the bond behind them to bond 0.
+
+    None if that matrix carries a U(1) charge: then the cell cannot share its total evenly.
+    """
     far, near = (np.concatenate([*sites.spectra[i].values()]) for i in (length, 0))
     i, j = np.unravel_index(np.argmax(abs(far[:, None] * gauge * near)), gauge.shape)
     tensors, gauge = [A.dense() for A in sites.lefts[:length]], gauge / gauge[i, j]
@@ -59,7 +62,9 @@ def _closed(source: Supercell, sites: UniformState, length: int, gauge: Array) -
     # The charge of that matrix tells the remainders of the short cell.
     group, labels = source.symmetry.group, [A.legs[0].labels for A in sites.lefts]
     carried = group.unpacked(labels[length][i] - labels[0][j]).tolist()
-    rows = zip(source.totals, carried, group.moduli, strict=True)
+    rows = list(zip(source.totals, carried, group.moduli, strict=True))
+    if any(c and not n for _, c, n in rows):
+        return None
     totals = tuple((x + c) % n if n else x * length // source.N for x, c, n in rows)
     short = replace(source, sizes=(1,) * length, totals=totals)
     return short, UniformState.of(labelled_tensors(tensors, labels[:length], source, short))
@@ -71,8 +76,8 @@ def shorter_cells(supercell: Supercell, state: UniformState) -> Iterator[tuple[C
         source, sites = by_sites(supercell, state)
         tensors = [Blocks.plain(A.dense()) for A in sites.lefts]
         value, gauge = overlap(tensors, tensors[length:] + tensors[:length])
-        if abs(value) > 1 - RULES.order:
-            short, closed = _closed(source, sites, length, gauge.dense())
+        if abs(value) > 1 - RULES.order and (cut := _closed(source, sites, length, gauge.dense())):
+            short, closed = cut
             target = short.with_length(length)
             defect = (1 - abs(value)) * length / supercell.N
             yield (target, recut(short, closed, target, state.chi)), defect

@@ -1,6 +1,7 @@
 """From the labels of an excitation to its band, on one state."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from aoptools.ring.excitations.sectors import Change, Label, Labels
 from aoptools.ring.excitations.symmetries import Symmetries
 from aoptools.ring.solvers.tangent import Sector
 
+_TOLS = (5e-5, 1e-3)  # of a level's residual, between which it follows the state's truncation
 _ORDERS = (4, 5)  # of two turns, which together tell 20 values of a U(1) charge apart
 
 
@@ -27,10 +29,11 @@ class Bands:
     """A symmetry that the state breaks is left open, so its sectors share one band."""
 
     def __init__(
-        self, symmetries: Symmetries, change: Change, walls: list[Sector], tol: float
+        self, symmetries: Symmetries, change: Change, walls: Sequence[Sector] = (), tol: float = 0.0
     ) -> None:
-        self.symmetries, self._change, self._walls, self._tol = symmetries, change, walls, tol
+        self.symmetries, self._change, self._walls = symmetries, change, walls
         self.ground: Ground = symmetries.ground
+        self.tol = tol or float(np.clip(self.ground.truncation, *_TOLS))
         self.labels = Labels(self.ground.supercell, change)
 
     def on(self, symmetries: Symmetries, tol: float) -> "Bands":
@@ -70,7 +73,7 @@ class Bands:
         if turn is not None and (action := self.symmetries.transverse):
             constraints.append((action, -2 * math.pi * turn / action.order))
         if wall is not None:
-            return Band(self.ground, self._walls[wall], constraints, 0.0, self._tol)
+            return Band(self.ground, self._walls[wall], constraints, 0.0, self.tol)
 
         parity, is_odd = self.symmetries.parity, label[-1]
         if parity and labels.leaves_parity_open:
@@ -78,4 +81,4 @@ class Bands:
         group = self.ground.supercell.symmetry.group
         charge = int(group.packed(np.array(label[: labels.kept], int)))
         sector, offset = self.symmetries.fermion_sector(charge) if is_odd else (Sector(charge), 0.0)
-        return Band(self.ground, sector, constraints, offset, self._tol)
+        return Band(self.ground, sector, constraints, offset, self.tol)

@@ -3,18 +3,20 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array
-from aoptools.models.charges import NO_SYMMETRY
-from aoptools.ring.excitations.sectors import Change, Label
+from aoptools.ring.excitations.sectors import NO_CHANGE, Label
 from aoptools.ring.excitations.species import Bands, Species
+from aoptools.ring.excitations.symmetries import Symmetries
+from aoptools.ring.excitations.valleys import FINE, bottom, valleys
 from aoptools.ring.rules import RULES
 
-FINE = 96  # momenta of the zone, from 0
-_TOL = 5e-3
+_TOL = 2e-2
+_FLOOR = 5e-3  # of the error of a level, from that tolerance and from the spline
+_CLEAR = 0.05  # a slack below this share of the gap needs no second look
 _LEAST = 6  # momenta that are solved
 
 
@@ -45,49 +47,89 @@ def _paired(first: Array, second: Array) -> Array:
     return np.min(sums, axis=0)
 
 
+def _scanned(bands: Bands, species: Species) -> Array:
+    band, supercell = bands.band(species), bands.ground.supercell
+    per_period = RULES.scanned[species.turn is not None]
+    half = max(_LEAST, per_period * supercell.terms.period // supercell.N) // 2
+    momenta = math.pi / half * np.arange(half + 1 if band.is_even else 2 * half)
+    levels = np.array([band.lowest(K).energies.min(initial=math.inf) for K in momenta])
+    levels = np.append(levels, levels[-2:0:-1]) if band.is_even else levels
+    return _refined(levels) if np.isfinite(levels).all() else np.full(FINE, math.inf)
+
+
 class Survey:
-    """Of the guide. Its levels lie above those of the state, or below by less than `doubt`."""
+    """Of the guide. `slack` is generous: a level of the state hardly lies further below its own."""
 
     def __init__(self, bands: Bands) -> None:
-        self._bands = bands.on(bands.symmetries.guide, _TOL)
-        self._scanned = cache(self._scan)
-        self.doubt = RULES.doubt * self._bands.ground.truncation + _TOL
+        self._state, self._bands = bands.symmetries, bands.on(bands.symmetries.guide, _TOL)
+        self._known = dict[tuple[Bands, Species], Array]()
+        self.slack = RULES.doubt * self._bands.ground.truncation + _FLOOR
 
-    def _scan(self, bands: Bands, species: Species) -> Array:
-        band, supercell = bands.band(species), bands.ground.supercell
-        half = max(_LEAST, RULES.scanned * supercell.terms.period // supercell.N) // 2
-        momenta = math.pi / half * np.arange(half + 1 if band.is_even else 2 * half)
-        levels = np.array([band.lowest(K).energies.min(initial=math.inf) for K in momenta])
-        levels = np.append(levels, levels[-2:0:-1]) if band.is_even else levels
-        return _refined(levels) if np.isfinite(levels).all() else np.full(FINE, math.inf)
+    def _lowest(self, bands: Bands, species: Species) -> Array:
+        species = bands.resolved(species)
+        if (bands, species) not in self._known:
+            opposite = bands.resolved(species._replace(turn=species.turn and -species.turn))
+            mirror = self._known.get((bands, opposite))
+            if mirror is not None and bands.band(species._replace(turn=None)).is_even:
+                return mirror[-np.arange(FINE)]
+            self._known[bands, species] = _scanned(bands, species)
+        return self._known[bands, species]
 
     def lowest(self, species: Species) -> Array:
         """Infinite if the guide has no such excitation."""
-        return self._scanned(self._bands, self._bands.resolved(species))
+        return self._lowest(self._bands, species)
+
+    @cached_property
+    def doubt(self) -> float:
+        """How far the edge may lie too high. Without a gap, every level has soft ones beside it.
+
+        A gap that only chi keeps open falls with it. The state itself has the last word on that.
+        """
+        guide, neutral = self._bands.symmetries, Bands(self._bands.symmetries, NO_CHANGE, (), _TOL)
+        species = Species(neutral.labels.neutral)
+        estimate, K = min(valleys(_scanned(neutral, species)))
+        if estimate * _CLEAR > self.slack:
+            return self.slack
+
+        def gap(symmetries: Symmetries) -> float:
+            found = bottom(Bands(symmetries, NO_CHANGE).band(species), K)[0]
+            return abs(float(found.energies.min(initial=math.inf)))
+
+        chi = guide.ground.state.chi
+        gaps = [gap(Symmetries(guide.ground.cut(chi // 2))), gap(guide)]
+        if gaps[1] < RULES.apart * gaps[0] and self._state.ground.state.chi >= 2 * chi:
+            gaps.append(gap(self._state))
+        if gaps[-1] < RULES.apart * gaps[-2] - _TOL**2:
+            return math.inf
+        return min(self.slack, 2 * abs(gaps[-1] - gaps[-2]) + _FLOOR)
 
     def _table(self, bands: Bands, species: Species, turns: int) -> Array:
         each = [species._replace(turn=turn) for turn in range(turns)] if turns > 1 else [species]
-        return np.array([self._scanned(bands, bands.resolved(x)) for x in each])
+        return np.array([self._lowest(bands, x) for x in each])
 
     def _walls(self, turns: int) -> Array:
         """The lowest wall of any kind and charge."""
         symmetries = self._bands.symmetries.plain
-        bands = Bands(symmetries, Change(NO_SYMMETRY, ()), symmetries.walls, _TOL)
+        bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
         own = (i for i, x in enumerate(symmetries.walls) if not symmetries.is_fermion(x))
         tables = (self._table(bands, Species(wall=i), turns) for i in own)
         return np.min([np.full((turns, FINE), math.inf), *tables], axis=0)
 
     def edge(self, turns: int, has_wall: bool) -> Array:
-        """Where the continuum begins, by [turn, K]. Walls count as if they had any charge."""
+        """Where the continuum begins, by [turn, K]."""
         labels, walls = self._bands.labels, self._walls(turns)
         wanted, particles = ([], 1) if has_wall else labels.wanted()
         pairs = _paired(walls, walls)
         if has_wall:
-            plain = Bands(self._bands.symmetries, Change(NO_SYMMETRY, ()), [], _TOL)
+            plain = Bands(self._bands.symmetries, NO_CHANGE, (), _TOL)
             local = [self._table(plain, Species(x), turns) for x in plain.labels.elementary]
             return _paired(walls, np.min([pairs, *local], axis=0))
         ones = {x: self._table(self._bands, Species(x), turns) for x in labels.elementary}
-        several, edge = ones, pairs
+        # Two walls make a sector only if its own band shows them, however roughly.
+        least = min(self._table(self._bands, Species(x), 1).min() for x in wanted)
+        several, edge = ones, pairs + (0 if pairs.min() > least / 2 - self.slack else math.inf)
+        for label in ones.keys() & wanted:
+            edge = np.minimum(edge, _paired(pairs, ones[label]))
         for _ in range(max(2, particles)):
             several = _with_one_more(several, ones, labels.added)
             edge = np.min([edge, *(several[x] for x in wanted if x in several)], axis=0)
