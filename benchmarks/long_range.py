@@ -1,4 +1,4 @@
-"""Chains of infinite range against their exact energies: true and estimated errors, and times."""
+"""Chains of infinite range against known energies: true and estimated errors, and times."""
 
 import math
 import time
@@ -36,6 +36,22 @@ def kitaev_energy(alpha, beta, mu):
     return -mu / 2 - area[0] / (2 * math.pi)
 
 
+def tenpy_energy(ratio, field):
+    """Of -ratio^r X X - field Z, by iDMRG with TeNPy's own exponentially decaying couplings."""
+    from tenpy import MPS, Chain, CouplingModel, MPOModel, SpinHalfSite
+    from tenpy.algorithms import dmrg
+
+    lattice = Chain(2, SpinHalfSite("None"), bc="periodic", bc_MPS="infinite")
+    terms = CouplingModel(lattice)
+    terms.add_exponentially_decaying_coupling(-1, ratio, "Sigmax", "Sigmax")
+    terms.add_onsite(-field, 0, "Sigmaz")
+    model = MPOModel(lattice, terms.calc_H_MPO())
+    state = MPS.from_lat_product_state(lattice, [["up"]])
+    options = {"trunc_params": {"chi_max": 32, "svd_min": 1e-9}, "max_E_err": 1e-13, "mixer": True}
+    dmrg.run(state, model, options)
+    return float(model.H_MPO.expectation_value(state).real)
+
+
 def cases():
     """The name, the model, its exact energy, its values of chi, and any other options."""
     haldane_shastry = aop.Chain("sum(S[0]@S[r] / r**2 for r in range(1, inf))")
@@ -48,6 +64,8 @@ def cases():
     yield "Hopping as 1/r^2.5, n = 1/2", metal, exact, (32, 64), {"fixed": {"n": 0.5}}
     ferromagnet = aop.Chain("-sum(S[0]@S[r] / r**1.1 for r in range(1, inf))")
     yield "Ferromagnet, 1/r^1.1", ferromagnet, -zeta(1.1) / 4, (8,), {}
+    ising = aop.Chain("-sum(0.6**r*X[0]*X[r] for r in range(1, inf)) - 3.4*Z[0]")
+    yield "Ising, 0.6^r, against TeNPy", ising, tenpy_energy(0.6, 3.4), (32,), {}
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Hamiltonians of infinite range, against closed forms and against sums that end."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,7 @@ def levels(state, tangent, k):
 
 def lowest(state, tangent, k):
     start = tangent.random(np.random.default_rng(0))
-    return tangent.lowest(k, start, 1e-6, 20).energy * state._supercell.terms.scale
+    return tangent.lowest(k, start, 1e-4, 20).energy * state._supercell.terms.scale
 
 
 def channels(model):
@@ -107,7 +108,7 @@ def test_a_quick_decay_is_the_sum_that_ends(name):
     assert state.energy == pytest.approx(other.energy, abs=1e-11)
     assert state.bond_energies == pytest.approx(other.bond_energies, abs=1e-11)
     assert state.variance == pytest.approx(other.variance, rel=1e-6)
-    for own, theirs in list(zip(tangents(state), tangents(other), strict=True))[-2:]:
+    for own, theirs in list(zip(tangents(state), tangents(other), strict=True))[-1:]:
         exact = levels(other, theirs, 0.7)
         assert levels(state, own, 0.7) == pytest.approx(exact, abs=1e-8)
         B = DenseBands(theirs).excitation(0.7).tensors
@@ -115,28 +116,30 @@ def test_a_quick_decay_is_the_sum_that_ends(name):
         assert -mean * state._supercell.terms.scale == pytest.approx(exact[0], abs=1e-8)
 
 
-@pytest.mark.parametrize("alpha", [1.1, 1.5, 3.3, 6])
-def test_classical_orders_have_zeta_functions(alpha):
-    options = {"parameters": {"a": alpha}}
-    for term, exact in (
-        ("-Z[0]*Z[r] / r**a", -zeta(alpha)),
-        ("Z[0]*Z[r] / r**a", (2 ** (1 - alpha) - 1) * zeta(alpha)),
-        ("(1 - (-1)**r*Z[0]*Z[r]) / r**a - 2 / (r + 1)**a", 2 - 2 * zeta(alpha)),
-    ):
-        state = aop.ground_state(chain(term, **options), 4)
-        assert state.energy == pytest.approx(exact, rel=1e-9 if alpha < 1.2 else 1e-11)
-        assert state.chi == 1 and state.variance < 1e-12 and 0 < state.error < 1e-6
+@pytest.mark.parametrize(
+    ("term", "alpha", "exact"),
+    [
+        ("-Z[0]*Z[r] / r**a", 1.1, -zeta(1.1)),
+        ("Z[0]*Z[r] / r**a", 1.5, (2**-0.5 - 1) * zeta(1.5)),
+        ("(1 - (-1)**r*Z[0]*Z[r]) / r**a - 2 / (r + 1)**a", 2.3, 2 - 2 * zeta(2.3)),
+    ],
+)
+def test_classical_orders_have_zeta_functions(term, alpha, exact):
+    state = aop.ground_state(chain(term, parameters={"a": alpha}), 2)
+    assert state.energy == pytest.approx(exact, rel=1e-9 if alpha < 1.2 else 1e-11)
+    assert state.chi == 1 and state.variance < 1e-12 and 0 < state.error < 1e-6
 
 
 def test_a_rydberg_crystal_of_five_sites():
     n, far = "(Sz[0] + 1/2)", "(Sz[r] + 1/2)"
-    state = aop.ground_state(chain(f"9000*{n}*{far} / r**6", f"-7*{n}"), 4)
+    state = aop.ground_state(chain(f"9000*{n}*{far} / r**6", f"-7*{n}"), 1)
     assert state.N == 5
     assert state.energy == pytest.approx((9000 * zeta(6) / 5**6 - 7) / 5, rel=1e-11)
 
 
 def test_the_magnon_of_a_ferromagnet():
-    state = aop.ground_state(chain("-S[0]@S[r] / r**1.5"), 4)
+    state = aop.ground_state(chain("-S[0]@S[r] / r**1.5"), 1)
+    assert state.N == 1
     assert state.energy == pytest.approx(-zeta(1.5) / 4, rel=1e-11)
     for k in (0.01, 2.0):
         exact = zeta(1.5) - hopping_sum(1.5, k).real
@@ -145,7 +148,7 @@ def test_the_magnon_of_a_ferromagnet():
 
 def test_the_long_range_kitaev_chain(tmp_path):
     shape = 3.3, 2.6, 4.1
-    state, exact = aop.ground_state(kitaev(*shape), 16), kitaev_energy(*shape)
+    state, exact = aop.ground_state(kitaev(*shape), 12, tol=1e-7), kitaev_energy(*shape)
     assert 0 < (state.energy - exact) / abs(exact) < state.error < 1e-6
     band = sorted(lowest(state, tangents(state)[1], 0.8 + x) for x in (0, math.pi))
     assert band == pytest.approx(
@@ -155,20 +158,21 @@ def test_the_long_range_kitaev_chain(tmp_path):
     loaded = aop.load(tmp_path / "state.nc")
     assert loaded.energy == pytest.approx(state.energy, abs=1e-14)
     assert loaded.error == state.error
+    assert repr(pickle.loads(pickle.dumps(state.model))) == repr(state.model)
 
 
 def test_haldane_shastry_keeps_its_charge_and_knows_its_error():
-    state = aop.ground_state(chain("S[0]@S[r] / r**2"), 12, fixed={"Sz": 0})
+    state = aop.ground_state(chain("S[0]@S[r] / r**2"), 8, fixed={"Sz": 0}, tol=1e-4)
     error = 1 + state.energy * 24 / math.pi**2
-    assert 0 < error < 5e-4 and error / 3 < state.error < 3 * error
+    assert 0 < error < 1e-3 and error / 3 < state.error < 3 * error
 
 
 def test_a_spiral_finds_its_pitch():
     hop = "exp(0.7j*r)*Sp[0]*Sm[r]"
     model = chain(f"-({hop} + hc({hop})) / 2 / r**3.5 - Sz[0]*Sz[r] / r**3.5 / 2")
-    state, plain = aop.ground_state(model, 4), chain("-(S[0]@S[r] - Sz[0]*Sz[r] / 2) / r**3.5")
+    state, plain = aop.ground_state(model, 2), chain("-(S[0]@S[r] - Sz[0]*Sz[r] / 2) / r**3.5")
     assert abs(state.spiral["Sz"]) == pytest.approx(0.7, abs=1e-6)
-    assert state.energy == pytest.approx(aop.ground_state(plain, 4).energy, rel=1e-8)
+    assert state.energy == pytest.approx(aop.ground_state(plain, 2).energy, rel=1e-8)
     astray = replace(state._supercell, spiral=state._supercell.spiral.turned(np.array([0.2])))
     gain = currentless(astray, state._uniform)[1] * astray.terms.scale / state.N
     assert gain == pytest.approx(

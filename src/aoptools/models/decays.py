@@ -7,6 +7,7 @@ can be continued to infinity however slowly it does.
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,22 @@ SAMPLES = np.union1d(spread(NEAR, FAR, 36), np.concatenate(_RUNS))
 def weight_of(values: Array) -> float:
     """About the sum of |f| as far as it is sampled."""
     return float(abs(values) @ np.gradient(SAMPLES))
+
+
+def _divergence(text: str) -> InputError:
+    return InputError(
+        f"{text} diverges, or its range is too long. Whatever their signs, the couplings "
+        f"must fall faster than 1/r, and have begun to within {FAR // 16:.0e} terms."
+    )
+
+
+def check_falls(size: Callable[[int], float], text: str) -> None:
+    """A first look, which spares a plain divergence the time of all the samples."""
+    middle, last = (
+        max(n * size(n) for n in SAMPLES[end > SAMPLES][-24:].tolist()) for end in (FAR >> 11, FAR)
+    )
+    if last > _SLOWEST * middle:
+        raise _divergence(text)
 
 
 def _waves(run: Array, distance: int) -> list[float]:
@@ -99,10 +116,7 @@ class Decay(NamedTuple):
         if decay.doubt <= _CONTINUED * weight and is_smooth:
             return decay
         if is_smooth or sizes[SAMPLES > FAR / 4].max() > sizes[SAMPLES < FAR / 64].max() / 2:
-            raise InputError(
-                f"{text} diverges, or its range is too long. Whatever their signs, the couplings "
-                f"must fall faster than 1/r, and have begun to within {FAR // 16:.0e} terms."
-            )
+            raise _divergence(text)
         raise InputError(
             f"The couplings of {text} cannot be fitted by exponentials. From term {NEAR} on, they "
             f"must vary smoothly, but for at most {_MOST_WAVES // 2} factors such as cos(q*r)."

@@ -9,7 +9,7 @@ import numpy as np
 
 from aoptools.errors import InputError, brief
 from aoptools.linalg.arrays import Array
-from aoptools.models.decays import SAMPLES
+from aoptools.models.decays import SAMPLES, check_falls
 from aoptools.models.exponentials import Couplings, Fit
 from aoptools.models.formula import Series
 from aoptools.models.polynomials import Factor, Polynomial, add_to, coordinates
@@ -40,6 +40,15 @@ class _Terms:
                 self._end = n
         return self._known.get(n, {})
 
+    def size(self, n: int) -> float:
+        return self._sizes[n] if self[n] else 0.0
+
+    def couplings(self, family: "_Family", numbers: Sequence[int]) -> Array:
+        found = [self[n].get(family.at(n)) if self[n] else 0 for n in numbers]
+        if None in found:
+            raise self.refusal()
+        return np.array(found, complex)
+
     def refusal(self) -> InputError:
         return InputError(
             f"Cannot fit {self.text}. Each of its terms must join at most two groups of operators "
@@ -51,7 +60,6 @@ class _Terms:
 class _Family(NamedTuple):
     """One product of operators, through all terms of a series from the `first` on."""
 
-    terms: _Terms
     origin: tuple[Factor, ...]  # in term 0
     speeds: tuple[int, ...]  # of each factor
     first: int
@@ -80,11 +88,6 @@ class _Family(NamedTuple):
         """From the first term that has this gap."""
         return self._replace(first=self.first - min((self.gap - gap) // (self.stride or 1), 0))
 
-    def couplings(self, numbers: Sequence[int]) -> Array:
-        if any(self.terms[n] and self.at(n) not in self.terms[n] for n in numbers):
-            raise self.terms.refusal()
-        return np.array([self.terms[n].get(self.at(n), 0) for n in numbers], complex)
-
 
 def _families(terms: _Terms) -> tuple[int, list[_Family]]:
     """In the first few terms, two products may coincide. The families begin after those."""
@@ -97,7 +100,7 @@ def _families(terms: _Terms) -> tuple[int, list[_Family]]:
         speeds = tuple(y.site - x.site for x, y in zip(now, later, strict=False))
         if len(now) != len(later) or len({*speeds}) > 2 or any(coordinates(x)[1] for x in speeds):
             raise terms.refusal()
-        family = _Family(terms, now, speeds, first)
+        family = _Family(now, speeds, first)
         family = family._replace(origin=family.at(-first))
         if max(abs(family.gap), *map(abs, speeds), family.stride) > MAX_GAP:
             raise InputError(
@@ -105,6 +108,7 @@ def _families(terms: _Terms) -> tuple[int, list[_Family]]:
                 f"{MAX_GAP} steps along the lattice, and each later one as many more."
             )
         families.append(family)
+    check_falls(terms.size, terms.text)
     return first, families
 
 
@@ -128,26 +132,29 @@ class Sums:
     """All infinite sums of a Hamiltonian. Their first terms, if irregular, are kept `apart`."""
 
     def __init__(self, series: Sequence[Series]) -> None:
-        self.apart, by_stride = Polynomial(), defaultdict[int, list[_Family]](list)
+        self.apart, by_stride = Polynomial(), defaultdict[int, list[tuple[_Terms, _Family]]](list)
         for terms in map(_Terms, series):
             first, families = _families(terms)
             for n in range(first):
                 add_to(self.apart, terms[n])
             for family in families:
-                by_stride[family.stride].append(family)
+                by_stride[family.stride].append((terms, family))
         self._groups = list[tuple[list[_Family], Couplings]]()
-        for families in by_stride.values():
+        for alike in by_stride.values():
             # With one start, like couplings have like samples, however they were written.
-            gap, kept, samples = max(1, *(x.gap for x in families)), [], []
-            for family in families:
+            gap, kept, samples, texts = max(1, *(x.gap for _, x in alike)), [], [], []
+            for terms, family in alike:
                 later = family.apart(gap)
                 numbers = range(family.first, later.first)
-                for n, coupling in zip(numbers, family.couplings(numbers).tolist(), strict=True):
+                for n, coupling in zip(
+                    numbers, terms.couplings(family, numbers).tolist(), strict=True
+                ):
                     add_to(self.apart, {family.at(n): coupling})
-                if (values := later.couplings((later.first + SAMPLES).tolist())).any():
+                if (values := terms.couplings(later, (later.first + SAMPLES).tolist())).any():
                     kept.append(later)
                     samples.append(values)
-            self._groups.append((kept, Couplings(samples, [x.terms.text for x in kept])))
+                    texts.append(terms.text)
+            self._groups.append((kept, Couplings(samples, texts)))
 
     @property
     def factors(self) -> list[tuple[Factor, ...]]:

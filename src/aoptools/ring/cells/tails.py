@@ -67,13 +67,13 @@ class Tails:
         rows = [[Link(next(links), channels, channels, x.site) for x in row] for row in self._rows]
         return channels, self._cut(rows)
 
-    def ratios(self, looping: Looping) -> Array:
-        """Of a cell."""
-        return looping.ratios**self._periods
+    def _decays(self, looping: Looping) -> Array:
+        """One less the ratios of a cell, with the digits that would tell cells apart wrongly."""
+        return (1 - looping.ratios.astype(np.clongdouble) ** self._periods).astype(complex)
 
     def _summed(self, looping: Looping, sources: Array, way: Passage, tol: float) -> Array:
         """By [channel, entry]."""
-        ratios, mixing = way.phase * self.ratios(looping), looping.mixing
+        ratios, mixing = way.phase * looping.ratios**self._periods, looping.mixing
         importance = (looping.amplitudes / (1 - abs(ratios)))[:, None]
         bra, ket, means = way.bras[0].legs[0], way.kets[0].legs[0], None
 
@@ -114,7 +114,7 @@ class Tails:
         if means is not None:
             dropped = self._dropped(way, sums)
             means = turned(means, inwards) + ratios * turned(dropped, inwards)
-            means = turned(means / (1 - ratios), outwards)
+            means = turned(means / self._decays(looping), outwards)
             sums += np.outer(means if np.iscomplexobj(sums) else means.real, unit)
         return sums
 

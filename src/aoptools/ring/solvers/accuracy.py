@@ -66,7 +66,7 @@ class Accuracy:
         if (
             cell.crossings > 1 and now.chi <= RULES.large and is_cheap
         ):  # two tensors may not show it all
-            loss = max(loss, RULES.least_loss * variance(ring))
+            loss = max(loss, RULES.least_loss * variance(ring, tol=RULES.settled_share))
         if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
         elif now.gauge < RULES.apart * before.gauge:

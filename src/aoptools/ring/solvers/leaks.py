@@ -17,7 +17,7 @@ from aoptools.ring.cells.hamiltonian import HamiltonianCell
 from aoptools.ring.cells.tails import Passage, Tails
 from aoptools.ring.solvers.mixed import MixedRing
 
-_TOL = 1e-7  # of the sums over distance, over the leak on two tensors
+_FAINT = 1e-7  # a leak on two tensors that is less than this of its source sets no scale
 
 
 def _unfinished(link: Link) -> Link:
@@ -64,8 +64,11 @@ def _square(leak: Blocks, both: Leg) -> Blocks:
     return Blocks.of_flat(rows, bond, flat)
 
 
-def wide_leaks(ring: MixedRing) -> float:
-    """The squared norm of what leaves the state over three tensors or more."""
+def wide_leaks(ring: MixedRing, tol: float) -> float:
+    """The squared norm of what leaves the state over three tensors or more.
+
+    `tol` is relative to what does so over two.
+    """
     cell, lefts, count = ring.cell, ring.lefts, len(ring.lefts)
     assert isinstance(cell, HamiltonianCell) and cell.tails
     rows = [[*map(_unfinished, row)] for row in cell.rows]
@@ -84,7 +87,7 @@ def wide_leaks(ring: MixedRing) -> float:
     loopings = [_paired(x, y, rows[0][0].before) for x in own for y in own]
     passes = -(-cell.crossings // count) + 1, cell.tails.passes[1]
     tails = Tails(loopings, rows, cell.cut, passes)
-    tol = _TOL * max(ring.truncation**2, _TOL * sources[-1].norm())
+    tol *= max(ring.truncation**2, _FAINT * sources[-1].norm())
     bath, total = tails.arrived(0 * sources[-1], across, Passage(lefts, lefts), tol), 0.0
     for i, (square, A, source) in enumerate(zip(squares, lefts, sources, strict=True)):
         bath, j = square.carried_in_pieces(bath, A), (i + 1) % count

@@ -52,16 +52,17 @@ def _from_two_layers(cell: HamiltonianCell, ring: MixedRing) -> float:
     return abs(moments[1] - moments[0])
 
 
-def variance(ring: MixedRing, coarse: MixedRing | None = None) -> float:
+def variance(ring: MixedRing, coarse: MixedRing | None = None, tol: float = 1e-5) -> float:
     """Of one cell: the squared norm of H|A>, from where it first leaves the state.
 
     If terms reach only the next tensor, it leaves on one or two, and those parts are known.
-    The rest takes every pair of channels, so for tails it may come from a `coarse` fit.
+    The rest takes every pair of channels, so for tails it may come from a `coarse` fit,
+    and is summed to a relative `tol`.
     """
     cell = ring.cell
     assert isinstance(cell, HamiltonianCell)
     if cell.tails:
-        return ring.gradient**2 + ring.truncation**2 + wide_leaks(coarse or ring)
+        return ring.gradient**2 + ring.truncation**2 + wide_leaks(coarse or ring, tol)
     if cell.crossings == 1:
         return ring.gradient**2 + ring.truncation**2
     return _from_two_layers(cell, ring)
