@@ -1,5 +1,6 @@
 # What a neutron experiment sees of the spin-1 chain: the magnon band, with the Haldane gap
 # 0.4105 at k = pi. Each measurement is a job of its own, so adding one solves nothing again.
+# It takes about one CPU minute, half of it for the spectral functions.
 # Run with: aoptools run examples/spectrum.yaml
 studies:
   spin_one:

@@ -57,6 +57,22 @@ def test_the_cluster_gives_the_local_dataset(sweep, tmp_path_factory):
     assert jobs(sweep) == [["1", "10:00:00"], ["1", "10:00"]]  # six points, and their dataset
 
 
+def test_measurements_are_jobs_of_their_own(workspace):
+    study = "studies: {mine: {model: aklt, chi: [2, 3], measure: {ENTRIES}}}"
+    entries = "peak: {structure_factor: 'Sz[0]', k: pi}"
+    workspace.write(study.replace("ENTRIES", entries), "mine.yaml")
+    workspace.call(ON_SLURM)
+    assert len(jobs(workspace)) == 3  # the points, their measurements, and the dataset
+    entries += ", spins: {expect: 'Sz[0]*Sz[r]', r: [1, 2]}"
+    workspace.write(study.replace("ENTRIES", entries), "mine.yaml")
+    printed = workspace.call([*ON_SLURM, "--set-resources", "measure:runtime=77"])
+    assert "Solving 0 of 2 points, and taking 2 of 4 measurements." in printed
+    assert ["1", "1:17:00"] in jobs(workspace)
+    data = workspace.dataset("mine").sel(chi=2)
+    assert (data.peak, *data.spins) == pytest.approx((2, -4 / 9, 4 / 27))
+    assert "taking 4 of 4" in workspace.call([*ON_SLURM, "--forcerun", "point"])
+
+
 def test_a_killed_point_spares_its_batch(workspace):
     slow = (
         "{model: transverse-ising, method: contraction-truncation, chi: 4, max_iterations: 20000}"

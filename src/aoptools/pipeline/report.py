@@ -66,8 +66,9 @@ def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
 
 def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each measurement that has a problem, other than that of its point."""
-    frame, rows = as_frame(dataset), []
-    for name, measurement in _measurements(dataset).items():
+    measurements, rows = _measurements(dataset), []
+    frame = as_frame(dataset) if measurements else pd.DataFrame()
+    for name, measurement in measurements.items():
         problems = frame[f"{name}_problem"]
         for row in frame[~frame.failed & ~problems.isin(["", OF_ITS_POINT])].to_dict("records"):
             task, problem = measurement.name_on(row["point"]), row[f"{name}_problem"]

@@ -87,6 +87,6 @@ DERIVED = {
 }
 
 # A study may have a parameter or a measurement of these names, which then takes their place.
-_YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
-_YIELDING |= {"solved_by", "outdated"}
-RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - _YIELDING
+YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
+YIELDING |= {"solved_by", "outdated"}
+RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - YIELDING

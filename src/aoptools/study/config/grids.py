@@ -13,7 +13,7 @@ from aoptools.study.kinds.base import Kind
 from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
-from aoptools.study.variables import RESERVED
+from aoptools.study.variables import RESERVED, YIELDING
 
 MAX_POINTS = 100_000
 
@@ -51,7 +51,7 @@ class Study:
     def dimension(self, axis: str) -> str:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
         parameters = [name for model in self.models.values() for name in model.parameters]
-        taken = {*self.grid, *self.measure, *parameters, *RESERVED} - {"schmidt"}
+        taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
         name = axis
         while name in taken or (name != axis and name in self.labels):
             name += "_"

@@ -180,9 +180,10 @@ def _check(study: Study, content: Section) -> None:
     for point in study.sample(_CHECKED_POINTS):
         with _blaming(content, "studies", study.name):
             study.kind.check(point, study.means)
+        model = None
         for name, measurement in study.measurements.items():
             with _blaming(content, "studies", study.name, "measure", name):
-                measurement.check(study.kind.measurable(point))
+                measurement.check(model := model or study.kind.measurable(point))
 
 
 def load_config(

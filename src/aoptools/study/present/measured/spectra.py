@@ -112,4 +112,5 @@ def spectral_functions(measured: Measured) -> list[Section]:
         partial(_draw_map, measured=measured, along=along, trace=trace)
         for trace in measured.at_best(along, "omega")
     ]
-    return _limited(measured.caption(), panels, _panel_count(measured, along, "omega"))
+    caption = f"{measured.caption()}\nA continuum shows only roughly, as a few lines."
+    return _limited(caption, panels, _panel_count(measured, along, "omega"))
