@@ -9,6 +9,7 @@ import peer_excitations as peer
 from common import publish
 
 import aoptools as aop
+from aoptools.models.exact import spinon_gap
 
 HALDANE_GAP = 0.41047925  # a published value
 ACCURACY = 1e-5  # that the peer has to reach
@@ -27,13 +28,6 @@ ZONE = np.linspace(0, np.pi, 20)
 def timed(function, *arguments, **options):
     origin = time.process_time()
     return function(*arguments, **options), time.process_time() - origin
-
-
-def spinon_gap(delta):
-    """Of the XXZ chain, from the Bethe ansatz."""
-    gamma = math.acosh(delta)
-    theta = 1 + 2 * sum((-1) ** n * math.exp(-gamma * n**2) for n in range(1, 30))
-    return math.sinh(gamma) / 2 * theta**2
 
 
 def known_levels():

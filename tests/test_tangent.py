@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import aoptools as aop
+from aoptools.models.exact import spinon_gap
 from aoptools.ring.search.crystals import by_periods
 from aoptools.ring.search.cycles import best_rings
 from aoptools.ring.search.probes import free_sectors, padded
@@ -95,8 +96,6 @@ def test_a_wall_between_translates_is_the_spinon(conserve):
     state = aop.ground_state(aop.Chain(formula), 14, conserve=conserve)
     supercell, uniform = by_periods(state._supercell, state._uniform)
     ring = MixedRing.of(supercell.hamiltonian, Start(uniform.lefts, uniform.centres), 1e-12)
-    gamma = math.acosh(delta)
-    theta = 1 + 2 * sum((-1) ** n * math.exp(-gamma * n**2) for n in range(1, 9))
-    exact = math.sinh(gamma) / 2 * theta**2 - h / 2
+    exact = spinon_gap(delta) - h / 2
     found = level(state, Tangent(ring, Sector(shift=1), 1e-11), math.pi)
     assert found == pytest.approx(exact, abs=1e-6)

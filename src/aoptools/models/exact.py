@@ -142,3 +142,11 @@ def dimer_log_z() -> float:
 def triangular_antiferromagnet_log_z() -> float:
     """Wannier's entropy at zero temperature."""
     return 2 * _log_cosine_integral(math.pi / 3) / math.pi
+
+
+def spinon_gap(delta: float) -> float:
+    """Of the XXZ chain with delta > 1, from the Bethe ansatz."""
+    gamma = math.acosh(delta)
+    terms = range(1, math.ceil(math.sqrt(40 / gamma)) + 1)
+    theta = 1 + 2 * sum((-1) ** n * math.exp(-gamma * n**2) for n in terms)
+    return math.sinh(gamma) / 2 * theta**2

@@ -15,6 +15,7 @@ from aoptools.ring.solvers.iteration import Log, Outcome, Settings, Start, conve
 from aoptools.ring.solvers.mixed import MixedRing
 from aoptools.ring.solvers.uniform import UniformState
 
+_ROUNDING = 1e-15
 SUPERPOSED = (
     "The state is a superposition of ordered states that do not fit its cell. Try another N."
 )
@@ -56,6 +57,20 @@ def _best_valley(cell: Cell, settings: Settings, start: Start | None, log: Log) 
     return converge(CANONICAL, cell, settings, best.iterate.A, log)
 
 
+def _made_exact(cell: Cell, settings: Settings, outcome: Outcome, log: Log) -> Outcome:
+    """A state that loses nothing to truncation reaches rounding in a few more iterations."""
+    last = min(len(log.steps) + RULES.brief, settings.max_iterations)
+    iterate = outcome.iterate
+    finer = replace(settings, chi=iterate.chi, tol=_ROUNDING, max_iterations=last)
+    has_room = finer.target(cell) < iterate.residual <= settings.target(cell)
+    if not (has_room and iterate.smallest > RULES.settled and len(log.steps) < last):
+        return outcome
+    if MixedRing.of(cell, iterate.A, iterate.residual).truncation > RULES.gapless:
+        return outcome
+    better = converge(CANONICAL, cell, finer, iterate.A, log).iterate
+    return outcome._replace(iterate=min(better, iterate, key=lambda x: x.residual))
+
+
 def finish(
     subject: Any,
     cell: Cell,
@@ -74,6 +89,8 @@ def finish(
         outcome = _best_valley(cell, settings, start, log)
     else:
         outcome = converge(CANONICAL, cell, settings, start, log)
+    if cell.hermitian and not (settings.tol or settings.error):
+        outcome = _made_exact(cell, settings, outcome, log)
     uniform = UniformState.of(outcome.iterate.A.lefts, outcome.iterate.A.centres[0])
     result = Finish(
         subject, len(cell.dimensions), outcome, uniform, outcome.iterate.sure_value / sites
