@@ -36,7 +36,7 @@ def times(name, conserve):
 
 
 def accuracy():
-    aklt, r, k = aop.ground_state(aop.Chain.named("aklt"), 2, tol=1e-12), DISTANCES, MOMENTA
+    aklt, r, k = aop.ground_state(aop.Chain.named("aklt"), 2), DISTANCES, MOMENTA
     errors = (
         aklt.expect("Sz[0]*Sz[r]", r=r) - 4 / 3 * (-1 / 3) ** r,
         aklt.structure_factor("Sz[0]", k) - 2 * (1 - np.cos(k)) / (5 + 3 * np.cos(k)),
@@ -44,7 +44,7 @@ def accuracy():
     )
     order = aop.ground_state(aop.Chain.named("haldane"), 64).expect(STRING, r=200)
     return (
-        "AKLT with tol = 1e-12, the largest errors of the correlator, S(k) and the string order: "
+        "AKLT, the largest errors of the correlator, S(k) and the string order: "
         f"{', '.join(f'{abs(x).max():.0e}' for x in errors)}.",
         f"Spin-1 chain at chi = 64, string order at distance 200: {order:.6f}; "
         f"the published size is {HALDANE_STRING_ORDER}.",

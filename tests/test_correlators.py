@@ -194,7 +194,7 @@ def test_structure_factors_of_cylinders(name, operator, rows):
 
 @pytest.mark.parametrize("options", [{}, {"fixed": {"Sz": 0}}])
 def test_aklt(options):
-    state, r = aop.ground_state(aop.Chain.named("aklt"), 2, tol=1e-11, **options), np.arange(1, 40)
+    state, r = aop.ground_state(aop.Chain.named("aklt"), 2, **options), np.arange(1, 40)
     close = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-10)
     close(state.expect("Sz[0]*Sz[r]", r=-r), 4 / 3 * (-1 / 3) ** r)
     close(state.expect(STRING, r=r), -4 / 9)

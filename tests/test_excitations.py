@@ -1,6 +1,7 @@
 """Dispersions and gaps, against closed forms."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,8 +52,8 @@ def test_the_ising_chain_has_its_true_momenta_in_any_cell(g, options):
 
 def test_momenta_are_those_of_the_users_basis():
     """ALS turns every second site, and this gap lies at pi."""
-    state = aop.ground_state(aop.Chain("Sx[0]*Sx[1] - 1.3*Sz[0]"), 8, method="als", N=3)
-    exact = np.sqrt(0.25 + 1.3**2 + 1.3 * np.cos(K))
+    state = aop.ground_state(aop.Chain("Sx[0]*Sx[1] - 1.9*Sz[0]"), 8, method="als", N=3)
+    exact = np.sqrt(0.25 + 1.9**2 + 1.9 * np.cos(K))
     assert state.excitations(K)[:, 0] == pytest.approx(exact, abs=1e-6)
 
 
@@ -135,9 +136,10 @@ def test_the_sectors_of_a_ferromagnet():
 def test_holes_in_a_full_band_on_a_cylinder(twist):
     """Fermions pass each other when a ring turns."""
     terms = hermitian("(0.3 + 0.1j)*cdag[0,0]*c[1,0] + (0.2 - 0.4j)*cdag[0,0]*c[0,1]")
-    model = aop.Cylinder(f"{terms} - 5*n[0,0]", 4, "fermion")._twisted(twist)
-    state, ky = aop.ground_state(model, 2, N=4, fixed={"n": 1}), np.pi / 2 * np.arange(4)
-    assert state.model._twist == twist
+    model, ky = aop.Cylinder(f"{terms} - 5*n[0,0]", 4, "fermion"), np.pi / 2 * np.arange(4)
+    full = aop.ground_state(model, 2, fixed={"n": 1})
+    cell = replace(full._supercell, model=model._twisted(twist))
+    state = aop.State(cell, full._uniform, full._run)
     exact = 5 - 2 * ((0.3 + 0.1j) * np.exp(-0.7j) + (0.2 - 0.4j) * np.exp(-1j * ky)).real
     assert state.excitations((0.7, ky), change={"n": -1})[:, 0] == pytest.approx(exact)
     assert state.excitations((0.7, None), 4, change={"n": -1}) == pytest.approx(np.sort(exact))

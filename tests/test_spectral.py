@@ -66,7 +66,7 @@ def test_a_free_fermion_is_one_line(mu):
 
 
 def test_missing_weight_is_flagged():
-    state = aop.ground_state(aop.Chain.named("haldane"), 2, N=1)
+    state = aop.ground_state(aop.Chain.named("haldane"), 2)
     with pytest.warns(aop.ConvergenceWarning, match="lacks up to"):
         assert state.spectral_function("Sz[0]*Sz[3]", 1.0, 2.0).shape == ()
 

@@ -127,7 +127,8 @@ class Band:
         image = 0 * vector
         for forth, back, value, order in self._maps:
             cosine = self._turned(forth, phase, vector) / value
-            cosine = (cosine + value * self._turned(back, phase, vector)) / 2
+            if order > 2:
+                cosine = (cosine + value * self._turned(back, phase, vector)) / 2
             image += (vector - cosine) / (1 - math.cos(2 * math.pi / order))
         return image
 

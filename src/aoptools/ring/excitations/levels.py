@@ -38,7 +38,7 @@ class Question:
         labels = [] if has_wall else self._bands.labels.wanted()[0]
         self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
         self._survey = Survey(self._bands)
-        self._edges = cache(lambda turns: self._survey.edge(turns, has_wall))
+        self._edges = cache(self._survey.edge)
 
     @property
     def _turns(self) -> int:

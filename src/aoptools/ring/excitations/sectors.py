@@ -63,8 +63,8 @@ class Labels:
             )
         self._charges = [*kept, *self.counted]
         self._moduli = [*(x.modulus for x in self._charges), 2]
-        self.neutral = (0,) * len(self._moduli)
         self.elementary = sorted(self._transitions())
+        self.free = [x for x in self.elementary if not any(x[: supercell.fixed])]
 
     def _reduced(self, label: Any) -> Label:
         return tuple(int(x % n if n else x) for x, n in zip(label, self._moduli, strict=True))

@@ -1,7 +1,7 @@
 """From the labels of an excitation to its band, on one state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +31,14 @@ class Bands:
     def __init__(
         self, symmetries: Symmetries, change: Change, walls: Sequence[Sector] = (), tol: float = 0.0
     ) -> None:
-        self.symmetries, self._change, self._walls = symmetries, change, walls
+        self.symmetries, self._change, self.walls = symmetries, change, walls
         self.ground: Ground = symmetries.ground
         self.tol = tol or float(np.clip(self.ground.truncation, *_TOLS))
         self.labels = Labels(self.ground.supercell, change)
 
-    def on(self, symmetries: Symmetries, tol: float) -> "Bands":
+    def on(self, symmetries: Symmetries, tol: float = 0.0) -> "Bands":
         """The same of another state in the same cell."""
-        return Bands(symmetries, self._change, self._walls, tol)
+        return Bands(symmetries, self._change, self.walls, tol)
 
     def _actions(self, charge: Charge) -> list[Action]:
         """None if the state breaks the charge."""
@@ -62,6 +62,16 @@ class Bands:
             return species._replace(turn=None)
         return species._replace(turn=species.turn % action.order)
 
+    def key(self, species: Species) -> Hashable:
+        """It tells a band from all others of this state, whatever the question."""
+        label, wall, turn = self.resolved(species)
+        names = tuple(x.name for x in self.labels.counted if self._actions(x))
+        return (
+            (names, label, turn)
+            if wall is None
+            else (names, self._change.counts, id(self.walls[wall]), turn)
+        )
+
     def band(self, species: Species) -> Band:
         (label, wall, turn), labels = self.resolved(species), self.labels
         counts = label[labels.kept : -1] if wall is None else self._change.counts
@@ -73,7 +83,7 @@ class Bands:
         if turn is not None and (action := self.symmetries.transverse):
             constraints.append((action, -2 * math.pi * turn / action.order))
         if wall is not None:
-            return Band(self.ground, self._walls[wall], constraints, 0.0, self.tol)
+            return Band(self.ground, self.walls[wall], constraints, 0.0, self.tol)
 
         parity, is_odd = self.symmetries.parity, label[-1]
         if parity and labels.leaves_parity_open:

@@ -57,27 +57,34 @@ def _scanned(bands: Bands, species: Species) -> Array:
     return _refined(levels) if np.isfinite(levels).all() else np.full(FINE, math.inf)
 
 
+def _lowest(bands: Bands, species: Species) -> Array:
+    species, known = bands.resolved(species), bands.symmetries.scanned
+    if (key := bands.key(species)) not in known:
+        mirror = known.get(bands.key(species._replace(turn=species.turn and -species.turn)))
+        if mirror is not None and bands.band(species._replace(turn=None)).is_even:
+            return mirror[-np.arange(FINE)]
+        known[key] = _scanned(bands, species)
+    return known[key]
+
+
+def _table(bands: Bands, species: Species, turns: int) -> Array:
+    """[turn, K]. A single turn stands for any."""
+    each = [species._replace(turn=turn) for turn in range(turns)] if turns > 1 else [species]
+    return np.array([_lowest(bands, x) for x in each])
+
+
 class Survey:
     """Of the guide. `slack` is generous: a level of the state hardly lies further below its own."""
 
     def __init__(self, bands: Bands) -> None:
-        self._state, self._bands = bands.symmetries, bands.on(bands.symmetries.guide, _TOL)
-        self._known = dict[tuple[Bands, Species], Array]()
-        self.slack = RULES.doubt * self._bands.ground.truncation + _FLOOR
-
-    def _lowest(self, bands: Bands, species: Species) -> Array:
-        species = bands.resolved(species)
-        if (bands, species) not in self._known:
-            opposite = bands.resolved(species._replace(turn=species.turn and -species.turn))
-            mirror = self._known.get((bands, opposite))
-            if mirror is not None and bands.band(species._replace(turn=None)).is_even:
-                return mirror[-np.arange(FINE)]
-            self._known[bands, species] = _scanned(bands, species)
-        return self._known[bands, species]
+        self._state, self._guide = bands.symmetries, bands.symmetries.guide
+        self._bands = bands.on(self._guide, _TOL)
+        self._local = Bands(self._guide, NO_CHANGE, (), _TOL) if bands.walls else self._bands
+        self.slack = RULES.doubt * self._guide.ground.truncation + _FLOOR
 
     def lowest(self, species: Species) -> Array:
         """Infinite if the guide has no such excitation."""
-        return self._lowest(self._bands, species)
+        return _lowest(self._bands, species)
 
     @cached_property
     def doubt(self) -> float:
@@ -85,48 +92,41 @@ class Survey:
 
         A gap that only chi keeps open falls with it. The state itself has the last word on that.
         """
-        guide, neutral = self._bands.symmetries, Bands(self._bands.symmetries, NO_CHANGE, (), _TOL)
-        species = Species(neutral.labels.neutral)
-        estimate, K = min(valleys(_scanned(neutral, species)))
+        guide, free = self._guide, map(Species, self._local.labels.free)
+        estimate, K, species = min((*min(valleys(_lowest(self._local, x))), x) for x in free)
         if estimate * _CLEAR > self.slack:
             return self.slack
 
         def gap(symmetries: Symmetries) -> float:
-            found = bottom(Bands(symmetries, NO_CHANGE).band(species), K)[0]
+            found = bottom(self._local.on(symmetries).band(species), K)[0]
             return abs(float(found.energies.min(initial=math.inf)))
 
         chi = guide.ground.state.chi
         gaps = [gap(Symmetries(guide.ground.cut(chi // 2))), gap(guide)]
         if gaps[1] < RULES.apart * gaps[0] and self._state.ground.state.chi >= 2 * chi:
             gaps.append(gap(self._state))
-        if gaps[-1] < RULES.apart * gaps[-2] - _TOL**2:
+        if gaps[-1] < RULES.apart * gaps[-2] - _TOL**2 < math.inf:
             return math.inf
         return min(self.slack, 2 * abs(gaps[-1] - gaps[-2]) + _FLOOR)
 
-    def _table(self, bands: Bands, species: Species, turns: int) -> Array:
-        each = [species._replace(turn=turn) for turn in range(turns)] if turns > 1 else [species]
-        return np.array([self._lowest(bands, x) for x in each])
-
     def _walls(self, turns: int) -> Array:
         """The lowest wall of any kind and charge."""
-        symmetries = self._bands.symmetries.plain
+        symmetries = self._guide.plain
         bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
         own = (i for i, x in enumerate(symmetries.walls) if not symmetries.is_fermion(x))
-        tables = (self._table(bands, Species(wall=i), turns) for i in own)
+        tables = (_table(bands, Species(wall=i), turns) for i in own)
         return np.min([np.full((turns, FINE), math.inf), *tables], axis=0)
 
-    def edge(self, turns: int, has_wall: bool) -> Array:
+    def edge(self, turns: int) -> Array:
         """Where the continuum begins, by [turn, K]."""
-        labels, walls = self._bands.labels, self._walls(turns)
-        wanted, particles = ([], 1) if has_wall else labels.wanted()
+        labels, walls = self._local.labels, self._walls(turns)
+        ones = {x: _table(self._local, Species(x), turns) for x in labels.elementary}
         pairs = _paired(walls, walls)
-        if has_wall:
-            plain = Bands(self._bands.symmetries, NO_CHANGE, (), _TOL)
-            local = [self._table(plain, Species(x), turns) for x in plain.labels.elementary]
-            return _paired(walls, np.min([pairs, *local], axis=0))
-        ones = {x: self._table(self._bands, Species(x), turns) for x in labels.elementary}
+        if self._bands.walls:
+            return _paired(walls, np.min([pairs, *ones.values()], axis=0))
+        wanted, particles = labels.wanted()
         # Two walls make a sector only if its own band shows them, however roughly.
-        least = min(self._table(self._bands, Species(x), 1).min() for x in wanted)
+        least = min(self.lowest(Species(x)).min() for x in wanted)
         several, edge = ones, pairs + (0 if pairs.min() > least / 2 - self.slack else math.inf)
         for label in ones.keys() & wanted:
             edge = np.minimum(edge, _paired(pairs, ones[label]))

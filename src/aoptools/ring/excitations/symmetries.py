@@ -3,7 +3,7 @@
 import cmath
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class Symmetries:
     def __init__(self, ground: Ground) -> None:
         self.ground, self._supercell = ground, ground.supercell
         self.about = cache(self._about)
+        self.scanned: dict[Hashable, Array] = {}  # the rough bands that all questions share
 
     def _of(self, ground: Ground) -> "Symmetries":
         return self if ground is self.ground else Symmetries(ground)

@@ -133,4 +133,4 @@ class Spectroscopy(Observables):
         }
         for problem in filter(problems.get, problems):
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-        return curves.reshape(*momenta.shape[:-1], *energies.shape)
+        return curves.reshape(momenta.shape[:-1] + energies.shape)
