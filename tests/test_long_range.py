@@ -11,7 +11,9 @@ from scipy.special import zeta
 
 import aoptools as aop
 from aoptools.baselines.diagonalisation import check_finite_chain
+from aoptools.linalg.blocks import Blocks
 from aoptools.models.mpo import operator_row
+from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.search.probes import free_sectors
 from aoptools.ring.search.spirals import currentless
 from aoptools.ring.solvers.bands import DenseBands
@@ -103,7 +105,7 @@ def test_a_quick_decay_is_the_sum_that_ends(name):
         getattr(aop, kind)(f"sum({term} for r in range(1, {end})) + {rest}", **shape)
         for end in ("inf", 8 if "0.01**" in term else 16)
     )
-    state = aop.ground_state(whole, 4, max_iterations=3, **options)
+    state = aop.ground_state(whole, 3, max_iterations=2, **options)
     other = State(replace(state._supercell, model=cut), state._uniform, state._run)
     assert state.energy == pytest.approx(other.energy, abs=1e-11)
     assert state.bond_energies == pytest.approx(other.bond_energies, abs=1e-11)
@@ -162,7 +164,7 @@ def test_the_long_range_kitaev_chain(tmp_path):
 
 
 def test_haldane_shastry_keeps_its_charge_and_knows_its_error():
-    state = aop.ground_state(chain("S[0]@S[r] / r**2"), 8, fixed={"Sz": 0}, tol=1e-4)
+    state = aop.ground_state(chain("S[0]@S[r] / r**2"), 8, fixed={"Sz": 0}, tol=1e-3)
     error = 1 + state.energy * 24 / math.pi**2
     assert 0 < error < 1e-3 and error / 3 < state.error < 3 * error
 
@@ -170,9 +172,12 @@ def test_haldane_shastry_keeps_its_charge_and_knows_its_error():
 def test_a_spiral_finds_its_pitch():
     hop = "exp(0.7j*r)*Sp[0]*Sm[r]"
     model = chain(f"-({hop} + hc({hop})) / 2 / r**3.5 - Sz[0]*Sz[r] / r**3.5 / 2")
-    state, plain = aop.ground_state(model, 2), chain("-(S[0]@S[r] - Sz[0]*Sz[r] / 2) / r**3.5")
+    state, plain = (
+        aop.ground_state(model, 2, tol=1e-6),
+        chain("-(S[0]@S[r] - Sz[0]*Sz[r] / 2) / r**3.5"),
+    )
     assert abs(state.spiral["Sz"]) == pytest.approx(0.7, abs=1e-6)
-    assert state.energy == pytest.approx(aop.ground_state(plain, 2).energy, rel=1e-8)
+    assert state.energy == pytest.approx(aop.ground_state(plain, 2, tol=1e-6).energy, rel=1e-8)
     astray = replace(state._supercell, spiral=state._supercell.spiral.turned(np.array([0.2])))
     gain = currentless(astray, state._uniform)[1] * astray.terms.scale / state.N
     assert gain == pytest.approx(
@@ -198,6 +203,15 @@ def test_a_small_error_takes_a_finer_fit():
 )
 def test_an_exponential_takes_one_channel(model, count):
     assert channels(model()) == count
+
+
+def test_rows_with_tails_are_mirrored_like_all_others():
+    """Excitations join a ring's right isometries with rows of their own."""
+    shape, rng = {"site": ["spin-1/2", "spin-1"]}, np.random.default_rng(0)
+    A = Blocks.plain(rng.standard_normal((2, 6, 3)))
+    models = chain("S[0]@S[r] / 2**r", **shape), aop.Chain("S[0]@S[1]", **shape)
+    far, near = (Supercell.checked(x, False, 3).hamiltonian.segments[0] for x in models)
+    assert np.array_equal(far.mirror(A).dense(), near.mirror(A).dense())
 
 
 def test_one_hamiltonian_written_in_two_ways():

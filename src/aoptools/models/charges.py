@@ -132,7 +132,7 @@ class _Candidate:
             (first, length): self._of(first, train, terms.scale / norm(train[0]))
             for (first, length), train in terms.trains.items()
         }
-        self._changes |= {(0, 0): self._of_tails()}
+        self._changes |= {(0, 0): self._of_tails()}  # no train has that length
         hours = [x.dimension for x in model._sites if {name, "Xdag"} <= x.operators.keys()]
         modulus = math.gcd(*hours, *itertools.chain(*self._changes.values()))
         least = float(np.mean([x.min() for x in levels])) / 2

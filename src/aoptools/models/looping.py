@@ -60,7 +60,7 @@ class _Exponential(NamedTuple):
 def _exponentials(spelling: Spelling, charge: int, is_real: bool) -> Iterator[_Exponential]:
     """As few as the rank of each matrix of couplings allows."""
     heads = np.array([spelling.charge(x) == charge for x in spelling.heads])
-    opposite = spelling.letters[0].group.reduced(-charge)
+    opposite = spelling.group.reduced(-charge)
     feet = np.array([spelling.charge(x) == opposite for x in spelling.feet])
     noise = _NOISE * spelling.sizes.sum()
     for ratio, matrix in zip(spelling.ratios.tolist(), spelling.couplings, strict=True):
@@ -110,8 +110,8 @@ class TailRow:
         mixing = block_diag(*(_PAIR if len(x.ratios) == 2 else 1 for x in found))
         string = spelling.string or tuple(x.matrices[0] for x in spelling.letters)
         for site, matrix in enumerate(string):
-            step = mixing * ratios @ dagger(mixing) if site == self._period - 1 else None
-            step = np.eye(len(ratios)) if step is None else step
+            is_last = site == self._period - 1
+            step = mixing * ratios @ dagger(mixing) if is_last else np.eye(len(ratios))
             for a, b in zip(*np.nonzero(step), strict=True):
                 self._blocks[site].append((channels[a], channels[b], step[a, b] * matrix))
         entries, exits = np.hstack([x.entries for x in found]), np.vstack([x.exits for x in found])

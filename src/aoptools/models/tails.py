@@ -70,7 +70,7 @@ class _Letters:
     def __init__(self, site: Leg, strings: Sequence[Array], matrices: Sequence[Array]) -> None:
         """The string is one letter, or else a long one would be spelled in very many words."""
         gains = site.group.reduced(site.charges[None, :] - site.charges[:, None]).ravel()
-        d, self.group = site.dimension, site.group
+        d = site.dimension
         letters, self.charges, basis = list[Array](), list[int](), np.zeros((0, d * d))
         for i, matrix in enumerate([np.eye(d), *strings, *matrices]):
             parts = (matrix.real.ravel(), matrix.imag.ravel())
@@ -94,7 +94,7 @@ class Spelling:
 
     def __init__(self, tails: Sequence[Tail], sites: Sequence[Leg]) -> None:
         self.period, self.string = len(sites), tails[0].string
-        self._group, found = sites[0].group, [dict[bytes, Array]() for _ in sites]
+        self.group, found = sites[0].group, [dict[bytes, Array]() for _ in sites]
         for i, matrix in (x for tail in tails for x in tail.first.matrices.items()):
             found[i % self.period][matrix.tobytes()] = matrix
         self.letters = [
@@ -138,7 +138,7 @@ class Spelling:
     def charge(self, word: Word) -> int:
         """What a channel gains by it."""
         return int(
-            self._group.reduced(sum(self.letters[i % self.period].charges[k] for i, k in word))
+            self.group.reduced(sum(self.letters[i % self.period].charges[k] for i, k in word))
         )
 
     @property

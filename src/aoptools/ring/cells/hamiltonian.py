@@ -128,10 +128,10 @@ class HamiltonianCell(Cell):
         turns = (lengths[i:] + lengths[:i] for i in range(len(rows)))
         self.crossings = max(_covering(turn, terms.span - 1) for turn in turns)
         self.lead_in, self.lead_out = map(_covering, (lengths[::-1], lengths), terms.overhangs)
-        self.missed = sum(lengths) * terms.missed / terms.scale
+        self.missed = sum(lengths) * terms.missed / terms.scale  # of the value, by the fits
         self._overhangs, self._period = terms.overhangs, terms.period
         if loopings := rows[0][0].loopings:
-            self.crossings = max(self.crossings, 2)
+            self.crossings = max(self.crossings, 2)  # also where one tensor holds a whole span
             self.tails = Tails(loopings, rows, self.cut, self._passes(*terms.overhangs))
             self.offset = sum(
                 float(np.sum((x.amplitudes / (1 - abs(x.ratios))) ** 2)) for x in loopings
@@ -144,6 +144,7 @@ class HamiltonianCell(Cell):
         ]
 
     def _passes(self, before: int, after: int) -> tuple[int, int]:
+        """As `Tails` takes them, for terms with these sites before and after a cut."""
         heads, feet = (
             math.ceil((x - self._period) / len(self.dimensions)) for x in (before, after)
         )

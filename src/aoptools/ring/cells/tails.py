@@ -68,12 +68,13 @@ class Tails:
         return channels, self._cut(rows)
 
     def _decays(self, looping: Looping) -> Array:
-        """One less the ratios of a cell, with the digits that would tell cells apart wrongly."""
+        """One less the ratios of a cell. They are so close to one that it takes more digits."""
         return (1 - looping.ratios.astype(np.clongdouble) ** self._periods).astype(complex)
 
     def _summed(self, looping: Looping, sources: Array, way: Passage, tol: float) -> Array:
         """By [channel, entry]."""
         ratios, mixing = way.phase * looping.ratios**self._periods, looping.mixing
+        # A residual in a channel costs energy in every later cell.
         importance = (looping.amplitudes / (1 - abs(ratios)))[:, None]
         bra, ket, means = way.bras[0].legs[0], way.kets[0].legs[0], None
 
