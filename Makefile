@@ -35,6 +35,8 @@ bench: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/charges.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide_cylinders.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/correlators.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/excitations.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py
 
@@ -45,6 +47,7 @@ accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/phases.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/hubbard_scans.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/long_range.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/potts.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square.py

@@ -9,6 +9,7 @@ import pytest
 from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_SNIPPET = ("library", "measurements", "excitations", "long-range", "square-lattices")
 
 
 def blocks(page):
@@ -30,7 +31,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert "data" in names
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/library.md", "docs/square-lattices.md"])
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{x}.md" for x in WITH_SNIPPET)])
 def test_the_other_snippets(name):
     (code,) = (text for language, text in blocks(ROOT / name) if language == "python")
     names = {}

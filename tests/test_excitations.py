@@ -118,7 +118,7 @@ def test_every_level_of_a_gapless_chain_is_an_upper_bound():
 
 
 def test_an_exact_state_has_wider_excitations_than_its_chi():
-    """The single mode has 20/27. The reference is from Haegeman et al., PRL 111, 080401."""
+    """The single mode has 20/27. The reference is a published value."""
     assert aop.ground_state(aop.Chain.named("aklt"), 2).gap() == pytest.approx(0.700248, abs=1e-5)
 
 
