@@ -93,6 +93,26 @@ def test_the_spinon_of_the_xxz_chain(conserve):
     assert against == pytest.approx(spinon_gap(3.4) + 0.15, abs=1e-6)
 
 
+def test_the_solitons_of_a_crystal_at_a_fixed_filling():
+    """It is the XXZ chain in a field that would melt it."""
+    model = aop.Chain(f"{hermitian('-0.5*cdag[0]*c[1]')} + 4.3*n[0]*n[1]", "fermion")
+    state = aop.ground_state(model, 12, fixed={"n": 0.5})
+    with pytest.raises(aop.InputError, match="Name its charge"):
+        state.gap(wall=True)
+    with pytest.warns(aop.ContinuumWarning):  # at such a filling its edge is not known
+        gap = state.gap(wall=True, change={"n": 0.5})
+    assert gap == pytest.approx(spinon_gap(4.3) + 4.3 / 2, abs=1e-6)
+
+
+def test_a_spiral_has_the_users_momenta_in_a_sector():
+    """A twist of the XX chain moves the soft magnon from pi."""
+    state = aop.ground_state(aop.Chain(hermitian("0.5*exp(0.5j)*Sp[0]*Sm[1]")), 6)
+    with pytest.warns(aop.ContinuumWarning):
+        levels = state.excitations(np.array([0.6, 0.5]) + np.pi, change={"Sz": 1})
+    assert state.spiral
+    assert levels[:, 0] == pytest.approx(0, abs=0.2)
+
+
 def test_the_walls_of_a_clock_come_in_two_kinds():
     """To first order in the field, a wall costs 3 and hops by h."""
     formula = "-(Z[0]*Zdag[1] + Zdag[0]*Z[1]) - 0.001*(X[0] + Xdag[0])"

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Space, space
 from aoptools.linalg.moves import after
+from aoptools.models.charges import NO_SYMMETRY
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.excitations.shortest import in_usual_frame, moved, shorter_cells
 from aoptools.ring.rules import RULES
@@ -66,6 +65,7 @@ class Ground:
 
     def __init__(self, supercell: Supercell, state: UniformState, settle: bool = True) -> None:
         self.supercell, self.state = supercell, state
+        self._charged: Ground | None = None  # the same, if this is `plain`
         self._ring = self._exact_ring()
         if settle and not _is_settled(self._ring):
             ring = settled(self._ring, RULES.thorough.last_iterations, _is_settled)
@@ -106,6 +106,8 @@ class Ground:
 
     def cut(self, chi: int) -> "Ground":
         """Settled at a smaller chi; or this one, if its charges would not join up."""
+        if self._charged:
+            return self._charged.cut(chi).plain
         part = leading_part(self._ring.cell, self.state, max(chi, 1), 1e-4)
         return (
             Ground(self.supercell, UniformState.of(part.lefts, part.centres[0])) if part else self
@@ -119,12 +121,18 @@ class Ground:
 
     @cached_property
     def plain(self) -> "Ground":
-        """Without charges, and cut alike in every period, so that a shift only turns the list."""
-        supercell, period = self.supercell, self.supercell.terms.period
-        bare = replace(supercell.keeping(np.zeros(len(supercell.totals), bool)), fixed=0)
-        target = bare.with_length(period).repeated(supercell.N // period, False)
-        if target.sizes == supercell.sizes and not supercell.totals:
-            return self
-        state = moved(supercell, self.state, bare)[1]
-        chi = max(self.state.chi, RULES.scout)
-        return Ground(target, recut(bare, state, target, chi))
+        """Without charges, and cut alike in every period, so that a shift only turns the list.
+
+        It is settled before it lets go of them, or else a fixed filling would drift.
+        """
+        supercell, period, ground = self.supercell, self.supercell.terms.period, self
+        sizes = supercell.with_cell(period, NO_SYMMETRY, ()).sizes * (supercell.N // period)
+        if sizes != supercell.sizes:
+            alike, chi = replace(supercell, sizes=sizes), max(self.state.chi, RULES.scout)
+            ground = Ground(alike, recut(supercell, self.state, alike, chi))
+        if not supercell.totals:
+            return ground
+        bare = replace(ground.supercell, symmetry=NO_SYMMETRY, totals=(), fixed=0)
+        plain = Ground(*moved(ground.supercell, ground.state, bare), settle=False)
+        plain._charged = ground
+        return plain

@@ -1,5 +1,6 @@
 """Dispersions and gaps: the lowest levels of all sectors that a question means."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -18,6 +19,8 @@ from aoptools.ring.excitations.valleys import bottom, valleys
 from aoptools.ring.rules import RULES
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
+
+_Place = tuple[int | None, float]  # a turn, and a momentum per cell
 
 
 class Levels(NamedTuple):
@@ -39,6 +42,11 @@ class Question:
         self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
         self._survey = Survey(self._bands)
         self._edges = cache(self._survey.edge)
+        if has_wall and not change.counts and self._survey.is_tilted:
+            raise InputError(
+                "At this filling, a wall has a lower energy with every particle that it adds or "
+                "takes away. Name its charge, as in change={'n': 0.5}."
+            )
 
     @property
     def _turns(self) -> int:
@@ -46,17 +54,16 @@ class Question:
         model = self._supercell.model
         return 1 if not isinstance(model, Cylinder) else model._width if model._wrap else 2
 
-    def _places(self, kx: float, ky: float) -> list[tuple[int | None, float]]:
+    def _places(self, kx: float, ky: float) -> list[_Place]:
         """The turns and the momenta per cell that a user's momentum means."""
         supercell, turns = self._supercell, self._turns
         model, steps = supercell.model, supercell.N // supercell.model._sites_per_step
         K = steps * kx
         if spiral := supercell.spiral:  # its turn gives a charge momentum
-            angles = dict(zip(spiral.symmetry.description[1], spiral.angles, strict=True))
-            for charge, count in zip(
-                self._change.symmetry.charges, self._change.counts, strict=True
-            ):
-                K -= angles.get(charge.operator, 0) * count * supercell.N / supercell.terms.period
+            counts = dict(zip(self._change.names, self._change.counts, strict=True))
+            pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
+            turn = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
+            K -= turn * supercell.N / supercell.terms.period
         if turns == 1 or (math.isnan(ky) and not model._twist):
             return [(None, K)]
         if abs(math.remainder(ky * turns, 2 * math.pi)) > 1e-3:
@@ -72,7 +79,7 @@ class Question:
             math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.slack < level
         )
 
-    def _edge_at(self, places: Sequence[tuple[int | None, float]]) -> float:
+    def _edge_at(self, places: Sequence[_Place]) -> float:
         tables = ((self._edges(1 if m is None else self._turns)[m or 0], K) for m, K in places)
         return min(at(*x) for x in tables)
 
@@ -80,8 +87,17 @@ class Question:
         edges = [self._edge_at(self._places(*k)) for k in momenta.reshape(-1, 2)]
         return self._supercell.terms.scale * np.reshape(edges, momenta.shape[:-1])
 
+    def _estimates(self, places: Sequence[_Place]) -> dict[tuple[Species, float], float]:
+        """Of each distinct band, at the momentum that it has to be solved for."""
+        estimates = {}
+        for (turn, K), each in itertools.product(places, self._species):
+            species = self._bands.resolved(each._replace(turn=turn))
+            within = round(math.remainder(K + 1e-13, 2 * math.pi), 12)  # so that equals are equal
+            estimates[species, within] = at(self._survey.lowest(species), K)
+        return estimates
+
     def levels(self, momenta: Array, count: int) -> Levels:
-        band, flat = cache(self._bands.band), momenta.reshape(-1, 2)
+        band, shape = cache(self._bands.band), momenta.shape[:-1]
 
         @cache
         def solved(species: Species, K: float) -> list[tuple[float, bool]]:
@@ -90,23 +106,17 @@ class Question:
             found = band(species).lowest(K, count)
             return list(zip(found.energies, found.converged, strict=True))
 
-        places = [self._places(*k) for k in flat]
-        table = np.tile([math.nan, True], (len(flat), count, 1))
-        for row, own in zip(table, places, strict=True):
-            estimates, lowest = {}, list[tuple[float, bool]]()
-            for turn, K in own:
-                K = round(math.remainder(K + 1e-13, 2 * math.pi), 12)
-                for species in (x._replace(turn=turn) for x in self._species):
-                    estimates[self._bands.resolved(species), K] = at(
-                        self._survey.lowest(species), K
-                    )
+        places = [self._places(*k) for k in momenta.reshape(-1, 2)]
+        table = np.tile([math.nan, True], (len(places), count, 1))
+        for row, estimates in zip(table, map(self._estimates, places), strict=True):
+            lowest = list[tuple[float, bool]]()
             for key in sorted(estimates, key=estimates.__getitem__):
                 if len(lowest) < count or self._may_lie_below(estimates[key], lowest[-1][0]):
                     lowest = sorted(lowest + solved(*key))[:count]
             row[: len(lowest)] = np.reshape(lowest, (-1, 2))
-        table = table.reshape(*momenta.shape[:-1], count, 2)
-        edge = np.reshape([*map(self._edge_at, places)], momenta.shape[:-1])
-        return self._judged(table[..., 0], table[..., 1] > 0, edge, edge[..., None])
+        levels, converged = np.moveaxis(table.reshape(*shape, count, 2), -1, 0)
+        edge = np.reshape([*map(self._edge_at, places)], shape)
+        return self._judged(levels, converged > 0, edge, edge[..., None])
 
     def gap(self) -> Levels:
         band, seen = cache(self._bands.band), set[tuple[Species, float]]()
@@ -131,16 +141,14 @@ class Question:
     def _judged(self, levels: Array, converged: Array, edge: Array, beside: Array) -> Levels:
         """A continuum has levels so close together that none converges, and none has to."""
         supercell, ground, problem = self._supercell, self._bands.ground, ""
-        in_continuum = levels > beside - self._survey.doubt
+        in_continuum = levels + self._survey.doubt >= beside
         may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
+        least = -RULES.doubt * ground.truncation - self._bands.tol
         if not (converged | in_continuum).all():
             problem = "Some levels did not converge. They are upper bounds."
         elif np.isnan(levels).any():
             problem = "The state has fewer such levels than were asked for. Raise chi."
-        elif (
-            not may_be_negative
-            and (levels < -RULES.doubt * ground.truncation - self._bands.tol).any()
-        ):
+        elif (levels < least).any() and not may_be_negative:
             problem = "A level is negative, so this is not the ground state."
         scale = supercell.terms.scale
         return Levels(np.asarray(scale * levels), np.asarray(scale * edge), in_continuum, problem)

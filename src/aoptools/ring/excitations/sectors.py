@@ -22,6 +22,10 @@ class Change(NamedTuple):
     symmetry: Symmetry
     counts: tuple[float, ...]  # of each charge. Only a wall's may be fractions.
 
+    @property
+    def names(self) -> list[str]:
+        return [charge.operator for charge in self.symmetry.charges]
+
 
 NO_CHANGE = Change(NO_SYMMETRY, ())
 
@@ -106,5 +110,5 @@ class Labels:
                 costs = [sum(map(abs, x[: self._supercell.fixed])) for x in found]
                 return [x for x, n in zip(found, costs, strict=True) if n == min(costs)], particles
             reached = {self.added(x, y) for x in reached for y in self.elementary}
-        names = " and ".join(x.operator for x in self._change.symmetry.charges)
+        names = " and ".join(self._change.names)
         raise InputError(f"No state of these sites has that change of {names}. Check `change`.")

@@ -15,7 +15,7 @@ from aoptools.ring.excitations.sectors import Change, Label, Labels
 from aoptools.ring.excitations.symmetries import Symmetries
 from aoptools.ring.solvers.tangent import Sector
 
-_TOLS = (5e-5, 1e-3)  # of a level's residual, between which it follows the state's truncation
+_TOLS = (5e-5, 5e-3)  # of a level's residual, between which it follows the state's truncation
 _ORDERS = (4, 5)  # of two turns, which together tell 20 values of a U(1) charge apart
 
 

@@ -79,7 +79,7 @@ class Survey:
     def __init__(self, bands: Bands) -> None:
         self._state, self._guide = bands.symmetries, bands.symmetries.guide
         self._bands = bands.on(self._guide, _TOL)
-        self._local = Bands(self._guide, NO_CHANGE, (), _TOL) if bands.walls else self._bands
+        self._any = Bands(self._guide, NO_CHANGE, (), _TOL)
         self.slack = RULES.doubt * self._guide.ground.truncation + _FLOOR
 
     def lowest(self, species: Species) -> Array:
@@ -87,18 +87,26 @@ class Survey:
         return _lowest(self._bands, species)
 
     @cached_property
+    def is_tilted(self) -> bool:
+        """Whether a charge lowers H, as at a fixed filling. No wall is then the lowest of all."""
+        levels = (_lowest(self._any, Species(x)).min() for x in self._any.labels.elementary)
+        return bool(min(levels) < -self.slack)
+
+    @cached_property
     def doubt(self) -> float:
         """How far the edge may lie too high. Without a gap, every level has soft ones beside it.
 
         A gap that only chi keeps open falls with it. The state itself has the last word on that.
         """
-        guide, free = self._guide, map(Species, self._local.labels.free)
-        estimate, K, species = min((*min(valleys(_lowest(self._local, x))), x) for x in free)
+        if self.is_tilted and self._guide.plain.walls:
+            return math.inf
+        guide, free = self._guide, map(Species, self._any.labels.free)
+        estimate, K, species = min((*min(valleys(_lowest(self._any, x))), x) for x in free)
         if estimate * _CLEAR > self.slack:
             return self.slack
 
         def gap(symmetries: Symmetries) -> float:
-            found = bottom(self._local.on(symmetries).band(species), K)[0]
+            found = bottom(self._any.on(symmetries).band(species), K)[0]
             return abs(float(found.energies.min(initial=math.inf)))
 
         chi = guide.ground.state.chi
@@ -111,16 +119,19 @@ class Survey:
 
     def _walls(self, turns: int) -> Array:
         """The lowest wall of any kind and charge."""
-        symmetries = self._guide.plain
+        symmetries, none = self._guide.plain, np.full((turns, FINE), math.inf)
+        if self.is_tilted:
+            return none
         bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
         own = (i for i, x in enumerate(symmetries.walls) if not symmetries.is_fermion(x))
         tables = (_table(bands, Species(wall=i), turns) for i in own)
-        return np.min([np.full((turns, FINE), math.inf), *tables], axis=0)
+        return np.min([none, *tables], axis=0)
 
     def edge(self, turns: int) -> Array:
         """Where the continuum begins, by [turn, K]."""
-        labels, walls = self._local.labels, self._walls(turns)
-        ones = {x: _table(self._local, Species(x), turns) for x in labels.elementary}
+        local = self._any if self._bands.walls else self._bands
+        labels, walls = local.labels, self._walls(turns)
+        ones = {x: _table(local, Species(x), turns) for x in labels.elementary}
         pairs = _paired(walls, walls)
         if self._bands.walls:
             return _paired(walls, np.min([pairs, *ones.values()], axis=0))

@@ -69,7 +69,7 @@ class Spectroscopy(Observables):
 
     def _question(self, change: Change, wall: bool) -> Question:
         checked = checked_change(self._supercell.model, change, wall)
-        key = (*checked.symmetry.description[1], *checked.counts, wall)
+        key = (*checked.names, *checked.counts, wall)
         if key not in self._questions:
             symmetries = self._symmetries.plain if wall else self._symmetries
             self._questions[key] = Question(symmetries, checked, wall)
