@@ -108,9 +108,18 @@ def test_a_spiral_has_the_users_momenta_in_a_sector():
     """A twist of the XX chain moves the soft magnon from pi."""
     state = aop.ground_state(aop.Chain(hermitian("0.5*exp(0.5j)*Sp[0]*Sm[1]")), 6)
     with pytest.warns(aop.ContinuumWarning):
-        levels = state.excitations(np.array([0.6, 0.5]) + np.pi, change={"Sz": 1})
+        levels = state.excitations([np.pi - 0.5, np.pi + 0.5], change={"Sz": 1})
     assert state.spiral
-    assert levels[:, 0] == pytest.approx(0, abs=0.2)
+    assert levels[:, 0] == pytest.approx([0, math.sin(1)], abs=0.2)
+
+
+def test_a_wall_under_couplings_of_infinite_range():
+    """It turns r bonds of each length r."""
+    model = "-sum(Z[0]*Z[r] / r**alpha for r in range(1, inf))"
+    quick, slow = (aop.ground_state(aop.Chain(model, parameters={"alpha": x}), 1) for x in (7, 2))
+    assert quick.excitations(0.4, wall=True) == pytest.approx([2 * math.pi**6 / 945], abs=1e-6)
+    with pytest.warns(aop.ConvergenceWarning, match="may be infinite"):
+        slow.gap(wall=True)
 
 
 def test_the_walls_of_a_clock_come_in_two_kinds():

@@ -20,6 +20,7 @@ from aoptools.ring.rules import RULES
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
 
+_MISFIT = 1e-4  # of a wall's energy, from which it is flagged
 _Place = tuple[int | None, float]  # a turn, and a momentum per cell
 
 
@@ -41,6 +42,7 @@ class Question:
         labels = [] if has_wall else self._bands.labels.wanted()[0]
         self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
         self._survey = Survey(self._bands)
+        self._misfit = max(map(symmetries.misfit, walls), default=0.0)
         self._edges = cache(self._survey.edge)
         if has_wall and not change.counts and self._survey.is_tilted:
             raise InputError(
@@ -144,7 +146,12 @@ class Question:
         in_continuum = levels + self._survey.doubt >= beside
         may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
         least = -RULES.doubt * ground.truncation - self._bands.tol
-        if not (converged | in_continuum).all():
+        if self._misfit > _MISFIT * supercell.terms.scale:
+            problem = (
+                f"The couplings fall too slowly for a wall: its energy is off by "
+                f"{self._misfit:.0e} or more, and may be infinite."
+            )
+        elif not (converged | in_continuum).all():
             problem = "Some levels did not converge. They are upper bounds."
         elif np.isnan(levels).any():
             problem = "The state has fewer such levels than were asked for. Raise chi."

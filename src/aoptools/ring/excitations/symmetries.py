@@ -149,6 +149,21 @@ class Symmetries:
                 found.append((sector, image))
         return [sector for sector, _ in found]
 
+    def misfit(self, wall: Sector) -> float:
+        """How far the fit of infinite sums may move a wall, which costs the sum of r J(r).
+
+        The two sides differ at some momentum of the cell; after a shift, not at 0.
+        """
+        model, periods = self._supercell.model, self._supercell.N // self._supercell.terms.period
+        phases = np.exp(2j * np.pi * np.arange(bool(wall.shift), periods) / periods)[:, None]
+        total = 0.0
+        for tails in zip(model._tails, model._refitted(RULES.fine_fit)._tails, strict=True):
+            rough, fine = ((1 - phases * x.ratios) ** -2 @ x.weights for x in tails)
+            coefficient, matrices, _ = tails[0].first
+            size = abs(coefficient) * math.prod(np.linalg.norm(x, 2) for x in matrices.values())
+            total += 0 if tails[0].string else 2 * size * abs(rough - fine).max()
+        return total
+
     def walls_with(self, change: Change) -> list[Sector]:
         """Those between states in which these charges have the same means."""
         named = [
