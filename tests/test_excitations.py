@@ -1,6 +1,7 @@
 """Dispersions and gaps, against closed forms."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -194,7 +195,9 @@ def test_levels_follow_scale_shift_and_basis(paramagnet):
 
 def test_a_stored_state_has_the_same_levels(paramagnet, tmp_path):
     paramagnet.save(tmp_path / "state.nc")
-    assert aop.load(tmp_path / "state.nc").gap() == pytest.approx(2.6, abs=1e-8)
+    loaded = aop.load(tmp_path / "state.nc")
+    assert loaded.gap() == pytest.approx(2.6, abs=1e-8)
+    assert pickle.loads(pickle.dumps(loaded)).gap() == loaded.gap()
 
 
 @pytest.mark.parametrize(

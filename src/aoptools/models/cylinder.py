@@ -14,17 +14,14 @@ from functools import cached_property
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.models import catalogue
 from aoptools.models.formula import (
-    Factor,
-    Polynomial,
     checked_parameters,
-    coordinates,
     outline,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
-    spelled,
 )
 from aoptools.models.line import Line, longest_span
+from aoptools.models.polynomials import Factor, Polynomial, coordinates, spelled
 from aoptools.models.products import Product, product_of
 from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
 

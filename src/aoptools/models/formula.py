@@ -19,13 +19,10 @@ from aoptools.models.polynomials import (
     coordinates,
     has_infinite_sum,
     multiply_all,
-    spelled,
     written_out,
 )
 from aoptools.models.sites import Site
 from aoptools.models.syntax import free_names, parse, reading
-
-__all__ = ["Factor", "Polynomial", "coordinates", "spelled"]  # of `polynomials`, for its callers
 
 _LONG = 1000  # sites of a string that no Hamiltonian may have, and that is slow to write out
 
@@ -97,7 +94,7 @@ def read_for_each(
             if reader.tails:
                 raise InputError(
                     f"{brief(reader.tails[0].text)} has an infinite range, which only the "
-                    "Hamiltonian of a Chain may have. Give the range an end."
+                    "Hamiltonian of a Chain or a Cylinder may have. Give the range an end."
                 )
             yield _finite(polynomial)
 

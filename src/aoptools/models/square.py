@@ -13,11 +13,11 @@ from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.models import catalogue, mirror
 from aoptools.models.formula import (
     checked_parameters,
-    coordinates,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product, products_of_polynomial
 from aoptools.models.sites import site_named
 from aoptools.models.terms import canonical_terms

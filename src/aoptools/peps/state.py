@@ -13,7 +13,7 @@ from aoptools.errors import InputError, brief, real_number, whole_number
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, dagger, normalised
 from aoptools.models.chain import numeric_array
-from aoptools.models.formula import coordinates
+from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
 from aoptools.peps.environment import CHECK_FACTOR, TURNED, Environment

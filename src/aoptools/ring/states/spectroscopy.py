@@ -67,6 +67,12 @@ class Spectroscopy(Observables):
     def _questions(self) -> dict[object, Question]:
         return {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickles and copies, without what was prepared for excitations."""
+        return {
+            name: x for name, x in vars(self).items() if name not in ("_symmetries", "_questions")
+        }
+
     def _question(self, change: Change, wall: bool) -> Question:
         checked = checked_change(self._supercell.model, change, wall)
         key = (*checked.names, *checked.counts, wall)
