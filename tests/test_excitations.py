@@ -123,6 +123,25 @@ def test_a_wall_under_couplings_of_infinite_range():
         slow.gap(wall=True)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        aop.Chain("0.8*X[0]*X[1] + 0.2*Y[0]*Y[1] - 0.3*Z[0]"),
+        aop.Chain("-(Z[0]*Zdag[1] + Zdag[0]*Z[1]) - 0.1*(X[0] + Xdag[0])", "clock-3"),
+    ],
+)
+def test_a_superposition_of_ordered_states_has_the_levels_of_its_parts(model):
+    both, one = (aop.ground_state(model, 12, conserve=x) for x in (True, False))
+    assert both.gap(wall=True) == pytest.approx(one.gap(wall=True), abs=1e-4)
+    assert both.continuum(0) == pytest.approx(one.continuum(0), abs=1e-2)
+
+
+def test_a_strip_without_a_reflection_has_no_ky():
+    formula = "-S[0,0]@S[1,0] - S[0,0]@S[0,1] - 0.8*S[0,0]@S[1,1] - Sz[0,0]"
+    with pytest.raises(aop.InputError, match="its edges swap"):
+        aop.ground_state(aop.Cylinder(formula, 2, wrap=False), 1).excitations((1, np.pi))
+
+
 def test_the_walls_of_a_clock_come_in_two_kinds():
     """To first order in the field, a wall costs 3 and hops by h."""
     formula = "-(Z[0]*Zdag[1] + Zdag[0]*Z[1]) - 0.001*(X[0] + Xdag[0])"
@@ -158,7 +177,9 @@ def test_the_sectors_of_a_ferromagnet():
     assert state.excitations(2.9, change={"Sz": -1}) == pytest.approx([1.02 - math.cos(2.9)])
     pair = state.excitations(2.9, change={"Sz": -2})
     assert pair == pytest.approx([0.04 + (1 - math.cos(2.9)) / 2], abs=1e-7)
-    with pytest.warns(aop.ConvergenceWarning, match="fewer such levels"):
+    with pytest.warns(aop.ConvergenceWarning, match="too wide"):  # 1e-2 above the Bethe ansatz
+        state.excitations(1.0, change={"Sz": -2})
+    with pytest.warns(aop.ConvergenceWarning, match="fewer levels"):
         assert math.isnan(state.gap(change={"Sz": 1}))
 
 

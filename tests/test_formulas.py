@@ -110,7 +110,7 @@ def test_an_infinite_sum_gives_any_of_its_terms():
         ("sum(Z[0] for i in range(999) for j in range(999) for k in range(999))", "Shorten"),
         ("sum(Z[r] for r in range(3000))", "expands into"),
         ("prod(Z[r] for r in range(10**6))", "spans more than"),
-        ("sum(prod(Z[j] for j in range(i, 99999)) for i in range(999))", "expands into"),
+        ("sum(prod(Z[j] for j in range(i, 99999)) for i in range(999))", "spans 99999 sites"),
         ("prod(Z[j] + X[j+1] for j in range(30))", "expands into"),
         ("prod(Z[j] for j in range(inf))", "infinite product"),
         ("sum(Z[r] for r in range(1, inf, -1))", "step above 0"),

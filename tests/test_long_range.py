@@ -260,3 +260,8 @@ def test_refused_uses():
         aop.ground_state(model, 4, fixed={"Sz": 0})
     with pytest.raises(aop.InputError, match="along x"):
         aop.Cylinder("sum(Z[0,0]*Z[r,r] / r**3 for r in range(1, inf))", 3)
+
+
+def test_a_mean_field_far_above_the_scale():
+    model = aop.Chain("sum(-Z[0]*Z[r]*exp(-r/1e5) for r in range(1, inf))")
+    assert aop.ground_state(model, 2).energy == pytest.approx(-1 / np.expm1(1e-5), rel=1e-9)

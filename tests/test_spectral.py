@@ -65,6 +65,12 @@ def test_a_free_fermion_is_one_line(mu):
     assert found == pytest.approx(exact, abs=1e-5)
 
 
+def test_it_has_no_value_where_the_structure_factor_diverges():
+    state = aop.ground_state(aop.Chain("-X[0]*X[1] - 0.3*Z[0]"), 4, conserve=True)
+    with pytest.warns(aop.ConvergenceWarning):
+        assert np.isnan(state.spectral_function("X[0]", [0, 1], 2.0)).tolist() == [True, False]
+
+
 def test_missing_weight_is_flagged():
     state = aop.ground_state(aop.Chain.named("haldane"), 2)
     with pytest.warns(aop.ConvergenceWarning, match="lacks up to"):

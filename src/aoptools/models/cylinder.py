@@ -24,6 +24,7 @@ from aoptools.models.line import Line, longest_span
 from aoptools.models.polynomials import Factor, Polynomial, coordinates, spelled
 from aoptools.models.products import Product, product_of
 from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
+from aoptools.models.terms import canonical_terms
 
 MAX_SPAN = 128
 
@@ -38,6 +39,7 @@ class Cylinder(Line):
     """
 
     _fuses_given_cell = False
+    _is_reflected = False  # y runs the other way
 
     def __init__(
         self,
@@ -97,6 +99,16 @@ class Cylinder(Line):
         twists = (0, 1, -1)[: self._width if self._wrap and not self._tails else 1]
         return [self._twisted(twist) for twist in twists]
 
+    @cached_property
+    def _has_reflection(self) -> bool:
+        """Whether H stays as it is when a strip's edges swap. Only then do the norms add."""
+        image = copy.copy(self)
+        image._is_reflected = True
+        image._set_hamiltonian(image._placed(self._finite), self._sites)
+        products, tails = self._products + image._products, self._tails + image._tails
+        both = canonical_terms(products, self._terms.dimensions, tails)
+        return both.scale > (2 - 1e-12) * self._terms.scale
+
     def _image(self, site: int, N: int) -> int:
         ring, within = divmod(site, self._sites_per_step)
         turned = within + self._twist * self._cell * (N // self._sites_per_step)
@@ -132,7 +144,8 @@ class Cylinder(Line):
                     f"{spelled(factors, self._indices)} leaves the strip. "
                     f"y must be from 0 to {self._width - 1}."
                 )
-            site = (x * self._width + (y + shift - self._twist * x) % self._width) * self._cell + u
+            y = self._width - 1 - y - shift if self._is_reflected else y + shift
+            site = (x * self._width + (y - self._twist * x) % self._width) * self._cell + u
             placed.append(factor._replace(site=site, step=factor.step * self._sites_per_step))
         return placed
 

@@ -119,7 +119,8 @@ class Decay(NamedTuple):
             raise _divergence(text)
         raise InputError(
             f"The couplings of {text} cannot be fitted by exponentials. From term {NEAR} on, they "
-            f"must vary smoothly, but for at most {_MOST_WAVES // 2} factors such as cos(q*r)."
+            f"must vary smoothly, but for at most {_MOST_WAVES // 2} factors such as cos(q*r). "
+            "So they cannot end at a distance."
         )
 
     @property

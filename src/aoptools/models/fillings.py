@@ -16,7 +16,7 @@ _BEAM = 64
 _EXACT = 1e-9  # of a mean, so that the float 2/3 is the fraction
 
 
-def filling(name: str, value: object) -> float:
+def filling(name: str, value: object, role: str = "The fixed") -> float:
     """A number, or text such as "2/3"."""
     try:
         if isinstance(value, str) and len(value) < 40:
@@ -26,9 +26,7 @@ def filling(name: str, value: object) -> float:
             return float(value) + 0.0
     except (ValueError, ArithmeticError):
         pass
-    raise InputError(
-        f"The fixed {name} must be a number such as 0.75 or '2/3', not {brief(value)}."
-    )
+    raise InputError(f"{role} {name} must be a number such as 0.75 or '2/3', not {brief(value)}.")
 
 
 def checked_fillings(fixed: object) -> dict[str, float]:

@@ -20,7 +20,7 @@ from aoptools.models.polynomials import (
     multiply_all,
 )
 from aoptools.models.sites import Site
-from aoptools.models.syntax import MAX_DEPTH, infinity_in, only_moves_sites
+from aoptools.models.syntax import MAX_DEPTH, free_names, infinity_in, only_moves_sites
 
 MAX_STRING = 100_000  # sites
 MAX_WORK = 100_000  # terms that are formed within loops: it takes well under a second
@@ -133,7 +133,8 @@ class Reader(Expressions):
         if len(bounds) < len(args):
             raise InputError(
                 f"{self.quote(call)} takes whole numbers, at most {MAX_INDEX:.0e} in size, "
-                f"or inf as its end.{self.unknown(call)}"
+                "or inf as its end, with a step above 0."
+                + ("" if "inf" in free_names(call) else self.unknown(call))
             )
         start, stop, step = [0, *bounds, 1] if len(bounds) == 1 else [*bounds, 1][:3]
         if step == 0 or (infinity and step < 0):

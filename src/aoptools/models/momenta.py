@@ -26,16 +26,30 @@ def real_array(name: str, values: Any) -> Array:
     return array.astype(float)
 
 
-def checked_momenta(model: Line, k: Any, may_omit_ky: bool = False) -> Array:
+def _check_reflection(strip: Cylinder, ky: Array) -> None:
+    if (abs(np.sin(ky)) > 1e-3).any():
+        raise InputError(
+            "A strip has no ky. Give 0 or pi for the levels that are even or odd under its "
+            "reflection, or leave ky open for both, as in k = (kx, None)."
+        )
+    if not np.isnan(ky).all() and not strip._has_reflection:
+        raise InputError(
+            "This strip changes when its edges swap, so its levels have no ky. "
+            "Leave that open, as in k = (kx, None)."
+        )
+
+
+def checked_momenta(model: Line, k: Any, of_levels: bool = False) -> Array:
     """As an array [..., 2]. ky is 0 on a chain, and NaN where it is omitted as in (kx, None).
 
+    Only momenta `of_levels` may omit it.
     On a cylinder, a tuple (kx, ky) may hold arrays that broadcast. All else ends in an axis of two.
     """
     if not isinstance(model, Cylinder):
         along = real_array("k", k)
         return np.stack([along, np.zeros_like(along)], axis=-1)
     if isinstance(k, tuple) and len(k) == 2 and not isinstance(k[0], tuple):
-        is_omitted = k[1] is None and may_omit_ky
+        is_omitted = k[1] is None and of_levels
         parts = real_array("kx", k[0]), np.array(np.nan) if is_omitted else real_array("ky", k[1])
         try:
             pairs = np.stack(np.broadcast_arrays(*parts), axis=-1)
@@ -51,6 +65,8 @@ def checked_momenta(model: Line, k: Any, may_omit_ky: bool = False) -> Array:
     turns = pairs[..., 1] * model._width / (2 * np.pi)
     if model._wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
         raise InputError(f"ky must be a multiple of 2 pi / {model._width} at this width.")
+    if of_levels and not model._wrap:
+        _check_reflection(model, pairs[..., 1])
     if model._wrap:
         pairs[..., 1] = 2 * np.pi * np.rint(turns) / model._width
     return pairs

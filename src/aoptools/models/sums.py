@@ -53,7 +53,8 @@ class _Terms:
         return InputError(
             f"Cannot fit {self.text}. Each of its terms must join at most two groups of operators "
             "that move apart along the chain, or along x, as in S[0]@S[r] or Sz[0]*Sz[1]*Sz[2*r]. "
-            "Nothing may lie between them but the string that fermion operators bring with them."
+            "Nothing may lie between them but the string that fermion operators bring with them. "
+            "To skip distances, use the step of `range`, and no `if`."
         )
 
 

@@ -1,5 +1,6 @@
 """A state as its excitations need it."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from aoptools.linalg.legs import Space, space
 from aoptools.linalg.moves import after
 from aoptools.models.charges import NO_SYMMETRY
 from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.excitations.shortest import in_usual_frame, moved, shorter_cells
+from aoptools.ring.excitations.shortest import in_usual_frame, moved, one_phase, shorter_cells
 from aoptools.ring.rules import RULES
 from aoptools.ring.solvers.growth import leading_part
 from aoptools.ring.solvers.iteration import Start
@@ -80,7 +81,7 @@ class Ground:
     @classmethod
     def of(cls, supercell: Supercell, state: UniformState) -> "Ground":
         """In the shortest cell that holds it."""
-        supercell, state = in_usual_frame(supercell, state)
+        supercell, state = one_phase(*in_usual_frame(supercell, state))
         for (short, closed), defect in shorter_cells(supercell, state):
             rough = MixedRing.of(short.hamiltonian, Start(closed.lefts, closed.centres), 1e-6)
             if defect < RULES.symmetric * rough.truncation**2 + _ROUNDING:
@@ -93,16 +94,28 @@ class Ground:
         return 1 - abs(overlap) < min(allowed + _ROUNDING, 0.5)
 
     @cached_property
-    def ring(self) -> MixedRing:
+    def _rings(self) -> list[MixedRing]:
         """An exact state may need a far smaller chi than its excitations do."""
-        ring = self._ring
+        rings = [self._ring]
         while self.truncation < RULES.gapless:
-            chi = max(A.columns.dimension for A in ring.lefts)
-            wider = max(A.rows.dimension for A in (*ring.lefts, *ring.rights))
+            chi = max(A.columns.dimension for A in rings[-1].lefts)
+            wider = max(A.rows.dimension for A in (*rings[-1].lefts, *rings[-1].rights))
             if not chi < min(RULES.scout, wider) or wider > 2 * RULES.scout:
                 break
-            ring = _Widened(ring)
-        return ring
+            rings.append(_Widened(rings[-1]))
+        return rings
+
+    @property
+    def ring(self) -> MixedRing:
+        return self._rings[-1]
+
+    @cached_property
+    def narrower(self) -> list["Ground"]:
+        """The same with one and with two widenings less, if it has had so many."""
+        grounds = [copy.copy(self) for _ in range(2 * (len(self._rings) > 2))]
+        for fewer, ground in enumerate(grounds, 1):
+            ground._rings = self._rings[:-fewer]
+        return grounds
 
     def cut(self, chi: int) -> "Ground":
         """Settled at a smaller chi; or this one, if its charges would not join up."""

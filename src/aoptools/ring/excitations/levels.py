@@ -11,6 +11,7 @@ import numpy as np
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array
 from aoptools.models.cylinder import Cylinder
+from aoptools.ring.excitations.band import Found
 from aoptools.ring.excitations.sectors import Change
 from aoptools.ring.excitations.species import Bands, Species
 from aoptools.ring.excitations.survey import Survey, at
@@ -20,7 +21,8 @@ from aoptools.ring.rules import RULES
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
 
-_MISFIT = 1e-4  # of a wall's energy, from which it is flagged
+_UNSURE = 1e-4  # an error that no chi mends, from which a level is flagged
+_ABSENT = 1e3  # stands for a level that a narrower state lacks
 _Place = tuple[int | None, float]  # a turn, and a momentum per cell
 
 
@@ -44,6 +46,7 @@ class Question:
         self._survey = Survey(self._bands)
         self._misfit = max(map(symmetries.misfit, walls), default=0.0)
         self._edges = cache(self._survey.edge)
+        self._narrow_band = cache(lambda narrow, species: self._bands.on(narrow).band(species))
         if has_wall and not change.counts and self._survey.is_tilted:
             raise InputError(
                 "At this filling, a wall has a lower energy with every particle that it adds or "
@@ -68,11 +71,6 @@ class Question:
             K -= turn * supercell.N / supercell.terms.period
         if turns == 1 or (math.isnan(ky) and not model._twist):
             return [(None, K)]
-        if abs(math.remainder(ky * turns, 2 * math.pi)) > 1e-3:
-            raise InputError(
-                "A strip has no ky. Give 0 or pi for the levels that are even or odd under its "
-                "reflection, or None for both."
-            )
         each = range(turns) if math.isnan(ky) else [round(ky * turns / (2 * math.pi)) % turns]
         return [(m, K + steps * model._twist * 2 * math.pi * m / turns) for m in each]
 
@@ -88,6 +86,17 @@ class Question:
     def edge(self, momenta: Array) -> Array:
         edges = [self._edge_at(self._places(*k)) for k in momenta.reshape(-1, 2)]
         return self._supercell.terms.scale * np.reshape(edges, momenta.shape[:-1])
+
+    def _has_room(self, species: Species, K: float, found: Found) -> Array:
+        """Whether each level of a widened state has stopped falling as it gets more sites."""
+        levels, count = [found.energies], len(found.energies)
+        for symmetries in self._bands.symmetries.narrower if count else ():
+            narrow = self._narrow_band(symmetries, species).lowest(K, count).energies
+            levels.append(np.append(narrow, np.full(count - len(narrow), _ABSENT)))
+        if len(levels) == 1:
+            return np.ones(count, bool)
+        last, before = abs(np.diff(levels, axis=0))
+        return (last < _UNSURE) | (last**2 < _UNSURE * (before - last))  # as a geometric series
 
     def _estimates(self, places: Sequence[_Place]) -> dict[tuple[Species, float], float]:
         """Of each distinct band, at the momentum that it has to be solved for."""
@@ -106,7 +115,8 @@ class Question:
             if K < 0 and band(species).is_even:
                 return solved(species, -K)
             found = band(species).lowest(K, count)
-            return list(zip(found.energies, found.converged, strict=True))
+            converged = found.converged & self._has_room(species, K, found)
+            return list(zip(found.energies, converged, strict=True))
 
         places = [self._places(*k) for k in momenta.reshape(-1, 2)]
         table = np.tile([math.nan, True], (len(places), count, 1))
@@ -135,7 +145,8 @@ class Question:
                 seen.add((species, round(K, 6)))
                 found, K = bottom(band(species), K)
                 if found.energies.min(initial=math.inf) < best:
-                    best, is_converged, where = found.energies[0], found.converged[0], K
+                    best, where = found.energies[0], K
+                    is_converged = found.converged[0] and self._has_room(species, K, found)[0]
         edge = np.array(self._edge_at([(None, where)]))
         level = np.array(best if math.isfinite(best) else math.nan)
         return self._judged(level, np.array(is_converged), edge, edge)
@@ -146,15 +157,18 @@ class Question:
         in_continuum = levels + self._survey.doubt >= beside
         may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
         least = -RULES.doubt * ground.truncation - self._bands.tol
-        if self._misfit > _MISFIT * supercell.terms.scale:
+        if self._misfit > _UNSURE * supercell.terms.scale:
             problem = (
                 f"The couplings fall too slowly for a wall: its energy is off by "
                 f"{self._misfit:.0e} or more, and may be infinite."
             )
         elif not (converged | in_continuum).all():
-            problem = "Some levels did not converge. They are upper bounds."
+            problem = (
+                "Some levels did not converge, or are bound states too wide "
+                "for an exact state. They are upper bounds."
+            )
         elif np.isnan(levels).any():
-            problem = "The state has fewer such levels than were asked for. Raise chi."
+            problem = "The sector has fewer levels than were asked for, at this chi or at all."
         elif (levels < least).any() and not may_be_negative:
             problem = "A level is negative, so this is not the ground state."
         scale = supercell.terms.scale

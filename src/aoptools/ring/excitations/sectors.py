@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoptools.errors import InputError, brief, real_number
+from aoptools.errors import InputError, brief
 from aoptools.models.charges import NO_SYMMETRY, Charge, Symmetry, changed_charges
+from aoptools.models.fillings import filling
 from aoptools.models.line import Line
 from aoptools.ring.cells.supercell import Supercell
 
@@ -39,12 +40,12 @@ def checked_change(model: Line, change: Any, wall: Any = False) -> Change:
     symmetry, counts = changed_charges(model, list(given)), []
     for charge in symmetry.charges:
         name = charge.operator
-        count = real_number(f"The change of {name}", given[name]) / charge.step
+        count = filling(name, given[name], "The change of") / charge.step
         if abs(count) > MAX_CHANGE:
             raise InputError(f"{name} can change by at most {MAX_CHANGE * charge.step:g}.")
         if not (wall and not charge.modulus) and not math.isclose(count, round(count)):
             raise InputError(
-                f"{name} changes in steps of {charge.step:g}, not by {given[name]:g}. "
+                f"{name} changes in steps of {charge.step:g}, not by {count * charge.step:g}. "
                 "Only a wall (wall=True) carries a fraction of a charge that H conserves whole."
             )
         counts.append(count)

@@ -1,5 +1,6 @@
 """The shortest cell that holds a state. Only there do its levels have their true momenta."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.excitations.overlaps import overlap
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.probes import densities_of
-from aoptools.ring.search.starts import labelled_tensors, moved_start
+from aoptools.ring.search.starts import collapsed, labelled_tensors, moved_start
 from aoptools.ring.solvers.iteration import Start
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.cuts import by_sites, recut
@@ -34,6 +35,33 @@ def in_usual_frame(supercell: Supercell, state: UniformState) -> Cut:
         return plain, state
     target = plain.with_length(plain.N)
     return target, recut(plain, state, target, max(state.chi, RULES.large))
+
+
+def _without_remainders(supercell: Supercell, state: UniformState) -> Cut:
+    target = supercell.keeping(np.equal(supercell.symmetry.group.moduli, 0))
+    if not target.totals:
+        return moved(supercell, state, target)
+    tensors, labels = [A.dense() for A in state.lefts], [A.legs[0].labels for A in state.lefts]
+    return target, UniformState.of(labelled_tensors(tensors, labels, supercell, target))
+
+
+def one_phase(supercell: Supercell, state: UniformState) -> Cut:
+    """A state that keeps a remainder which its order breaks is a superposition of ordered ones.
+
+    Its tangent space holds single walls. So this is one of its parts, in a cell that holds that.
+    """
+    moduli = [n for n in supercell.symmetry.group.moduli if n]
+    if not moduli or state.correlation_length() < RULES.longest_correlation:
+        return supercell, state
+    plain, whole = _without_remainders(supercell, state)
+    for times in range(1, math.lcm(*moduli) + 1):
+        cell = plain.repeated(times, whole=False)
+        part = moved(plain, whole, cell)[1]
+        while (start := collapsed(part)) and start.centres[0].rows is not part.centres[0].rows:
+            part = UniformState.of(start.lefts, start.centres[0])
+        if not part.is_correlated_beyond(RULES.longest_correlation):
+            return cell, part
+    return plain, whole
 
 
 def _lengths(supercell: Supercell, state: UniformState) -> Iterator[int]:

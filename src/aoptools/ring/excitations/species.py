@@ -31,19 +31,19 @@ class Bands:
     def __init__(
         self, symmetries: Symmetries, change: Change, walls: Sequence[Sector] = (), tol: float = 0.0
     ) -> None:
-        self.symmetries, self._change, self.walls = symmetries, change, walls
+        self.symmetries, self.change, self.walls = symmetries, change, walls
         self.ground: Ground = symmetries.ground
         self.tol = tol or float(np.clip(self.ground.truncation, *_TOLS))
         self.labels = Labels(self.ground.supercell, change)
 
     def on(self, symmetries: Symmetries, tol: float = 0.0) -> "Bands":
         """The same of another state in the same cell."""
-        return Bands(symmetries, self._change, self.walls, tol)
+        return Bands(symmetries, self.change, self.walls, tol)
 
     def _actions(self, charge: Charge) -> list[Action]:
         """None if the state breaks the charge."""
         orders = [charge.modulus] if charge.modulus else _ORDERS
-        actions = [self.symmetries.about(self._change.symmetry.axis, charge, n) for n in orders]
+        actions = [self.symmetries.about(self.change.symmetry.axis, charge, n) for n in orders]
         return [x for x in actions if x] if all(actions) else []
 
     def check(self) -> None:
@@ -69,12 +69,12 @@ class Bands:
         return (
             (names, label, turn)
             if wall is None
-            else (names, self._change.counts, id(self.walls[wall]), turn)
+            else (names, self.change.counts, id(self.walls[wall]), turn)
         )
 
     def band(self, species: Species) -> Band:
         (label, wall, turn), labels = self.resolved(species), self.labels
-        counts = label[labels.kept : -1] if wall is None else self._change.counts
+        counts = label[labels.kept : -1] if wall is None else self.change.counts
         constraints: list[Constraint] = [
             (action, 2 * math.pi * count / action.order)
             for charge, count in zip(labels.counted, counts, strict=True)

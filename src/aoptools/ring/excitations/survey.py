@@ -123,7 +123,11 @@ class Survey:
         if self.is_tilted:
             return none
         bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
-        own = (i for i, x in enumerate(symmetries.walls) if not symmetries.is_fermion(x))
+        own = (
+            i
+            for i, wall in enumerate(symmetries.walls)
+            if symmetries.keeps_means(wall, self._bands.change) and not symmetries.is_fermion(wall)
+        )
         tables = (_table(bands, Species(wall=i), turns) for i in own)
         return np.min([none, *tables], axis=0)
 

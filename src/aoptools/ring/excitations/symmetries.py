@@ -50,6 +50,10 @@ class Symmetries:
         return self._of(self.ground.plain)
 
     @cached_property
+    def narrower(self) -> list["Symmetries"]:
+        return [Symmetries(ground) for ground in self.ground.narrower]
+
+    @cached_property
     def _densities(self) -> list[Array]:
         return densities_of(self._supercell, self.ground.state)
 
@@ -164,21 +168,18 @@ class Symmetries:
             total += 0 if tails[0].string else 2 * size * abs(rough - fine).max()
         return total
 
+    def keeps_means(self, wall: Sector, change: Change) -> bool:
+        """Whether these charges have the same means on both its sides."""
+        turns, symmetry = [*itertools.chain(*wall.string)], change.symmetry
+        named = (counters(self._supercell, symmetry.axis, x) for x in symmetry.charges)
+        return all(np.allclose(u @ x[i], x[i] @ u) for x in named for i, u in enumerate(turns))
+
     def walls_with(self, change: Change) -> list[Sector]:
-        """Those between states in which these charges have the same means."""
-        named = [
-            counters(self._supercell, change.symmetry.axis, x) for x in change.symmetry.charges
-        ]
-
-        def keeps_charges(sector: Sector) -> bool:
-            turns = [*itertools.chain(*sector.string)]
-            return all(np.allclose(u @ x[i], x[i] @ u) for x in named for i, u in enumerate(turns))
-
         if not self.walls:
             raise InputError(
                 "The state has no walls: no shift, and no discrete turn of the sites, makes "
-                "another ground state of it. Leave out wall=True."
+                "another ground state of it. Ask for levels without a wall."
             )
-        if not (walls := list(filter(keeps_charges, self.walls))):
+        if not (walls := [x for x in self.walls if self.keeps_means(x, change)]):
             raise InputError("Moving this wall changes that charge. Leave `change` out.")
         return walls

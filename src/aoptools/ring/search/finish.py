@@ -89,7 +89,8 @@ def finish(
         outcome = _best_valley(cell, settings, start, log)
     else:
         outcome = converge(CANONICAL, cell, settings, start, log)
-    if cell.hermitian and not (settings.tol or settings.error):
+    is_restart = start is not None and start.may_suffice  # one that has converged ends at once
+    if cell.hermitian and not (settings.tol or settings.error or is_restart):
         outcome = _made_exact(cell, settings, outcome, log)
     uniform = UniformState.of(outcome.iterate.A.lefts, outcome.iterate.A.centres[0])
     result = Finish(

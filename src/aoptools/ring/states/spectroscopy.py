@@ -69,9 +69,8 @@ class Spectroscopy(Observables):
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickles and copies, without what was prepared for excitations."""
-        return {
-            name: x for name, x in vars(self).items() if name not in ("_symmetries", "_questions")
-        }
+        prepared = "_symmetries", "_questions"
+        return {name: x for name, x in vars(self).items() if name not in prepared}
 
     def _question(self, change: Change, wall: bool) -> Question:
         checked = checked_change(self._supercell.model, change, wall)
@@ -131,6 +130,7 @@ class Spectroscopy(Observables):
         curves, held, converged = spectral_function(
             symmetries, waves, flat, energies.ravel(), width
         )
+        curves[np.isnan(whole)], whole = np.nan, np.nan_to_num(whole)
         missed = np.max((whole - held) / (whole + _MISSED * whole.max(initial=0) + 1e-9), initial=0)
         problems = {
             "The spectral function did not converge. Raise `broadening`.": not converged,

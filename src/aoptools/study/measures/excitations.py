@@ -8,7 +8,6 @@ import numpy as np
 
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.files import Record
-from aoptools.models.cylinder import Cylinder
 from aoptools.models.line import Line
 from aoptools.ring.excitations.levels import Levels
 from aoptools.ring.excitations.sectors import checked_change
@@ -61,12 +60,6 @@ class Excitations(_InSector):
 
     def check(self, model: Line) -> None:
         self._momenta(model, may_omit_ky=True)
-        is_strip = isinstance(model, Cylinder) and not model._wrap
-        if is_strip and (abs(np.sin(self.given.get("ky", 0))) > 1e-3).any():
-            raise InputError(
-                "A strip has no ky. Give 0 or pi for the levels that are even or odd under its "
-                "reflection, or leave it out for both."
-            )
         super().check(model)
 
     def _solves(self) -> float:

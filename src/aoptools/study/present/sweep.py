@@ -162,6 +162,9 @@ class Sweep:
 
 def is_flat(quantity: Quantity, curves: Sequence[Curve]) -> bool:
     """Whether its panel would show nothing but level lines, or rounding."""
+    measured = (x.rows[quantity.name] for x in curves if f"{quantity.name}_problem" in x.rows)
+    if any(x.isna().any() and x.notna().any() for x in measured):  # it exists in some phases only
+        return False
     columns = [curve.rows[quantity.name].dropna().to_numpy(float) for curve in curves]
     if quantity.scale == "log":
         columns = [np.log(np.maximum(x, _ROUNDING)) for x in columns]
