@@ -1,8 +1,8 @@
 """Levels above a ground state, in its tangent space.
 
     ground     the state as excitations need it: in its shortest cell, settled, and not too narrow
-    actions    symmetries that its tensors do not carry, as operators on that space
-    sectors    which excitations a question means
+    symmetries which ones it keeps, and its walls; `actions` makes them operators on that space
+    sectors    which excitations a question means; `species` leads from those to their bands
     band       the lowest levels of one sector, at any momentum
     survey     rough bands of a smaller state, and the continua that they span
     levels     dispersions and gaps
