@@ -37,9 +37,7 @@ class Rules(NamedTuple):
     settled: float = 1e-3  # below this residual, a direction without weight will gain none
 
     # Tails of infinite range.
-    tails: float = (
-        1e-2  # the tolerance of their baths, over others': its error is one of the energy
-    )
+    tails: float = 1e-2  # their baths' tolerance, over others': its error is one of the energy
     single_offset: float = 100.0  # a larger sum of couplings across a bond needs double precision
     fine_fit: float = 1e-13  # of the couplings under which the energy is measured, once
     fit_share: float = 1e-2  # of an `error` that is asked for, if that is finer than the usual fit

@@ -20,9 +20,7 @@ from aoptools.ring.excitations.valleys import bottom, valleys
 from aoptools.ring.rules import RULES
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
-
 _UNSURE = 1e-4  # an error that no chi mends, from which a level is flagged
-_ABSENT = 1e3  # stands for a level that a narrower state lacks
 _Place = tuple[int | None, float]  # a turn, and a momentum per cell
 
 
@@ -92,7 +90,7 @@ class Question:
         levels, count = [found.energies], len(found.energies)
         for symmetries in self._bands.symmetries.narrower if count else ():
             narrow = self._narrow_band(symmetries, species).lowest(K, count).energies
-            levels.append(np.append(narrow, np.full(count - len(narrow), _ABSENT)))
+            levels.append(np.append(narrow, np.full(count - len(narrow), np.nan)))
         if len(levels) == 1:
             return np.ones(count, bool)
         last, before = abs(np.diff(levels, axis=0))

@@ -24,11 +24,8 @@ def loop_length(base: Supercell) -> int | None:
     """An even number of periods, which frustrates least. None if no loop holds the terms."""
     model, step = base.model, 2 * base.terms.period
     length = step * int(math.log(RULES.loop + 1, max(2, math.prod(model._dimensions(step)))))
-    return (
-        length
-        if length > max(x.last for x in model._placed_products(step // 2, RULES.outline))
-        else None
-    )
+    terms = model._placed_products(step // 2, RULES.outline)
+    return length if length > max(x.last for x in terms) else None
 
 
 def _wrapped(terms: Iterable[Product], length: int) -> Iterator[Product]:

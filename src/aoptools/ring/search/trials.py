@@ -111,10 +111,8 @@ def _run(candidate: Candidate, settings: Settings, effort: Effort, leader: Trial
     iterates = canonical.iterates(cell, brief, start)
     for count, iterate in enumerate(itertools.islice(iterates, 3 * effort.last_iterations), 1):
         chi = iterate.chi
-        if (
-            not cell.variational
-            or iterate.sure_value >= by_chi.get(chi, iterate).sure_value - 1e-12
-        ):
+        least = by_chi.get(chi, iterate).sure_value - 1e-12
+        if not cell.variational or iterate.sure_value >= least:
             by_chi[chi] = iterate
         truncation = truncation if math.isnan(iterate.truncation) else iterate.truncation
         finals += iterate.final

@@ -63,9 +63,8 @@ class Accuracy:
         before = next((x for x in earlier[::-1] if x.gauge > RULES.lever * now.gauge), earlier[0])
         loss, self._exponent = RULES.least_loss * now.gauge, RULES.exponents[0]
         is_cheap = not cell.tails or now.chi * cell.segments[0].before.dimension <= RULES.paired
-        if (
-            cell.crossings > 1 and now.chi <= RULES.large and is_cheap
-        ):  # two tensors may not show it all
+        is_cheap &= now.chi <= RULES.large
+        if cell.crossings > 1 and is_cheap:  # two tensors may not show it all
             loss = max(loss, RULES.least_loss * variance(ring, tol=RULES.settled_share))
         if max(loss, ring.truncation) < _EXACT:  # an eigenstate, whose past tells nothing
             drift = 0.0
@@ -119,9 +118,8 @@ class Goal:
 
     def is_met(self, accuracy: Accuracy, iterations: int) -> bool:
         """The first iterations at a chi hide their slow modes, so they count only by far."""
-        return accuracy.error - accuracy.fit <= self.left_by(accuracy) / (
-            1 if iterations > 1 else RULES.far
-        )
+        margin = 1 if iterations > 1 else RULES.far
+        return accuracy.error - accuracy.fit <= self.left_by(accuracy) / margin
 
     def left_by(self, accuracy: Accuracy) -> float:
         """The error that a fit of tails leaves to chi. If it takes all, chi need only match it."""

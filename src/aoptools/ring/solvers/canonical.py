@@ -75,11 +75,10 @@ def iterates(cell: Cell, settings: Settings, start: Start | None) -> Iterator[It
             if goal and (accuracy := goal.judged(ring, is_due, is_last=not may_grow)):
                 final |= is_ready and not blind and goal.is_met(accuracy, count)
                 is_over = residual < tol or count > 4 * settings.stage_iterations
-                is_due &= (
-                    is_over or accuracy.is_limited(goal.left_by(accuracy))
-                ) and not goal.is_early()
+                left = goal.left_by(accuracy)
+                is_due &= (is_over or accuracy.is_limited(left)) and not goal.is_early()
                 state = ring.start._replace(stages=goal.stages)
-                wanted = accuracy.chi_for(goal.left_by(accuracy))
+                wanted = accuracy.chi_for(left)
                 iterate = iterate._replace(
                     A=state, final=final, error=accuracy.error, wanted=wanted, fit=accuracy.fit
                 )

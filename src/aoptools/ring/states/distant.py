@@ -52,12 +52,10 @@ def shared_tails(means: Means) -> Array:
     supercell = means.supercell
     model, N, period = supercell.model, supercell.N, supercell.terms.period
     energies = np.zeros(N)
-    for tail in (
-        (supercell.spiral.tails(model) if supercell.spiral else model._tails) if N > 1 else ()
-    ):
-        for shift, values in zip(
-            range(0, N, period), tail_means(means, tail, RULES.shared), strict=True
-        ):
+    tails = supercell.spiral.tails(model) if supercell.spiral else model._tails
+    for tail in tails if N > 1 else ():
+        rows = tail_means(means, tail, RULES.shared)
+        for shift, values in zip(range(0, N, period), rows, strict=True):
             n, first = np.arange(len(values)), shift + tail.first.first
             lengths = (tail.first.last - tail.first.first + n * period)[:, None]
             spanned = -(-(lengths - (np.arange(N) - first - 1) % N) // N)
