@@ -30,7 +30,7 @@ test-conda: .venv/installed-dev
 test-oldest: .venv/installed-dev
 	$(ONE_THREAD) tests/environments/oldest $(BIN)/python
 
-bench: .venv/installed-dev
+bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/charges.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide_cylinders.py
@@ -38,6 +38,7 @@ bench: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/correlators.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/excitations.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/square_speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py
 
 accuracy: .venv/installed-dev
@@ -65,4 +66,8 @@ clean:
 
 .venv/installed-dev: envs/requirements-dev.txt .venv/installed
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements-dev.txt
+	touch $@
+
+.venv/installed-torch: envs/requirements-torch.txt .venv/installed-dev
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements-torch.txt
 	touch $@

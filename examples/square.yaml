@@ -1,11 +1,10 @@
 # Two-dimensional quantum models, and the three-dimensional Ising model.
-# It takes about eight CPU minutes, most of them for the Heisenberg model at D = 4.
+# It takes about five CPU minutes, half of them for the Heisenberg model at D = 4.
 # Run with: aoptools run examples/square.yaml
 studies:
   heisenberg_2d:
     model: square-heisenberg
     D: [2, 3, 4]
-    chi: 48
     measure:
       order_squared: S[0,0]@S[500,0]
     references:

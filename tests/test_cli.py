@@ -93,7 +93,7 @@ def test_solve_warns_of_an_early_stop(capsys):
         (["solve", "square-ising", "-D", "2", "--error", "1e-3"], "--error does not apply"),
         (["solve", "Q[0]"], "Unknown operator"),
         (["solve", "missing.npy"], "Cannot read"),
-        (["solve", "square-ising", "-D", "1", "--measure", "Z[0,0]*Z[1,1]"], "one row"),
+        (["solve", "square-ising", "-D", "1", "--measure", "Z[0]*Z[1]"], "two whole numbers"),
         (["run", "--dry-run", "xxz.yaml"], "study file first"),
         (["run", "missing.yaml"], "no study file"),
     ],

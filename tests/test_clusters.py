@@ -149,7 +149,7 @@ def test_requests_follow_the_width_and_the_error():
 
 
 def test_requests_keep_to_the_limits_of_the_site():
-    cost = estimate(point_of("square-heisenberg", {"D": 4}))
+    cost = estimate(point_of("square-heisenberg", {"D": 5}))
     assert Site.of({"slurm_partition": "compute"}).minutes(cost, 3) == 24 * 60
     site = Site.of({"max_runtime": "2h", "max_mem_mb": "1.5GB", "max_cpus": "1"})
     assert (site.minutes(cost, 0), site.megabytes(cost, 3), site.cpus(cost)) == (120, 1500, 1)

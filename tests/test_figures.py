@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
+import aoptools as aop
 from aoptools.pipeline import report
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
@@ -262,7 +263,7 @@ def above_the_figure(page):
         ({"models": OWN, "model": "own", "parameters": {"K": [1, 2]}}, ["period 2", "K 1, 2"]),
         ({"method": ["als", "canonical"], "chi": 4}, ["0.0001 for als, 0 for canonical"]),
         ({"model": "hubbard", "fixed": {"n": "1/2"}, "chi": 4}, ["n 1/2 fixed", "site electron"]),
-        ({"model": "square-ising", "D": 2}, ["- h*X[0,0]", "chi 6 D\u00b2 (default)"]),
+        ({"model": "square-ising", "D": 2}, ["- h*X[0,0]", "chi 6 D\u00b2 or as needed (default)"]),
         ({"model": "kagome-heisenberg", "width": 2, "chi": 4}, ["S[0,0,2]", "wrap yes (default)"]),
         ({"model": "dimers", "chi": 4}, ["Close-packed dimers", "free_energy per site"]),
     ],
@@ -297,3 +298,19 @@ def test_a_capped_point_is_listed_without_a_banner(page_of):
 
     page = page_of(stopped(data, {"chi": 8}, iterations=7))
     assert 'class="warning">Of 3 points, 0 failed and 1 did not converge' in page
+
+
+def test_a_compared_study_is_a_curve_or_a_level():
+    grid = {"model": "square-ising", "parameters": {"h": [1, 2, 3]}}
+    tube = made_up(**grid, width=[4, 6], chi=[8, 16])
+    best = tube.energy.sel(width=6, chi=16)
+    for fields, expected in (([1, 2, 3], best.values), (2, [float(best.sel(h=2))] * 2), (5, None)):
+        canvas = Figure()
+        draw_overview(canvas, made_up(**grid | {"parameters": {"h": fields}}, D=[2, 3]), tube)
+        lines = [x for x in canvas.axes[0].lines if x.get_label().startswith("mine: ")]
+        assert bool(lines) == (expected is not None)
+        for line in lines:
+            assert line.get_ydata() == pytest.approx(expected)
+            assert "width = 6" in line.get_label()
+    with pytest.raises(aop.InputError, match=r"compare.*No other study"):
+        made_up(chi=4, compare="mine")

@@ -59,6 +59,13 @@ def test_networks_and_lattices(folder):
     assert aop.load(folder / "slab.nc").log_z == pytest.approx(0.93443108, abs=1e-7)
 
 
+@pytest.mark.parametrize("folder", SAMPLES[5:], ids=lambda folder: folder.name)
+def test_a_lattice_with_two_sublattices(folder):
+    state = aop.load(folder / "canted_peps.nc")
+    assert state.energy == pytest.approx(-0.8462855092, abs=1e-9)
+    assert state.expect("Sy[1,0]") == pytest.approx(0.1964533, abs=1e-5)
+
+
 @each_format
 def test_datasets(folder, tmp_path, monkeypatch):
     (tmp_path / "results/data").mkdir(parents=True)

@@ -10,9 +10,6 @@ from scipy.sparse.linalg import expm_multiply
 
 import aoptools as aop
 from aoptools.models import exact
-from aoptools.peps.corners import Corners, converged
-from aoptools.peps.layers import double_layer, symmetrised
-from aoptools.peps.objectives import Energy, Layer
 
 HEISENBERG = aop.Square.named("square-heisenberg")
 X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
@@ -98,43 +95,6 @@ def test_decoupled_chains_and_stripes():
     assert striped.expect("Z[0,0]*Z[1,0]") < 0 < striped.expect("Z[0,0]*Z[0,1]")
 
 
-def energy_objective(formula, size):
-    lattice = aop.Square(formula)
-    return Energy(lattice._frame(lattice._mirror_rotations()), size)
-
-
-@pytest.mark.parametrize(
-    "objective",
-    [
-        energy_objective("S[0,0]@S[1,0] + S[0,0]@S[0,1]", (1, 1)),
-        energy_objective("S[0,0]@S[1,0] + 0.6*S[0,0]@S[0,1]", (2, 1)),
-        energy_objective("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 2.2*X[0,0] - 0.3*Z[0,0]", (2, 2)),
-        Layer(aop.named_tensor("cubic-ising", beta=0.19)),
-    ],
-)
-def test_the_gradient_against_finite_differences(objective):
-    rng, shape = np.random.default_rng(0), (objective.states, 2, 2, 2, 2)
-    A, direction = map(objective.symmetrised, (rng.random(shape) - 0.3, rng.standard_normal(shape)))
-    above, below = (objective(A + x * direction, 12, 1e-12).value for x in (1e-5, -1e-5))
-    slope = np.vdot(objective(A, 12, 1e-12).gradient, direction)
-    assert slope == pytest.approx((above - below) / 2e-5, rel=1e-6)
-
-
-@pytest.mark.parametrize("isotropic", [True, False])
-def test_a_settled_environment_stays_put_in_any_gauge(isotropic):
-    """The gradient is that of a fixed point, so a gauge that turns would make it wrong."""
-    rng = np.random.default_rng(0)
-    A = symmetrised(rng.random((2,) * 5) - 0.3, (1, 1), isotropic)
-    a, closure = double_layer(A, A), np.eye(2).ravel()
-    C, top, side = converged(Corners.closed(closure, closure, isotropic), a, 6, 1e-13)
-    g, h = np.linalg.qr(rng.standard_normal((2, 6, 6)))[0]
-    side = np.einsum("ai,ilj,bj->alb", g, side, g)
-    top = side if isotropic else np.einsum("ai,iuj,bj->aub", h, top, h)
-    turned = Corners(g @ C @ (g if isotropic else h).T, top, side)
-    for before, after in zip(turned, converged(turned, a, 6, 1e-13), strict=True):
-        np.testing.assert_allclose(after * np.sign(np.vdot(before, after)), before, atol=1e-8)
-
-
 def test_a_third_state_on_the_bonds_lowers_the_energy():
     state = aop.ground_state(ising(3), D=3, chi=18)
     assert state.converged
@@ -191,27 +151,30 @@ def test_a_small_chi_and_an_early_stop_are_flagged():
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: aop.Square("Z[0,0]*Z[1,1]"), "diagonal"),
+        (lambda: aop.Square("Z[0,0]*Z[2,0]"), "diagonal neighbours.*Cylinder"),
+        (lambda: aop.Square("Z[0,0]*Z[1,0]*Z[0,1]"), "two nearest.*Cylinder"),
+        (lambda: aop.Square("sum(Z[0,0]*Z[r,0]/r**2 for r in range(1, inf))"), "Cylinder"),
         (lambda: aop.Square("Z[0]*Z[1]"), "two whole numbers"),
         (lambda: aop.Square("Sp[0,0]*Sm[1,0]"), "not Hermitian"),
-        (lambda: aop.Square("n[0,0]", site="fermion"), "no fermions"),
-        (lambda: aop.ground_state(aop.Square("X[0,0]*Z[1,0]"), D=2), "mirror symmetry"),
-        (lambda: aop.ground_state(aop.Square("Z[0,0]*Z[1,0] - Z[0,0]"), D=2), "no rotation"),
+        (lambda: aop.Square("n[0,0]", site="fermion"), "no fermions.*Cylinder"),
+        (lambda: aop.ground_state(aop.Square("X[0,0]*Y[1,0]"), D=2), "complex.*Cylinder"),
+        (lambda: aop.PEPS(product([1, 0]), aop.Square("X[0,0]*Z[1,0]"), 2, True), "staggered"),
+        (lambda: aop.PEPS(product([1, 0]), aop.Square("Z[0,0]*Z[1,1]"), 2).evolve(0, 1), "nearest"),
+        (lambda: aop.PEPS([[product([1, 0])]] * 2, HEISENBERG, 2).evolve(0, 1), "one tensor"),
+        (lambda: aop.PEPS([[product([1, 0])]] * 3, HEISENBERG, 2), "2 x 2"),
+        (lambda: aop.PEPS([[product([1, 0])], [product([0, 0])]], HEISENBERG, 2), "not zero"),
+        (
+            lambda: aop.PEPS(np.reshape([0, 1, 0, 0] * 2, (2, 2, 1, 2, 1)), ising(1), 4).energy,
+            "norm",
+        ),
         (lambda: aop.ground_state(HEISENBERG, chi=8), "D is missing"),
         (lambda: aop.ground_state(HEISENBERG, D=20), "too large"),
         (lambda: aop.ground_state(HEISENBERG, D=2, cluster=(9, 9)), "smaller"),
         (lambda: aop.ground_state(HEISENBERG, D=2, N=2), "does not apply"),
-        (
-            lambda: aop.ground_state(
-                ising(1), D=1, initial=aop.PEPS(product([1, 1j]), ising(1), 2)
-            ),
-            "is complex",
-        ),
         (lambda: aop.ground_state(aop.Chain("Z[0]"), 4, D=2), "does not apply"),
         (lambda: aop.trd(np.random.default_rng(0).random((2,) * 6), D=2), "mirror symmetry"),
         (lambda: aop.PEPS(product([1, 0]), HEISENBERG, 4).evolve(1e3, 1), "too long"),
         (lambda: aop.PEPS(np.ones((3, 1, 1, 1, 1)), HEISENBERG, 4), "shape"),
-        (lambda: aop.PEPS(product([1, 0]), HEISENBERG, 4).expect("Z[0,0]*Z[1,1]"), "one row"),
     ],
 )
 def test_what_the_method_does_not_cover_is_refused(call, cause):
@@ -273,11 +236,11 @@ def test_the_deepest_of_many_valleys_is_found(q, seed):
         ("S[0,0]@S[1,0] + S[0,0]@S[0,1] - 2*Sy[0,0]*Sy[0,0]", "spin-1"),
     ],
 )
-def test_order_along_y_is_flagged_and_the_advice_holds(formula, site):
-    with pytest.warns(aop.ConvergenceWarning, match="Rename the axes"):
-        flagged = aop.ground_state(aop.Square(formula, site), D=1)
+def test_order_along_y_has_the_energy_of_order_along_z(formula, site):
+    state = aop.ground_state(aop.Square(formula, site), D=2, chi=8)
     renamed = aop.Square(formula.replace("Y", "Z").replace("Sy", "Sz"), site)
-    assert aop.ground_state(renamed, D=1).energy < flagged.energy - 0.01
+    assert state.energy == pytest.approx(aop.ground_state(renamed, D=2, chi=8).energy, abs=1e-6)
+    assert abs(state.expect("Sy[0,0]")) > 0.1
 
 
 @pytest.mark.parametrize("vertical", [0.2, 0.35])

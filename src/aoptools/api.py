@@ -85,7 +85,7 @@ def ground_state(  # type: ignore[misc]
 
     Args:
         chi: the largest bond dimension of a chain's state, which gets less if it needs no more.
-            For a lattice it is that of the environment, by default 6 D^2.
+            For a lattice it is that of the environment, by default 6 D^2, or 12 D^2 if needed.
         error: the relative error of the energy to reach, in place of `chi` or below it.
         fixed: means per site of conserved charges, as in {"n": "3/4", "Sz": 0}.
         conserve: whether the state keeps the other charges that H conserves. By default, those
@@ -110,9 +110,9 @@ def ground_state(  # type: ignore[misc]
             "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
         )
         _refuse_given("a square lattice", error=error, fixed=fixed, conserve=conserve)
-        D, chi = bond_dimensions(D, chi)
-        settings = Settings(chi, tol, seed, max_iterations)
-        return solve_lattice(model, D, cluster, settings, log, initial)._warned()
+        D, first_chi = bond_dimensions(D, chi)
+        settings = Settings(first_chi, tol, seed, max_iterations)
+        return solve_lattice(model, D, cluster, settings, log, initial, chi is None)._warned()
     if not isinstance(model, Chain | Cylinder):
         raise InputError(
             "model must be a Chain, a Cylinder or a Square, as in Chain('S[0]@S[1]'), "

@@ -60,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES).add_argument
     add("model", help="a formula, a built-in model's name, or a tensor in a .npy file")
-    add("--chi", type=int, help="largest bond dimension (default: 32, or 6 D^2 with -D)")
+    add("--chi", type=int, help="largest bond dimension (default: 32, or 6 to 12 D^2 with -D)")
     add("--error", type=float, help="relative error of the energy to reach, in place of --chi")
     add("--width", type=int, help="lattice cells around a cylinder")
     toggle = argparse.BooleanOptionalAction

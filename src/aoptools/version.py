@@ -1,4 +1,4 @@
 """The versions of the package and of the files that it writes."""
 
-__version__ = "0.5.0"
-FORMAT_VERSION = 5
+__version__ = "0.6.0"
+FORMAT_VERSION = 6

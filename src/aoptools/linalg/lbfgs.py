@@ -13,6 +13,8 @@ from aoptools.linalg.arrays import Array
 _MEMORY = 30
 _BACKTRACKS = 8
 
+Memory = list[tuple[Array, Array, float]]  # steps, changes of the gradient, and their products
+
 
 class Point(Protocol):
     value: float  # to be maximised
@@ -35,7 +37,7 @@ def _dot(x: Array, y: Array) -> float:
     return float(np.vdot(x, y).real)
 
 
-def _direction(point: Point, pairs: list[tuple[Array, Array, float]]) -> Array:
+def _direction(point: Point, pairs: Memory) -> Array:
     direction, weights = point.gradient, []
     for step, change, curvature in reversed(pairs):
         weights.append(_dot(step, direction) / curvature)
@@ -49,9 +51,12 @@ def _direction(point: Point, pairs: list[tuple[Array, Array, float]]) -> Array:
     return direction
 
 
-def ascend(point: _Point) -> Iterator[_Point]:
-    """Yield higher and higher points; the same one again if no step is found."""
-    pairs: list[tuple[Array, Array, float]] = []
+def ascend(point: _Point, memory: Memory | None = None) -> Iterator[_Point]:
+    """Yield higher and higher points; the same one again if no step is found.
+
+    The `memory` is kept up to date, for a later ascent of nearly the same function.
+    """
+    pairs = [] if memory is None else memory
     while True:
         direction = _direction(point, pairs)
         slope, length = _dot(direction, point.gradient), min(1, point.reach(direction))
@@ -63,11 +68,11 @@ def ascend(point: _Point) -> Iterator[_Point]:
             if rise >= 1e-4 * length * slope - point.noise:
                 step, change = length * direction, point.gradient - trial.gradient
                 if (curvature := _dot(step, change)) > 0:
-                    pairs = [*pairs[1 - _MEMORY :], (step, change, curvature)]
+                    pairs[:] = [*pairs[1 - _MEMORY :], (step, change, curvature)]
                 point = trial
                 break
             # The top of the parabola through both values and the slope.
             length *= max(0.1, 0.5 * length * slope / (length * slope - rise))
         else:
-            pairs = []
+            pairs.clear()
         yield point

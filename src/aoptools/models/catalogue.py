@@ -188,6 +188,17 @@ SQUARES = {
     "square-heisenberg": FormulaEntry(
         "Spin-1/2 antiferromagnet on the square lattice", "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
     ),
+    "square-xxz": FormulaEntry(
+        "XXZ model on the square lattice, in a field",
+        "Sx[0,0]*(Sx[1,0] + Sx[0,1]) + Sy[0,0]*(Sy[1,0] + Sy[0,1])"
+        " + delta*Sz[0,0]*(Sz[1,0] + Sz[0,1]) - h*Sz[0,0]",
+        defaults={"delta": 1.0, "h": 0.0},
+    ),
+    "square-j1-j2": FormulaEntry(
+        "Frustrated antiferromagnet on the square lattice",
+        "S[0,0]@S[1,0] + S[0,0]@S[0,1] + j2*(S[0,0]@S[1,1] + S[0,0]@S[1,-1])",
+        defaults={"j2": 0.5},
+    ),
     "square-ising": FormulaEntry(
         "Ising model in a transverse field on the square lattice, critical near h = 3.044",
         "-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - h*X[0,0]",

@@ -1,28 +1,26 @@
-"""An infinite square lattice with on-site and nearest-neighbour terms."""
+"""An infinite square lattice with terms on sites, and between nearest and diagonal neighbours."""
 
 import functools
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.models import catalogue, mirror
+from aoptools.linalg.arrays import Array
+from aoptools.models import catalogue
 from aoptools.models.formula import (
     checked_parameters,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.models.frames import BONDS, Frame, Pair
 from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product, products_of_polynomial
 from aoptools.models.sites import site_named
 from aoptools.models.terms import canonical_terms
-
-_TOLERANCE = 1e-10
 
 
 def on_site_of(matrix: Array, x: int, y: int, size: tuple[int, int]) -> Array:
@@ -32,27 +30,18 @@ def on_site_of(matrix: Array, x: int, y: int, size: tuple[int, int]) -> Array:
     return functools.reduce(np.kron, factors)
 
 
-def _refuse(reason: str) -> InputError:
-    return InputError(
-        f"The method for square lattices needs a real model with mirror symmetry, but {reason}. "
-        "Write it in a basis that has the symmetry, or solve it on a Cylinder."
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """The Hamiltonian with site (x, y) turned by rotations[0]**x rotations[1]**y."""
-
-    field: Array
-    couplings: tuple[Array, ...]  # along x and along y
-    scale: float
-
-    @property
-    def isotropic(self) -> bool:
-        return norm(self.couplings[0] - self.couplings[1]) < _TOLERANCE * self.scale
-
-    def channels(self, axis: int) -> list[tuple[float, Array]]:
-        return mirror.channels(self.couplings[axis], self.scale)
+def _on_a_line(product: Product) -> tuple[Pair, Product]:
+    """The direction of a term, and the term as one of a chain that runs that way."""
+    matrices = {coordinates(site): matrix for site, matrix in product.matrices.items()}
+    places = sorted(matrices)
+    bond = tuple(np.subtract(places[1], places[0]).tolist()) if len(places) > 1 else BONDS[0]
+    if len(places) > 2 or bond not in BONDS:
+        raise InputError(
+            f"A term joins the sites {', '.join(str(list(x)) for x in places)}. A square lattice "
+            "takes terms on one site, or on two nearest or diagonal neighbours. "
+            "Solve this model on a Cylinder."
+        )
+    return bond, Product(product.coefficient, {i: matrices[x] for i, x in enumerate(places)})
 
 
 class Square:
@@ -69,24 +58,20 @@ class Square:
     ) -> None:
         self._site, self._parameters = site_named(site), checked_parameters(parameters)
         if self._site.fermionic:
-            raise InputError("A square lattice takes spins, bosons and clocks, but no fermions.")
+            raise InputError(
+                "A square lattice takes spins, bosons and clocks, but no fermions. "
+                "Solve this model on a Cylinder."
+            )
         self._source, self._products = hamiltonian, self._read(hamiltonian)
-        lines: tuple[list[Product], ...] = ([], [])  # each term, as one of a chain along x or y
+        lines: dict[Pair, list[Product]] = {bond: [] for bond in BONDS}
         for product in self._products:
-            places = np.array([coordinates(site) for site in product.matrices] or [(0, 0)])
-            extent = np.ptp(places, axis=0)
-            if extent.sum() > 1:
-                raise InputError(
-                    f"A term joins the sites {', '.join(map(str, places.tolist()))}. A square "
-                    "lattice takes on-site and nearest-neighbour terms, no diagonal or longer ones."
-                )
-            axis = int(extent[1])
-            matrices = dict(zip(places[:, axis].tolist(), product.matrices.values(), strict=False))
-            lines[axis].append(Product(product.coefficient, matrices))
-        self._lines = [canonical_terms(line, (self._site.dimension,)) for line in lines]
-        self._field = self._lines[0].field(0) + self._lines[1].field(0)
-        self._constant = sum(line.constant for line in self._lines)
-        self._scale = math.hypot(*(line.scale for line in self._lines if line.trains)) or 1.0
+            bond, term = _on_a_line(product)
+            lines[bond].append(term)
+        terms = [canonical_terms(line, (self._site.dimension,)) for line in lines.values()]
+        self._constant = sum(line.constant for line in terms)
+        self._scale = math.hypot(*(line.scale for line in terms if line.trains)) or 1.0
+        field = functools.reduce(np.add, [line.field(0) for line in terms])
+        self._plain = Frame.plain(field, [line.coupling(0) for line in terms], self._scale)
 
     @classmethod
     def named(cls, name: str, /, **parameters: float) -> "Square":
@@ -99,36 +84,6 @@ class Square:
     def _read(self, formula: str) -> list[Product]:
         polynomial = read_formula(formula, [self._site], self._parameters, dimensions=2)
         return products_of_polynomial(polynomial, [self._site])
-
-    def _frame(self, rotations: Array) -> Frame | None:
-        """None if the turned Hamiltonian differs from site to site."""
-        small, couplings = _TOLERANCE * self._scale, [line.coupling(0) for line in self._lines]
-        for turn in rotations:
-            pairs = ((turn, self._field), *((np.kron(turn, turn), x) for x in couplings))
-            if any(norm(u @ x - x @ u) > small for u, x in pairs):
-                return None
-        there, back = rotations[0] @ rotations[1], rotations[1] @ rotations[0]
-        if abs(np.vdot(there, back)) < len(there) - 1e-8:
-            return None
-        seconds = [np.kron(np.eye(len(turn)), turn) for turn in rotations]
-        turned = tuple(dagger(u) @ x @ u for u, x in zip(seconds, couplings, strict=True))
-        swapped = (mirror.by_site(x, len(self._field)) for x in turned)
-        if any(norm(x - x.T) > small for x in swapped):
-            raise _refuse("a coupling changes when its two sites are swapped")
-        return Frame(self._field, turned, self._scale)
-
-    def _mirror_rotations(self) -> Array:
-        """The rotations along x and y that make every coupling ferromagnetic."""
-        d = self._site.dimension
-        plain = self._frame(np.array([np.eye(d)] * 2))
-        assert plain is not None
-        if any(map(np.iscomplexobj, (plain.field, *plain.couplings))):
-            raise _refuse("this Hamiltonian is complex")
-        for groups in ([plain.couplings] * 2, [[x] for x in plain.couplings]):
-            found = [mirror.ferromagnetic_rotation([plain.field], x, self._scale) for x in groups]
-            if all(x is not None for x in found) and self._frame(np.array(found)):
-                return np.array(found)
-        raise _refuse(mirror.NO_ROTATION)
 
     def _to_json(self) -> str:
         pairs = parameters_as_pairs(self._parameters)

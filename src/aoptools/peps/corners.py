@@ -1,209 +1,274 @@
-"""The environment of a real network with both mirror symmetries, by corner transfer matrices.
+"""The environment of a real network, by corner transfer matrices.
 
-    C --j-- top --J
-    |i       |u
-   side -l-- a --r          The other three corners and two edges are mirror images.
-    |I       |d
+      corner --n-- edge --j
+        |m          |u          corner[m, n] and edge[n, u, j], as one view sees them.
+       side --l---- a --r       The side is the edge of the swapped view, side[m, l, i].
+        |i          |d
 
-It converges faster than the tensor ring of the same network, and is easy to differentiate, so
-the optimisation uses it. Results are measured with the tensor ring.
-
-A sweep absorbs one tensor. The isometries U[i, d, I] and V[j, r, J] bring the legs back to chi.
+A sweep absorbs one tensor into every corner and edge, and projectors bring their legs back to
+chi. They keep the gauge, so that a fixed point is one entry by entry, and can be differentiated.
 """
 
+import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, norm, normalised
-from aoptools.linalg.factor import polar, svd
+from aoptools.linalg.arrays import Array, norm, normalised, transformed
+from aoptools.linalg.factor import polar
 from aoptools.linalg.krylov import geometric_sum
-from aoptools.linalg.tape import Tape, contract
+from aoptools.linalg.tape import plain, pull_back, traced
+from aoptools.peps.projectors import leading_isometry, oblique_pair, span
+from aoptools.peps.tiling import Tiling, View
 
-Contract = Callable[[str, Array, Array], Array]
-_SWEEPS = 200
-_THOROUGH = 8  # one sweep in so many decomposes the enlarged corner
-_NULL = 1e-11  # of the largest value of a corner
+Network = Callable[[View], Array]  # a[up, left, down, right] of each view
+_ALIGNED = 0.1  # the change in a sweep below which the gauge is roughly right
+_PACE, _SLOW = 4, 0.7  # sweeps, and the least by which they lower the change unless it creeps
+_THOROUGH = 12  # one sweep in so many looks for states that deserve a place in an isometry
 
 
-class Corners(NamedTuple):
-    C: Array  # [i, j]
-    top: Array  # [j, u, J]
-    side: Array  # [i, l, I]; the very same array as `top` if the diagonal is a mirror too
+def _seen_by(tensors: Sequence[Sequence[Array]] | Array, view: View) -> Array:
+    column = tensors[view.x % len(tensors)]
+    return column[view.y % len(column)].transpose(*view.legs)
+
+
+def seen(tensors: Sequence[Sequence[Array]] | Array) -> Network:
+    """The network of tensors[x][y], which repeat."""
+    return functools.partial(_seen_by, tensors)
+
+
+def tall(tensor: Array) -> Array:
+    return tensor.reshape(-1, tensor.shape[2])
+
+
+def wide(tensor: Array) -> Array:
+    return tensor.reshape(len(tensor), -1)
+
+
+def absorbed(left: Array, edge: Array, a: Array, right: Array) -> Array:
+    """left[n, l, N] edge[n, u, j] a[u, l, d, r] right[j, r, J] as [N, d, J], with no copies."""
+    (u, _, d, r), n = a.shape, len(edge)
+    three = (tall(edge) @ wide(right)).reshape(n, u * r, -1)
+    four = a.transpose(1, 2, 0, 3).reshape(-1, u * r) @ three
+    return (tall(left).T @ four.reshape(-1, d * right.shape[2])).reshape(left.shape[2], d, -1)
+
+
+@dataclass(eq=False)
+class Corners:
+    """Each dictionary holds one of two views that are transposes of each other, by label."""
+
+    tiling: Tiling
+    corners: dict[int, Array]
+    edges: dict[int, Array]
+    projectors: dict[int, Array] = field(default_factory=dict)  # of the last sweep, for each label
+    change: float = math.inf  # in that sweep
 
     @classmethod
-    def closed(cls, vertical: Array, horizontal: Array, isotropic: bool) -> "Corners":
-        """An open boundary, with these vectors on the legs."""
-        top = vertical[None, :, None]
-        return cls(np.ones((1, 1)), top, top if isotropic else horizontal[None, :, None])
-
-    @property
-    def isotropic(self) -> bool:
-        return self.top is self.side
+    def closed(cls, tiling: Tiling, closure: Callable[[View], Array]) -> "Corners":
+        """An open boundary, with this vector on the up leg of each view."""
+        label, views = tiling.label, list(enumerate(tiling.views))
+        corners = {i: np.ones((1, 1)) for i, v in views if i <= label(v.swapped)}
+        edges = {i: closure(v)[None, :, None] for i, v in views if i <= label(v.mirrored)}
+        return cls(tiling, corners, edges)
 
     @property
     def parts(self) -> list[Array]:
-        """The tensors that differ."""
-        return list(self[: 3 - self.isotropic])
+        return [*self.corners.values(), *self.edges.values()]
 
-    @property
-    def transposed(self) -> "Corners":
-        return Corners(self.C.T, self.side, self.top)
+    def with_parts(self, parts: Sequence[Array]) -> "Corners":
+        corners = dict(zip(self.corners, parts, strict=False))
+        edges = dict(zip(self.edges, parts[len(corners) :], strict=True))
+        return replace(self, corners=corners, edges=edges)
 
-    @property
-    def smallest(self) -> float:
-        """The last singular value of the corner, over the first."""
-        values = np.linalg.svd(self.C, compute_uv=False)
-        return float(values[-1] / values[0])
+    def corner(self, view: View) -> Array:
+        label = self.tiling.label
+        own = self.corners.get(label(view))
+        return self.corners[label(view.swapped)].T if own is None else own
 
-    def hook(self, c: Contract = contract) -> Array:
-        """The corner with the top edge: [i, u, J]."""
-        return c("ij,juJ->iuJ", self.C, self.top)
+    def edge(self, view: View) -> Array:
+        label = self.tiling.label
+        own = self.edges.get(label(view))
+        return self.edges[label(view.mirrored)].T if own is None else own
 
-    def hooks(self, c: Contract = contract) -> list[Array]:
-        """That, and the corner with the side if it differs: [j, l, I]."""
-        others = [] if self.isotropic else [c("ij,ilI->jlI", self.C, self.side)]
-        return [self.hook(c), *others]
+    def projector(self, view: View) -> Array:
+        """[j, r, J], which closes the edge and the tensor of this view on their right."""
+        return self.projectors[self.tiling.label(view)]
 
-    def bracket(self, c: Contract = contract) -> Array:
-        """All around a tensor but its right: [u, l, d, J above, K below]."""
-        hook = self.hook(c)
-        return c("uJlI,IdK->uldJK", c("iuJ,ilI->uJlI", hook, self.side), hook)
+    def hook(self, view: View) -> Array:
+        """The corner with the edge: [m, u, j]."""
+        edge = self.edge(view)
+        return (self.corner(view) @ wide(edge)).reshape(-1, *edge.shape[1:])
 
-    @property
-    def end(self) -> Array:
-        """Two corners and the edge between them: [j, l, k]."""
-        return contract("jlI,Ik->jlk", contract("ij,ilI->jlI", self.C, self.side), self.C)
+    def end(self, view: View) -> Array:
+        """The edge between its two corners: [m on the left, u, m on the right]."""
+        hook = self.hook(view)
+        return (tall(hook) @ self.corner(view.mirrored).T).reshape(*hook.shape[:2], -1)
 
-    def around(self) -> Array:
+    def dual(self, view: View) -> Array:
+        """It measures the size of the edge by the states that matter: the others never settle."""
+        end = self.end(view)
+        return transformed(self.corner(view).T, end, self.corner(view.mirrored)) / norm(end) ** 2
+
+    def bend(self, view: View) -> Array:
+        """The corner between the side and the edge: [i, (l, u), j]."""
+        side, hook = self.edge(view.swapped.mirrored), self.hook(view)
+        return (tall(side) @ wide(hook)).reshape(len(side), -1, hook.shape[2])
+
+    def around(self, view: View) -> Array:
         """All around a tensor: [u, l, d, r]."""
-        return contract("uldJK,JrK->uldr", self.bracket(), self.end)
+        opposite = view.mirrored.flipped
+        first, second = (
+            np.tensordot(self.end(x.swapped), self.edge(x), (0, 0)) for x in (view, opposite)
+        )
+        return np.tensordot(first, second, ((1, 3), (3, 1))).transpose(1, 0, 3, 2)
 
-    def log_z(self, a: Array) -> float:
+    def log_z(self, a: Network) -> float:
         """Per tensor: a 3 x 3 patch, less what its edges and corners add."""
-        gram = self.C @ self.C.T
-        strips = (norm(self.end) * norm(self.transposed.end)) ** 2
-        return math.log(abs(np.vdot(self.around(), a)) * np.vdot(gram, gram) / strips)
+
+        def seen_by(view: View) -> float:
+            patch = np.vdot(self.around(view), a(view))
+            strip = np.vdot(self.end(view.moved(1, 0).swapped), self.end(view.mirrored.swapped))
+            upper, lower = (
+                self.corner(x.moved(1, 1)) @ self.corner(x.moved(0, 1).mirrored).T
+                for x in (view, view.moved(0, 1).flipped)
+            )
+            return math.log(abs(patch * np.vdot(upper, lower) / strip**2))
+
+        return float(np.mean([seen_by(view) for view in self.tiling.views]))
+
+    @functools.cached_property
+    def smallest(self) -> float:
+        """The last singular value of a corner, over its first."""
+        spectra = [np.linalg.svd(x, compute_uv=False) for x in self.corners.values()]
+        return max(float(x[-1] / x[0]) for x in spectra)
+
+    def is_settled(self, tol: float) -> bool:
+        """Whether the last sweep changed less than that, or than the truncation leaves in doubt."""
+        return self.change < max(tol, self.smallest**2 / 4)
+
+    @functools.cached_property
+    def _ends(self) -> list[Array]:
+        return [normalised(self.end(self.tiling.views[label])) for label in self.edges]
 
 
-def _tall(hook: Array) -> Array:
-    return hook.reshape(-1, hook.shape[2])
+def enlarged(bend: Array, a: Array) -> Array:
+    """A bend with its tensor: [(i, d), (j, r)]."""
+    i, (_, _, d, r) = len(bend), a.shape
+    whole = a.transpose(2, 3, 1, 0).reshape(d * r, -1) @ bend
+    return whole.reshape(i, d, r, -1).transpose(0, 1, 3, 2).reshape(i * d, -1)
 
 
-def _spans(hooks: list[Array]) -> list[Array]:
-    """At the fixed point these are the bases of `_leading`, for a fraction of its cost."""
-    return [np.linalg.qr(_tall(hook))[0] for hook in hooks]
+def _projectors(old: Corners, a: Network, chi: int, thorough: bool) -> dict[int, Array]:
+    tiling, found, corners = old.tiling, dict[int, Array](), dict[int, Array]()
+
+    def corner(view: View) -> Array:
+        if (transpose := corners.get(tiling.label(view.swapped))) is not None:
+            return transpose.T
+        if tiling.label(view) not in corners:
+            corners[tiling.label(view)] = enlarged(old.bend(view), a(view))
+        return corners[tiling.label(view)]
+
+    for label, view in enumerate(tiling.views):
+        if label in found:
+            continue
+        hook, partner = tall(old.hook(view.moved(1, 0).swapped)), tiling.label(view.across)
+        if tiling.is_reflective:
+            gauge = polar(plain(old.corner(view)))
+            if thorough:
+                is_symmetric = tiling.label(view.swapped) == label
+                found[label] = leading_isometry(corner(view), hook, chi, gauge, is_symmetric)
+            else:
+                found[label] = span(hook, gauge)
+        else:
+            # The hook fixes the gauge at once but roughly; the last projector slowly but exactly.
+            if old.change < _ALIGNED:
+                target = tall(old.projectors[partner])
+            else:
+                target = plain(hook) @ polar(plain(old.corner(view.moved(1, 1))))
+            halves = corner(view), corner(view.across)
+            found[label], found[partner] = oblique_pair(*halves, hook, chi, thorough, target)
+    legs = [a(view).shape[3] for view in tiling.views]
+    return {i: x.reshape(-1, legs[i], x.shape[1]) for i, x in found.items()}
 
 
-def _leading(corners: Corners, a: Array, hook: Array, chi: int) -> list[Array]:
-    """The leading singular vectors of the enlarged corner."""
-    corner = contract("uJlI,uldr->IdJr", contract("iuJ,ilI->uJlI", hook, corners.side), a)
-    matrix = corner.reshape(math.prod(corner.shape[:2]), -1)
-    if corners.isotropic:
-        values, vectors = np.linalg.eigh(matrix)
-        return [vectors[:, np.argsort(-abs(values))[:chi]]]
-    u, _, vh = svd(matrix)
-    return [u[:, :chi], vh[:chi].T]
+def _image(old: Corners, a: Network, chi: int, thorough: bool = False) -> Corners:
+    """After one sweep, and not normalised."""
+    label, views = old.tiling.label, old.tiling.views
+    new = Corners(old.tiling, {}, {}, _projectors(old, a, chi, thorough))
+    for i in old.edges:
+        view = views[i].moved(0, -1)
+        edge = absorbed(new.projector(view.mirrored), old.edge(view), a(view), new.projector(view))
+        new.edges[i] = edge + edge.T if label(views[i].mirrored) == i else edge
+    for i in old.corners:  # a column, and then a row
+        view = views[i].moved(-1, -1)
+        wider = tall(new.projector(view.moved(0, -1).swapped)).T @ tall(old.hook(view))
+        side, closure = new.edge(view.moved(1, 0).swapped), new.projector(view)
+        corner = tall(side).T @ (wider @ wide(closure)).reshape(-1, closure.shape[2])
+        new.corners[i] = corner + corner.T if label(views[i].swapped) == i else corner
+    return new
 
 
-def _isometries(C: Array, hooks: list[Array], bases: list[Array]) -> list[Array]:
-    """U and V, in the gauge where U C is the hook: a fixed point is then one entry by entry."""
-    phase, isometries = polar(C), []
-    for hook, basis, turn in zip(hooks, bases, (phase.T, phase), strict=False):
-        if basis.shape[1] == turn.shape[1]:
-            basis = basis @ polar(basis.T @ _tall(hook) @ turn)
-        isometries.append(basis.reshape(*hook.shape[:2], -1))
-    return isometries
+def _shapes(corners: Corners) -> list[tuple[int, ...]]:
+    return [part.shape for part in corners.parts]
 
 
-def _edge(edge: Array, a: Array, legs: str, isometry: Array, c: Contract) -> Array:
-    """Absorb a tensor, whose legs are named as the top edge sees them."""
-    half = c(f"kJlu,{legs}->kJdr", c("kuj,jlJ->kJlu", edge, isometry), a)
-    return c("kJdr,krK->JdK", half, isometry)
+def _distance(x: Array, y: Array) -> float:
+    return min(norm(x - y), norm(x + y))
 
 
-def _images(
-    corners: Corners, a: Array, hook: Array, isometries: list[Array], c: Contract
-) -> list[Array]:
-    """The parts after a sweep, not yet symmetrised or normalised."""
-    U, V = isometries[0], isometries[-1]
-    side = _edge(corners.side, a, "lurd", U, c)
-    C = c("mrI,mrJ->IJ", side, c("mj,jrJ->mrJ", c("ium,iuj->mj", U, hook), V))
-    return [C, side] if corners.isotropic else [C, _edge(corners.top, a, "uldr", V, c), side]
-
-
-def _symmetric(part: Array, isotropic: bool) -> Array:
-    return (part + part.T) / 2 if part.ndim == 3 or isotropic else part
-
-
-def _swept(corners: Corners, a: Array, chi: int, thorough: bool) -> Corners:
-    hooks = corners.hooks()
-    bases = _leading(corners, a, hooks[0], chi) if thorough else _spans(hooks)
-    images = _images(corners, a, hooks[0], _isometries(corners.C, hooks, bases), contract)
-    C, *edges = (normalised(_symmetric(x, corners.isotropic)) for x in images)
-    return Corners(C, edges[0], edges[-1])
-
-
-def _ends(corners: Corners) -> list[Array]:
-    sides = [corners] if corners.isotropic else [corners, corners.transposed]
-    return [normalised(x.end) for x in sides]
-
-
-def converged(corners: Corners, a: Array, chi: int, tol: float) -> Corners:
-    ends = _ends(corners)
-    for sweep in range(_SWEEPS):
-        # Spans cannot raise chi, and are slow to trade a kept state for a dropped one.
-        thorough = corners.C.shape != (chi, chi) or sweep % _THOROUGH == _THOROUGH // 2
-        corners = _swept(corners, a, chi, thorough)
-        ends, pairs = (new := _ends(corners)), zip(ends, new, strict=True)
-        if all(x.shape == y.shape and min(norm(x - y), norm(x + y)) < tol for x, y in pairs):
+def converged(corners: Corners, a: Network, chi: int, tol: float, sweeps: int = 200) -> Corners:
+    """Its `change` says whether it reached `tol`."""
+    grows = corners.change == math.inf or any(max(x.shape) != chi for x in corners.corners.values())
+    changes = [math.inf] * _PACE
+    for sweep in range(sweeps):
+        is_due = corners.tiling.is_reflective and sweep % _THOROUGH == _THOROUGH // 2
+        new = _image(corners, a, chi, thorough=grows or is_due)
+        new = new.with_parts([normalised(x) for x in new.parts])
+        grows = _shapes(new) != _shapes(corners)
+        new.change = math.inf if grows else max(map(_distance, new._ends, corners._ends))
+        # Two states of almost equal weight can take for ever to trade the last place.
+        changes.append(new.change)
+        is_creeping = _SLOW * changes[-_PACE] < new.change and new.is_settled(0)
+        if (corners := new).change < tol or is_creeping:
             break
     return corners
 
 
-def _turn_of_span(isometry: Array, hook: Array) -> Callable[[Array], Array]:
-    """From the gradient by an isometry to that by its hook. Turns within the span are a gauge."""
-    basis = _tall(isometry)
-    u, values, vh = svd(basis.T @ _tall(hook))
-    inverse = u * (values / (values**2 + (_NULL * values[0]) ** 2)) @ vh
-
-    def pulled_back(gradient: Array) -> Array:
-        outside = _tall(gradient) - basis @ (basis.T @ _tall(gradient))
-        return (outside @ inverse).reshape(hook.shape)
-
-    return pulled_back
-
-
-def _joined(parts: list[Array]) -> Array:
+def _joined(parts: Sequence[Array]) -> Array:
     return np.concatenate([part.ravel() for part in parts])
 
 
-def response(corners: Corners, a: Array, pulls: list[Array], tol: float) -> Array:
-    """The gradient by `a` of a function whose gradients by the environment's parts are `pulls`.
+def response(
+    corners: Corners, tensors: Array, pulls: list[Array], tol: float, guess: Array | None = None
+) -> tuple[Array, float, Array]:
+    """Carry a function's gradients by the environment's parts, the `pulls`, over to the tensors.
 
     The environment is the fixed point of a sweep, so the chain rule sums a geometric series of
     that sweep's transposed derivative. This is the sum over all places of a term in the plane.
+    Returns that gradient, how far further sweeps would move the function, and the series' sum.
     """
-    first, second, parts = Tape(), Tape(), corners.parts
-    hooks = corners.hooks(first)
-    isometries = _isometries(corners.C, hooks, _spans(hooks))
-    images = _images(corners, a, hooks[0], isometries, second)
-    turns = list(map(_turn_of_span, isometries, hooks))
+    parts, chi = corners.parts, max(map(len, corners.parts))
+    inputs, sites = [traced(x) for x in parts], [[traced(x) for x in row] for row in tensors]
+    images = _image(corners.with_parts(inputs), seen(sites), chi).parts
+    duals = [
+        *corners.corners.values(),
+        *(corners.dual(corners.tiling.views[i]) for i in corners.edges),
+    ]
+    growths = [np.vdot(dual, plain(image)) for dual, image in zip(duals, images, strict=True)]
     cuts = np.cumsum([part.size for part in parts[:-1]])
 
-    def backwards(vector: Array, *inputs: Array) -> list[Array]:
-        seeds = []
-        for image, part, entries in zip(images, parts, np.split(vector, cuts), strict=True):
-            weight = _symmetric(entries.reshape(part.shape), corners.isotropic)
-            seeds.append((image, (weight - part * np.vdot(part, weight)) / np.vdot(part, image)))
-        by_hook, *gradients = second.pull_back(seeds, hooks[0], *isometries, *inputs)
-        by_hooks = [turn(x) for turn, x in zip(turns, gradients, strict=False)]
-        by_hooks[0] += by_hook
-        indirect = first.pull_back(list(zip(hooks, by_hooks, strict=True)), *inputs)
-        return [x + y for x, y in zip(gradients[len(hooks) :], indirect, strict=True)]
+    def weights(vector: Array) -> list[Array]:
+        """Back through the normalisation."""
+        pieces = (x.reshape(y.shape) for x, y in zip(np.split(vector, cuts), parts, strict=True))
+        rows = zip(pieces, parts, duals, growths, strict=True)
+        return [(w - dual * np.vdot(part, w)) / growth for w, part, dual, growth in rows]
 
-    source = _joined(pulls)
-    total = geometric_sum(lambda x: _joined(backwards(x, *parts)), source, source, tol, 1)
-    return backwards(total, a)[0]
+    source, backwards = _joined(pulls), pull_back(images, inputs)
+    start = guess if guess is not None and guess.shape == source.shape else source
+    total = geometric_sum(lambda x: _joined(backwards(weights(x))), source, start, tol, 1)
+    seeds = weights(total)
+    gradient = pull_back(images, [x for row in sites for x in row])(seeds)
+    rest = sum(np.vdot(w, plain(image)) for w, image in zip(seeds, images, strict=True))
+    return np.reshape(gradient, tensors.shape), float(rest), total

@@ -7,9 +7,9 @@ MAX_ENTRIES = 2**27
 
 
 def largest_tensor(D: int, chi: int, width: int = 1) -> int:
-    """The entries of three edges and two corners, or of a stack of layers."""
+    """The entries of an enlarged corner when chi is doubled for the check, or of a stack."""
     leg = D * D * width
-    return leg**3 * max(chi**2, leg)
+    return leg**2 * max(4 * chi**2, leg**2) if leg > 1 else 1
 
 
 def check_peps_size(d: int, D: int, chi: int, sites: int = 1, width: int = 1) -> None:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
-from aoptools.peps.environment import CHECK_FACTOR, LARGEST_SHIFT, Environment
 from aoptools.ring.states.result import Solution
+
+CHECK_FACTOR = 2  # results are checked at this multiple of chi
+LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z
 
 
 class Checked(Solution):
@@ -16,7 +18,8 @@ class Checked(Solution):
 
     @property
     @abstractmethod
-    def _environments(self) -> list[Environment]: ...
+    def _faults(self) -> list[str]:
+        """Of each environment; empty where it has converged."""
 
     @property
     @abstractmethod
@@ -44,10 +47,7 @@ class Checked(Solution):
 
     @property
     def _problem(self) -> str:
-        problems = [
-            self._run.problem,
-            *(f"Its environment: {x}" for e in self._environments if (x := e.ring._run.problem)),
-        ]
+        problems = [self._run.problem, *(f"Its environment: {x}" for x in self._faults if x)]
         if not abs(self.shift) <= LARGEST_SHIFT * self._unit:
             larger = CHECK_FACTOR * self._chi
             problems.append(f"The result moves by {self.shift:.1e} at chi = {larger}. Raise chi.")

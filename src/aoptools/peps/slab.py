@@ -9,9 +9,9 @@ from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, norm
 from aoptools.models.chain import numeric_array
-from aoptools.peps.environment import CHECK_FACTOR, Environment
-from aoptools.peps.layers import absorbed, double_layer
-from aoptools.peps.result import Checked
+from aoptools.peps.environment import Environment
+from aoptools.peps.layers import double_layer, under
+from aoptools.peps.result import CHECK_FACTOR, Checked
 from aoptools.ring.states.result import Run
 
 KIND = "cubic network"
@@ -42,13 +42,17 @@ class Slab(Checked):
         self._tensor, self._A, self._chi, self._run = tensor, A, chi, run
 
     def _stack(self, tensor: Array) -> Array:
-        return double_layer(absorbed(tensor, self._A), self._A)
+        return double_layer(under(tensor, self._A), self._A)
 
     @cached_property
     def _environments(self) -> list[Environment]:
         stacks = (self._stack(self._tensor), double_layer(self._A, self._A))
         fresh = [Environment(a, self._chi) for a in stacks]
         return fresh + [Environment(x.a, CHECK_FACTOR * self._chi, x) for x in fresh]
+
+    @property
+    def _faults(self) -> list[str]:
+        return [environment.ring._run.problem for environment in self._environments]
 
     @cached_property
     def _values(self) -> list[float]:

@@ -8,13 +8,16 @@ import numpy as np
 
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array
+from aoptools.models.frames import Pair
 from aoptools.models.square import Square
-from aoptools.peps.environment import LARGEST_SHIFT
-from aoptools.peps.limits import check_peps_size
-from aoptools.peps.meanfield import has_complex_order
-from aoptools.peps.objectives import Energy, Layer
+from aoptools.peps.ansatz import choose, start_from
+from aoptools.peps.energy import Energy
+from aoptools.peps.layers import trimmed
+from aoptools.peps.limits import MAX_ENTRIES, check_peps_size, largest_tensor
+from aoptools.peps.objectives import Layer
 from aoptools.peps.optimise import optimise
-from aoptools.peps.result import Checked
+from aoptools.peps.race import Start, best_product
+from aoptools.peps.result import CHECK_FACTOR, LARGEST_SHIFT, Checked
 from aoptools.peps.slab import Slab, checked_cubic_tensor
 from aoptools.peps.state import PEPS
 from aoptools.ring.cells.cluster import checked_size
@@ -22,10 +25,7 @@ from aoptools.ring.solvers.iteration import Log, Settings
 from aoptools.ring.states.result import Run
 
 METHOD = "gradient"
-_COMPLEX_ORDER = (
-    "In mean field this model orders along an imaginary operator, such as Sy, which a real PEPS "
-    "cannot follow. Rename the axes so that it orders along Sx or Sz."
-)
+_NOTABLE_SHIFT = 1e-5  # of the energy scale: from here on, the default chi is doubled
 _Checked = TypeVar("_Checked", bound=Checked)
 
 
@@ -36,10 +36,15 @@ def bond_dimensions(D: Any, chi: Any) -> tuple[int, int]:
     return D, 6 * D * D if chi is None else whole_number("chi", chi)
 
 
-def check_lattice(lattice: Square, D: int, chi: int, cluster: Any) -> tuple[tuple[int, int], Array]:
-    size = checked_size(cluster)
+def check_lattice(lattice: Square, D: int, chi: int, cluster: Any) -> Pair:
+    size, frame = checked_size(cluster), lattice._plain
     check_peps_size(lattice._site.dimension, D, chi, size[0] * size[1])
-    return size, lattice._mirror_rotations()
+    if not all(frame.is_zero(coupling.imag) for coupling in frame.couplings):
+        raise InputError(
+            "A coupling of this model is complex, and a square lattice takes real ones. "
+            "Solve it on a Cylinder, which also follows the spirals that such terms bring."
+        )
+    return size
 
 
 def check_cubic(values: Array, D: int, chi: int) -> Array:
@@ -48,22 +53,16 @@ def check_cubic(values: Array, D: int, chi: int) -> Array:
     return tensor
 
 
-def _start(initial: Any, kind: type[Checked], states: int, D: int) -> Array | None:
-    if initial is None:
-        return None
+def _check_initial(initial: Any, kind: type[Checked], states: int, D: int) -> None:
     if not isinstance(initial, kind):
         raise InputError(f"initial must be a {kind.__name__}, not {brief(type(initial).__name__)}.")
-    A = initial.A
     faults = {
-        f"has {len(A)} states in its supercell, not {states}": len(A) != states,
+        f"has {len(initial.A)} states in its supercell, not {states}": len(initial.A) != states,
         f"has D = {initial.D}, which is more than D = {D}": initial.D > D,
-        "is complex, and the optimisation takes real tensors": np.iscomplexobj(A),
-        f"has legs of unequal sizes, {A.shape[1:]}": len(set(A.shape[1:])) > 1,
     }
     for fault, found in faults.items():
         if found:
             raise InputError(f"initial {fault}. Give another, or leave it out.")
-    return A
 
 
 def _compared(result: _Checked, optimised: float) -> _Checked:
@@ -76,23 +75,39 @@ def _compared(result: _Checked, optimised: float) -> _Checked:
 
 
 def solve_lattice(
-    lattice: Square, D: int, cluster: Any, settings: Settings, log: Log, initial: Any = None
+    lattice: Square,
+    D: int,
+    cluster: Any,
+    settings: Settings,
+    log: Log,
+    initial: Any = None,
+    may_double: bool = False,
 ) -> PEPS:
-    size, rotations = check_lattice(lattice, D, settings.chi, cluster)
-    frame = lattice._frame(rotations)
-    assert frame is not None
-    objective = Energy(frame, size)
-    outcome = optimise(objective, D, settings, log, _start(initial, PEPS, objective.states, D))
-    if has_complex_order(frame):
-        outcome = outcome._replace(problem=_COMPLEX_ORDER)
-    run = Run.of(METHOD, log, outcome)
-    state = PEPS._of(outcome.iterate.A, lattice, settings.chi, size, rotations, run)
-    return _compared(state, lattice._constant - frame.scale * outcome.iterate.value)
+    """With `may_double`, a state that needs it is measured at twice the chi that optimised it."""
+    size, given = check_lattice(lattice, D, settings.chi, cluster), None
+    if initial is not None:
+        _check_initial(initial, PEPS, lattice._site.dimension ** math.prod(size), D)
+    choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
+    if initial is not None:
+        given = start_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
+    energy, outcome = optimise(choice.starts, D, settings, log, rng, given)
+    assert isinstance(energy, Energy)
+    run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
+    state = PEPS._of(outcome.iterate.A, lattice, settings.chi, size, energy.frame.rotations, run)
+    state = _compared(state, lattice._constant - lattice._scale * outcome.iterate.value)
+    fits = largest_tensor(D, CHECK_FACTOR * settings.chi) <= MAX_ENTRIES
+    if may_double and fits and abs(state.shift) > _NOTABLE_SHIFT * lattice._scale:
+        state._double_chi()
+    return state
 
 
 def solve_cubic(tensor: Array, D: int, settings: Settings, log: Log, initial: Any = None) -> Slab:
     tensor = check_cubic(tensor, D, settings.chi)
-    objective = Layer(tensor / abs(tensor).max())
-    outcome = optimise(objective, D, settings, log, _start(initial, Slab, len(tensor), D))
-    slab = Slab(tensor, outcome.iterate.A, settings.chi, Run.of(METHOD, log, outcome))
+    objective, given = Layer(tensor / abs(tensor).max()), None
+    if initial is not None:
+        _check_initial(initial, Slab, len(tensor), D)
+        given = Start(objective, trimmed(initial.A[None, None]))
+    rng = np.random.default_rng(settings.seed)
+    _, outcome = optimise([best_product(objective, rng)], D, settings, log, rng, given)
+    slab = Slab(tensor, outcome.iterate.A[0, 0], settings.chi, Run.of(METHOD, log, outcome))
     return _compared(slab, outcome.iterate.value + math.log(abs(tensor).max()))

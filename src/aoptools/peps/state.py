@@ -1,4 +1,4 @@
-"""A uniform projected entangled pair state on the square lattice, and its observables."""
+"""A projected entangled pair state on the square lattice, and its observables."""
 
 import math
 from collections.abc import Sequence
@@ -6,39 +6,47 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, real_number, whole_number
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array, dagger, normalised
+from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.chain import numeric_array
+from aoptools.models.frames import Frame, Pair, turn_at
 from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
-from aoptools.peps.environment import CHECK_FACTOR, TURNED, Environment
-from aoptools.peps.layers import double_layer, on_sites
+from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_size
-from aoptools.peps.result import Checked
+from aoptools.peps.result import CHECK_FACTOR, Checked
+from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import evolved
 from aoptools.ring.states.result import Run
 
 KIND = "peps"
 _GIVEN = "given"
-_PROBES = 4  # random operators; one alone can be blind to the order
+_LEGS = ("physical", "up", "left", "down", "right")
 _LONGEST_STEP, _MENDING_TIME = 1.0, 1.0  # times the energy scale
 _LARGEST_DRIFT = 3e-3  # of the energy in real time, over the energy scale
 
 
-def check_in_line(product: Product, size: Sequence[int]) -> None:
-    cells = np.array([coordinates(site) for site in product.matrices] or [(0, 0)]) // size
-    if np.ptp(cells, axis=0).all():
-        raise InputError("Each term must lie in one row or one column, as in Z[0,0]*Z[5,0].")
+def _checked_tensors(values: ArrayLike, d: int) -> Array:
+    given = numeric_array("tensor", values)
+    tensors = given[None, None] if given.ndim == 5 else given
+    shape = tensors.shape
+    is_shaped = len(shape) == 7 and {*shape[:2]} <= {1, 2} and shape[2:] == (d, *shape[3:5] * 2)
+    if not (is_shaped and tensors.any(axis=(2, 3, 4, 5, 6)).all()):
+        raise InputError(
+            f"The tensor has shape {given.shape}. It must be a tensor[{d}, up, left, down, right] "
+            "that is not zero, with opposite legs of equal size, or an array of up to 2 x 2 such."
+        )
+    return tensors if shape[:2] == (1, 1) else on_plaquette(tensors)
 
 
 class PEPS(Checked):
     """One tensor[physical, up, left, down, right] on every site; `chi` is its environment's.
 
+    An array of such tensors, indexed by [x, y], repeats after up to two sites both ways.
     With `staggered`, the tensor is taken in the frame that the lattice's sublattice rotation
     makes ferromagnetic, so that a uniform tensor can hold Néel order.
     """
@@ -48,34 +56,42 @@ class PEPS(Checked):
     ) -> None:
         if not isinstance(lattice, Square):
             raise InputError(f"lattice must be a Square, not {brief(lattice)}.")
-        A, d = numeric_array("tensor", tensor), lattice._site.dimension
-        if A.ndim != 5 or len(A) != d or A.shape[1:3] != A.shape[3:] or not A.any():
+        tensors = _checked_tensors(tensor, lattice._site.dimension)
+        check_peps_size(tensors.shape[2], bond_of(tensors), whole_number("chi", chi))
+        frame = lattice._plain.ferromagnetic if staggered else lattice._plain
+        if frame is None:
             raise InputError(
-                f"The tensor has shape {A.shape}. It must be a tensor[{d}, up, left, down, right] "
-                "that is not zero, with opposite legs of equal size."
+                "staggered needs a real model with mirror symmetry, which a rotation of every "
+                "second site makes ferromagnetic. Give a tensor for each of 2 x 2 sites instead."
             )
-        check_peps_size(d, max(A.shape[1:]), whole_number("chi", chi))
-        rotations = lattice._mirror_rotations() if staggered else np.array([np.eye(d)] * 2)
-        self._fill(A, lattice, int(chi), (1, 1), rotations, Run(_GIVEN, (), 0.0))
+        self._fill(tensors, lattice, int(chi), (1, 1), frame.rotations, Run(_GIVEN, (), 0.0))
 
     def _fill(
-        self, A: Array, lattice: Square, chi: int, size: Sequence[int], rotations: Array, run: Run
+        self,
+        tensors: Array,
+        lattice: Square,
+        chi: int,
+        size: Sequence[int],
+        rotations: Array,
+        run: Run,
     ) -> Self:
-        self._A, self._lattice, self._chi, self._run = (
-            normalised(A / abs(A).max()),
-            lattice,
-            chi,
-            run,
-        )
+        self._tensors = each_normalised(tensors / abs(tensors).max((2, 3, 4, 5, 6), keepdims=True))
+        self._A, self._lattice, self._chi, self._run = self._tensors[0, 0], lattice, chi, run
         self._size, self._rotations = (int(size[0]), int(size[1])), rotations
         self._unit, self._is_unchecked = lattice._scale, run.method == _GIVEN
         return self
 
     @classmethod
     def _of(
-        cls, A: Array, lattice: Square, chi: int, size: Sequence[int], rotations: Array, run: Run
+        cls,
+        tensors: Array,
+        lattice: Square,
+        chi: int,
+        size: Sequence[int],
+        rotations: Array,
+        run: Run,
     ) -> Self:
-        return cls.__new__(cls)._fill(A, lattice, chi, size, rotations, run)
+        return cls.__new__(cls)._fill(tensors, lattice, chi, size, rotations, run)
 
     @property
     def model(self) -> Square:
@@ -86,37 +102,34 @@ class PEPS(Checked):
         """The supercell, (Lx, Ly)."""
         return self._size
 
-    @cached_property
-    def _rows(self) -> Environment:
-        return Environment(double_layer(self._A, self._A), self._chi)
-
-    @cached_property
-    def _columns(self) -> tuple[Environment, bool]:
-        d = self._lattice._site.dimension
-        generic = np.random.default_rng(0).standard_normal((_PROBES, d, d))
-        operators = (on_site_of(x / np.linalg.norm(x, 2), 0, 0, self._size) for x in generic)
-        return self._rows.turned([double_layer(on_sites(x, self._A), self._A) for x in operators])
-
-    @cached_property
-    def _environments(self) -> list[Environment]:
-        """Of rows and of columns at chi, and then at the larger chi."""
-        fresh = [self._rows, self._columns[0]]
-        larger = {x: Environment(x.a, CHECK_FACTOR * self._chi, x) for x in set(fresh)}
-        return fresh + [larger[x] for x in fresh]
-
-    @cached_property
-    def _values(self) -> list[float]:
-        (Lx, Ly), places = self._size, list(np.ndindex(self._size))
-        terms = [(product, place) for product in self._lattice._products for place in places]
-        return [
-            sum(self._expect(x, rows, columns, place).real for x, place in terms) / (Lx * Ly)
-            for rows, columns in (self._environments[:2], self._environments[2:])
-        ]
+    @property
+    def tensors(self) -> Array:
+        """[x, y, S, up, left, down, right]: `A` alone if the state is uniform, or else 2 x 2."""
+        return self._tensors.copy()
 
     @property
-    def _problem(self) -> str:
-        disagree = "The environments of a row and of a column disagree. Raise chi."
-        return super()._problem or ("" if self._columns[1] else disagree)
+    def _frame(self) -> Frame:
+        frame = self._lattice._plain.turned(self._rotations)
+        assert frame is not None
+        return frame
+
+    @cached_property
+    def _surroundings(self) -> list[Surroundings]:
+        """At chi, and at the larger chi."""
+        fresh = Surroundings.fresh(self._tensors, self._frame, self._size, self._chi)
+        return [fresh, fresh.checked()]
+
+    def _double_chi(self) -> None:
+        larger, self._chi = self._surroundings[1], CHECK_FACTOR * self._chi
+        self._surroundings = [larger.settled(), larger.checked()]
+
+    @property
+    def _faults(self) -> list[str]:
+        return [x.problem for x in self._surroundings]
+
+    @property
+    def _values(self) -> list[float]:
+        return [self._lattice._constant - self._unit * x.value for x in self._surroundings]
 
     def _check_once(self) -> None:
         """No solver has vouched for a user's own tensor, so its first value does."""
@@ -134,38 +147,25 @@ class PEPS(Checked):
     def correlation_length(self) -> float:
         """In sites, along a row."""
         self._check_once()
-        return self._size[0] * self._rows.ring.correlation_length
+        return self._size[0] * self._surroundings[0].correlation_length
 
     def expect(self, formula: str) -> float | complex:
-        """The mean of a formula whose terms each lie in one row or one column of supercells."""
+        """The mean of a formula, with operators on any sites [x, y]."""
         products = self._lattice._read(formula)
-        for product in products:
-            check_in_line(product, self._size)
         self._check_once()
-        value = complex(sum(self._expect(x, self._rows, self._columns[0]) for x in products))
+        value = complex(sum(map(self._expect, products)))
         rounding = 1e-7 * sum(abs(product.coefficient) for product in products)
         return value if abs(value.imag) > rounding else value.real
 
-    def _expect(
-        self,
-        product: Product,
-        rows: Environment,
-        columns: Environment,
-        shift: Sequence[int] = (0, 0),
-    ) -> complex:
-        by_cell: dict[tuple[int, int], Array] = {}
+    def _expect(self, product: Product) -> complex:
+        by_cell: dict[Pair, Array] = {}
         for site, matrix in product.matrices.items():
-            x, y = (int(z) for z in np.add(coordinates(site), shift))
-            turn = np.linalg.multi_dot([*map(np.linalg.matrix_power, self._rotations, (x, y))])
-            (column, x), (row, y) = divmod(x, self._size[0]), divmod(y, self._size[1])
+            turn = turn_at(self._rotations, *(place := coordinates(site)))
+            (column, x), (row, y) = map(divmod, place, self._size)
             operator = on_site_of(dagger(turn) @ matrix @ turn, x, y, self._size)
-            by_cell[column, row] = on_sites(operator, by_cell.get((column, row), self._A))
-        layers = {cell: double_layer(ket, self._A) for cell, ket in by_cell.items()}
-        if len({row for _, row in layers}) <= 1:
-            value = rows.expect({column: a for (column, _), a in layers.items()})
-        else:
-            value = columns.expect({row: a.transpose(TURNED) for (_, row), a in layers.items()})
-        return product.coefficient * value
+            cell = column, row
+            by_cell[cell] = operator @ by_cell[cell] if cell in by_cell else operator
+        return product.coefficient * self._surroundings[0].expect(by_cell)
 
     def evolve(
         self, time: float, steps: int, D: int | None = None, imaginary: bool = False
@@ -180,11 +180,16 @@ class PEPS(Checked):
             least = math.ceil(abs(time) * self._unit / _LONGEST_STEP)
             raise InputError(f"The time step {step:g} is too long. Take at least {least} steps.")
         check_peps_size(len(self._A), D, self._chi)
-        frame = self._lattice._frame(self._rotations)
-        if self._size != (1, 1) or frame is None:
+        frame = self._frame
+        if self._size != (1, 1):
             raise InputError("Evolution takes a state with a 1 x 1 supercell. Use cluster=(1, 1).")
+        if frame.has_diagonals or not frame.has_mirrors or len(self._tensors) > 1:
+            raise InputError(
+                "Evolution takes a state of one tensor, and couplings of nearest neighbours with "
+                "mirror symmetry. For the ground state of any other model, use ground_state."
+            )
         A, run = evolved(self._A, frame, step if imaginary else 1j * step, steps, D, self._chi)
-        state = PEPS._of(A, self._lattice, self._chi, self._size, self._rotations, run)
+        state = PEPS._of(A[None, None], self._lattice, self._chi, self._size, self._rotations, run)
         is_mended = imaginary and time * self._unit >= _MENDING_TIME
         problem = ("" if is_mended else self._run.problem) or run.problem
         if not (problem or imaginary):
@@ -202,6 +207,8 @@ class PEPS(Checked):
             "Ly": self._size[1],
         }
         record.add("rotations", self._rotations, "direction", "site_out", "site_in")
+        if len(self._tensors) > 1:
+            record.add("tensors", self._tensors, "x", "y", *_LEGS)
         return record
 
     def _record(self) -> Record:
@@ -215,8 +222,9 @@ class PEPS(Checked):
             Square._from_json(record.attributes["model"]),
             [record.attributes[x] for x in ("Lx", "Ly")],
         )
-        A, chi = record.arrays["A"], int(record.attributes["chi"])
-        return cls._of(A, lattice, chi, size, record.arrays["rotations"], Run.stored(record))
+        tensors = record.arrays.get("tensors", record.arrays["A"][None, None])
+        chi = int(record.attributes["chi"])
+        return cls._of(tensors, lattice, chi, size, record.arrays["rotations"], Run.stored(record))
 
     def __repr__(self) -> str:
         energy = self._values[0]

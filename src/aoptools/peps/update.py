@@ -11,10 +11,11 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm, normalised
+from aoptools.models.frames import Frame
 from aoptools.models.mirror import by_site
-from aoptools.models.square import Frame
 from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, on_sites, symmetrised
+from aoptools.peps.tiling import MIRRORS, Tiling, View
 from aoptools.ring.cells.dense import Row
 from aoptools.ring.solvers.iteration import Iterate, Log
 from aoptools.ring.states.result import Run
@@ -23,6 +24,7 @@ _SWEEPS = 200
 _STIFFNESS = 1e-11  # holds G still in directions that the state does not use
 _LARGEST_ERROR = 0.3  # of a step's truncation, against the change that the step makes
 _TURNED = (0, 2, 1, 4, 3)
+_TILINGS = Tiling(MIRRORS), Tiling([*MIRRORS, View().swapped])
 
 
 def _exponential(matrix: Array, step: complex) -> Array:
@@ -96,10 +98,14 @@ def _on_all_legs(A: Array, along_x: Array, along_y: Array) -> Array:
     return A
 
 
+def _mirrored(A: Array, isotropic: bool) -> Array:
+    return symmetrised(A[None, None], _TILINGS[isotropic].motions)[0, 0]
+
+
 def evolved(
     A: Array, frame: Frame, step: complex, steps: int, D: int, chi: int
 ) -> tuple[Array, Run]:
-    if norm(symmetrised(A, (1, 1), False) - A) > 1e-8:
+    if norm(_mirrored(A, False) - A) > 1e-8:
         raise InputError(
             "Evolution needs a tensor that stays the same when its up and down legs, or its left "
             "and right ones, are swapped. Symmetrise it, or start from a product state."
@@ -108,7 +114,7 @@ def evolved(
         frame.isotropic and A.shape[1] == A.shape[2] and norm(A.transpose(_TURNED) - A) < 1e-8
     )
     half_field, log = _exponential(frame.field, step / 2), Log()
-    factors = [_gate_factors(coupling, step) for coupling in frame.couplings]
+    factors = [_gate_factors(coupling, step) for coupling in frame.couplings[:2]]
     environments: list[Environment | None] = [None, None]
     for _ in range(steps):
         A, gates = on_sites(half_field, A), []
@@ -117,7 +123,7 @@ def evolved(
             environments[axis] = here
             gates.append(_truncated_gate(turned, here, factors[axis], D))
         A = on_sites(half_field, _on_all_legs(A, gates[0][0], gates[-1][0]))
-        A = normalised(symmetrised(A, (1, 1), isotropic))
+        A = normalised(_mirrored(A, isotropic))
         log.record(Iterate(A, chi, max(error for _, error in gates)))
     worst = max(entry.residual for entry in log.steps)
     # In imaginary time the truncation undoes each step once the state has settled.

@@ -107,7 +107,8 @@ class Plan:
                     f"The study {name} would overwrite the paper's output of that name. "
                     "Rename it, or set `paper: false`."
                 )
-            figures[name] = tables[name] = [name]
+            compared = self.studies[name].compare
+            figures[name], tables[name] = [name, compared] if compared else [name], [name]
         return figures, tables
 
     def _add_figures(self, study: Study) -> None:

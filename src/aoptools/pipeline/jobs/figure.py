@@ -14,7 +14,7 @@ def run(order: dict[str, Any]) -> None:
         if "measurement" in order:
             draw_measurement(canvas, open_study(*order["studies"]), order["measurement"])
         elif order["own"]:
-            draw_overview(canvas, open_study(order["name"]))
+            draw_overview(canvas, *map(open_study, order["studies"]))
         elif all(map(len, (frames := solved_frames(order["studies"])).values())):
             BUILDERS[order["name"]](canvas, frames)
         else:

@@ -28,6 +28,7 @@ class Study:
     measure: dict[str, Any]  # plain text, or a mapping for `measurement_of`
     digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
     references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
+    compare: str | None = None  # another study, whose best results that figure shows too
 
     @property
     def kind(self) -> Kind:

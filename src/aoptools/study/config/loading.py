@@ -166,7 +166,9 @@ def _study(
     }
     digests = {key: tensor_digest(read_tensor(path)) for key, path in files.items()}
     measure = given.measure | files
-    study = Study(name, models, grid, settings, fixed, measure, digests, given.references)
+    study = Study(
+        name, models, grid, settings, fixed, measure, digests, given.references, given.compare
+    )
     check_room(study)
     axes = [*grid, *map(study.dimension, study.labels)]
     for key in given.references.keys() - {*axes, *measure, *FROM_POINTS}:
@@ -210,6 +212,11 @@ def load_config(
                     )
     if not studies:
         raise InputError(f"{files[0]} has no study to run. Add one under `studies:`.")
+    for name, compared in ((name, x.compare) for name, x in studies.items()):
+        if compared and compared not in (others := [x for x in studies if x != name]):
+            mend = choices(compared, others) if others else "Add it, or remove `compare`."
+            with _blaming(content, "studies", name, "compare"):
+                raise InputError(f"No other study that runs is named {brief(compared)}. {mend}")
     for checked in studies.values() if check else ():
         _check(checked, content)
     return Config(given.paper, studies, given.keep_outdated)

@@ -50,6 +50,7 @@ class StudySchema(_Strict):
     references: dict[str, dict[str, Annotated[float, BeforeValidator(real)]]] = Field(
         default_factory=dict
     )
+    compare: str | None = None
     enabled: bool = True
 
 

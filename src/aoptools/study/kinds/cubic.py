@@ -26,7 +26,7 @@ class _Cubes(Classical, layers.Layered):
         return solve_cubic(tensor_of(point.model), point.settings["D"], settings, log, initial)
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> Slab:
-        return Slab(tensor_of(point.model), iterate.A, layers.environment_chi(point), run)
+        return Slab(tensor_of(point.model), iterate.A[0, 0], layers.environment_chi(point), run)
 
     def _by_site(self, result: Slab, tensor: Array) -> list[complex]:
         return [result.expect(tensor)]

@@ -22,8 +22,9 @@ def environment_chi(point: Point) -> int:
 def layered_cost(point: Point, width: int) -> Cost:
     """`width` is that of the legs of the layer between the bra and the ket."""
     D, chi = point.settings["D"], environment_chi(point)
-    sweep = 20 * (chi * D * D * width) ** 3 / FLOPS + 20 * CALL
-    return Cost(100 * D * 30 * sweep, 8 * 12 * largest_tensor(D, chi, width), 1 + (D > 3))
+    leg = D * D * width
+    sweep = 4 * (chi * leg) ** 2 * (chi + leg**2) / FLOPS + 20 * CALL
+    return Cost(100 * D * 30 * sweep, 8 * 24 * largest_tensor(D, chi, width), 1 + (D > 3))
 
 
 class Layered(Kind):

@@ -7,7 +7,7 @@ from aoptools.errors import InputError
 from aoptools.models.catalogue import SQUARES
 from aoptools.models.square import Square
 from aoptools.peps.solve import check_lattice, solve_lattice
-from aoptools.peps.state import PEPS, check_in_line
+from aoptools.peps.state import PEPS
 from aoptools.ring.cells.cluster import checked_size
 from aoptools.ring.solvers.iteration import Iterate, Log, Settings
 from aoptools.ring.states.result import Run
@@ -45,17 +45,16 @@ class _Squares(Quantum, layers.Layered):
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         lattice = _lattice(point)
         for source in measure.values():
-            for product in lattice._read(formula_of(source)[0]):
-                check_in_line(product, _size(point))
+            lattice._read(formula_of(source)[0])
         check_lattice(lattice, point.settings["D"], self._checked_chi(point), _size(point))
 
     def _optimised(self, point: Point, settings: Settings, log: Log, initial: Any) -> PEPS:
-        D = point.settings["D"]
-        return solve_lattice(_lattice(point), D, _size(point), settings, log, initial)
+        D, may_double = point.settings["D"], point.settings["chi"] is None
+        return solve_lattice(_lattice(point), D, _size(point), settings, log, initial, may_double)
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> PEPS:
         lattice, chi = _lattice(point), layers.environment_chi(point)
-        return PEPS._of(iterate.A, lattice, chi, _size(point), lattice._mirror_rotations(), run)
+        return PEPS._of(iterate.A, lattice, chi, _size(point), subject.frame.rotations, run)
 
     def cost(self, point: Point) -> Cost:
         return layers.layered_cost(point, 1)

@@ -90,7 +90,7 @@ def _defaults(study: Study, key: str) -> str:
     first = {name: values[0] for name, values in study.axes.items() if name != "method"}
     points = [point.settings for point in replace(study, grid=study.grid | first).points()]
     if key == "chi" and "D" in study.settings:
-        return "6 D\u00b2"
+        return "6 D\u00b2 or as needed"
     # Exact diagonalisation lacks most settings, and does not take the optional ones either.
     texts = {
         x.get("method"): _OPEN.get(key, "as needed") if x.get(key) is None else _exact(x[key])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from aoptools.study.present.drawing import crosses, look, series, upper_bounds
+from aoptools.study.present.drawing import UNCONVERGED, crosses, look, series, upper_bounds
 from aoptools.study.present.frames import where
 from aoptools.study.present.scales import Ruler, draw_references, label_quantity, plain_log_ticks
 from aoptools.study.present.sections import entry
@@ -87,6 +87,19 @@ def _mark_infinite(ax: Axes, x: Any, rows: pd.DataFrame) -> None:
         ax.set_ymargin(0.12)
 
 
+def _draw_compared(ax: Axes, other: Sweep, quantity: Quantity, ruler: Ruler, curve: Curve) -> None:
+    """As a curve if the other study has this parameter too, and else as a level."""
+    best = other.best_like(curve.rows, ruler.axis)
+    y = best.rows[quantity.name]
+    style: dict[str, Any] = {"color": "k", "ls": "--", "label": entry(best.label)}
+    if ruler.axis in best.rows and ruler.axis not in (*best.key, *other.study["settings"], "model"):
+        x, marks = ruler.at(best.rows[ruler.axis]), {"marker": "o", "mfc": "none", "ms": 7}
+        series(ax, x, y, best.rows.converged, lw=0.8, **style, **marks)
+    elif y.notna().any():
+        doubt = "" if best.rows.converged.all() else f" ({UNCONVERGED})"
+        ax.axhline(y.iloc[0], lw=0.8, **style | {"label": style["label"] + doubt})
+
+
 def draw_curves(
     ax: Axes, sweep: Sweep, quantity: Quantity, along: str, curves: Sequence[Curve]
 ) -> None:
@@ -101,6 +114,8 @@ def draw_curves(
         series(ax, x, y, quantity.converged(curve.rows), **style)
         is_bound = quantity.is_upper_bound(curve.rows).to_numpy()
         upper_bounds(ax, x[is_bound], y[is_bound], style["color"], style["markersize"] + 2.5)
+        if sweep.compared and sweep.is_compared(quantity) and len(curve.rows):
+            _draw_compared(ax, sweep.compared, quantity, ruler, curve)
     infinite = rows[np.isposinf(rows[quantity.name])]
     _mark_infinite(ax, ruler.at(infinite[along]), infinite)
     if quantity == sweep.value:

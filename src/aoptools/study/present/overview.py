@@ -30,7 +30,7 @@ def _telling(sweep: Sweep, curves: Sequence[Curve]) -> tuple[list[Quantity], lis
     surplus = sweep.measured[_MAX_MEASUREMENTS:]
     quantities = [x for x in sweep.quantities(rows) if x not in surplus]
     # A level line does say something beside a reference.
-    flat = [x for x in quantities if is_flat(x, curves) and x.name not in sweep.references]
+    flat = [x for x in quantities if is_flat(x, curves) and not sweep.has_reference(x)]
 
     def described(quantity: Quantity) -> str:
         is_constant = is_flat(quantity, [Curve({}, rows, "")])
@@ -116,7 +116,7 @@ def _single_point(sweep: Sweep) -> Section:
     point = where(sweep.frame, **pinned)
     draw = partial(draw_curves, sweep=sweep, along="model", curves=[Curve({}, point, "")])
     compared = [
-        partial(draw, quantity=x) for x in sweep.quantities(point) if x.name in sweep.references
+        partial(draw, quantity=x) for x in sweep.quantities(point) if sweep.has_reference(x)
     ]
     swept = " or ".join(_symbol(sweep, axis) for axis in sweep.sizes)
     notes = [f"Nothing changes with {swept}."] if swept and not sweep.frame.failed.any() else []
@@ -139,5 +139,5 @@ def _sections(sweep: Sweep) -> list[Section]:
     return [first, *(section for section in rest if section.panels)]
 
 
-def draw_overview(canvas: Figure, dataset: xr.Dataset) -> None:
-    draw_sections(canvas, _sections(Sweep(dataset)))
+def draw_overview(canvas: Figure, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
+    draw_sections(canvas, _sections(Sweep(dataset, compared)))

@@ -59,7 +59,8 @@ class Curve:
 
 
 class Sweep:
-    def __init__(self, dataset: xr.Dataset) -> None:
+    def __init__(self, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
+        self.compared = None if compared is None else Sweep(compared)
         self.study, self.frame = definition(dataset), as_frame(dataset)
         self.references: dict[str, dict[str, float]] = self.study["references"]
         # By the study's own list, because a parameter may have the name of a setting.
@@ -79,6 +80,28 @@ class Sweep:
         name, owner = str(variable.name), variable.attrs.get("measurement", "")
         formula = variable.attrs["long_name"] if owner else self.study["measure"].get(name, "")
         return Quantity(name, name.replace("_", " "), formula=formula, measurement=owner)
+
+    def is_compared(self, quantity: Quantity) -> bool:
+        other = self.compared
+        return other is not None and quantity.name in [
+            x.name for x in (other.value, *other.measured)
+        ]
+
+    def has_reference(self, quantity: Quantity) -> bool:
+        return quantity.name in self.references or self.is_compared(quantity)
+
+    def best_like(self, rows: pd.DataFrame, along: str) -> Curve:
+        """At the parameters of another study's rows, the greatest width and the best settings."""
+        parameters = [x for model in self.study["models"].values() for x in model["parameters"]]
+        common = [x for x in dict.fromkeys(parameters) if x in rows and x in self.frame]
+        key = {x: rows[x].iloc[0] for x in common if x != along}
+        if "width" in self.study["settings"]:
+            key["width"] = self.frame.width.max()
+        free = [x for x in (*self.physical, *self.numerical) if x not in key and x not in common]
+        key |= self.slice_at(free, where(self.frame, **key))
+        shown = {x: value for x, value in key.items() if x in self.sizes or x == "width"}
+        name = ": ".join(filter(None, (self.study["name"], self.label(shown))))
+        return Curve(key, where(self.frame, **key), name)
 
     def is_text(self, axis: str) -> bool:
         return self.frame[axis].dtype.kind not in "iuf"

@@ -1,0 +1,152 @@
+"""The environment in which a PEPS is measured. It is built from the tensors alone."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array, dagger, gaussian, transformed
+from aoptools.linalg.factor import truncated_svd
+from aoptools.models.frames import Frame, Pair
+from aoptools.peps.ansatz import tiling_of
+from aoptools.peps.corners import Corners, absorbed, converged, seen
+from aoptools.peps.energy import Energy, norm_network, open_boundary
+from aoptools.peps.gauge import balanced
+from aoptools.peps.layers import layer, on_plaquette, on_sites, trimmed
+from aoptools.peps.objectives import traced_out
+from aoptools.peps.patches import Means
+from aoptools.peps.result import CHECK_FACTOR
+from aoptools.peps.tiling import Tiling, View
+
+_TOL, _ROUGH, _SWEEPS = 1e-10, 1e-7, 2000
+_RESTLESS = 0.1  # the change in a sweep of an environment that alternates
+_SYMMETRIC = 1e-10
+_EMPTY = 1e-6  # of a corner's largest value: lighter states have no say in the correlation length
+
+
+class Surroundings:
+    def __init__(
+        self,
+        tensors: Array,
+        energy: Energy,
+        chi: int,
+        near: "Surroundings | None" = None,
+        tol: float = _TOL,
+    ) -> None:
+        self._tensors, self._energy, self._chi = tensors, energy, chi
+        self._a, self._near, self._tol = norm_network(tensors), near, tol
+
+    @classmethod
+    def fresh(cls, tensors: Array, frame: Frame, size: Pair, chi: int) -> Self:
+        """With the symmetry of the tensors, unless the phases of their superposition lack it."""
+        tensors = balanced(trimmed(tensors))
+        for tiling in (tiling_of(frame, tensors, size, _SYMMETRIC), Tiling([])):
+            tensors = tensors if tiling.is_uniform else on_plaquette(tensors)
+            found = cls(tensors, Energy(frame, tiling, size, np.iscomplexobj(tensors)), chi)
+            if found._leading_phase and found._leading_phase.change < _RESTLESS:
+                break
+        return found
+
+    def checked(self) -> "Surroundings":
+        """At a larger chi, and good for the energy alone."""
+        return Surroundings(self._tensors, self._energy, CHECK_FACTOR * self._chi, self, _ROUGH)
+
+    def settled(self) -> "Surroundings":
+        """Good for all observables."""
+        return Surroundings(self._tensors, self._energy, self._chi, self)
+
+    def _biased(self, sign: int) -> Corners:
+        """A boundary of sites that favour some states, or with the other sign the others."""
+
+        def closure(view: View) -> Array:
+            above = view.moved(0, -1)
+            A = self._tensors[above.x % len(self._a), above.y % len(self._a)]
+            rng = np.random.default_rng((above.x + above.y) % len(self._a))
+            basis = np.linalg.qr(gaussian(rng, (len(A),) * 2, A.dtype))[0]
+            favour = basis * np.geomspace(1, 1e-2, len(A))[::sign] @ dagger(basis)
+            a = layer(on_sites(favour, A), A, above).real.transpose(above.legs)
+            up, left, _, right = map(traced_out, a.shape)
+            return np.einsum("uldr,u,l,r->d", a, up, left, right)
+
+        return Corners.closed(self._energy.tiling, closure)
+
+    @cached_property
+    def _leading_phase(self) -> Corners | None:
+        """A superposition has an environment for each phase. Of equal ones, a pure one wins."""
+        a, chi = seen(self._a), min(self._chi, 2 * max(self._a.shape[2:]))
+        starts = [self._biased(1), self._biased(-1), open_boundary(self._energy.tiling, self._a)]
+        found = []
+        for start in starts:
+            with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
+                corners = converged(start, a, chi, _ROUGH)
+                found.append((corners.log_z(a), corners))
+        found = [x for x in found if x[1].change < _RESTLESS] or found
+        return next((x for w, x in found if w > max(w for w, _ in found) - _ROUGH), None)
+
+    @cached_property
+    def _corners(self) -> Corners:
+        start = self._near._corners if self._near else self._leading_phase
+        if start is None:
+            raise InputError("These tensors give a state of norm zero. Check their legs.")
+        return converged(start, seen(self._a), self._chi, self._tol, _SWEEPS)
+
+    @property
+    def problem(self) -> str:
+        if self._corners.is_settled(10 * _ROUGH):
+            return ""
+        return (
+            f"At chi = {self._chi} it still changes by {self._corners.change:.1e} a sweep. "
+            "The state may be critical, or a superposition of longer period. Try another chi."
+        )
+
+    @cached_property
+    def value(self) -> float:
+        """Minus the energy per site, in the energy scale."""
+        return self._energy.value(self._tensors, self._corners)
+
+    @cached_property
+    def _means(self) -> Means:
+        return Means(self._corners, seen(self._a))
+
+    def expect(self, operators: Mapping[Pair, Array]) -> complex:
+        """Of a product of matrices, on the tensors at these places."""
+        layers = {}
+        for (x, y), matrix in operators.items():
+            A = self._tensors[x % len(self._a), y % len(self._a)]
+            layers[x, y] = layer(on_sites(matrix, A), A, View(x, y))
+        return self._means.of(layers)
+
+    @cached_property
+    def correlation_length(self) -> float:
+        """In tensors, along a row: from that row between the edges above and below it."""
+        from scipy.sparse.linalg import LinearOperator, eigs
+
+        corners, a = self._corners, seen(self._a)
+        views = [View(x, 0) for x in range(len(self._a))]
+        above, below = (
+            truncated_svd(corner, _EMPTY * np.linalg.norm(corner, 2))[2].T
+            for corner in map(corners.corner, (views[0], views[0].flipped))
+        )
+        shape = above.shape[1], self._a.shape[3], below.shape[1]
+
+        def channel(vector: Array) -> Array:
+            x = transformed(above, vector.reshape(shape), below.T)
+            for view in views:
+                x = absorbed(corners.edge(view), x, a(view.swapped), corners.edge(view.flipped))
+            return transformed(above.T, x, below).ravel()
+
+        size = math.prod(shape)
+        if size <= 64:
+            values = np.linalg.eigvals([channel(unit) for unit in np.eye(size)])
+        else:
+            start = np.random.default_rng(0).standard_normal(size)
+            operator = LinearOperator((size, size), channel, dtype=float)
+            values = eigs(operator, 3, v0=start, tol=1e-9, return_eigenvectors=False)
+        first, second, *_ = *np.sort(abs(values))[::-1], 0.0
+        if second < _EMPTY**2 * first:
+            return 0.0
+        return len(views) / math.log(first / second) if second < first else math.inf
