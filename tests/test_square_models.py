@@ -94,6 +94,18 @@ def test_the_axes_of_the_spins_do_not_matter():
     assert energies == pytest.approx([energies[0]] * 4, abs=1e-6)
 
 
+def test_fluctuations_turn_the_order_away_from_that_of_mean_field():
+    lattice = (
+        "Sx[0,0]*(0.264*Sx[1,0] + 0.768*Sx[0,1] + 0.465) + Sy[0,0]*(0.607*Sy[1,0] + 0.255*Sy[0,1])"
+        " + Sz[0,0]*(0.783*Sz[0,1] - 0.972*Sz[1,0] + 0.191) - 0.281*(S[0,0]@S[1,1] + S[0,1]@S[1,0])"
+    )
+    assert abs(solved(lattice, D=1).expect("Sy[0,0]")) < 1e-4
+    # A cylinder of width 6 has 0.42, and the energy -0.457. The best real state has -0.439.
+    state = solved(lattice)
+    assert abs(state.expect("Sy[0,0]")) > 0.4
+    assert state.energy < -0.454
+
+
 def test_couplings_that_differ_under_a_mirror():
     formula = "-Z[0,0]*Z[1,0] - 0.8*Z[0,0]*Z[0,1] + 0.4*X[0,0]*Z[1,0] - 4.5*X[0,0]"
     state, tube = solved(formula), aop.ground_state(aop.Cylinder(formula, width=5), 8, tol=1e-4)

@@ -86,6 +86,12 @@ class Frame:
         """Whether any term reaches from one column to the next, or for axis 1 from row to row."""
         return self.has_diagonals or not self.is_zero(self.couplings[axis])
 
+    def conserves(self, operator: Array) -> bool:
+        """Whether H commutes with the sum of it over all sites."""
+        both = np.kron(operator, np.eye(len(operator))) + np.kron(np.eye(len(operator)), operator)
+        pairs = ((operator, self.field), *((both, x) for x in self.couplings))
+        return all(self.is_zero(a @ x - x @ a) for a, x in pairs)
+
     def turned(self, rotations: Array) -> "Frame | None":
         """Of a plain frame. None if the turned Hamiltonian differs from site to site."""
         for turn in rotations:

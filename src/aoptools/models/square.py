@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.linalg.arrays import Array
+from aoptools.linalg.arrays import Array, dagger
 from aoptools.models import catalogue
 from aoptools.models.formula import (
     checked_parameters,
@@ -84,6 +84,12 @@ class Square:
     def _read(self, formula: str) -> list[Product]:
         polynomial = read_formula(formula, [self._site], self._parameters, dimensions=2)
         return products_of_polynomial(polynomial, [self._site])
+
+    def _conserved(self) -> list[Array]:
+        """Of the site's operators and the field, the Hermitian parts that H conserves."""
+        parts = [x + dagger(x) for x in (*self._site.operators.values(), self._plain.field)]
+        units = [x / np.linalg.norm(x, 2) for x in parts if x.any()]
+        return [x for x in units if self._plain.conserves(x)]
 
     def _to_json(self) -> str:
         pairs = parameters_as_pairs(self._parameters)

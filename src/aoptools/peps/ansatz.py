@@ -37,14 +37,13 @@ def tiling_of(
         is_kept = norm(moved(tensors, motion, size) - tensors) <= tolerance * norm(tensors)
         return is_kept and frame.is_kept_by(STEPS[motion.right], STEPS[motion.up ^ 2])
 
-    motions = [motion for motion in (*TURNS, *SHIFTS) if keeps(motion)]
-    tiling = Tiling(motions)
+    tiling = Tiling(filter(keeps, (*TURNS, *SHIFTS)))
     if may_be_uniform and np.isrealobj(tensors) and tiling.treats_bonds_alike:
         return tiling
-    return Tiling(motion for motion in motions if motion.x == motion.y)
+    return tiling.on_sublattices
 
 
-def _start(frame: Frame, valley: Valley, size: Pair) -> Start:
+def _start(frame: Frame, valley: Valley, size: Pair, may_turn: bool) -> Start:
     """A supercell starts as the product of its sites."""
     vectors, is_uniform = valley.levels[..., 0], valley.cell == UNIFORM
 
@@ -57,7 +56,9 @@ def _start(frame: Frame, valley: Valley, size: Pair) -> Start:
     tensors = np.array([[supercell(X, Y) for Y in cells] for X in cells])
     tiling = tiling_of(frame, tensors, size, _ALIKE, may_be_uniform=is_uniform)
     levels = valley.levels[: len(cells), : len(cells)] if size == (1, 1) else None
-    return Start(Energy(frame, tiling, size, np.iscomplexobj(tensors)), tensors, levels)
+    energy = Energy(frame, tiling, size, np.iscomplexobj(tensors))
+    twin = Energy(frame, tiling.on_sublattices, size, is_complex=True) if may_turn else None
+    return Start(energy, tensors, levels, None if energy.is_complex else twin)
 
 
 def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
@@ -80,10 +81,13 @@ def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
         found = meanfield.valleys(plain, [*cells, PLAQUETTE], rng, kinds)
     least = min([least, *(valley.energy for valley in found)])
     rivals = [*uniform[:_MOST_VALLEYS], *((plain, valley) for valley in found[:_MOST_VALLEYS])]
-    starts = [_start(frame, x, size) for frame, x in rivals if x.energy < least + _BEHIND]
+    # A real generator of a symmetry turns any order along an imaginary operator into a real one.
+    conserved = lattice._conserved()
+    may_turn = plain.has_imaginary_factors and all(x.imag.any() for x in conserved)
+    starts = [_start(f, x, size, may_turn) for f, x in rivals if x.energy < least + _BEHIND]
     if is_positive:
         return Choice(starts)
-    gain = meanfield.longer_order(plain, found[0], list(lattice._site.operators.values()), rng)
+    gain = meanfield.longer_order(plain, found[0], conserved, rng)
     problem = (
         f"In mean field a spiral or a crystal is lower by {gain * plain.scale:.1e} a site than "
         "any state that repeats within 2 x 2 sites, as a PEPS does. Solve the model on a Cylinder."

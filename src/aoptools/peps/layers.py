@@ -102,12 +102,13 @@ def on_plaquette(tensors: Array) -> Array:
 
 
 def tiled(tensors: Array, rotations: Array, size: Pair) -> Array:
-    """On 2 x 2 supercells, and in the model's own basis."""
+    """On 2 x 2 supercells, and in the model's own basis. Equal states get equal phases."""
 
     def turned(X: int, Y: int) -> Array:
         places = np.ndindex(size[::-1])
         turns = [turn_at(rotations, X * size[0] + x, Y * size[1] + y) for y, x in places]
-        return on_sites(functools.reduce(np.kron, turns), on_plaquette(tensors)[X, Y])
+        A = on_sites(functools.reduce(np.kron, turns), on_plaquette(tensors)[X, Y])
+        return A * np.sign(np.vdot(A, np.random.default_rng(0).random(A.shape)))
 
     return np.array([[turned(X, Y) for Y in range(2)] for X in range(2)])
 

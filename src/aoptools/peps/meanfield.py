@@ -144,42 +144,32 @@ def valleys(
 ) -> list[Valley]:
     """The distinct ones, lowest first. Each is real, and in the first cell, unless that loses."""
     starts = min(_STARTS * len(frame.field), _MOST_STARTS)
-    found = list(_from_random(frame, cells, starts, rng, kinds))
-    least = {
-        (cell, is_complex): min(
-            (x.energy for x in found if x.cell == cell and is_complex >= np.iscomplexobj(x.levels)),
-            default=np.inf,
-        )
-        for cell in cells
-        for is_complex in (False, True)
-    }
-    kept: list[Valley] = []
-    for valley in sorted(found, key=lambda x: (cells.index(x.cell), x.energy)):
-        cell, twins = valley.cell, [x for x in kept if valley.is_like(x)]
-        is_needed = least[cell, True] < least[cell, False] - GAIN
+    found, kept = _from_random(frame, cells, starts, rng, kinds), list[Valley]()
+    for valley in sorted(
+        found, key=lambda x: (cells.index(x.cell), np.iscomplexobj(x.levels), x.energy)
+    ):
         # Four sublattices can take the shape of every pattern of two, and of their mixtures.
-        rivals = kept if cell == PLAQUETTE else twins
-        is_new = all(valley.energy < x.energy - GAIN for x in rivals)
-        if is_new and np.iscomplexobj(valley.levels) == is_needed:
+        rivals = kept if valley.cell == PLAQUETTE else filter(valley.is_like, kept)
+        if all(valley.energy < x.energy - GAIN for x in rivals):
             kept.append(valley)
     return sorted(kept, key=lambda valley: valley.energy)
 
 
-def _twisted(frame: Frame, valley: Valley, operators: Sequence[Array]) -> Iterator[float]:
-    """The energies of the state when it winds slowly about an operator that H conserves."""
+def _twisted(frame: Frame, valley: Valley, conserved: Sequence[Array]) -> Iterator[float]:
+    """The energies of the state when it winds slowly about one of these operators."""
     x, y = np.divmod(np.arange(PLAQUETTE.sites), PLAQUETTE.height)
-    for operator in operators if not frame.is_kept_by((-1, 0), (0, -1)) else ():
-        values, basis = np.linalg.eigh(operator + dagger(operator))
+    for operator in conserved if not frame.is_kept_by((-1, 0), (0, -1)) else ():
+        values, basis = np.linalg.eigh(operator)
         for angle, axis in itertools.product([*_TWISTS, *-_TWISTS], np.eye(2)):
-            turns = [basis * np.exp(0.5j * angle * step * values) @ dagger(basis) for step in axis]
+            turns = [basis * np.exp(1j * angle * step * values) @ dagger(basis) for step in axis]
             if turned := frame.turned(np.array(turns)):
                 vectors = valley.levels[x, y, :, 0]
                 yield -_Products(_terms(turned), PLAQUETTE.neighbours, vectors).value / len(x)
 
 
 def longer_order(
-    frame: Frame, best: Valley, operators: Sequence[Array], rng: np.random.Generator
+    frame: Frame, best: Valley, conserved: Sequence[Array], rng: np.random.Generator
 ) -> float:
     """By how much, in the energy scale, the best product state of a longer period is lower."""
     found = _from_random(frame, _LONG, _LONG_STARTS, rng, kinds_of_state(frame))
-    return best.energy - min(*(x.energy for x in found), *_twisted(frame, best, operators))
+    return best.energy - min(*(x.energy for x in found), *_twisted(frame, best, conserved))

@@ -31,7 +31,10 @@ def _with_given(
         return [*starts, shaken]
     value = Trial(objective, tensors, min(chi, heat_chi(bond_of(tensors)))).value
     if value > Trial(alike[0].objective, alike[0].tensors, 1).value + NO_GAIN:
-        return [shaken._replace(levels=x.levels) if x is alike[0] else x for x in starts]
+        return [
+            x._replace(objective=objective, tensors=shaken.tensors) if x is alike[0] else x
+            for x in starts
+        ]
     return starts
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, gaussian, norm
 from aoptools.peps.climb import FLAT, Trial, climb, recorded
-from aoptools.peps.layers import bond_of, widened
+from aoptools.peps.layers import bond_of, on_plaquette, widened
+from aoptools.peps.meanfield import GAIN
 from aoptools.peps.objectives import Objective
 from aoptools.peps.tiling import View
 from aoptools.ring.solvers.iteration import Log, Settings
@@ -27,6 +28,7 @@ class Start(NamedTuple):
     objective: Objective
     tensors: Array
     levels: Array | None = None  # [x, y, S, n]: the state of a site with n excitations
+    twin: Objective | None = None  # the same for complex tensors, if those may be lower
 
     @property
     def is_striped(self) -> bool:
@@ -69,9 +71,8 @@ def _graded(levels: Array, legs: Sequence[int], modulus: int) -> Map:
     allowed = ((counts[1:].sum(axis=0) - counts[0]) % modulus == 0).reshape(len(counts[0]), -1)
 
     def projected(x: Array) -> Array:
-        return (levels @ (allowed * (levels.conj().mT @ x.reshape(*x.shape[:3], -1)))).reshape(
-            x.shape
-        )
+        by_level = levels.conj().mT @ x.reshape(*x.shape[:3], -1)
+        return (levels @ (allowed * by_level)).reshape(x.shape)
 
     return projected
 
@@ -132,7 +133,7 @@ class Race:
 
         A symmetric state can have a valley of its own, which noise all but never finds.
         """
-        objective, _, levels = runner.start
+        objective, levels = runner.start.objective, runner.start.levels
         legs = objective.legs(D)
         if leads and levels is not None:
             product = widened(levels[..., 0, None, None, None, None], legs)
@@ -162,11 +163,23 @@ class Race:
                 best = new._replace(gain=new.value - runner.value)
         return best
 
+    def _turned_complex(self, runner: Runner) -> list[Runner]:
+        """Fluctuations can turn the order to an axis that mean field disfavours, such as Sy."""
+        (_, product, _, twin), tensors = runner.start, on_plaquette(runner.trial.tensors)
+        if twin is None or bond_of(tensors) != 2:
+            return []
+        noise = widened(gaussian(self._rng, (*tensors.shape[:3], 1, 1, 1, 1)), tensors.shape[3:])
+        start = Start(twin, on_plaquette(product).astype(complex))
+        new = self._heat(start, self._trial(twin, tensors + 1j * _NOISE * noise))
+        return [new._replace(gain=runner.gain)] if new and new.value > runner.value + GAIN else []
+
     def winner(self, D: int) -> Runner:
         runners = [self._entered(start) for start in self._starts]
         for bond in range(2, D + 1):
             leader = _simplest_best(runners)
             grown = [self._grown(runner, bond, runner is leader) for runner in runners]
+            if bond == 2:
+                grown += self._turned_complex(_simplest_best(grown))
             top = max(grown, key=lambda runner: runner.value)
             least = top.value - _COMEBACK * top.gain - FLAT
             runners = [x for x in grown if x.value + abs(x.change) >= least]

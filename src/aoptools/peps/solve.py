@@ -12,7 +12,7 @@ from aoptools.models.frames import Pair
 from aoptools.models.square import Square
 from aoptools.peps.ansatz import choose, start_from
 from aoptools.peps.energy import Energy
-from aoptools.peps.layers import trimmed
+from aoptools.peps.layers import tiled, trimmed
 from aoptools.peps.limits import MAX_ENTRIES, check_peps_size, largest_tensor
 from aoptools.peps.objectives import Layer
 from aoptools.peps.optimise import optimise
@@ -93,7 +93,10 @@ def solve_lattice(
     energy, outcome = optimise(choice.starts, D, settings, log, rng, given)
     assert isinstance(energy, Energy)
     run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
-    state = PEPS._of(outcome.iterate.A, lattice, settings.chi, size, energy.frame.rotations, run)
+    tensors, frame = outcome.iterate.A, energy.frame
+    if len(tensors) > 1:
+        tensors, frame = tiled(tensors, frame.rotations, size), lattice._plain
+    state = PEPS._of(tensors, lattice, settings.chi, size, frame.rotations, run)
     state = _compared(state, lattice._constant - lattice._scale * outcome.iterate.value)
     fits = largest_tensor(D, CHECK_FACTOR * settings.chi) <= MAX_ENTRIES
     if may_double and fits and abs(state.shift) > _NOTABLE_SHIFT * lattice._scale:

@@ -90,6 +90,11 @@ class Tiling:
     def is_uniform(self) -> bool:
         return all(shift in self.motions for shift in SHIFTS)
 
+    @property
+    def on_sublattices(self) -> "Tiling":
+        """Without the motions that swap the two colours of a checkerboard."""
+        return Tiling(motion for motion in self.motions if motion.x == motion.y)
+
     @functools.cached_property
     def is_reflective(self) -> bool:
         """Whether every bond is a mirror, so that isometries truncate the environment."""
