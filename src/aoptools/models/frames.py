@@ -58,6 +58,11 @@ class Frame:
         return all(self.is_zero(self.coupling(a) - self.coupling(b)) for a, b in pairs)
 
     @property
+    def coupling_scale(self) -> float:
+        """The energy scale without the field."""
+        return norm(np.array(self.couplings)) / len(self.field)
+
+    @property
     def has_mirrors(self) -> bool:
         return self.is_kept_by((-1, 0), (0, 1)) and self.is_kept_by((1, 0), (0, -1))
 

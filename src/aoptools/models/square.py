@@ -56,6 +56,8 @@ class Square:
         site: str = "spin-1/2",
         parameters: Mapping[str, complex] | None = None,
     ) -> None:
+        if isinstance(site, list | tuple):
+            raise InputError("A square lattice has one kind of site. Put several on a Cylinder.")
         self._site, self._parameters = site_named(site), checked_parameters(parameters)
         if self._site.fermionic:
             raise InputError(
@@ -81,15 +83,16 @@ class Square:
             entry.hamiltonian, entry.site, catalogue.with_defaults(name, entry.defaults, parameters)
         )
 
-    def _read(self, formula: str) -> list[Product]:
-        polynomial = read_formula(formula, [self._site], self._parameters, dimensions=2)
+    def _read(self, formula: str, indices: Mapping[str, int] | None = None) -> list[Product]:
+        names = {**self._parameters, **(indices or {})}
+        polynomial = read_formula(formula, [self._site], names, dimensions=2)
         return products_of_polynomial(polynomial, [self._site])
 
-    def _conserved(self) -> list[Array]:
-        """Of the site's operators and the field, the Hermitian parts that H conserves."""
-        parts = [x + dagger(x) for x in (*self._site.operators.values(), self._plain.field)]
-        units = [x / np.linalg.norm(x, 2) for x in parts if x.any()]
-        return [x for x in units if self._plain.conserves(x)]
+    def _generators(self) -> list[Array]:
+        """Candidates for a symmetry: the site's Hermitian operators, and the field's direction."""
+        field = self._plain.field
+        named = [x for x in self._site.operators.values() if np.allclose(x, dagger(x))]
+        return named + ([field / np.linalg.norm(field, 2)] if field.any() else [])
 
     def _to_json(self) -> str:
         pairs = parameters_as_pairs(self._parameters)

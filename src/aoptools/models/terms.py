@@ -175,7 +175,7 @@ def canonical_terms(
     if culprits or abs(constant.imag) > allowed:
         raise InputError(
             f"The Hamiltonian is not Hermitian: look at its {(culprits or ['constant'])[0]}. "
-            "Add the missing conjugates, as in 'Sp[0]*Sm[1] + hc(Sp[0]*Sm[1])'."
+            "Add the missing conjugates, as in 'term + hc(term)'."
         )
     if max(imaginary_parts) > _NOISE * scale:
         trains = {key: _train(*sums[key]) for key in sums}

@@ -12,7 +12,7 @@ The files, from the bottom up:
     tiling, layers, gauge             the symmetries of a state, and what is done to its tensors
     projectors, corners, patches      the environment, its derivative, and means within it
     objectives, energy                what is maximised
-    meanfield, ansatz                 which states of a lattice are tried
+    meanfield, periods, ansatz        which states of a lattice are tried, and which none can hold
     climb, race, optimise             L-BFGS; rivals at a small chi; the way up to the full chi
     surroundings, environment         fresh environments: of corners, and the tensor ring
     state, slab, update, solve        the results, their evolution, and the calls

@@ -1,6 +1,7 @@
 """Which states of a square lattice are tried: their sublattices, symmetries and starts."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from aoptools.peps.energy import Energy
 from aoptools.peps.gauge import balanced
 from aoptools.peps.layers import bond_of, moved, tiled, widened
 from aoptools.peps.meanfield import CHECKERBOARD, GAIN, PLAQUETTE, STRIPES, UNIFORM, Valley
+from aoptools.peps.periods import longer_order
 from aoptools.peps.race import Start
 from aoptools.peps.tiling import SHIFTS, STEPS, TURNS, Tiling, View
 
-_BEHIND = 0.2  # of the energy scale: no fluctuations make up for more in mean field
+_BEHIND = 0.1  # of the energy scale, in mean field both with and without fluctuations
 _MOST_VALLEYS = 3
 _ALIKE = 1e-2  # two product states
 
@@ -61,6 +63,15 @@ def _start(frame: Frame, valley: Valley, size: Pair, may_turn: bool) -> Start:
     return Start(energy, tensors, levels, None if energy.is_complex else twin)
 
 
+def _hopeful(*groups: list[tuple[Frame, Valley]]) -> Iterator[tuple[Frame, Valley]]:
+    """Of each group the lowest, and those with the best outlook, unless they are far behind."""
+    energy, outlook = np.min([(x.energy, x.outlook) for group in groups for _, x in group], axis=0)
+    for group in groups:
+        near = [x for x in group if min(x[1].energy - energy, x[1].outlook - outlook) < _BEHIND]
+        near.sort(key=lambda x: x[1].energy)
+        yield from [*near[:1], *sorted(near[1:], key=lambda x: x[1].outlook)][:_MOST_VALLEYS]
+
+
 def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
     """One tensor in each frame that has mirrors, and several for each valley of mean field.
 
@@ -72,22 +83,21 @@ def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
     if plain.is_real and plain.has_mirrors and not (is_positive or (turned and turned.is_plain)):
         frames.append(plain)
     uniform = [(x, v) for x in frames for v in meanfield.valleys(x, [UNIFORM], rng, [float])]
-    least = min((valley.energy for _, valley in uniform), default=np.inf)
     cells, kinds = [CHECKERBOARD, *STRIPES[: 2 - plain.isotropic]], meanfield.kinds_of_state(plain)
-    if is_positive:  # but it may order along an imaginary operator, such as Sy
-        found = meanfield.valleys(plain, cells, rng, kinds[1:])
+    # A real generator of a symmetry turns any order along an imaginary operator into a real one.
+    generators = lattice._generators()
+    is_free = any(plain.conserves(x) and not x.imag.any() for x in generators)
+    may_turn = plain.has_imaginary_factors and not is_free
+    if is_positive:  # but it may order along such an operator, as Sy is one
+        least = min(valley.energy for _, valley in uniform)
+        found = meanfield.valleys(plain, cells, rng, [complex] * may_turn, [False])
         found = [valley for valley in found if valley.energy < least - GAIN]
     else:
         found = meanfield.valleys(plain, [*cells, PLAQUETTE], rng, kinds)
-    least = min([least, *(valley.energy for valley in found)])
-    rivals = [*uniform[:_MOST_VALLEYS], *((plain, valley) for valley in found[:_MOST_VALLEYS])]
-    # A real generator of a symmetry turns any order along an imaginary operator into a real one.
-    conserved = lattice._conserved()
-    may_turn = plain.has_imaginary_factors and all(x.imag.any() for x in conserved)
-    starts = [_start(f, x, size, may_turn) for f, x in rivals if x.energy < least + _BEHIND]
+    starts = [_start(*x, size, may_turn) for x in _hopeful(uniform, [(plain, v) for v in found])]
     if is_positive:
         return Choice(starts)
-    gain = meanfield.longer_order(plain, found[0], conserved, rng)
+    gain = longer_order(plain, found, generators, rng)
     problem = (
         f"In mean field a spiral or a crystal is lower by {gain * plain.scale:.1e} a site than "
         "any state that repeats within 2 x 2 sites, as a PEPS does. Solve the model on a Cylinder."

@@ -19,6 +19,7 @@ FLAT = 2e-7  # the least rise of the value that is worth a _WINDOW of iterations
 _LONGEST_STEP = 0.2
 _WINDOW, _SMALL = 10, 2e-3  # the iterations over which a valley is flat, and its largest gradient
 _UNSETTLED = 1e-2  # the change in the last sweep of an environment that has found no rest
+_WALLS, _FORGIVEN = 3, 0.8  # so many such steps end a climb; each step forgets a share of them
 _SKEW = 0.1  # of the gauge: steps keep it only to first order
 _JUMP = 0.1  # of the least weight that a corner keeps: what two states that trade places change
 _INNER = 1e-2  # the tolerance of an environment, over the gradient
@@ -33,6 +34,7 @@ class Trial:
 
     evaluation: Evaluation
     residual: float
+    walls = 0.0  # the steps that have lately led to no environment
 
     def __init__(
         self, objective: Objective, tensors: Array, chi: int, near: "Trial | None" = None
@@ -89,7 +91,10 @@ class Trial:
         return _LONGEST_STEP / (_largest(direction) or 1)
 
     def moved(self, step: Array) -> Self:
-        return type(self)(self.objective, self.tensors + step, self.chi, self)
+        trial = type(self)(self.objective, self.tensors + step, self.chi, self)
+        self.walls += trial.value == -np.inf
+        trial.walls = _FORGIVEN * self.walls
+        return trial
 
     def at(self, chi: int) -> Self:
         return type(self)(self.objective, self.tensors, chi, self)
@@ -102,7 +107,7 @@ def climb(
     values: list[float] = []
     for here in itertools.chain([start], ascend(start, memory)):
         values.append(here.value)
-        is_stuck = values[-3:] == [here.value] * 3
+        is_stuck = values[-3:] == [here.value] * 3 or here.walls > _WALLS
         is_flat = is_stuck or (len(values) > _WINDOW and values[-1] - values[-_WINDOW] < flat)
         is_top = here.residual <= tol or (flat > 0 and is_flat and here.residual < _SMALL)
         yield here, is_top

@@ -24,7 +24,7 @@ from aoptools.peps.projectors import leading_isometry, oblique_pair, span
 from aoptools.peps.tiling import Tiling, View
 
 Network = Callable[[View], Array]  # a[up, left, down, right] of each view
-_ALIGNED = 0.1  # the change in a sweep below which the gauge is roughly right
+RESTLESS = 0.1  # the change in a sweep while the gauge is wrong, or there is no fixed point
 _PACE, _SLOW = 4, 0.7  # sweeps, and the least by which they lower the change unless it creeps
 _THOROUGH = 12  # one sweep in so many looks for states that deserve a place in an isometry
 
@@ -183,7 +183,7 @@ def _projectors(old: Corners, a: Network, chi: int, thorough: bool) -> dict[int,
                 found[label] = span(hook, gauge)
         else:
             # The hook fixes the gauge at once but roughly; the last projector slowly but exactly.
-            if old.change < _ALIGNED:
+            if old.change < RESTLESS:
                 target = tall(old.projectors[partner])
             else:
                 target = plain(hook) @ polar(plain(old.corner(view.moved(1, 1))))
@@ -231,7 +231,8 @@ def converged(corners: Corners, a: Network, chi: int, tol: float, sweeps: int = 
         # Two states of almost equal weight can take for ever to trade the last place.
         changes.append(new.change)
         is_creeping = _SLOW * changes[-_PACE] < new.change and new.is_settled(0)
-        if (corners := new).change < tol or is_creeping:
+        is_lost = sweep > sweeps // 4 and min(changes[-_PACE:]) > RESTLESS
+        if (corners := new).change < tol or is_creeping or is_lost:
             break
     return corners
 

@@ -12,7 +12,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.linalg.tape import plain, pull_back, traced
 from aoptools.models.frames import Frame, Pair
 from aoptools.models.square import on_site_of
-from aoptools.peps.corners import Corners, Network, converged, response, seen
+from aoptools.peps.corners import RESTLESS, Corners, Network, converged, response, seen
 from aoptools.peps.layers import layer, layer_gradient, on_sites
 from aoptools.peps.objectives import Evaluation, Objective, traced_out
 from aoptools.peps.patches import Shape
@@ -139,7 +139,7 @@ class Energy(Objective):
         start = near.environments[0] if near else open_boundary(self.tiling, a)
         corners, adjoint = converged(start, seen(a), chi, tol), None
         value, gradient, pulls = self._local(tensors, a, corners)
-        if a[0, 0].size > 1:
+        if a[0, 0].size > 1 and corners.change < RESTLESS:
             by_a, rest, adjoint = response(corners, a, pulls, tol, near.adjoint if near else None)
             value += rest
             for x, y in np.ndindex(a.shape[:2]):

@@ -1,7 +1,8 @@
 """Product states of low energy, from many random starts at once.
 
-Those that repeat within 2 x 2 sites start a PEPS in each phase that may win. The others show
-whether the model wants an order that no such PEPS can hold.
+Those that repeat within 2 x 2 sites start a PEPS in each phase that may win. Quantum fluctuations
+can hold up a phase that mean field lets slide, so some starts are also rewarded for the pairs of
+excitations that their bonds create, as in second-order perturbation theory.
 """
 
 import itertools
@@ -10,15 +11,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, dagger, gaussian
+from aoptools.linalg.arrays import Array, gaussian
 from aoptools.linalg.lbfgs import ascend
 from aoptools.models.frames import BONDS, NEIGHBOURS, Expansion, Frame
 
 GAIN = 1e-5  # of the energy scale: less is no reason for a larger cell, or for complex numbers
-_STARTS, _MOST_STARTS = 12, 100  # of a small cell: for each physical state, and in all
-_LONG_STARTS, _ITERATIONS, _AT_REST = 3, 300, 1e-4
-_ALIKE = 1e-2  # two valleys, in each part of their energies
-_TWISTS = np.geomspace(1e-3, 0.5, 12)
+_STARTS, _MOST_STARTS = 12, 100  # of a cell: for each physical state, and in all
+_ITERATIONS, _AT_REST = 300, 1e-4
+_REWARD = 0.6  # the size of the couplings over the cost of a pair; generous, for the race decides
+_ALIKE = 2e-2  # two valleys, in each part of their energies
+_NEAR = 0.85  # the least overlap on each site of two states in one phase
 
 
 class Cell(NamedTuple):
@@ -44,19 +46,15 @@ class Cell(NamedTuple):
 
 UNIFORM, CHECKERBOARD, PLAQUETTE = Cell(1, 1), Cell(2, 1, 1), Cell(2, 2)
 STRIPES = (Cell(2, 1), Cell(1, 2))
-# Crystals, and rings that are long enough for most spirals.
-_LONG = (
-    *(Cell(*size) for n in (3, 4, 24) for size in ((n, 2), (2, n))),
-    *(Cell(n, 1, shear) for n in (3, 4, 24) for shear in (1, -1)),
-    Cell(3, 3),
-    Cell(4, 4),
-)
 
 
 class Valley(NamedTuple):
+    """Its energies are per site, in the energy scale."""
+
     cell: Cell
-    energy: float  # per site, in the energy scale
-    parts: Array  # of it: that of the field, and of each bond
+    energy: float
+    outlook: float  # with the reward for fluctuations
+    parts: Array  # of the energy: that of the field, and of each bond
     levels: Array  # [x, y, S, n] on 2 x 2 sites, of each site in its mean field; n = 0 is the state
 
     def is_like(self, other: "Valley") -> bool:
@@ -68,19 +66,28 @@ class _Products:
 
     noise, jump = 1e-13, 0.0
 
-    def __init__(self, terms: Expansion, neighbours: Array, vectors: Array) -> None:
-        self._terms, self._neighbours = terms, neighbours
+    def __init__(
+        self, terms: Expansion, neighbours: Array, vectors: Array, reward: float = 0.0
+    ) -> None:
+        self._terms, self._neighbours, self._reward = terms, neighbours, reward
         self.vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-        images = self.vectors @ terms.operators.mT
-        means = np.vecdot(self.vectors, images).real.T
-        pulls = [
-            means[i] @ terms.couplings[x].T for x, i in zip(NEIGHBOURS, neighbours, strict=True)
-        ]
+        images = (self.vectors @ terms.operators.mT).swapaxes(0, 1)  # [site, operator, S]
+        means = np.vecdot(self.vectors[:, None], images).real
+        bonds = [(terms.couplings[x], i) for x, i in zip(NEIGHBOURS, neighbours, strict=True)]
+        pulls = [means[i] @ weights.T for weights, i in bonds]
         self.fields = terms.field + sum(pulls)
         self.parts = np.array([np.vecdot(means, x) for x in (terms.field, *pulls[: len(BONDS)])])
-        self.value = -float(self.parts.sum())
-        pull = np.einsum("na,ani->ni", self.fields, images)
+        self.energies, pull = self.parts.sum(axis=0), (self.fields[:, None] @ images)[:, 0]
+        if reward:
+            excited = images - means[:, :, None] * self.vectors[:, None]
+            spread = excited.conj() @ excited.mT
+            felt = np.sum([w @ spread[i] @ w.T for w, i in bonds], axis=0)
+            self.energies -= reward / 2 * (felt * spread).sum(axis=(1, 2)).real
+            pairs = felt @ excited
+            again = np.tensordot(pairs, terms.operators, ((1, 2), (0, 2)))
+            pull -= reward * (again - (means[:, None] @ pairs)[:, 0])
         pull = pull if np.iscomplexobj(vectors) else pull.real
+        self.value = -float(self.energies.sum())
         self.gradient = 2 * (self.vectors * np.vecdot(self.vectors, pull)[:, None] - pull)
 
     def preconditioned(self, vector: Array) -> Array:
@@ -90,48 +97,56 @@ class _Products:
         return 1 / (abs(direction).max() or 1)
 
     def moved(self, step: Array) -> Self:
-        return type(self)(self._terms, self._neighbours, self.vectors + step)
+        return type(self)(self._terms, self._neighbours, self.vectors + step, self._reward)
+
+    def with_reward(self, reward: float) -> Self:
+        return type(self)(self._terms, self._neighbours, self.vectors, reward)
+
+    def relaxed(self) -> Self:
+        """Real vectors stay real."""
+        for end in itertools.islice(ascend(self), _ITERATIONS):
+            if abs(end.gradient).max() < _AT_REST:
+                break
+        return end
+
+    @property
+    def levels(self) -> Array:
+        """The state leads them also where its own mean field disagrees."""
+        vectors, hamiltonians = self.vectors, np.tensordot(self.fields, self._terms.operators, 1)
+        hamiltonians -= 1e6 * vectors[:, :, None] * vectors[:, None, :].conj()
+        levels = np.linalg.eigh(hamiltonians if np.iscomplexobj(vectors) else hamiltonians.real)[1]
+        generic = np.random.default_rng(0).random(levels.shape[1])  # equal states get equal phases
+        return levels * np.sign(generic @ levels).conj()[:, None, :]
 
 
-def _terms(frame: Frame) -> Expansion:
-    """In the energy scale."""
+def scaled_terms(frame: Frame) -> Expansion:
     operators, field, couplings = frame.expansion(hermitian=True)
-    return Expansion(
-        operators, field / frame.scale, {x: w / frame.scale for x, w in couplings.items()}
-    )
+    couplings = {neighbour: weights / frame.scale for neighbour, weights in couplings.items()}
+    return Expansion(operators, field / frame.scale, couplings)
 
 
-def _relaxed(frame: Frame, cells: Sequence[Cell], vectors: Array) -> Iterator[Valley]:
-    """From these vectors on the sites of the cells. Real ones stay real."""
-    terms, firsts = _terms(frame), np.cumsum([0] + [cell.sites for cell in cells])
-    tables = {cell: cell.neighbours for cell in set(cells)}
-    neighbours = np.hstack([tables[x] + first for x, first in zip(cells, firsts, strict=False)])
-    for end in itertools.islice(ascend(_Products(terms, neighbours, vectors)), _ITERATIONS):
-        if abs(end.gradient).max() < _AT_REST:
-            break
-    hamiltonians = np.tensordot(end.fields, terms.operators, 1)
-    # The state leads the levels also where the mean field of its own sublattice disagrees.
-    hamiltonians -= 1e3 * end.vectors[:, :, None] * end.vectors[:, None, :].conj()
-    levels = np.linalg.eigh(hamiltonians if np.iscomplexobj(vectors) else hamiltonians.real)[1]
-    generic = np.random.default_rng(0).random(levels.shape[1])  # equal states get equal phases
-    levels = levels * np.sign(generic @ levels).conj()[:, None, :]
-    for cell, first in zip(cells, firsts, strict=False):
-        parts = end.parts[:, first : first + cell.sites].mean(axis=1)
-        yield Valley(
-            cell, float(parts.sum()), parts, levels[first + cell.site(*np.indices((2, 2)))]
-        )
-
-
-def _from_random(
-    frame: Frame,
-    cells: Sequence[Cell],
-    starts: int,
-    rng: np.random.Generator,
-    kinds: Sequence[type],
+def descended(
+    frame: Frame, cells: Sequence[Cell], dtype: type, rng: np.random.Generator, reward: bool = False
 ) -> Iterator[Valley]:
-    shape = starts * sum(cell.sites for cell in cells), len(frame.field)
-    for dtype in kinds:
-        yield from _relaxed(frame, [*cells] * starts, gaussian(rng, shape, dtype))
+    """One from a random start in each cell. With the `reward`, also where that alone holds it."""
+    terms, sizes = scaled_terms(frame), np.array([cell.sites for cell in cells])
+    firsts, tables = np.cumsum(sizes) - sizes, {cell: cell.neighbours for cell in set(cells)}
+    neighbours = np.hstack([tables[x] + first for x, first in zip(cells, firsts, strict=True)])
+    start = _Products(terms, neighbours, gaussian(rng, (sum(sizes), len(frame.field)), dtype))
+    strength = _REWARD * frame.scale / (frame.coupling_scale or frame.scale)
+    start = start.with_reward(strength).relaxed().with_reward(0) if reward else start
+    end = start.relaxed()
+    overlaps = np.minimum.reduceat(abs(np.vecdot(start.vectors, end.vectors)), firsts)
+    is_held = reward & (overlaps < _NEAR)
+    vectors = np.where(np.repeat(is_held, sizes)[:, None], start.vectors, end.vectors)
+    end = _Products(terms, neighbours, vectors, strength)
+    rows, levels = np.vstack([end.energies, end.parts]), end.levels
+    means = np.add.reduceat(rows, firsts, axis=1) / sizes
+    if frame.isotropic:  # so that a state is like its image in the diagonal
+        means[2:4].sort(axis=0)
+    for cell, first, (outlook, *parts) in zip(cells, firsts, means.T, strict=True):
+        own = levels[first + cell.site(*np.indices((2, 2)))]
+        yield Valley(cell, float(sum(parts)), float(outlook), np.array(parts), own)
 
 
 def kinds_of_state(frame: Frame) -> list[type]:
@@ -140,36 +155,22 @@ def kinds_of_state(frame: Frame) -> list[type]:
 
 
 def valleys(
-    frame: Frame, cells: Sequence[Cell], rng: np.random.Generator, kinds: Sequence[type]
+    frame: Frame,
+    cells: Sequence[Cell],
+    rng: np.random.Generator,
+    kinds: Sequence[type],
+    rewards: Sequence[bool] = (False, True),
 ) -> list[Valley]:
     """The distinct ones, lowest first. Each is real, and in the first cell, unless that loses."""
-    starts = min(_STARTS * len(frame.field), _MOST_STARTS)
-    found, kept = _from_random(frame, cells, starts, rng, kinds), list[Valley]()
-    for valley in sorted(
-        found, key=lambda x: (cells.index(x.cell), np.iscomplexobj(x.levels), x.energy)
-    ):
+    starts, kept = [*cells] * min(_STARTS * len(frame.field), _MOST_STARTS), list[Valley]()
+    ways = itertools.product(kinds, rewards)
+    found = [x for dtype, reward in ways for x in descended(frame, starts, dtype, rng, reward)]
+    found.sort(key=lambda x: (cells.index(x.cell), np.iscomplexobj(x.levels), x.energy))
+    for valley in found:
+        is_new = all(valley.energy < x.energy - GAIN for x in filter(valley.is_like, kept))
         # Four sublattices can take the shape of every pattern of two, and of their mixtures.
-        rivals = kept if valley.cell == PLAQUETTE else filter(valley.is_like, kept)
-        if all(valley.energy < x.energy - GAIN for x in rivals):
+        is_best = all(valley.energy < x.energy - GAIN for x in kept)
+        is_close = all(valley.outlook < x.outlook + _ALIKE for x in kept)
+        if is_new and (valley.cell != PLAQUETTE or is_best or is_close):
             kept.append(valley)
     return sorted(kept, key=lambda valley: valley.energy)
-
-
-def _twisted(frame: Frame, valley: Valley, conserved: Sequence[Array]) -> Iterator[float]:
-    """The energies of the state when it winds slowly about one of these operators."""
-    x, y = np.divmod(np.arange(PLAQUETTE.sites), PLAQUETTE.height)
-    for operator in conserved if not frame.is_kept_by((-1, 0), (0, -1)) else ():
-        values, basis = np.linalg.eigh(operator)
-        for angle, axis in itertools.product([*_TWISTS, *-_TWISTS], np.eye(2)):
-            turns = [basis * np.exp(1j * angle * step * values) @ dagger(basis) for step in axis]
-            if turned := frame.turned(np.array(turns)):
-                vectors = valley.levels[x, y, :, 0]
-                yield -_Products(_terms(turned), PLAQUETTE.neighbours, vectors).value / len(x)
-
-
-def longer_order(
-    frame: Frame, best: Valley, conserved: Sequence[Array], rng: np.random.Generator
-) -> float:
-    """By how much, in the energy scale, the best product state of a longer period is lower."""
-    found = _from_random(frame, _LONG, _LONG_STARTS, rng, kinds_of_state(frame))
-    return best.energy - min(*(x.energy for x in found), *_twisted(frame, best, conserved))

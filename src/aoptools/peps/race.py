@@ -1,7 +1,7 @@
 """Let several starts compete while D grows one at a time, at a small chi."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from aoptools.peps.objectives import Objective
 from aoptools.peps.tiling import View
 from aoptools.ring.solvers.iteration import Log, Settings
 
-NO_GAIN = 1e-9  # a wider bond that brings less is left empty
+_NO_GAIN = 1e-9  # a wider bond that brings less is left empty
 _ROUGH = 1e-4  # the gradient at which a heat ends
 _LOOK = 30  # iterations of a heat, for each state of a bond
 _COMEBACK = 0.2  # of the leader's gain by the last D: what a rival may make up with the next
@@ -65,16 +65,26 @@ def best_product(objective: Objective, rng: np.random.Generator) -> Start:
     return Start(objective, max(ends, key=lambda trial: trial.value).tensors)
 
 
-def _graded(levels: Array, legs: Sequence[int], modulus: int) -> Map:
-    """The projector onto tensors whose legs count the excitations of the site, modulo that."""
+def _masked(levels: Array, legs: Sequence[int], allows: Callable[[Array, Array], Array]) -> Map:
+    """The projector onto entries that it allows, by the site's level and the sum of the legs."""
     counts = np.indices((levels.shape[2], *legs))
-    allowed = ((counts[1:].sum(axis=0) - counts[0]) % modulus == 0).reshape(len(counts[0]), -1)
+    allowed = allows(counts[0], counts[1:].sum(axis=0)).reshape(len(counts[0]), -1)
 
     def projected(x: Array) -> Array:
         by_level = levels.conj().mT @ x.reshape(*x.shape[:3], -1)
         return (levels @ (allowed * by_level)).reshape(x.shape)
 
     return projected
+
+
+def _graded(levels: Array, legs: Sequence[int], modulus: int) -> Map:
+    """The legs count the excitations of the site, modulo that."""
+    return _masked(levels, legs, lambda level, total: (total - level) % modulus == 0)
+
+
+def _pinned(levels: Array, legs: Sequence[int]) -> Map:
+    """With empty legs the site stays in its first level, so that the order cannot slide."""
+    return _masked(levels, legs, lambda level, total: (total > 0) | (level == 0))
 
 
 def _stripes(trial: Trial) -> float:
@@ -101,7 +111,7 @@ class Race:
 
     def _least_stripes(self, start: Start) -> float:
         """With less, stripes have turned into the checkerboard of a rival, which costs far less."""
-        if not start.is_striped or all(x.is_striped for x in self._starts):
+        if not start.is_striped or start.levels is None or all(x.is_striped for x in self._starts):
             return 0.0
         return _MELTED * _stripes(self._trial(start.objective, start.tensors))
 
@@ -144,7 +154,14 @@ class Race:
                 breaking = free.gradient - graded.symmetrised(free.gradient)
                 if norm(breaking) < _SYMMETRIC * norm(free.gradient):
                     yield self._trial(graded, free.tensors, free)
-        yield self._trial(objective, self._noisy(runner.trial.tensors, legs))
+        if bond_of(runner.trial.tensors) > 1 or levels is None or len(self._starts) == 1:
+            yield self._trial(objective, self._noisy(runner.trial.tensors, legs))
+            return
+        # The fluctuations that may hold this order up must grow before it is let go.
+        pinned = objective.within(_pinned(levels, legs))
+        trial = self._trial(pinned, self._noisy(levels[..., 0, None, None, None, None], legs))
+        *_, (trial, _) = itertools.islice(climb(trial, _ROUGH, FLAT), _LOOK // 2)
+        yield self._trial(objective, trial.tensors, trial)
 
     def _entered(self, start: Start) -> Runner:
         if bond_of(start.tensors) == 1:
@@ -159,7 +176,7 @@ class Race:
         best = runner._replace(gain=0.0)
         for trial in self._openings(runner, D, leads) if bond_of(runner.trial.tensors) < D else ():
             new = self._heat(runner.start, trial)
-            if new and new.value > best.value + NO_GAIN:
+            if new and new.value > best.value + _NO_GAIN:
                 best = new._replace(gain=new.value - runner.value)
         return best
 

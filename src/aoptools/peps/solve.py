@@ -41,8 +41,8 @@ def check_lattice(lattice: Square, D: int, chi: int, cluster: Any) -> Pair:
     check_peps_size(lattice._site.dimension, D, chi, size[0] * size[1])
     if not all(frame.is_zero(coupling.imag) for coupling in frame.couplings):
         raise InputError(
-            "A coupling of this model is complex, and a square lattice takes real ones. "
-            "Solve it on a Cylinder, which also follows the spirals that such terms bring."
+            "A coupling of this model is a complex matrix, as Sx*Sy is, and a square lattice takes "
+            "real ones. Rename the axes if that helps, or solve the model on a Cylinder."
         )
     return size
 
@@ -90,7 +90,8 @@ def solve_lattice(
     choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
     if initial is not None:
         given = start_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
-    energy, outcome = optimise(choice.starts, D, settings, log, rng, given)
+    is_own = bool(given and initial._is_solved and initial.model._to_json() == lattice._to_json())
+    energy, outcome = optimise(choice.starts, D, settings, log, rng, given, is_own)
     assert isinstance(energy, Energy)
     run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
     tensors, frame = outcome.iterate.A, energy.frame
@@ -111,6 +112,7 @@ def solve_cubic(tensor: Array, D: int, settings: Settings, log: Log, initial: An
         _check_initial(initial, Slab, len(tensor), D)
         given = Start(objective, trimmed(initial.A[None, None]))
     rng = np.random.default_rng(settings.seed)
-    _, outcome = optimise([best_product(objective, rng)], D, settings, log, rng, given)
+    is_own = bool(given and np.array_equal(initial._tensor, tensor))
+    _, outcome = optimise([best_product(objective, rng)], D, settings, log, rng, given, is_own)
     slab = Slab(tensor, outcome.iterate.A[0, 0], settings.chi, Run.of(METHOD, log, outcome))
     return _compared(slab, outcome.iterate.value + math.log(abs(tensor).max()))

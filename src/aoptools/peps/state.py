@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, real_number, whole_number
@@ -13,6 +14,7 @@ from aoptools.files import Record
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.chain import numeric_array
 from aoptools.models.frames import Frame, Pair, turn_at
+from aoptools.models.measured import checked_indices
 from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
@@ -20,7 +22,7 @@ from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_size
 from aoptools.peps.result import CHECK_FACTOR, Checked
 from aoptools.peps.surroundings import Surroundings
-from aoptools.peps.update import evolved
+from aoptools.peps.update import FULL_UPDATE, evolved
 from aoptools.ring.states.result import Run
 
 KIND = "peps"
@@ -108,6 +110,15 @@ class PEPS(Checked):
         return self._tensors.copy()
 
     @property
+    def staggered(self) -> bool:
+        """Whether the tensors are in the rotated frame."""
+        return not self._frame.is_plain
+
+    @property
+    def _is_solved(self) -> bool:
+        return self._run.method not in (_GIVEN, FULL_UPDATE)
+
+    @property
     def _frame(self) -> Frame:
         frame = self._lattice._plain.turned(self._rotations)
         assert frame is not None
@@ -149,13 +160,28 @@ class PEPS(Checked):
         self._check_once()
         return self._size[0] * self._surroundings[0].correlation_length
 
-    def expect(self, formula: str) -> float | complex:
-        """The mean of a formula, with operators on any sites [x, y]."""
-        products = self._lattice._read(formula)
+    @overload
+    def expect(self, formula: str) -> float | complex: ...
+
+    @overload
+    def expect(self, formula: str, **indices: ArrayLike) -> Array: ...
+
+    def expect(self, formula: str, **indices: ArrayLike) -> Any:
+        """The mean of a formula, with operators on any sites [x, y].
+
+        Keywords give whole numbers, or arrays of them, to its indices, as for a chain.
+        """
+        arrays, lattice = checked_indices(formula, indices), self._lattice
+        shape = next((x.shape for x in arrays.values()), ())
+        formulas = [
+            lattice._read(formula, {name: int(x[entry]) for name, x in arrays.items()})
+            for entry in np.ndindex(shape)
+        ]
         self._check_once()
-        value = complex(sum(map(self._expect, products)))
-        rounding = 1e-7 * sum(abs(product.coefficient) for product in products)
-        return value if abs(value.imag) > rounding else value.real
+        values = np.array([sum(map(self._expect, products)) for products in formulas], complex)
+        sizes = [sum(abs(product.coefficient) for product in products) for products in formulas]
+        values = values if (abs(values.imag) > 1e-7 * np.array(sizes)).any() else values.real
+        return values.reshape(shape) if indices else values.item()
 
     def _expect(self, product: Product) -> complex:
         by_cell: dict[Pair, Array] = {}

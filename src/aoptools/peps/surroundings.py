@@ -13,7 +13,7 @@ from aoptools.linalg.arrays import Array, dagger, gaussian, transformed
 from aoptools.linalg.factor import truncated_svd
 from aoptools.models.frames import Frame, Pair
 from aoptools.peps.ansatz import tiling_of
-from aoptools.peps.corners import Corners, absorbed, converged, seen
+from aoptools.peps.corners import RESTLESS, Corners, absorbed, converged, seen
 from aoptools.peps.energy import Energy, norm_network, open_boundary
 from aoptools.peps.gauge import balanced
 from aoptools.peps.layers import layer, on_plaquette, on_sites, trimmed
@@ -23,7 +23,6 @@ from aoptools.peps.result import CHECK_FACTOR
 from aoptools.peps.tiling import Tiling, View
 
 _TOL, _ROUGH, _SWEEPS = 1e-10, 1e-7, 2000
-_RESTLESS = 0.1  # the change in a sweep of an environment that alternates
 _SYMMETRIC = 1e-10
 _EMPTY = 1e-6  # of a corner's largest value: lighter states have no say in the correlation length
 
@@ -47,7 +46,7 @@ class Surroundings:
         for tiling in (tiling_of(frame, tensors, size, _SYMMETRIC), Tiling([])):
             tensors = tensors if tiling.is_uniform else on_plaquette(tensors)
             found = cls(tensors, Energy(frame, tiling, size, np.iscomplexobj(tensors)), chi)
-            if found._leading_phase and found._leading_phase.change < _RESTLESS:
+            if found._leading_phase and found._leading_phase.change < RESTLESS:
                 break
         return found
 
@@ -84,7 +83,7 @@ class Surroundings:
             with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
                 corners = converged(start, a, chi, _ROUGH)
                 found.append((corners.log_z(a), corners))
-        found = [x for x in found if x[1].change < _RESTLESS] or found
+        found = [x for x in found if x[1].change < RESTLESS] or found
         return next((x for w, x in found if w > max(w for w, _ in found) - _ROUGH), None)
 
     @cached_property

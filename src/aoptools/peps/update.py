@@ -20,6 +20,7 @@ from aoptools.ring.cells.dense import Row
 from aoptools.ring.solvers.iteration import Iterate, Log
 from aoptools.ring.states.result import Run
 
+FULL_UPDATE = "full-update"
 _SWEEPS = 200
 _STIFFNESS = 1e-11  # holds G still in directions that the state does not use
 _LARGEST_ERROR = 0.3  # of a step's truncation, against the change that the step makes
@@ -129,4 +130,4 @@ def evolved(
     # In imaginary time the truncation undoes each step once the state has settled.
     lost = step.imag and worst > _LARGEST_ERROR
     problem = f"The truncation lost {worst:.0%} of a step. Raise D, or evolve for a shorter time."
-    return A, Run("full-update", tuple(log.steps), worst, problem if lost else "")
+    return A, Run(FULL_UPDATE, tuple(log.steps), worst, problem if lost else "")

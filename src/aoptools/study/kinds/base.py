@@ -63,7 +63,8 @@ class Kind(ABC):
     def measurable(self, point: Point) -> Line:
         """The model, for measurements that are more than one mean."""
         raise InputError(
-            f"It needs a chain or a cylinder. On a {self.name}, a measurement is plain text."
+            f"It needs a chain or a cylinder. On a {self.name}, a measurement is one formula, "
+            "or the name of a tensor."
         )
 
     @abstractmethod

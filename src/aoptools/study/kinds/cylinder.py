@@ -1,6 +1,6 @@
 """Cylinders and open strips."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from aoptools.errors import InputError
@@ -13,6 +13,13 @@ from aoptools.study.points import Point
 class _Cylinders(lines.Lines):
     name, entries, keys = "cylinder", CYLINDERS, lines.KEYS | {"width", "wrap"}
     methods = lines.CANONICAL
+
+    def check_keys(self, given: Collection[str], prefix: str = "") -> None:
+        if "D" in given and "width" not in given:
+            raise InputError(
+                f"This model has no PEPS, and needs a cylinder. Give {prefix}width in place of D."
+            )
+        super().check_keys(given, prefix)
 
     def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return super()._defaults(given) | {"width": None, "wrap": True}

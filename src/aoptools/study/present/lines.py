@@ -114,6 +114,7 @@ def draw_curves(
         series(ax, x, y, quantity.converged(curve.rows), **style)
         is_bound = quantity.is_upper_bound(curve.rows).to_numpy()
         upper_bounds(ax, x[is_bound], y[is_bound], style["color"], style["markersize"] + 2.5)
+    for curve in curves:
         if sweep.compared and sweep.is_compared(quantity) and len(curve.rows):
             _draw_compared(ax, sweep.compared, quantity, ruler, curve)
     infinite = rows[np.isposinf(rows[quantity.name])]
