@@ -90,6 +90,7 @@ def test_solve_warns_of_an_early_stop(capsys):
         (["solve", "hubbard", "--fixed", "0.75"], "n=3/4"),
         (["solve", "hubbard", "--fixed", "n=1,Sz=0", "--fixed", "n=1/2"], "'n' twice"),
         (["solve", "xxz", "--width", "4"], "--width does not apply"),
+        (["solve", "triangular-heisenberg", "-D", "2"], "Give --width"),
         (["solve", "square-ising", "-D", "2", "--error", "1e-3"], "--error does not apply"),
         (["solve", "Q[0]"], "Unknown operator"),
         (["solve", "missing.npy"], "Cannot read"),

@@ -40,7 +40,8 @@ def slopes(objective, chi):
     shape = (cells, cells, objective.states, 2, 2, 2, 2)
     dtype = complex if getattr(objective, "is_complex", False) else float
     A = objective.symmetrised(0.2 + 0.25 * gaussian(rng, shape, dtype))
-    direction, here = objective.symmetrised(gaussian(rng, shape, dtype)), objective(A, chi, 1e-12)
+    direction = objective.symmetrised(gaussian(rng, shape, dtype))
+    here = objective(A, chi, 1e-12, objective(A, chi, 1e-12))  # the lightest states come late
     above, below = (objective(A + x * direction, chi, 1e-12, here).value for x in (1e-5, -1e-5))
     return np.vdot(here.gradient, direction).real, (above - below) / 2e-5
 

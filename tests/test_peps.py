@@ -101,16 +101,18 @@ def test_a_third_state_on_the_bonds_lowers_the_energy():
     assert state.energy == pytest.approx(-3.19494, abs=1e-5)
 
 
-def test_a_users_own_tensor_in_any_gauge():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_users_own_tensor_in_any_gauge(seed):
     """The square root of a Boltzmann weight has the correlations of the classical model."""
     T = 2.0
     half = boltzmann_root(0.5 / T)
-    v, h = np.random.default_rng(1).standard_normal((2, 2, 2)) + 0.5j
+    v, h = np.random.default_rng(seed).standard_normal((2, 2, 2)) + 0.5j
     legs = (half @ v, half @ h, half @ np.linalg.inv(v).T, half @ np.linalg.inv(h).T)
     state = aop.PEPS(np.einsum("su,sl,sd,sr->suldr", *legs), ising(0), chi=12)
     assert abs(state.expect("Z[0,0]")) == pytest.approx(
         (1 - np.sinh(2 / T) ** -4) ** 0.125, abs=1e-6
     )
+    assert state.expect("Z[0,0]*Z[70,-50]") == pytest.approx(state.expect("Z[0,0]") ** 2, abs=1e-4)
     above, below = (exact.ising_log_z(K, K) for K in (1 / T + 1e-5, 1 / T - 1e-5))
     assert state.energy == pytest.approx(-(above - below) / 2e-5, abs=1e-6)
 
@@ -154,6 +156,7 @@ def test_a_small_chi_and_an_early_stop_are_flagged():
         (lambda: aop.Square("Z[0,0]*Z[2,0]"), "diagonal neighbours.*Cylinder"),
         (lambda: aop.Square("Z[0,0]*Z[1,0]*Z[0,1]"), "two nearest.*Cylinder"),
         (lambda: aop.Square("sum(Z[0,0]*Z[r,0]/r**2 for r in range(1, inf))"), "Cylinder"),
+        (lambda: aop.Square("Z[0,0]", ["spin-1/2", "spin-1"]), "one kind.*Cylinder"),
         (lambda: aop.Square("Z[0]*Z[1]"), "two whole numbers"),
         (lambda: aop.Square("Sp[0,0]*Sm[1,0]"), "not Hermitian"),
         (lambda: aop.Square("n[0,0]", site="fermion"), "no fermions.*Cylinder"),

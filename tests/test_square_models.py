@@ -8,6 +8,7 @@ import pytest
 from conftest import point_of
 
 import aoptools as aop
+from aoptools.peps.ansatz import choose
 from aoptools.ring.solvers.iteration import Log
 from aoptools.study.kinds import kind_of
 
@@ -154,10 +155,11 @@ def test_uncoupled_chains_are_matrix_product_states(lattice, chain, D):
     [
         HEISENBERG + " + S[0,0]@S[1,1]",
         f"-({HEISENBERG}) + 0.03*(Sz[0,0]*Sx[1,0] - Sx[0,0]*Sz[1,0])",
+        f"-({HEISENBERG}) + 0.1*(Sz[0,0]*Sx[1,0] - Sx[0,0]*Sz[1,0]) - 0.001*Sz[0,0]",
         HEISENBERG + " + 0.5*(Sz[0,0]*Sx[0,1] - Sx[0,0]*Sz[0,1]) + 0.05*Sz[0,0]*Sz[1,0]",
         "Z[0,0]*(Z[1,0] + Z[0,1] + Z[1,1] - 2.3)",
     ],
-    ids=["120 degrees", "slow spiral", "pinned spiral", "three sublattices"],
+    ids=["120 degrees", "slow spiral", "in a field", "pinned spiral", "three sublattices"],
 )
 def test_an_order_of_longer_period_is_flagged(formula):
     with pytest.warns(aop.ConvergenceWarning, match="spiral or a crystal.*Cylinder"):
@@ -172,6 +174,42 @@ def test_a_start_in_the_wrong_phase_does_not_win():
     assert abs(ordered.expect("Sz[0,0]")) > 0.9 > 0.1 > abs(empty.expect("Sz[0,0]"))
     again = solved(blume_capel(2.1), "spin-1", initial=ordered)
     assert again.energy == pytest.approx(empty.energy, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_spins_flop_before_mean_field_lets_them(seed):
+    state = aop.ground_state(aop.Square.named("square-xxz", delta=3, h=5.4), D=2, chi=8, seed=seed)
+    # A cylinder of width 4 has -1.612 and 0.236. Néel order has -1.555 and 0.
+    assert state.energy < -1.6
+    assert state.expect("Sz[0,0] + Sz[1,0]") / 2 == pytest.approx(0.236, abs=0.01)
+
+
+def test_stripes_beat_the_ferromagnet_before_they_do_in_mean_field():
+    state = solved(f"-({HEISENBERG}) + 0.41*(S[0,0]@S[1,1] + S[0,0]@S[1,-1])")
+    assert state.energy < -0.5 + 0.41 / 2 - 0.005
+    assert state.expect("S[0,0]@S[1,1]") < 0
+
+
+def test_a_plateau_that_fluctuations_select_is_among_the_starts():
+    lattice = aop.Square(f"{HEISENBERG} + 0.6*(S[0,0]@S[1,1] + S[0,0]@S[1,-1]) - 2.2*Sz[0,0]")
+    starts = choose(lattice, (1, 1), np.random.default_rng(0)).starts
+    assert [0, 1, 1, 1] in [sorted(abs(x.tensors[:, :, 0]).ravel().round(2)) for x in starts]
+
+
+def test_a_start_from_another_model_does_no_harm():
+    def large_d(anisotropy, **options):
+        return solved(f"{HEISENBERG} + {anisotropy}*Sz[0,0]**2", "spin-1", **options)
+
+    assert large_d(10, initial=large_d(20)).energy == pytest.approx(large_d(10).energy, abs=1e-6)
+
+
+def test_indices_and_the_frame_of_a_state(canted):
+    grid = canted.expect("Sx[0,0]*Sx[x,y]", x=[[1], [2]], y=range(3))
+    assert grid.shape == (2, 3)
+    assert grid[1, 1] == canted.expect("Sx[0,0]*Sx[2,1]")
+    for state in (canted, solved(HEISENBERG)):
+        rebuilt = aop.PEPS(state.tensors, state.model, state.chi, state.staggered)
+        assert rebuilt.energy == pytest.approx(state.energy, abs=1e-9)
 
 
 def test_a_supercell_with_two_sublattices():

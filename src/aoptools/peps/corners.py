@@ -7,6 +7,9 @@
 
 A sweep absorbs one tensor into every corner and edge, and projectors bring their legs back to
 chi. They keep the gauge, so that a fixed point is one entry by entry, and can be differentiated.
+
+Isometries take their gauge from the corner. For a pair of projectors that is exact only up to the
+truncation. Following the last pair is exact, as a derivative needs, but on rare states it runs away.
 """
 
 import functools
@@ -26,6 +29,7 @@ from aoptools.peps.tiling import Tiling, View
 Network = Callable[[View], Array]  # a[up, left, down, right] of each view
 RESTLESS = 0.1  # the change in a sweep while the gauge is wrong, or there is no fixed point
 _PACE, _SLOW = 4, 0.7  # sweeps, and the least by which they lower the change unless it creeps
+_PATIENCE, _NOISE = 20, 1e-7  # sweeps without a new low; the change that rounding can keep up
 _THOROUGH = 12  # one sweep in so many looks for states that deserve a place in an isometry
 
 
@@ -64,6 +68,7 @@ class Corners:
     edges: dict[int, Array]
     projectors: dict[int, Array] = field(default_factory=dict)  # of the last sweep, for each label
     change: float = math.inf  # in that sweep
+    exact_gauge: bool = True  # else pairs take it from the corner, and `change` is blind to it
 
     @classmethod
     def closed(cls, tiling: Tiling, closure: Callable[[View], Array]) -> "Corners":
@@ -124,17 +129,21 @@ class Corners:
         )
         return np.tensordot(first, second, ((1, 3), (3, 1))).transpose(1, 0, 3, 2)
 
+    def overlap(self, view: View) -> float:
+        """Of the four corners alone. It vanishes if they are in phases that do not fit together."""
+        upper, lower = (
+            self.corner(x.moved(1, 1)) @ self.corner(x.moved(0, 1).mirrored).T
+            for x in (view, view.moved(0, 1).flipped)
+        )
+        return abs(float(np.vdot(upper, lower)))
+
     def log_z(self, a: Network) -> float:
         """Per tensor: a 3 x 3 patch, less what its edges and corners add."""
 
         def seen_by(view: View) -> float:
             patch = np.vdot(self.around(view), a(view))
             strip = np.vdot(self.end(view.moved(1, 0).swapped), self.end(view.mirrored.swapped))
-            upper, lower = (
-                self.corner(x.moved(1, 1)) @ self.corner(x.moved(0, 1).mirrored).T
-                for x in (view, view.moved(0, 1).flipped)
-            )
-            return math.log(abs(patch * np.vdot(upper, lower) / strip**2))
+            return math.log(abs(patch) * self.overlap(view) / strip**2)
 
         return float(np.mean([seen_by(view) for view in self.tiling.views]))
 
@@ -149,8 +158,12 @@ class Corners:
         return self.change < max(tol, self.smallest**2 / 4)
 
     @functools.cached_property
-    def _ends(self) -> list[Array]:
-        return [normalised(self.end(self.tiling.views[label])) for label in self.edges]
+    def _marks(self) -> list[Array]:
+        """What is compared from sweep to sweep."""
+        ends = [self.end(self.tiling.views[label]) for label in self.edges]
+        if not (self.exact_gauge or self.tiling.is_reflective):
+            ends = [rows @ rows.T for rows in (wide(end.swapaxes(0, 1)) for end in ends)]
+        return list(map(normalised, ends))
 
 
 def enlarged(bend: Array, a: Array) -> Array:
@@ -182,8 +195,7 @@ def _projectors(old: Corners, a: Network, chi: int, thorough: bool) -> dict[int,
             else:
                 found[label] = span(hook, gauge)
         else:
-            # The hook fixes the gauge at once but roughly; the last projector slowly but exactly.
-            if old.change < RESTLESS:
+            if old.exact_gauge and old.change < RESTLESS:
                 target = tall(old.projectors[partner])
             else:
                 target = plain(hook) @ polar(plain(old.corner(view.moved(1, 1))))
@@ -196,7 +208,7 @@ def _projectors(old: Corners, a: Network, chi: int, thorough: bool) -> dict[int,
 def _image(old: Corners, a: Network, chi: int, thorough: bool = False) -> Corners:
     """After one sweep, and not normalised."""
     label, views = old.tiling.label, old.tiling.views
-    new = Corners(old.tiling, {}, {}, _projectors(old, a, chi, thorough))
+    new = Corners(old.tiling, {}, {}, _projectors(old, a, chi, thorough), math.inf, old.exact_gauge)
     for i in old.edges:
         view = views[i].moved(0, -1)
         edge = absorbed(new.projector(view.mirrored), old.edge(view), a(view), new.projector(view))
@@ -218,6 +230,13 @@ def _distance(x: Array, y: Array) -> float:
     return min(norm(x - y), norm(x + y))
 
 
+def _is_at_an_end(changes: list[float], corners: Corners) -> bool:
+    """The lightest states can take for ever to trade places, or go round in circles."""
+    is_creeping = _SLOW * changes[-_PACE] < changes[-1] and corners.is_settled(0)
+    is_stalled = len(changes) - np.argmin(changes) > _PATIENCE
+    return bool(is_creeping or (is_stalled and changes[-1] < max(corners.smallest, _NOISE)))
+
+
 def converged(corners: Corners, a: Network, chi: int, tol: float, sweeps: int = 200) -> Corners:
     """Its `change` says whether it reached `tol`."""
     grows = corners.change == math.inf or any(max(x.shape) != chi for x in corners.corners.values())
@@ -227,12 +246,10 @@ def converged(corners: Corners, a: Network, chi: int, tol: float, sweeps: int = 
         new = _image(corners, a, chi, thorough=grows or is_due)
         new = new.with_parts([normalised(x) for x in new.parts])
         grows = _shapes(new) != _shapes(corners)
-        new.change = math.inf if grows else max(map(_distance, new._ends, corners._ends))
-        # Two states of almost equal weight can take for ever to trade the last place.
-        changes.append(new.change)
-        is_creeping = _SLOW * changes[-_PACE] < new.change and new.is_settled(0)
+        new.change = math.inf if grows else max(map(_distance, new._marks, corners._marks))
+        changes.append((corners := new).change)
         is_lost = sweep > sweeps // 4 and min(changes[-_PACE:]) > RESTLESS
-        if (corners := new).change < tol or is_creeping or is_lost:
+        if corners.change < tol or is_lost or _is_at_an_end(changes, corners):
             break
     return corners
 

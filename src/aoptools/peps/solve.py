@@ -90,8 +90,11 @@ def solve_lattice(
     choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
     if initial is not None:
         given = start_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
-    is_own = bool(given and initial._is_solved and initial.model._to_json() == lattice._to_json())
-    energy, outcome = optimise(choice.starts, D, settings, log, rng, given, is_own)
+    is_own = bool(given and initial._solves(lattice, size))
+    has_won = is_own and initial.D == D and not initial._run.problem
+    energy, outcome = optimise(
+        [] if has_won else choice.starts, D, settings, log, rng, given, is_own
+    )
     assert isinstance(energy, Energy)
     run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
     tensors, frame = outcome.iterate.A, energy.frame

@@ -42,6 +42,7 @@ def _checked_tensors(values: ArrayLike, d: int) -> Array:
             f"The tensor has shape {given.shape}. It must be a tensor[{d}, up, left, down, right] "
             "that is not zero, with opposite legs of equal size, or an array of up to 2 x 2 such."
         )
+    tensors = each_normalised(tensors / abs(tensors).max((2, 3, 4, 5, 6), keepdims=True))
     return tensors if shape[:2] == (1, 1) else on_plaquette(tensors)
 
 
@@ -77,7 +78,7 @@ class PEPS(Checked):
         rotations: Array,
         run: Run,
     ) -> Self:
-        self._tensors = each_normalised(tensors / abs(tensors).max((2, 3, 4, 5, 6), keepdims=True))
+        self._tensors = tensors
         self._A, self._lattice, self._chi, self._run = self._tensors[0, 0], lattice, chi, run
         self._size, self._rotations = (int(size[0]), int(size[1])), rotations
         self._unit, self._is_unchecked = lattice._scale, run.method == _GIVEN
@@ -114,9 +115,10 @@ class PEPS(Checked):
         """Whether the tensors are in the rotated frame."""
         return not self._frame.is_plain
 
-    @property
-    def _is_solved(self) -> bool:
-        return self._run.method not in (_GIVEN, FULL_UPDATE)
+    def _solves(self, lattice: Square, size: Pair) -> bool:
+        """Whether it comes from a search for the ground state of this very model."""
+        is_same = (self._lattice._to_json(), self._size) == (lattice._to_json(), size)
+        return is_same and self._run.method not in (_GIVEN, FULL_UPDATE)
 
     @property
     def _frame(self) -> Frame:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -23,7 +24,7 @@ from aoptools.peps.result import CHECK_FACTOR
 from aoptools.peps.tiling import Tiling, View
 
 _TOL, _ROUGH, _SWEEPS = 1e-10, 1e-7, 2000
-_SYMMETRIC = 1e-10
+_LARGEST_DRIFT, _SYMMETRIC = 1e-5, 1e-10
 _EMPTY = 1e-6  # of a corner's largest value: lighter states have no say in the correlation length
 
 
@@ -58,13 +59,13 @@ class Surroundings:
         """Good for all observables."""
         return Surroundings(self._tensors, self._energy, self._chi, self)
 
-    def _biased(self, sign: int) -> Corners:
-        """A boundary of sites that favour some states, or with the other sign the others."""
+    def _biased(self, signs: Pair) -> Corners:
+        """A boundary whose sites favour some states, or the others: a sign for each sublattice."""
 
         def closure(view: View) -> Array:
             above = view.moved(0, -1)
             A = self._tensors[above.x % len(self._a), above.y % len(self._a)]
-            rng = np.random.default_rng((above.x + above.y) % len(self._a))
+            rng, sign = np.random.default_rng(0), signs[(above.x + above.y) % len(self._a)]
             basis = np.linalg.qr(gaussian(rng, (len(A),) * 2, A.dtype))[0]
             favour = basis * np.geomspace(1, 1e-2, len(A))[::sign] @ dagger(basis)
             a = layer(on_sites(favour, A), A, above).real.transpose(above.legs)
@@ -76,13 +77,17 @@ class Surroundings:
     @cached_property
     def _leading_phase(self) -> Corners | None:
         """A superposition has an environment for each phase. Of equal ones, a pure one wins."""
-        a, chi = seen(self._a), min(self._chi, 2 * max(self._a.shape[2:]))
-        starts = [self._biased(1), self._biased(-1), open_boundary(self._energy.tiling, self._a)]
-        found = []
-        for start in starts:
+        a, chi = seen(self._a), min(self._chi, 4 * max(self._a.shape[2:]))
+        signs = [(1, 1), None, (-1, -1), *[(1, -1), (-1, 1)] * (len(self._a) > 1)]
+        found: list[tuple[float, Corners]] = []
+        for bias in signs:
+            start = self._biased(bias) if bias else open_boundary(self._energy.tiling, self._a)
             with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
-                corners = converged(start, a, chi, _ROUGH)
-                found.append((corners.log_z(a), corners))
+                corners = converged(replace(start, exact_gauge=False), a, chi, _ROUGH)
+                if corners.overlap(View()) > _EMPTY:
+                    found.insert(-1 if bias and found else len(found), (corners.log_z(a), corners))
+            if not bias and len(found) == 2 and abs(found[0][0] - found[1][0]) < _ROUGH:
+                break  # a boundary without a bias has found no other phase
         found = [x for x in found if x[1].change < RESTLESS] or found
         return next((x for w, x in found if w > max(w for w, _ in found) - _ROUGH), None)
 
@@ -95,10 +100,11 @@ class Surroundings:
 
     @property
     def problem(self) -> str:
-        if self._corners.is_settled(10 * _ROUGH):
+        corners = self._corners
+        if corners.is_settled(_LARGEST_DRIFT):
             return ""
         return (
-            f"At chi = {self._chi} it still changes by {self._corners.change:.1e} a sweep. "
+            f"At chi = {self._chi} it still changes by {corners.change:.1e} a sweep. "
             "The state may be critical, or a superposition of longer period. Try another chi."
         )
 
