@@ -21,7 +21,7 @@ from aoptools.ring.solvers.iteration import Log, Settings
 HEISENBERG = aop.Square.named("square-heisenberg")
 SEEDS = range(3)
 # D, the energies to reach, the chi that the baseline may choose from, and when it gives up.
-CASES = [(2, (-0.66023,), (8, 16), 20), (3, (-0.6675, -0.6680, -0.6681), (18, 36), 120)]
+CASES = [(2, (-0.66023,), (8, 16), 20), (3, (-0.6675, -0.6680, -0.6681), (18, 36), 80)]
 
 
 def ours(D, seed):

@@ -9,6 +9,7 @@ from conftest import point_of
 
 import aoptools as aop
 from aoptools.peps.ansatz import choose
+from aoptools.peps.climb import Trial
 from aoptools.ring.solvers.iteration import Log
 from aoptools.study.kinds import kind_of
 
@@ -207,6 +208,8 @@ def test_indices_and_the_frame_of_a_state(canted):
     grid = canted.expect("Sx[0,0]*Sx[x,y]", x=[[1], [2]], y=range(3))
     assert grid.shape == (2, 3)
     assert grid[1, 1] == canted.expect("Sx[0,0]*Sx[2,1]")
+    far, order = canted.expect("Sx[0,0]*Sx[900000,-700001]"), canted.expect("Sx[0,0]")
+    assert far == pytest.approx(-(order**2), abs=1e-5)
     for state in (canted, solved(HEISENBERG)):
         rebuilt = aop.PEPS(state.tensors, state.model, state.chi, state.staggered)
         assert rebuilt.energy == pytest.approx(state.energy, abs=1e-9)
@@ -237,3 +240,20 @@ def test_a_checkpoint_of_two_sublattices_resumes(tmp_path):
     rest = kind.solve(point, resumed, initial)
     assert rest.arrays["energy"] == pytest.approx(whole.arrays["energy"], abs=1e-8)
     assert rest.arrays["iterations"] < whole.arrays["iterations"] + 10
+
+
+def test_a_climb_ends_before_its_environment_turns_out_metastable(monkeypatch):
+    """Here every fresh environment after the first is made to find a far higher energy."""
+    audits = []
+
+    def audited(*arguments):
+        audits.append(trial := Trial(*arguments))
+        trial.value -= len(audits) > 1
+        return trial
+
+    monkeypatch.setattr("aoptools.peps.optimise.Trial", audited)
+    monkeypatch.setattr("aoptools.peps.optimise._AUDIT", 2)
+    state = solved(HEISENBERG, chi=24)
+    assert len(audits) == 2
+    np.testing.assert_allclose(state.tensors, audits[0].tensors, atol=1e-12)
+    assert state.energy == pytest.approx(-0.66023109, abs=1e-7)

@@ -82,7 +82,7 @@ class Frame:
     def is_plain(self) -> bool:
         return np.allclose(self.rotations, np.eye(len(self.field)))
 
-    @property
+    @cached_property
     def has_imaginary_factors(self) -> bool:
         """Whether a term holds an operator such as Sy, whose mean a real state lacks."""
         return norm(self.expansion(hermitian=True).operators.imag) > _TOLERANCE
@@ -126,6 +126,7 @@ class Frame:
         """The operators are real matrices, which is enough for a real state, or else Hermitian."""
         d, couplings = len(self.field), {x: self.coupling(x) for x in NEIGHBOURS}
         used = np.vstack([self.field.ravel(), *couplings.values()]).reshape(-1, d, d)
+        used = used[used.any(axis=(1, 2))]  # nearly all are zero if d is large
         if hermitian:  # Re + Im maps Hermitian matrices one to one onto real ones
             used = np.concatenate([x + x.conj().mT for x in (used, 1j * used)])
         rows = (used.real + hermitian * used.imag).reshape(-1, d * d)

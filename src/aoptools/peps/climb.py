@@ -83,6 +83,11 @@ class Trial:
         weights = abs(weights) / abs(weights).max(axis=2, keepdims=True)
         return basis / (weights + np.clip(self.residual, 1e-4, 1e-1))[:, :, None] @ basis.conj().mT
 
+    @property
+    def is_resting(self) -> bool:
+        """Whether the gradient is small enough for the floor of a flat valley."""
+        return self.residual < _SMALL
+
     def preconditioned(self, vector: Array) -> Array:
         image = self._free(vector).reshape(*vector.shape[:3], -1) @ self._inverse_metrics
         return 0.1 * self._free(self.objective.symmetrised(image.reshape(vector.shape)))
@@ -109,7 +114,7 @@ def climb(
         values.append(here.value)
         is_stuck = values[-3:] == [here.value] * 3 or here.walls > _WALLS
         is_flat = is_stuck or (len(values) > _WINDOW and values[-1] - values[-_WINDOW] < flat)
-        is_top = here.residual <= tol or (flat > 0 and is_flat and here.residual < _SMALL)
+        is_top = here.residual <= tol or (flat > 0 and is_flat and here.is_resting)
         yield here, is_top
         if is_top or is_stuck:
             return

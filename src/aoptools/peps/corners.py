@@ -9,7 +9,7 @@ A sweep absorbs one tensor into every corner and edge, and projectors bring thei
 chi. They keep the gauge, so that a fixed point is one entry by entry, and can be differentiated.
 
 Isometries take their gauge from the corner. For a pair of projectors that is exact only up to the
-truncation. Following the last pair is exact, as a derivative needs, but on rare states it runs away.
+truncation. Following the last pair is exact, as a derivative needs, but can run away.
 """
 
 import functools

@@ -15,7 +15,7 @@ from aoptools.models.frames import Pair
 from aoptools.peps.corners import Corners, Network, absorbed, enlarged
 from aoptools.peps.tiling import View
 
-_SETTLED = 1e-14
+_SETTLED = 1e-13
 
 
 class Shape(Enum):
@@ -83,14 +83,16 @@ def _edge_under(
 ) -> Array:
     """The edge of a view, once it has absorbed the changed tensors in these rows above it."""
 
-    def step(edge: Array, row: int) -> Array:
+    def step(edges: Array, row: int) -> Array:
         here = view.moved(0, row)
         left, right = corners.projector(here.mirrored), corners.projector(here)
-        usual = absorbed(left, corners.edge(here), a(here), right)
-        growth = np.vdot(corners.dual(here.moved(0, 1)), usual)
-        return absorbed(left, edge, changed(here), right) / growth
+        pairs = zip(edges, (a(here), changed(here)), strict=True)
+        edges = np.array([absorbed(left, edge, tensor, right) for edge, tensor in pairs])
+        return edges / np.vdot(corners.dual(here.moved(0, 1)), edges[0])
 
-    return _stepped(step, corners.edge(view.moved(0, min(rows, default=0))), rows, 0)
+    # The plain edge goes along, so that no error of its size adds up over the rows.
+    first = corners.edge(view.moved(0, min(rows, default=0)))
+    return _stepped(step, np.array([first, first]), rows, 0)[1]
 
 
 def _row(corners: Corners, a: Network, changed: Network, view: View, places: list[Pair]) -> complex:
@@ -105,9 +107,8 @@ def _row(corners: Corners, a: Network, changed: Network, view: View, places: lis
             for x, s in ((here, 1), (here.flipped, -1))
         )
         plain = absorbed(corners.edge(here), ends[0], a(here.swapped), corners.edge(here.flipped))
-        return np.array([plain, absorbed(top, ends[1], changed(here.swapped), bottom)]) / norm(
-            plain
-        )
+        other = absorbed(top, ends[1], changed(here.swapped), bottom)
+        return np.array([plain, other]) / norm(plain)
 
     columns = [column for column, _ in places]
     first, last = corners.end(view.moved(min(columns), 0).swapped), view.moved(max(columns), 0)

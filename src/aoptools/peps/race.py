@@ -37,7 +37,7 @@ class Start(NamedTuple):
 
 class Runner(NamedTuple):
     start: Start
-    trial: Trial  # at twice the chi of its heat, which the optimisation cannot have exploited
+    trial: Trial  # in a fresh environment of twice the chi, which its heat cannot have exploited
     change: float = 0.0  # of the value, by that doubling
     gain: float = 0.0  # by the last D
 
@@ -122,9 +122,7 @@ class Race:
         for trial, _ in itertools.islice(steps, limit):
             if least and _stripes(trial) < least:
                 return None
-        judged = Trial(
-            start.objective, trial.tensors, min(self._settings.chi, 2 * trial.chi), trial
-        )
+        judged = Trial(start.objective, trial.tensors, min(self._settings.chi, 2 * trial.chi))
         runner = Runner(start, judged, judged.value - trial.value)
         if not self._best or judged.value > self._best.value:
             self._best = judged

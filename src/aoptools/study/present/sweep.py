@@ -82,10 +82,8 @@ class Sweep:
         return Quantity(name, name.replace("_", " "), formula=formula, measurement=owner)
 
     def is_compared(self, quantity: Quantity) -> bool:
-        other = self.compared
-        return other is not None and quantity.name in [
-            x.name for x in (other.value, *other.measured)
-        ]
+        others = [self.compared.value, *self.compared.measured] if self.compared else []
+        return quantity.name in [x.name for x in others]
 
     def has_reference(self, quantity: Quantity) -> bool:
         return quantity.name in self.references or self.is_compared(quantity)
