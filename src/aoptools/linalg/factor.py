@@ -1,11 +1,11 @@
-"""Polar, QR and truncated singular value decompositions."""
+"""Polar, QR and truncated singular value decompositions, and functions of matrices."""
 
 import functools
 from typing import Any
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.arrays import Array, Map, dagger, normalised
 
 _SMALL = 2000  # entries below which NumPy's checks cost as much as the work
 
@@ -37,6 +37,12 @@ def truncated_svd(matrix: Array, cutoff: float) -> tuple[Array, Array, Array]:
     u, s, vh = svd(matrix)
     rank = np.count_nonzero(s > cutoff)
     return u[:, :rank], s[:rank], vh[:rank]
+
+
+def function_of(matrix: Array, function: Map) -> Array:
+    """Of a Hermitian matrix, through its eigenvalues."""
+    values, basis = np.linalg.eigh(matrix)
+    return basis * function(values) @ dagger(basis)
 
 
 def polar(matrix: Array) -> Array:

@@ -3,12 +3,12 @@
 So a state is kept in the gauge of least norm, and an optimisation must not move along the gauge.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, dagger, norm
-from aoptools.linalg.factor import truncated_svd
+from aoptools.linalg.factor import function_of, truncated_svd
 from aoptools.peps.layers import each_normalised
 
 _SWEEPS = 200
@@ -28,11 +28,6 @@ def _on_leg(matrix: Array, A: Array, leg: int) -> Array:
     return np.moveaxis(np.tensordot(matrix, A, (1, 1 + leg)), 0, 1 + leg)
 
 
-def _function_of(matrix: Array, function: Callable[[Array], Array]) -> Array:
-    values, basis = np.linalg.eigh(matrix)
-    return basis * function(values) @ dagger(basis)
-
-
 def _weights(A: Array, leg: int) -> Array:
     rows = np.moveaxis(A, 1 + leg, 0).reshape(A.shape[1 + leg], -1)
     return rows @ dagger(rows) + _EMPTY * np.eye(len(rows))
@@ -44,12 +39,12 @@ def balanced(tensors: Array, tol: float = 1e-8) -> Array:
         tensors, steps = each_normalised(tensors), []
         for first, second in _bonds(tensors):
             here, there = (_weights(tensors[site], leg) for site, leg in (first, second))
-            logarithm = _function_of(there.T, np.log) - _function_of(here, np.log)
+            logarithm = function_of(there.T, np.log) - function_of(here, np.log)
             steps += [(first, logarithm), (second, -logarithm.T)]
         if max(norm(logarithm) for _, logarithm in steps) < tol:
             break
         for (site, leg), logarithm in steps:  # all at once, which keeps every symmetry
-            tensors[site] = _on_leg(_function_of(logarithm / 12, np.exp), tensors[site], leg)
+            tensors[site] = _on_leg(function_of(logarithm / 12, np.exp), tensors[site], leg)
     return tensors
 
 

@@ -149,6 +149,11 @@ def descended(
         yield Valley(cell, float(sum(parts)), float(outlook), np.array(parts), own)
 
 
+def count_of_starts(states: int) -> int:
+    """Mean field can have a valley for each physical state, and no later stage leaves it."""
+    return min(_STARTS * states, _MOST_STARTS)
+
+
 def kinds_of_state(frame: Frame) -> list[type]:
     """Those that can be the best."""
     return [float] * frame.is_real + [complex] * frame.has_imaginary_factors
@@ -162,7 +167,7 @@ def valleys(
     rewards: Sequence[bool] = (False, True),
 ) -> list[Valley]:
     """The distinct ones, lowest first. Each is real, and in the first cell, unless that loses."""
-    starts, kept = [*cells] * min(_STARTS * len(frame.field), _MOST_STARTS), list[Valley]()
+    starts, kept = [*cells] * count_of_starts(len(frame.field)), list[Valley]()
     ways = itertools.product(kinds, rewards)
     found = [x for dtype, reward in ways for x in descended(frame, starts, dtype, rng, reward)]
     found.sort(key=lambda x: (cells.index(x.cell), np.iscomplexobj(x.levels), x.energy))

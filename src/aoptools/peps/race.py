@@ -9,7 +9,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, Map, gaussian, norm
 from aoptools.peps.climb import FLAT, Trial, climb, recorded
 from aoptools.peps.layers import bond_of, on_plaquette, widened
-from aoptools.peps.meanfield import GAIN
+from aoptools.peps.meanfield import GAIN, count_of_starts
 from aoptools.peps.objectives import Objective
 from aoptools.peps.tiling import View
 from aoptools.ring.solvers.iteration import Log, Settings
@@ -21,7 +21,6 @@ _COMEBACK = 0.2  # of the leader's gain by the last D: what a rival may make up 
 _MELTED = 0.1  # the share of its order that is left
 _NOISE = 0.1  # on the new states of a bond
 _SYMMETRIC = 1e-2  # the share of a gradient that may break a symmetry, through the truncation
-_PRODUCTS, _MOST_PRODUCTS = 12, 100  # random starts: for each physical state, and in all
 
 
 class Start(NamedTuple):
@@ -57,8 +56,7 @@ def _relaxed(objective: Objective, product: Array) -> Trial:
 
 
 def best_product(objective: Objective, rng: np.random.Generator) -> Start:
-    """Mean field can have a valley for each physical state, and no later stage leaves it."""
-    count = min(_PRODUCTS * objective.states, _MOST_PRODUCTS)
+    count = count_of_starts(objective.states)
     ends = (
         _relaxed(objective, x) for x in gaussian(rng, (count, 1, 1, objective.states, *[1] * 4))
     )

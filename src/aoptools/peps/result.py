@@ -9,6 +9,7 @@ from aoptools.ring.states.result import Solution
 
 CHECK_FACTOR = 2  # results are checked at this multiple of chi
 LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z
+LEGS = ("physical", "up", "left", "down", "right")  # as files name them
 
 
 class Checked(Solution):
@@ -56,7 +57,7 @@ class Checked(Solution):
     def _common_record(self, kind: str) -> Record:
         record = Record({"kind": kind, "chi": self._chi})
         self._run.store(record)
-        record.add("A", self._A, "physical", "up", "left", "down", "right")
+        record.add("A", self._A, *LEGS)
         return record
 
     def _measured_record(self) -> Record:

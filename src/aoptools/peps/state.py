@@ -20,14 +20,13 @@ from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
 from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_size
-from aoptools.peps.result import CHECK_FACTOR, Checked
+from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
 from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import FULL_UPDATE, evolved
 from aoptools.ring.states.result import Run
 
 KIND = "peps"
 _GIVEN = "given"
-_LEGS = ("physical", "up", "left", "down", "right")
 _LONGEST_STEP, _MENDING_TIME = 1.0, 1.0  # times the energy scale
 _LARGEST_DRIFT = 3e-3  # of the energy in real time, over the energy scale
 
@@ -236,7 +235,7 @@ class PEPS(Checked):
         }
         record.add("rotations", self._rotations, "direction", "site_out", "site_in")
         if len(self._tensors) > 1:
-            record.add("tensors", self._tensors, "x", "y", *_LEGS)
+            record.add("tensors", self._tensors, "x", "y", *LEGS)
         return record
 
     def _record(self) -> Record:

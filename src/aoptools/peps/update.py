@@ -11,6 +11,7 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm, normalised
+from aoptools.linalg.factor import function_of
 from aoptools.models.frames import Frame
 from aoptools.models.mirror import by_site
 from aoptools.peps.environment import Environment
@@ -29,8 +30,7 @@ _TILINGS = Tiling(MIRRORS), Tiling([*MIRRORS, View().swapped])
 
 
 def _exponential(matrix: Array, step: complex) -> Array:
-    values, basis = np.linalg.eigh(matrix)
-    return basis * np.exp(-step * values) @ basis.conj().T
+    return function_of(matrix, lambda values: np.exp(-step * values))
 
 
 def _gate_factors(coupling: Array, step: complex) -> Array:
@@ -55,8 +55,8 @@ def _metric(A: Array, environment: Environment) -> Array:
     right = row.M(ket.T, bra.T)(R).swapaxes(0, 1).reshape(size**2, -1)
     metric = (left @ right.T).reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
     metric = metric / np.trace(metric)
-    weights, basis = np.linalg.eigh(metric + metric.conj().T)
-    return (basis * np.maximum(weights, 0) @ basis.conj().T).reshape((size,) * 4)
+    positive = function_of(metric + metric.conj().T, lambda weights: np.maximum(weights, 0))
+    return positive.reshape((size,) * 4)
 
 
 def _truncated_gate(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array, dagger, gaussian, norm
 from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.factor import function_of
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.models.chain import numeric_array
 from aoptools.models.mirror import check_mirror_tensor
@@ -64,8 +65,7 @@ def _gauged(tensor: Array, vertical: Array, horizontal: Array) -> Array:
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    weights, basis = np.linalg.eigh(matrix)
-    return basis * abs(weights) ** exponent @ dagger(basis)
+    return function_of(matrix, lambda weights: abs(weights) ** exponent)
 
 
 def _balancing_gauge(tensor: Array) -> list[Array]:
