@@ -6,7 +6,7 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.files import PathLike, Record
+from aoptools.files import PathLike, Record, damaged
 from aoptools.models.chain import Chain, numeric_array
 from aoptools.models.cylinder import Cylinder
 from aoptools.models.square import Square
@@ -173,6 +173,11 @@ def from_record(record: Record) -> State | Ring | PEPS | Slab:
 def load(path: PathLike) -> State | Ring | PEPS | Slab:
     """Read what `save` wrote, or a point of a study."""
     record = Record.read(path)
-    if record.attributes.get("kind") not in _KINDS:
+    if str(record.attributes.get("kind")) not in _KINDS:
         raise InputError(f"{path} holds no state. Open it with xarray.open_dataset.")
-    return from_record(record)
+    try:
+        return from_record(record)
+    except InputError as error:
+        raise damaged(path, error) from None
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise damaged(path, f"it is damaged, as its parts make no state ({error!r})") from None

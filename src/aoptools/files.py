@@ -1,8 +1,11 @@
 """Write files whole or not at all, and keep named arrays in netCDF without xarray."""
 
 import hashlib
+import json
+import math
 import os
-from collections.abc import Callable, Container, Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +19,9 @@ from aoptools.version import FORMAT_VERSION, __version__
 
 PathLike = str | os.PathLike[str]
 _PARTS = "real_imaginary"  # netCDF has no complex numbers: they get this last dimension
+_SIGNATURES = (b"\x89HDF", b"CDF")  # with which netCDF files start
+_FIRST_WITH_CHECKSUMS = 7  # format
+_LARGEST_COMPRESSION = 100  # we do not compress, and other tools gain far less on tensors
 
 
 def _reason(error: Exception) -> object:
@@ -71,27 +77,41 @@ def write_netcdf(path: PathLike, fill: Callable[[Any], object]) -> None:
         scratch.write_bytes(file.close())
 
 
-@contextmanager
-def opened_netcdf(path: PathLike) -> Iterator[Any]:
-    """Python reads the bytes, so a fault of the file system is never taken for damage."""
-    import netCDF4
+def damaged(path: PathLike, fault: object) -> InputError:
+    return InputError(
+        f"Cannot read {path}: {str(fault).rstrip('.')}. "
+        "If it is being copied, wait. Else restore it, or move it away and compute it again."
+    )
 
+
+def _netcdf_bytes(path: PathLike) -> bytes:
+    """Python reads them, so a fault of the file system is never taken for damage."""
     check_file(path)
     try:
-        content = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            start = file.read(4)
+        if not start.startswith(_SIGNATURES):
+            raise damaged(path, "it is damaged, or no netCDF file")
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot read {path}: {_reason(error)}. Check its permissions and its file system."
         ) from None
+
+
+@contextmanager
+def opened_netcdf(path: PathLike) -> Iterator[Any]:
+    import netCDF4
+
+    content = _netcdf_bytes(path)
     try:
         with netCDF4.Dataset("in memory", memory=content) as file:
             check_format(path, file.__dict__)
             yield file
-    except (OSError, RuntimeError):
-        raise InputError(
-            f"Cannot read {path}: it is cut short or damaged, or no netCDF file. "
-            "If it is being copied, wait. Else restore it, or move it away and compute it again."
-        ) from None
+    except InputError:
+        raise
+    except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError):
+        raise damaged(path, "it is cut short or damaged, or no netCDF file") from None
 
 
 def file_digest(path: PathLike) -> str:
@@ -106,6 +126,31 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def _attribute_checksum(value: Any) -> int:
+    return zlib.crc32(json.dumps(np.asarray(value).tolist()).encode())
+
+
+def _array_checksum(values: Array, dimensions: tuple[str, ...]) -> int:
+    """The same on machines of either byte order."""
+    entries = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    header = json.dumps([dimensions, values.shape, entries.dtype.str])
+    return zlib.crc32(entries.data, zlib.crc32(header.encode()))
+
+
+def _check_sums(path: PathLike, expected: dict[str, int], found: dict[str, int]) -> None:
+    """What other tools have added to the file has no checksum, and does no harm."""
+    for name, checksum in expected.items():
+        if found.get(name) != checksum:
+            raise damaged(path, f"it is damaged, as `{name}` is not what was written")
+
+
+def _check_declared_size(path: PathLike, file: Any) -> None:
+    """A small file can declare arrays of any size, which netCDF would fill in on reading."""
+    declared = sum(math.prod(x.shape) * np.dtype(x.dtype).itemsize for x in file.variables.values())
+    if declared > _LARGEST_COMPRESSION * Path(path).stat().st_size:
+        raise damaged(path, f"it is damaged, as it is too short for its {declared} bytes of arrays")
+
+
 @dataclass
 class Record:
     """The content of one netCDF file."""
@@ -118,34 +163,67 @@ class Record:
         self.arrays[name] = np.asarray(values)
         self.dimensions[name] = dimensions
 
+    def tensor(self, name: str, shape: tuple[int, ...] | None = None) -> Array:
+        """An array that a state is built from."""
+        values = self.arrays[name]
+        if shape not in (None, values.shape):
+            raise InputError(f"`{name}` has the shape {values.shape}, not {shape}")
+        if not np.isfinite(values).all():
+            raise InputError(f"`{name}` holds NaN or infinity")
+        return values
+
     def _fill(self, file: Any) -> None:
-        file.setncatts(self.attributes)
-        file.setncatts({"format_version": FORMAT_VERSION, "aoptools_version": __version__})
+        versions = {"format_version": FORMAT_VERSION, "aoptools_version": __version__}
+        attributes = self.attributes | versions
+        checksums: dict[str, dict[str, int]] = {
+            "attributes": {name: _attribute_checksum(x) for name, x in attributes.items()},
+            "variables": {},
+        }
         for name, values in self.arrays.items():
             dimensions = self.dimensions[name]
             if np.iscomplexobj(values):
                 values = np.stack([values.real, values.imag], axis=-1)
                 dimensions = (*dimensions, _PARTS)
+            if values.dtype == bool:
+                values = values.astype("i1")
             for dimension, size in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size or None)
-            kind = "i1" if values.dtype == bool else values.dtype
-            file.createVariable(name, kind, dimensions, fletcher32=True)[...] = values
+            file.createVariable(name, values.dtype, dimensions, fletcher32=True)[...] = values
+            checksums["variables"][name] = _array_checksum(values, dimensions)
+        file.setncatts(attributes | {"checksums": json.dumps(checksums)})
 
     def write(self, path: PathLike) -> None:
         write_netcdf(path, self._fill)
 
     @classmethod
-    def read(cls, path: PathLike, only: Container[str] | None = None) -> "Record":
+    def read(cls, path: PathLike) -> "Record":
         with opened_netcdf(path) as file:
-            file.set_auto_mask(False)
+            _check_declared_size(path, file)
+            file.set_auto_maskandscale(False)
             record = cls({name: file.getncattr(name) for name in file.ncattrs()})
-            for name in (name for name in file.variables if only is None or name in only):
-                values, dimensions = file[name][...], file[name].dimensions
-                if _PARTS in dimensions:
-                    values, dimensions = values[..., 0] + 1j * values[..., 1], dimensions[:-1]
-                record.add(name, values, *dimensions)
+            for name, variable in file.variables.items():
+                record.add(name, variable[...], *variable.dimensions)
+            record._check(path)
+            record._join_complex_parts()
         return record
+
+    def _check(self, path: PathLike) -> None:
+        """netCDF's own checksums leave out scalars and text."""
+        is_older = self.attributes["format_version"] < _FIRST_WITH_CHECKSUMS
+        if is_older and "checksums" not in self.attributes:
+            return
+        expected = json.loads(self.attributes.pop("checksums"))
+        attributes = {name: _attribute_checksum(x) for name, x in self.attributes.items()}
+        arrays = {name: _array_checksum(x, self.dimensions[name]) for name, x in self.arrays.items()}
+        _check_sums(path, expected["attributes"], attributes)
+        _check_sums(path, expected["variables"], arrays)
+
+    def _join_complex_parts(self) -> None:
+        for name, dimensions in list(self.dimensions.items()):
+            if _PARTS in dimensions:
+                parts = self.arrays[name]
+                self.add(name, parts[..., 0] + 1j * parts[..., 1], *dimensions[:-1])
 
 
 def check_format(path: PathLike, attributes: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
 """The versions of the package and of the files that it writes."""
 
-__version__ = "0.6.0"
-FORMAT_VERSION = 6
+__version__ = "0.7.0"
+FORMAT_VERSION = 7

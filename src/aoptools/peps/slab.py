@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoptools.errors import InputError
+from aoptools.errors import InputError, whole_number
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, norm
 from aoptools.models.chain import numeric_array
 from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, under
+from aoptools.peps.limits import check_peps_size
 from aoptools.peps.result import CHECK_FACTOR, Checked
 from aoptools.ring.states.result import Run
 
@@ -89,8 +90,13 @@ class Slab(Checked):
 
     @classmethod
     def _stored(cls, record: Record) -> "Slab":
-        tensor, A = record.arrays["tensor"], record.arrays["A"]
-        return cls(tensor, A, int(record.attributes["chi"]), Run.stored(record))
+        tensor = checked_cubic_tensor(record.arrays["tensor"])
+        D, chi = record.arrays["A"].shape[-1], whole_number("chi", record.attributes["chi"])
+        check_peps_size(len(tensor), D, chi, width=max(tensor.shape[2:]))
+        A = record.tensor("A", (len(tensor), *record.arrays["A"].shape[1:3] * 2))
+        if not A.any():
+            raise InputError("it is damaged, as `A` is zero")
+        return cls(tensor, A, chi, Run.stored(record))
 
     def __repr__(self) -> str:
         return (

@@ -23,7 +23,9 @@ from aoptools.peps.limits import check_peps_size
 from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
 from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import FULL_UPDATE, evolved
+from aoptools.ring.cells.cluster import checked_size
 from aoptools.ring.states.result import Run
+from aoptools.ring.states.storage import stored_unitaries
 
 KIND = "peps"
 _GIVEN = "given"
@@ -245,13 +247,16 @@ class PEPS(Checked):
 
     @classmethod
     def _stored(cls, record: Record) -> "PEPS":
-        lattice, size = (
-            Square._from_json(record.attributes["model"]),
-            [record.attributes[x] for x in ("Lx", "Ly")],
-        )
+        lattice = Square._from_json(record.attributes["model"])
+        Lx, Ly = checked_size((record.attributes["Lx"], record.attributes["Ly"]))
         tensors = record.arrays.get("tensors", record.arrays["A"][None, None])
-        chi = int(record.attributes["chi"])
-        return cls._of(tensors, lattice, chi, size, record.arrays["rotations"], Run.stored(record))
+        d, chi = lattice._site.dimension, whole_number("chi", record.attributes["chi"])
+        check_peps_size(d, bond_of(tensors), chi, Lx * Ly)
+        _checked_tensors(tensors, d ** (Lx * Ly))
+        rotations = stored_unitaries(record, "rotations", (2, d, d))
+        if lattice._plain.turned(rotations) is None:
+            raise InputError("it is damaged, as its rotations do not fit its model")
+        return cls._of(tensors, lattice, chi, (Lx, Ly), rotations, Run.stored(record))
 
     def __repr__(self) -> str:
         energy = self._values[0]

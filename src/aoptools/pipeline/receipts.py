@@ -73,7 +73,7 @@ def stored_code(name: str) -> str | None:
     """What the task's file says. None if it has no result."""
     if not modified(layout.result(name)):
         return None
-    attributes = Record.read(layout.result(name), only=()).attributes
+    attributes = Record.read(layout.result(name)).attributes
     point = layout.point(layout.point_of(name))
     if "state" in attributes and attributes["state"] != file_digest(point):
         return _STALE

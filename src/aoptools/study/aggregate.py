@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aoptools.api import from_record
+from aoptools.api import load
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.ring.states.state import details_as_text
@@ -65,7 +65,7 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
         return _yielded(
             row | _scalars(problem=problem, converged=False, outdated=False), point, study
         )
-    record = Record.read(layout.point(point.name), only=None if measure else FROM_POINTS)
+    record = Record.read(layout.point(point.name))
     stored = record.attributes
     row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
     row |= _scalars(outdated=stored.get("code") not in codes)
@@ -74,7 +74,7 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
     row |= {name: ((), text) for name, text in details_as_text(record).items()}
     row = _yielded(row, point, study)
     # Measured on the stored state, so that a new measurement needs no new solve.
-    result = from_record(record) if measure else None
+    result = load(layout.point(point.name)) if measure else None
     for name, source in measure.items():
         value = study.kind.measured(point, result, source)
         row[name] = ((), value.real)

@@ -107,6 +107,12 @@ def checked_tensor(values: ArrayLike) -> Array:
     return tensor
 
 
+def check_cluster_size(tensor: Array, Lx: int, Ly: int, chi: int) -> None:
+    d, log2_width = len(tensor), min(Ly, 10**6) * math.log2(max(tensor.shape[1], 2))
+    check_size([d], Lx, chi, log2_width, "the cluster or chi")
+    check_size([d], 2, 1, 2 * log2_width, "Ly")  # one column of the cluster is formed
+
+
 @dataclass(frozen=True, eq=False)
 class Cluster:
     """Lx x Ly copies of tensor[up, left, down, right]."""
@@ -124,9 +130,7 @@ class Cluster:
         if not tensor.any():
             raise InputError("The tensor is zero, so ln Z does not exist. Check its weights.")
         Lx, Ly = checked_size(size)
-        d, log2_width = len(tensor), min(Ly, 10**6) * math.log2(max(tensor.shape[1], 2))
-        check_size([d], Lx, chi, log2_width, "the cluster or chi")
-        check_size([d], 2, 1, 2 * log2_width, "Ly")  # one column of the cluster is formed
+        check_cluster_size(tensor, Lx, Ly, chi)
         if mirror:
             check_mirror_tensor(tensor / abs(tensor).max())
         return cls(tensor, Lx, Ly, free, tuple(_balancing_gauge(tensor / abs(tensor).max())))

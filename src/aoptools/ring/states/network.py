@@ -15,7 +15,13 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import Eigenpair, leading_eigenpair
 from aoptools.linalg.legs import plain_leg
 from aoptools.ring.cells.cell import Cell, initial_bath, overlap_transfer
-from aoptools.ring.cells.cluster import Cluster, checked_tensor, column
+from aoptools.ring.cells.cluster import (
+    Cluster,
+    check_cluster_size,
+    checked_size,
+    checked_tensor,
+    column,
+)
 from aoptools.ring.cells.dense import Row, sole_segment
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.result import Result, Run
@@ -143,10 +149,16 @@ class Ring(Result):
 
     @classmethod
     def _stored(cls, record: Record) -> "Ring":
-        Lx, Ly = (int(record.attributes[name]) for name in ("Lx", "Ly"))
-        gauge = (record.arrays["vertical_gauge"], record.arrays["horizontal_gauge"])
-        cluster = Cluster(record.arrays["tensor"], Lx, Ly, gauge=gauge)
-        legs, has_bra = [plain_leg(len(cluster.tensor) ** Lx)], "below_spectrum" in record.arrays
+        tensor = checked_tensor(record.arrays["tensor"])
+        Lx, Ly = checked_size((record.attributes["Lx"], record.attributes["Ly"]))
+        check_cluster_size(tensor, Lx, Ly, chi=1)
+        d, width = tensor.shape[:2]
+        vertical = record.tensor("vertical_gauge", (d, d))
+        horizontal = record.tensor("horizontal_gauge", (width, width))
+        cluster = Cluster(tensor, Lx, Ly, gauge=(vertical, horizontal))
+        if not 0 < cluster.unit < math.inf:
+            raise InputError("it is damaged, as its network is zero or infinite")
+        legs, has_bra = [plain_leg(d**Lx)], "below_spectrum" in record.arrays
         below = stored_uniform(record, legs, "below_") if has_bra else None
         return cls(cluster, stored_uniform(record, legs), Run.stored(record), below)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.errors import InputError
+from aoptools.errors import InputError, real_number, whole_number
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.models.chain import Chain
@@ -18,7 +18,7 @@ from aoptools.models.line import Line
 from aoptools.models.products import Product
 from aoptools.models.spiral import Spiral, conserving
 from aoptools.ring.cells.cell import Cell
-from aoptools.ring.cells.limits import MAX_ENTRIES
+from aoptools.ring.cells.limits import MAX_ENTRIES, check_size
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.starts import fused_tensor, turned
@@ -32,7 +32,7 @@ from aoptools.ring.states.entanglement import Entanglement
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.result import Run
 from aoptools.ring.states.spectroscopy import Spectroscopy
-from aoptools.ring.states.storage import store_uniform, stored_uniform
+from aoptools.ring.states.storage import store_uniform, stored_uniform, stored_unitaries
 
 KIND = "chain state"
 
@@ -57,6 +57,17 @@ def _stored_spiral(record: Record, model: Line) -> Spiral | None:
         return None
     symmetry = stored_symmetry(model, turn["axis"], dict.fromkeys(turn["angles"], 0))
     return Spiral(symmetry, tuple(turn["angles"].values()))
+
+
+def _stored_sizes(record: Record, model: Line) -> tuple[int, ...]:
+    """The sites of each tensor. Format 1 has one tensor."""
+    N = len(record.arrays["bond_energies"])
+    stored = record.arrays.get("tensor_sites", np.array([N])).tolist()
+    sizes = tuple(whole_number("tensor_sites", size) for size in stored)
+    if sum(sizes) != N or N % model._terms.period:
+        raise InputError("it is damaged, as its tensors do not fill its cell")
+    check_size(model._terms.dimensions, max(sizes), 1)
+    return sizes
 
 
 class State(Spectroscopy, Entanglement):
@@ -200,16 +211,15 @@ class State(Spectroscopy, Entanglement):
 
     @classmethod
     def _stored(cls, record: Record) -> "State":
-        text, arrays = record.attributes["model"], record.arrays
+        text = record.attributes["model"]
         model = (Cylinder if "width" in json.loads(text) else Chain)._from_json(text)
-        # Format 1 has one tensor and no charges.
-        sizes = tuple(np.ravel(arrays.get("tensor_sites", len(arrays["bond_energies"]))).tolist())
+        d = model._terms.dimensions[0]
         sector = json.loads(record.attributes.get("charges", "{}"))
         supercell = Supercell(
             model,
-            sizes,
-            float(record.attributes["epsilon"]),
-            arrays.get("rotation"),
+            _stored_sizes(record, model),
+            real_number("epsilon", record.attributes["epsilon"]),
+            stored_unitaries(record, "rotation", (d, d)) if "rotation" in record.arrays else None,
             stored_symmetry(model, sector.get("axis", "z"), sector.get("moduli", {})),
             tuple(sector.get("totals", ())),
             sector.get("fixed", 0),

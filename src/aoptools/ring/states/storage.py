@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aoptools.errors import InputError
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array
-from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import Leg, Space, space
+from aoptools.linalg.arrays import Array, norm
+from aoptools.linalg.blocks import Blocks, Values, falling
+from aoptools.linalg.legs import Group, Leg, Space, layout, pipe, space
+from aoptools.linalg.moves import wide
 from aoptools.ring.solvers.uniform import UniformState
+
+_TOLERANCE = 1e-6  # of the canonical form, which the solver reaches to about 1e-12
 
 
 def _allowed(left: Space, physical: Leg, right: Space) -> Array:
@@ -29,22 +33,69 @@ def store_uniform(record: Record, uniform: UniformState, prefix: str = "") -> No
         record.add(f"{prefix}bond_charges", bonds[0].group.unpacked(labels), states, "charge")
 
 
+def stored_unitaries(record: Record, name: str, shape: tuple[int, ...]) -> Array:
+    """Matrices on the last two axes."""
+    matrices = record.tensor(name, shape)
+    products = matrices @ matrices.conj().swapaxes(-1, -2)
+    if not norm(products - np.eye(shape[-1])) < _TOLERANCE:
+        raise InputError(f"it is damaged, as `{name}` is not unitary")
+    return matrices
+
+
 def stored_uniform(record: Record, physical: Sequence[Leg], prefix: str = "") -> UniformState:
-    arrays = {
-        name.removeprefix(prefix): x for name, x in record.arrays.items() if name.startswith(prefix)
-    }
-    if "isometry" in arrays:  # format 1
-        return UniformState([Blocks.plain(arrays["isometry"])], [{0: arrays["spectrum"]}])
-    group, values, entries = physical[0].group, arrays["bond_values"], arrays["isometries"]
-    labels = group.packed(arrays["bond_charges"]) if group.moduli else np.zeros(len(values), int)
-    ends = np.cumsum(arrays["bond_sizes"])[:-1]
+    if f"{prefix}isometry" in record.arrays:
+        uniform = _of_format_1(record, physical, prefix)
+    else:
+        spectra = _stored_spectra(record, physical[0].group, prefix)
+        uniform = UniformState(_stored_isometries(record, physical, spectra, prefix), spectra)
+    _check_canonical(uniform, is_converged=not record.attributes["problem"])
+    return uniform
+
+
+def _of_format_1(record: Record, physical: Sequence[Leg], prefix: str) -> UniformState:
+    (leg,), spectrum = physical, record.tensor(f"{prefix}spectrum")
+    (chi,) = spectrum.shape
+    isometry = record.tensor(f"{prefix}isometry", (chi, leg.dimension, chi))
+    return UniformState([Blocks.plain(isometry)], [{0: spectrum}])
+
+
+def _stored_spectra(record: Record, group: Group, prefix: str) -> list[Values]:
+    sizes = record.tensor(f"{prefix}bond_sizes")
+    values = record.tensor(f"{prefix}bond_values", (sum(sizes.tolist()),))
+    labels = np.zeros(len(values), int)
+    if group.moduli:
+        shape = (len(values), len(group.moduli))
+        labels = group.packed(record.tensor(f"{prefix}bond_charges", shape))
+    ends = np.cumsum(sizes)[:-1]
     parts = zip(np.split(labels, ends), np.split(values, ends), strict=True)
-    spectra = [{q: x[charges == q] for q in np.unique(charges).tolist()} for charges, x in parts]
+    return [{q: x[charges == q] for q in np.unique(charges).tolist()} for charges, x in parts]
+
+
+def _stored_isometries(
+    record: Record, physical: Sequence[Leg], spectra: Sequence[Values], prefix: str
+) -> list[Blocks]:
+    group = physical[0].group
     bonds = [space(group, {q: len(x) for q, x in spectrum.items()}) for spectrum in spectra]
+    every_legs = list(zip(bonds, physical, [*bonds[1:], bonds[0]], strict=True))
+    counts = [layout(pipe(left, leg, True), right).size for left, leg, right in every_legs]
+    entries = record.tensor(f"{prefix}isometries", (sum(counts),))
     lefts = []
-    for legs in zip(bonds, physical, [*bonds[1:], bonds[0]], strict=True):
+    for legs, part in zip(every_legs, np.split(entries, np.cumsum(counts)[:-1]), strict=True):
         allowed = _allowed(*legs)
         dense = np.zeros(allowed.shape, entries.dtype)
-        dense[allowed], entries = np.split(entries, [np.count_nonzero(allowed)])
+        dense[allowed] = part
         lefts.append(Blocks.of_dense(dense, *legs))
-    return UniformState(lefts, spectra)
+    return lefts
+
+
+def _check_canonical(uniform: UniformState, is_converged: bool) -> None:
+    """Every measurement relies on this form. An unconverged state may not have found its C."""
+    for i, (A, C) in enumerate(zip(uniform.lefts, uniform.centres, strict=True)):
+        values = falling(uniform.spectra[i])
+        if np.iscomplexobj(values) or not values[-1] > 0 or not abs(C.norm() - 1) < _TOLERANCE:
+            raise InputError("it is damaged, as its Schmidt values are not positive and normalised")
+        if not (A.H @ A - Blocks.identity(A.columns)).norm() < _TOLERANCE:
+            raise InputError("it is damaged, as its tensors are no isometries")
+        AC = wide(A.scaled(uniform.spectra[(i + 1) % len(uniform.lefts)]))
+        if is_converged and not (AC @ AC.H - C @ C).norm() < _TOLERANCE:
+            raise InputError("it is damaged, as its Schmidt values are not those of its tensors")
