@@ -24,6 +24,8 @@ rule all:
     input:
         layout.REPORT,
         lambda wildcards: this.plan.results(),
+        # As they are: without this flag, Snakemake would look for the rules that make them.
+        lambda wildcards: [before_update(path) for path in this.files_in_use()],
 
 
 include: "workflow/rules/solve.smk"

@@ -215,7 +215,9 @@ class Record:
             return
         expected = json.loads(self.attributes.pop("checksums"))
         attributes = {name: _attribute_checksum(x) for name, x in self.attributes.items()}
-        arrays = {name: _array_checksum(x, self.dimensions[name]) for name, x in self.arrays.items()}
+        arrays = {
+            name: _array_checksum(x, self.dimensions[name]) for name, x in self.arrays.items()
+        }
         _check_sums(path, expected["attributes"], attributes)
         _check_sums(path, expected["variables"], arrays)
 

@@ -3,6 +3,7 @@
 
 localrules:
     point_file,
+    measurement_file,
 
 
 # One point, or on a cluster a batch of short ones. pipeline/receipts.py says why the points'
@@ -48,10 +49,10 @@ use rule point as measure with:
         step="measure",
 
 
-# Lets a point's file be named as a target.
+# Lets a point's file be named as a target. Forcing it forces the job that solves it.
 rule point_file:
     input:
-        lambda wildcards: this.plan.receipt(wildcards.name),
+        ancient(lambda wildcards: this.receipt(wildcards.name)),
     output:
         update(layout.point("{name}")),
     log:
@@ -60,6 +61,11 @@ rule point_file:
         "../../envs/environment.yaml"
     shell:
         "ls {output:q} >{log:q} 2>&1"
+
+
+use rule point_file as measurement_file with:
+    output:
+        update(layout.measurement("{name}")),
 
 
 rule dataset:

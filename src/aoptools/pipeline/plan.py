@@ -1,8 +1,7 @@
 """Everything that the rules need to know, worked out once from the configuration.
 
-Each job gets an order: a file with its settings and the digest of its code. That is rewritten only
-if it changes, and is then newer than the job's outputs. A job on a cluster reads nothing else, so
-it needs neither the study file nor the environment of the run.
+Each job gets an order: a file with its settings and the digest of its code. A job on a cluster
+reads nothing else, so it needs neither the study file nor the environment of the run.
 """
 
 import functools
@@ -15,7 +14,7 @@ from typing import Any
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
-from aoptools.pipeline import ledger, receipts
+from aoptools.pipeline import dates, derived, ledger, receipts, renames
 from aoptools.pipeline.codes import code_of, measuring_code, step_code
 from aoptools.pipeline.receipts import read_order
 from aoptools.pipeline.resources import batches, estimate
@@ -64,6 +63,11 @@ class Plan:
         for name in self._own:
             self._add_figures(self.studies[name])
 
+        if may_change:
+            renames.note_studies(config.named)
+            renames.reuse_results(self.points, self.measurements)
+        self._named = config.named
+        self._derived: dict[tuple[str, str], dict[str, Any]] = {}  # the orders, by rule and name
         self.pending: list[str] = []  # the tasks to do
         self.outdated: list[str] = []  # the points that other code has solved
         self.keeps_outdated = config.keep_outdated
@@ -121,12 +125,24 @@ class Plan:
             self.figures[name], self._drawn[name] = [study.name], key
 
     def _write(self, step: str, name: str, content: Mapping[str, Any]) -> None:
-        path, text = Path(layout.order(step, name)), json.dumps({"name": name, **content})
-        if not path.exists() or (self._may_change and path.read_text(encoding="utf-8") != text):
+        path, text = layout.order(step, name), json.dumps({"name": name, **content})
+        if not Path(path).exists() or (self._may_change and receipts.read_note(path) != text):
             write_text(path, text)
 
     def _order(self, step: str, name: str, **content: Any) -> None:
-        self._write(step, name, content | {"code": step_code(step)})
+        order = {"name": name, **content, "code": step_code(step), "reads": self._reads(step, name)}
+        self._derived[step, name] = order
+        self._write(step, name, order)
+
+    def _reads(self, step: str, name: str) -> list[str]:
+        if step == "dataset":
+            return [layout.receipt(task) for task in self._names[name]]
+        if step == "page":
+            files = [path for name in self.figures for path in layout.figure(name)]
+            files += [path for name in self.tables for path in layout.table(name)]
+            return files + [layout.dataset(name) for name in self.studies]
+        studies = (self.figures if step == "figure" else self.tables)[name]
+        return [layout.dataset(name) for name in studies]
 
     def _keep(self, task: str, code: str | None, vouched: str | None) -> None:
         """The task's file stands, as made by this code. Without one, the task is pending."""
@@ -188,25 +204,48 @@ class Plan:
         return list(dict.fromkeys(self.receipt(layout.point_of(x)) for x in receipts.members(job)))
 
     def inputs(self, step: str, name: str) -> list[str]:
-        known: dict[str, Mapping[str, Any]] = {
-            "dataset": self.studies,
-            "figure": self.figures,
-            "table": self.tables,
-        }
-        if step in known and name not in known[step]:
-            raise InputError(f"There is no {step} {brief(name)}. {choices(name, known[step])}")
+        if (step, name) not in self._derived:
+            known = [x for rule, x in self._derived if rule == step]
+            raise InputError(f"There is no {step} {brief(name)}. {choices(name, known)}")
         if step == "dataset":
             return list(dict.fromkeys(map(self.receipt, self._names[name])))
-        if step == "page":
-            files = [path for name in self.figures for path in layout.figure(name)]
-            files += [path for name in self.tables for path in layout.table(name)]
-            return files + [layout.dataset(name) for name in self.studies]
-        studies = (self.figures if step == "figure" else self.tables)[name]
-        return [layout.dataset(name) for name in studies]
+        return self._derived[step, name]["reads"]
 
     def results(self) -> list[str]:
         """Snakemake makes a missing file again only if a job that has to run asks for it."""
         return [*self.inputs("page", "report"), *dict.fromkeys(map(self.receipt, self.tasks))]
+
+    def files_beside_the_rules(self) -> list[str]:
+        """Those that are in use, although they are no rule's output."""
+        of_tasks = (layout.result, layout.checkpoint, layout.task_log)
+        paths = [Path(path(task)) for task in self.tasks for path in of_tasks]
+        paths += Path(layout.PLAN).rglob("*")
+        return [*self._named, *(str(path) for path in paths if path.is_file())]
+
+    @functools.cached_property
+    def _stale(self) -> set[tuple[str, str]]:
+        return {
+            job for job, order in self._derived.items() if not derived.is_current(job[0], order)
+        }
+
+    def stale_files(self) -> list[str]:
+        stale = [path for job in self._stale for path in layout.outputs(*job)]
+        return stale + [layout.result(task) for task in self.pending]
+
+    def put_dates_in_order(self) -> None:
+        jobs = {*self.tasks, *self._batch_of.values()}
+        paths = [layout.order(layout.step_of(job), job) for job in jobs]
+        for job, order in self._derived.items():
+            paths += [layout.order(*job), *order["reads"]]
+        dates.bring_back_from_the_future(paths)
+        for task in self.measurements.keys() - set(self.pending):
+            dates.date_after([layout.receipt(layout.point_of(task))], [layout.receipt(task)])
+        for job, order in self._derived.items():  # each comes after those that it reads
+            if job not in self._stale:
+                dates.date_after([layout.order(*job), *order["reads"]], layout.outputs(*job))
+
+    def remove_left_overs(self) -> list[str]:
+        return renames.remove_left_overs(self._named, self.studies, self._derived)
 
     def caption(self, name: str, is_figure: bool) -> str:
         outputs = paper.FIGURES if is_figure else paper.TABLES

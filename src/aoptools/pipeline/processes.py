@@ -24,7 +24,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from aoptools.errors import InputError
+from aoptools.pipeline import derived
 from aoptools.pipeline.receipts import read_order
+from aoptools.study import layout
 
 START = Path(__file__).with_name("start.py")
 SERVER_VARIABLE = "AOPTOOLS_SERVER"
@@ -40,7 +42,11 @@ _LATE_IMPORTS = {
 
 def run_job(step: str, name: str, *arguments: str) -> None:
     order = read_order(step, name)
-    importlib.import_module(f"aoptools.pipeline.jobs.{step}").run(order, *arguments)
+    job = importlib.import_module(f"aoptools.pipeline.jobs.{step}")
+    if step in layout.TASKS:
+        job.run(order, *arguments)
+    else:
+        derived.make(step, order, job.run)
 
 
 def _status_of(work: Callable[[], object]) -> int:

@@ -1,26 +1,43 @@
 """Which tasks are done, and by which code. A task is a point, or a measurement on one.
 
 A task's file is no output of a rule, because Snakemake deletes those before a job and after a
-failure, and judges them by their dates. The output is a receipt, which holds the file's date and
-the digest of the code that made it. The file holds that digest too, so a lost receipt is no loss.
+failure, and judges them by their dates. The output is a receipt, which holds the digests of the
+file and of the code that made it. The file names that code too, so a lost receipt is no loss.
 
 A job does one task and has its name, or it does a batch and has a receipt of its own.
 """
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from aoptools.errors import InputError
 from aoptools.files import Record, file_digest, write_text
 from aoptools.study import layout
+from aoptools.study.measures import measurement_of
+from aoptools.study.points import Point, digest
 
 FAILED = "failed"
 _UNKNOWN = "unknown"  # the code behind a file of formats 1 to 3
 _STALE = "stale"  # in place of the code, if the state that was measured has been replaced
 
 
+def read_note(path: str) -> str:
+    """Of a small file of the plan. It is empty if it is lost, and may be damaged."""
+    try:
+        return Path(path).read_text(encoding="utf-8", errors="replace")
+    except FileNotFoundError:
+        return ""
+
+
 def read_order(step: str, name: str) -> dict[str, Any]:
-    return json.loads(Path(layout.order(step, name)).read_text(encoding="utf-8"))
+    path = layout.order(step, name)
+    with suppress(ValueError):
+        order = json.loads(read_note(path))
+        if isinstance(order, dict) and order.get("name") == name:
+            return order
+    raise InputError(f"{path} is lost or damaged. Remove {layout.PLAN}, and run again.")
 
 
 def task_order(name: str) -> dict[str, Any]:
@@ -42,42 +59,55 @@ def modified(path: str) -> int:
         return 0
 
 
-def _dates(name: str) -> str:
-    """Of the task's file, and for a measurement of its point's receipt too."""
+def _receipt(name: str, code: str) -> str:
+    """It vouches for the task's file, and for a measurement for its point's receipt too."""
     point = layout.point_of(name)
-    paths = [layout.result(name), *[layout.receipt(point)] * (point != name)]
-    return " ".join(str(modified(path)) for path in paths)
+    of_point = read_note(layout.receipt(point)) if point != name else ""
+    return f"{code} {digest([code, file_digest(layout.result(name)), of_point])}"
 
 
 def write(name: str, code: str) -> None:
-    write_text(layout.receipt(name), f"{code} {_dates(name)}")
-
-
-def _read(name: str) -> tuple[str, str]:
-    path = Path(layout.receipt(name))
-    code, _, dates = (path.read_text(encoding="utf-8") if path.exists() else "").partition(" ")
-    return code, dates
+    write_text(layout.receipt(name), _receipt(name, code))
 
 
 def is_done(name: str) -> bool:
-    return _read(name)[0] not in ("", FAILED)
+    return read_note(layout.receipt(name)).partition(" ")[0] not in ("", FAILED)
 
 
 def vouched_code(name: str) -> str | None:
     """What the task's receipt says, if that is about the files which are there now."""
-    code, dates = _read(name)
-    return code if code != FAILED and dates == _dates(name) else None
+    receipt = read_note(layout.receipt(name))
+    code = receipt.partition(" ")[0]
+    return code if code not in ("", FAILED) and receipt == _receipt(name, code) else None
+
+
+def _is_result_of(name: str, attributes: dict[str, Any]) -> bool:
+    try:
+        if layout.step_of(name) == "point":
+            return Point.from_json(attributes["point"]).has_name(name)
+        measurement = measurement_of(json.loads(attributes["measurement"]))
+        return measurement.name_on(layout.point_of(name)) == name
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return False
 
 
 def stored_code(name: str) -> str | None:
     """What the task's file says. None if it has no result."""
-    if not modified(layout.result(name)):
+    path = layout.result(name)
+    if not Path(path).exists():
         return None
-    attributes = Record.read(layout.result(name)).attributes
+    attributes = Record.read(path).attributes
+    if attributes.get("kind") == "failure":
+        return None
+    if not _is_result_of(name, attributes):
+        raise InputError(
+            f"{path} holds another result than its name says. "
+            "Restore it, or move it away and run again."
+        )
     point = layout.point(layout.point_of(name))
-    if "state" in attributes and attributes["state"] != file_digest(point):
+    if path != point and attributes.get("state") != file_digest(point):
         return _STALE
-    return None if attributes["kind"] == "failure" else attributes.get("code", _UNKNOWN)
+    return attributes.get("code", _UNKNOWN)
 
 
 def withdraw(name: str) -> None:
@@ -100,8 +130,8 @@ def settle(job: str, cause: str = "") -> None:
 
 
 def time_outs(job: str) -> int:
-    path = Path(layout.time_outs(job))
-    return int(path.read_text(encoding="utf-8")) if path.exists() else 0
+    count = read_note(layout.time_outs(job))
+    return int(count) if count.isdecimal() else 0
 
 
 def count_time_out(job: str) -> None:

@@ -25,6 +25,14 @@ from aoptools.study.kinds.base import Cost
 
 _NAMED = 10  # failed tasks
 _BUSY = "another run is at work in this folder"
+_NO_TOUCH = (
+    "--touch does nothing here, because contents decide what is stale, and not dates. "
+    "To keep the points of older code, add --config keep_outdated=true."
+)
+_POINTS_STAY = (
+    "Note: --delete-all-output keeps results/points and results/measurements. "
+    "To solve all points again, remove those folders, or run with --forcerun point."
+)
 
 
 def _cost(job: str) -> Cost:
@@ -108,6 +116,8 @@ class MainRun(Run):
         self._plan = Plan(config, may_change=self._is_alone)
         if not self._is_alone:
             self._say(f"Note: {_BUSY}, so changes since its start may not show.")
+        if "--delete-all-output" in sys.argv:  # the workflow is not told
+            self._say(_POINTS_STAY)
         if output.dryrun:  # after the list of jobs, where it is seen
             atexit.register(self._tell_of_outdated)
         else:
@@ -116,10 +126,15 @@ class MainRun(Run):
     @functools.cached_property
     def plan(self) -> Plan:
         """Rules ask for it once Snakemake knows its executor, and what is forced."""
+        plan, forced = self._plan, self._workflow.dag.forcefiles
         if self.on_cluster():
             asked = self._workflow.dag_settings
-            self._plan.form_batches(layout.TASKS if asked.forceall else asked.forcerun)
-        return self._plan
+            plan.form_batches(layout.TASKS if asked.forceall else asked.forcerun)
+        forced.update([plan.receipt(x) for x in plan.tasks if layout.result(x) in forced])
+        forced.update(plan.stale_files())
+        if self._is_alone:
+            plan.put_dates_in_order()
+        return plan
 
     def _say(self, *lines: str) -> None:
         if not self._is_silent:
@@ -146,7 +161,21 @@ class MainRun(Run):
     def states(self, job: str) -> list[str]:
         return self.plan.states(job)
 
+    def receipt(self, task: str) -> str:
+        """What a task's file waits for, when it is named as a target."""
+        if task not in self.plan.points and task not in self.plan.measurements:
+            sys.exit(f"Error: no study has {layout.result(task)}. A dataset names its points.")
+        return self.plan.receipt(task)
+
+    def files_in_use(self) -> list[str]:
+        """For --list-untracked and --archive. A run would wait for those that vanish."""
+        is_running = self._workflow.execution_settings is not None
+        return [] if is_running else self.plan.files_beside_the_rules()
+
     def begin(self) -> None:
+        if self._workflow.touch:
+            self._console.say(_NO_TOUCH)
+            sys.exit(0)
         if not self._is_alone:
             sys.exit(f"Error: {_BUSY}. Wait for it, or stop it.")
         dag = self._workflow.dag
@@ -159,6 +188,8 @@ class MainRun(Run):
         if asked := len(self.plan.measurements):
             work += f", and taking {count['measure']} of {counted(asked, 'measurement')}"
         self._say(f"{work}.")
+        if removed := self.plan.remove_left_overs():
+            self._say(f"Removed {counted(len(removed), 'file')} that no study makes any more.")
         if not self._is_deployed:
             processes.start_server()
 

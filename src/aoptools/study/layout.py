@@ -4,6 +4,7 @@ REPORT = "results/report.html"
 PLAN = "results/plan"
 SUMMARY = f"{PLAN}/summary.txt"
 QUEUE = f"{PLAN}/queue"
+STUDIES = f"{PLAN}/studies.json"
 
 # The rules whose jobs do tasks, with the folders of their files and logs.
 TASKS = {"point": "points", "measure": "measurements"}
@@ -34,6 +35,10 @@ def point(name: str) -> str:
     return f"results/points/{name}.nc"
 
 
+def measurement(name: str) -> str:
+    return f"results/measurements/{name}.nc"
+
+
 def dataset(name: str) -> str:
     return f"results/data/{name}.nc"
 
@@ -50,6 +55,12 @@ def table(name: str) -> list[str]:
     return [f"results/tables/{name}.{suffix}" for suffix in ("csv", "md", "tex")]
 
 
+def outputs(step: str, name: str) -> list[str]:
+    """Of the rules that derive them from the points."""
+    every = {"dataset": [dataset(name)], "figure": figure(name), "table": table(name)}
+    return every.get(step, [REPORT, SUMMARY])
+
+
 def log(step: str, name: str) -> str:
     return f"results/logs/{step}/{name}.log"
 
@@ -64,6 +75,10 @@ def order(step: str, name: str) -> str:
 
 def receipt(name: str) -> str:
     return f"{PLAN}/receipts/{name}"
+
+
+def derived_receipt(step: str, name: str) -> str:
+    return f"{PLAN}/derived/{step}/{name}"
 
 
 def failure(name: str) -> str:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,12 @@ _IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def possible_model_names(point_name: str) -> list[str]:
+    """A model's name comes first in that of its point. Both it and a parameter may hold a _."""
+    words = point_name.partition("=")[0].split("_")
+    return ["_".join(words[:count]) for count in range(1, len(words))]
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,14 @@ class Point:
         text = "_".join([model.name, *words, settings.get("method", "peps")])
         identity = digest([model.name, model.definition, model.parameters, settings])
         return f"{re.sub(r'[^A-Za-z0-9_.=-]', '', text)[:160]}_{identity}"
+
+    def renamed(self, model_name: str) -> "Point":
+        return replace(self, model=replace(self.model, name=model_name))
+
+    def has_name(self, name: str) -> bool:
+        """Whatever its model is called, if that is the user's own."""
+        models = possible_model_names(name) if self.model.definition else [self.model.name]
+        return any(self.renamed(model).name == name for model in models)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)

@@ -5,9 +5,10 @@ import math
 import time
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from aoptools.files import Record, file_digest
+from aoptools.api import load
+from aoptools.files import file_digest
 from aoptools.pipeline import receipts
 from aoptools.pipeline.jobs.tasks import run_tasks
 from aoptools.ring.states.state import State
@@ -23,9 +24,7 @@ def measure(order: dict[str, Any], deadline: float = math.inf) -> None:
         return receipts.write(name, receipts.FAILED)
     print(given := json.dumps(order["measurement"]))
     origin, state = time.process_time(), file_digest(layout.point(point))
-    record = measurement_of(order["measurement"]).record(
-        State._stored(Record.read(layout.point(point)))
-    )
+    record = measurement_of(order["measurement"]).record(cast(State, load(layout.point(point))))
     record.attributes |= {"measurement": given, "code": order["code"], "state": state}
     record.write(layout.result(name))
     receipts.write(name, receipts.stored_code(name) or "")  # the point may have changed meanwhile

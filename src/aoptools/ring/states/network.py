@@ -25,7 +25,7 @@ from aoptools.ring.cells.cluster import (
 from aoptools.ring.cells.dense import Row, sole_segment
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.result import Result, Run
-from aoptools.ring.states.storage import store_uniform, stored_uniform
+from aoptools.ring.states.storage import check_enough_entries, store_uniform, stored_uniform
 
 KIND = "network ring"
 
@@ -153,6 +153,7 @@ class Ring(Result):
         Lx, Ly = checked_size((record.attributes["Lx"], record.attributes["Ly"]))
         check_cluster_size(tensor, Lx, Ly, chi=1)
         d, width = tensor.shape[:2]
+        check_enough_entries(record, d**Lx)
         vertical = record.tensor("vertical_gauge", (d, d))
         horizontal = record.tensor("horizontal_gauge", (width, width))
         cluster = Cluster(tensor, Lx, Ly, gauge=(vertical, horizontal))

@@ -32,7 +32,12 @@ from aoptools.ring.states.entanglement import Entanglement
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.result import Run
 from aoptools.ring.states.spectroscopy import Spectroscopy
-from aoptools.ring.states.storage import store_uniform, stored_uniform, stored_unitaries
+from aoptools.ring.states.storage import (
+    check_enough_entries,
+    store_uniform,
+    stored_uniform,
+    stored_unitaries,
+)
 
 KIND = "chain state"
 
@@ -67,6 +72,7 @@ def _stored_sizes(record: Record, model: Line) -> tuple[int, ...]:
     if sum(sizes) != N or N % model._terms.period:
         raise InputError("it is damaged, as its tensors do not fill its cell")
     check_size(model._terms.dimensions, max(sizes), 1)
+    check_enough_entries(record, math.prod(model._dimensions(sizes[0])))
     return sizes
 
 

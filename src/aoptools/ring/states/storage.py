@@ -42,6 +42,13 @@ def stored_unitaries(record: Record, name: str, shape: tuple[int, ...]) -> Array
     return matrices
 
 
+def check_enough_entries(record: Record, states: int) -> None:
+    """Before a leg is built: without charges, a tensor has an entry for each of its states."""
+    entries = record.arrays["isometry" if "isometry" in record.arrays else "isometries"]
+    if entries.size < states and "bond_charges" not in record.arrays:
+        raise InputError("it is damaged, as its tensors do not fill its cell")
+
+
 def stored_uniform(record: Record, physical: Sequence[Leg], prefix: str = "") -> UniformState:
     if f"{prefix}isometry" in record.arrays:
         uniform = _of_format_1(record, physical, prefix)

@@ -32,6 +32,7 @@ class Config:
     paper: bool
     studies: dict[str, Study]
     keep_outdated: bool
+    named: dict[str, set[str]]  # the studies that each file names, enabled or not
 
 
 def _fields(keys: tuple[str, ...]) -> list[str] | None:
@@ -188,12 +189,20 @@ def _check(study: Study, content: Section) -> None:
                 measurement.check(model := model or study.kind.measurable(point))
 
 
+def _study_names(layer: Section) -> set[str]:
+    studies = _overlaid(Section(), layer).get("studies")
+    return set(studies) if isinstance(studies, Section) else set()
+
+
 def load_config(
     files: Sequence[Path], overrides: Mapping[str, Any] | None = None, check: bool = True
 ) -> Config:
-    content = Section()
-    for layer in (*map(read_yaml, files), as_section(dict(overrides or {}), "--config")):
+    content, named = Section(), {}
+    for file in files:
+        layer = read_yaml(file)
+        named[os.path.relpath(file)] = _study_names(layer)
         content = _overlaid(content, layer)
+    content = _overlaid(content, as_section(dict(overrides or {}), "--config"))
     given = _validated(content)
 
     models, studies, total = {}, {}, 0
@@ -219,4 +228,4 @@ def load_config(
                 raise InputError(f"No other study that runs is named {brief(compared)}. {mend}")
     for checked in studies.values() if check else ():
         _check(checked, content)
-    return Config(given.paper, studies, given.keep_outdated)
+    return Config(given.paper, studies, given.keep_outdated, named)
