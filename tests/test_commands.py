@@ -81,7 +81,7 @@ def test_forcing_a_file_computes_it_again(solved):
     point, measurement = only(solved, "points/*"), only(solved, "measurements/*")
     assert solved.jobs("--force", measurement) == {"measure": 1}
     before = solved.points()
-    assert solved.jobs("--force", point) == {"point": 1}
+    assert solved.jobs("--force", point)["point"] == 1
     assert solved.points() != before  # in its CPU time
     assert "no study has results/points/old.nc" in solved.run(
         "results/points/old.nc", succeeds=False

@@ -61,7 +61,13 @@ def test_a_sweep_is_solved_drawn_and_described(run, name, settings, column):
     data = run(f"-{name}*Z[0]", {}, parameters={name: values}, chi=1, **settings)
     assert data[column].values.tolist() == values
     assert abs(data.energy + data[column]).max() < 1e-12
-    for job, step, title in ((figure, "figure", "sweep"), (table, "table", "sweep"), (page, "page", "report")):
+    for job, step, title in (
+        (figure, "figure", "sweep"),
+        (table, "table", "sweep"),
+        (page, "page", "report"),
+    ):
         job.run(receipts.read_order(step, title))
     assert Path("results/tables/sweep.csv").read_text().startswith(f"{column},")
-    assert "0.5, 1.5, 2.5" in Path("results/report.html").read_text("utf-8").partition(f">{name}<")[2]
+    assert (
+        "0.5, 1.5, 2.5" in Path("results/report.html").read_text("utf-8").partition(f">{name}<")[2]
+    )

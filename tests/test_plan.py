@@ -83,7 +83,8 @@ def test_damaged_notes_cost_no_solve(plan):
 
 def test_a_renamed_model_keeps_its_results_until_they_are_deleted(plan):
     renamed = STUDY.replace("my_model", "my")
-    assert not (plan := plan_of(renamed)).pending
+    plan = plan_of(renamed)
+    assert not plan.pending
     Path(layout.point(point := plan.tasks[0])).unlink()
     assert plan_of(renamed).pending == [x for x in plan.tasks if x.startswith(point)]
     other = plan_of(STUDY.replace("my_model", "other").replace("-X", "-2*X"))

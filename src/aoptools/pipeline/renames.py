@@ -123,7 +123,7 @@ def remove_left_overs(
                 removed += _remove(step, order["name"])
     for order in _orders("dataset"):
         name = order["name"]
-        successors = (replace(study, name=name).to_json() for study in studies.values())
+        successors = [replace(study, name=name).to_json() for study in studies.values()]
         if name in dropped and order.get("study") in successors:
             removed += _remove("dataset", name)
     return removed

@@ -22,7 +22,7 @@ from aoptools.study.config.grids import Study
 from aoptools.study.extrapolate import extrapolations
 from aoptools.study.measured import Row, finished, measured_row
 from aoptools.study.points import Point
-from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED
+from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED, free_name
 from aoptools.version import FORMAT_VERSION, __version__
 
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
@@ -51,9 +51,9 @@ def _scalars(**values: Any) -> Row:
     return {name: ((), value) for name, value in values.items()}
 
 
-def _yielded(row: Row, point: Point, study: Study) -> Row:
+def _yielded(row: Row, study: Study) -> Row:
     """Without the variables whose names the study uses for something else."""
-    taken = (study.grid | point.model.parameters | study.measure).keys() - RESERVED
+    taken = {*study.grid, *study.columns.values(), *study.measure} - RESERVED
     return {name: entry for name, entry in row.items() if name not in taken}
 
 
@@ -62,9 +62,7 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
     row: Row = {"point": ((), point.name), "failed": ((), note.exists())}
     if note.exists():
         problem = f"Failed. {note.read_text(encoding='utf-8')}"
-        return _yielded(
-            row | _scalars(problem=problem, converged=False, outdated=False), point, study
-        )
+        return _yielded(row | _scalars(problem=problem, converged=False, outdated=False), study)
     record = Record.read(layout.point(point.name))
     stored = record.attributes
     row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
@@ -72,7 +70,7 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
     row |= {name: ((), text) for name, text in details_as_text(record).items()}
-    row = _yielded(row, point, study)
+    row = _yielded(row, study)
     # Measured on the stored state, so that a new measurement needs no new solve.
     result = load(layout.point(point.name)) if measure else None
     for name, source in measure.items():
@@ -97,16 +95,24 @@ def _stacked(values: list[Any], shape: list[int]) -> Array:
     return stacked.reshape(shape)
 
 
+def _setting_column(study: Study, key: str) -> str:
+    """One that the study leaves at its default gives way to a parameter of its name."""
+    return free_name(key, study.columns.values())
+
+
 def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
     """The axes, and as scalars all that the points share."""
     seen = defaultdict(set)
     for point in points:
-        for key, value in (point.model.parameters | point.settings).items():
+        for name, value in point.model.parameters.items():
+            seen[study.columns[name]].add(value)
+        for key, value in point.settings.items():
             if key not in ("fixed", "error"):  # the grid has them under other names
-                seen[key].add(value)
+                seen[_setting_column(study, key)].add(value)
     shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
-    merged = (shared | study.grid).items()
-    return {key: value for key, value in merged if value is not None and key != "trace"}
+    merged = shared | study.grid
+    merged.pop(_setting_column(study, "trace"), None)
+    return {key: value for key, value in merged.items() if value is not None}
 
 
 def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
@@ -140,12 +146,14 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     if "bond" in sizes:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 
-    long_names = COORDINATES | FROM_POINTS | DERIVED
+    long_names = {_setting_column(study, key): text for key, text in COORDINATES.items()}
+    long_names |= FROM_POINTS | DERIVED
+    long_names |= {column: f"parameter {name}" for name, column in study.columns.items()}
     long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
     for name, formula in study.means.items():
         long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
     for key, variable in dataset.variables.items():
-        variable.attrs["long_name"] = long_names.get(str(key), f"parameter {key}")
+        variable.attrs["long_name"] = long_names.get(str(key), str(key))
     dataset.attrs = {"study": study.name, "settings": json.dumps(asdict(study))}
-    dataset.attrs["seed"] = dataset.seed.values
+    dataset.attrs["seed"] = dataset[_setting_column(study, "seed")].values
     return finished(dataset, study)

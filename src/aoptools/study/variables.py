@@ -1,5 +1,7 @@
 """The variables and coordinates of a dataset, with their long names."""
 
+from collections.abc import Collection
+
 from aoptools.study.points import SETTINGS
 
 COLUMNS = {"error": "error_asked"}  # settings whose own name a variable has
@@ -88,5 +90,23 @@ DERIVED = {
 
 # A study may have a parameter or a measurement of these names, which then takes their place.
 YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
-YIELDING |= {"solved_by", "outdated"}
+YIELDING |= {"solved_by", "outdated", "shift"}
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - YIELDING
+# A parameter may have these too, unless the study gives the setting. `chi` is always the setting.
+_OF_SETTINGS = SETTINGS.keys() - {"chi"}
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def parameter_columns(parameters: Collection[str], in_use: Collection[str]) -> dict[str, str]:
+    """The dataset's name for each parameter. `in_use` has the study's other names."""
+    taken = {*in_use, *(RESERVED - _OF_SETTINGS)}
+    columns: dict[str, str] = {}
+    for name in sorted(parameters):
+        others = {*parameters, *columns.values()} - {name}
+        columns[name] = free_name(name, taken | others)
+    return columns

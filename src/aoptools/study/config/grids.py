@@ -13,7 +13,7 @@ from aoptools.study.kinds.base import Kind
 from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
-from aoptools.study.variables import RESERVED, YIELDING
+from aoptools.study.variables import RESERVED, YIELDING, parameter_columns
 
 MAX_POINTS = 100_000
 
@@ -34,6 +34,12 @@ class Study:
     def kind(self) -> Kind:
         return kind_of(next(iter(self.models.values())))
 
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The dataset's name for each parameter of its models."""
+        parameters = {name for model in self.models.values() for name in model.parameters}
+        return parameter_columns(parameters, [*self.settings, *self.fixed, *self.means])
+
     @property
     def means(self) -> dict[str, str]:
         """The plain entries of `measure`. They take too little time for jobs of their own."""
@@ -51,7 +57,7 @@ class Study:
 
     def dimension(self, axis: str) -> str:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
-        parameters = [name for model in self.models.values() for name in model.parameters]
+        parameters = self.columns.values()
         taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
         name = axis
         while name in taken or (name != axis and name in self.labels):
@@ -75,7 +81,8 @@ class Study:
             settings = {key: given.pop(name) for name, key in self.settings.items()}
             if self.fixed:
                 settings["fixed"] = {name: given.pop(name) for name in self.fixed}
-            parameters = {name: given.get(name, x) for name, x in model.parameters.items()}
+            defaults = model.parameters.items()
+            parameters = {name: given.get(self.columns[name], x) for name, x in defaults}
             yield self.kind.point(replace(model, parameters=parameters), settings)
 
     def sample(self, at_most: int) -> Iterator[Point]:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -131,9 +131,14 @@ def _parameter_name(written: str, models: Sequence[Model]) -> str:
     return written if written in known else matches[0]
 
 
-def _check_columns(chosen: Sequence[str], settings: Collection[str]) -> None:
+def _check_columns(
+    parameters: Sequence[str], others: Sequence[str], settings: Collection[str]
+) -> None:
+    """A parameter gets another name if its own is in use. Charges and measurements do not."""
+    chosen = [*parameters, *others]
     for column in chosen:
-        taken = column in RESERVED or column in settings or chosen.count(column) > 1
+        is_reserved = column in others and (column in RESERVED or column in settings)
+        taken = is_reserved or chosen.count(column) > 1
         if taken or not column.isidentifier() or len(column) > 60:
             raise InputError(
                 f"{brief(column)} cannot name a variable of the dataset. Choose a word of at most "
@@ -153,13 +158,8 @@ def _study(
     if others:
         raise InputError("Its models are of different kinds. Make one study for each kind.")
     kind.check_keys(keys)
-    parameters = [_parameter_name(key, list(models.values())) for key in given.parameters]
     settings = {COLUMNS.get(key, key): key for key in keys if key != "fixed"}
     fixed = list(map(charge_named, given.fixed))
-    _check_columns([*parameters, *fixed, *given.measure], settings)
-    values = [*given.parameters.values(), *given.fixed.values()]
-    grid = {"model": given.model} | dict(zip(parameters + fixed, values, strict=True))
-    grid |= {column: getattr(given, key) for column, key in settings.items()}
     files = {
         key: _beside(written["measure"].places[key], source)
         for key, source in given.measure.items()
@@ -168,8 +168,14 @@ def _study(
     digests = {key: tensor_digest(read_tensor(path)) for key, path in files.items()}
     measure = given.measure | files
     study = Study(
-        name, models, grid, settings, fixed, measure, digests, given.references, given.compare
+        name, models, {}, settings, fixed, measure, digests, given.references, given.compare
     )
+    swept = [study.columns[_parameter_name(key, list(models.values()))] for key in given.parameters]
+    _check_columns(swept, [*fixed, *measure], settings)
+    values = [*given.parameters.values(), *given.fixed.values()]
+    grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
+    grid |= {column: getattr(given, key) for column, key in settings.items()}
+    study = replace(study, grid=grid)
     check_room(study)
     axes = [*grid, *map(study.dimension, study.labels)]
     for key in given.references.keys() - {*axes, *measure, *FROM_POINTS}:

@@ -77,10 +77,12 @@ def _definition(model: Model) -> tuple[str, dict[str, str]]:
 
 def _model(study: Study, model: Model) -> dict[str, Any]:
     hamiltonian, facts = _definition(model)
-    parameters = [
-        Row(name, grid_text(study.grid.get(name, default)), name not in study.grid)
-        for name, default in model.parameters.items()
-    ]
+    parameters = []
+    for name, default in model.parameters.items():
+        column = study.columns[name]
+        values = grid_text(study.grid.get(column, default))
+        remark = f"{column} in the results" if column != name else ""
+        parameters.append(Row(name, values, column not in study.grid, remark))
     described = {"hamiltonian": hamiltonian, "facts": facts, "parameters": parameters}
     return {"name": model.name, "kind": model.kind} | described
 

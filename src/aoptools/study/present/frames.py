@@ -11,6 +11,7 @@ import xarray as xr
 
 from aoptools.files import opened_netcdf
 from aoptools.study import layout
+from aoptools.study.config.grids import Study
 
 SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
 
@@ -30,6 +31,11 @@ def definition(dataset: xr.Dataset) -> dict[str, Any]:
     return json.loads(dataset.attrs["settings"])
 
 
+def parameters_of(dataset: xr.Dataset) -> list[str]:
+    """As the dataset names them."""
+    return list(Study.from_json(dataset.attrs["settings"]).columns.values())
+
+
 def measurements(dataset: xr.Dataset, parts: Sequence[str] = ("_imag",)) -> list[str]:
     """The variables of those that have one number for each point."""
     given, axes = definition(dataset)["measure"], dataset.converged.dims
@@ -47,7 +53,7 @@ def capped(dataset: xr.Dataset) -> xr.DataArray:
 
     Such a point did what was asked. The default cap is nobody's choice, so it does not count.
     """
-    if "max_iterations" not in definition(dataset)["grid"]:
+    if "max_iterations" not in definition(dataset)["settings"]:
         return xr.zeros_like(dataset.converged, bool)
     return ~dataset.converged & ~dataset.failed & (dataset.iterations >= dataset.max_iterations)
 
@@ -114,7 +120,7 @@ def curves(
         yield dict(zip(keys, values, strict=True)), rows
 
 
-def where(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
+def where(frame: pd.DataFrame, /, **wanted: Any) -> pd.DataFrame:
     """The rows with these values; none if the frame lacks a key."""
     chosen = np.ones(len(frame), bool)
     for key, value in wanted.items():

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aoptools.study.present.frames import as_frame, definition, label, measurements, where
+from aoptools.study.present.frames import (
+    as_frame,
+    definition,
+    label,
+    measurements,
+    parameters_of,
+    where,
+)
 
 # The settings that make a result better as they rise (1) or fall (-1), the weightiest first.
 REFINEMENTS = {
@@ -62,6 +69,7 @@ class Sweep:
     def __init__(self, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
         self.compared = None if compared is None else Sweep(compared)
         self.study, self.frame = definition(dataset), as_frame(dataset)
+        self._parameters = parameters_of(dataset)
         self.references: dict[str, dict[str, float]] = self.study["references"]
         # By the study's own list, because a parameter may have the name of a setting.
         self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
@@ -90,8 +98,7 @@ class Sweep:
 
     def best_like(self, rows: pd.DataFrame, along: str) -> Curve:
         """At the parameters of another study's rows, the greatest width and the best settings."""
-        parameters = [x for model in self.study["models"].values() for x in model["parameters"]]
-        common = [x for x in dict.fromkeys(parameters) if x in rows and x in self.frame]
+        common = [x for x in self._parameters if x in rows and x in self.frame]
         key = {x: rows[x].iloc[0] for x in common if x != along}
         if "width" in self.study["settings"]:
             key["width"] = self.frame.width.max()
@@ -161,9 +168,8 @@ class Sweep:
 
     def shared(self, pinned: dict[str, Any]) -> str:
         """The model and the settings that decide a result, where all that is shown shares them."""
-        parameters = [x for model in self.study["models"].values() for x in model["parameters"]]
-        names = ["model", *parameters, *self.study["grid"]]
-        minor = ("seed", "start", "trace", "conserve", "max_iterations")
+        names = ["model", *self._parameters, *self.study["grid"]]
+        minor = {"seed", "start", "trace", "conserve", "max_iterations"} - set(self._parameters)
         single = [x for x in names if x in self.frame and x not in (*self.sizes, *minor)]
         values = {name: self.frame[name].iloc[0] for name in single} | pinned
         if "wrap" in self.study["settings"]:
