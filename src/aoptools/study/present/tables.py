@@ -10,6 +10,7 @@ import xarray as xr
 from aoptools.files import write_text
 from aoptools.study import layout
 from aoptools.study.present.frames import as_frame, axes_of, measurements
+from aoptools.study.present.latex import as_latex
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _ALL_DIGITS = (
@@ -20,21 +21,6 @@ _ALL_DIGITS = (
     "energy_extrapolated",
     "free_energy_extrapolated",
 )
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "[": "{[}",
-    "*": "{*}",
-    "\u03c7": r"$\chi$",
-    "\u03b5": r"$\varepsilon$",
-    "\u0394": r"$\Delta$",
-    "\u00b1": r"$\pm$",
-    "\u00b2": "$^2$",
-}
 _OF_MEASUREMENTS = ("_imag", "_in_continuum", "_converged")
 _PROSE = 30  # characters; a longer cell has to wrap
 
@@ -125,17 +111,11 @@ def markdown(table: pd.DataFrame) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def _latex_character(character: str) -> str:
-    if character in _LATEX or character.isascii():
-        return _LATEX.get(character, character)
-    return f"U+{ord(character):04X}"  # pdflatex stops at a letter that it has no font for
-
-
 def _latex(table: pd.DataFrame) -> str:
     rows = cells(table)
     wraps = [max(map(len, column)) > _PROSE for column in zip(*rows, strict=True)]
     paragraph = f"p{{{0.6 / max(sum(wraps), 2):.2f}\\linewidth}}"
-    lines = [" & ".join("".join(map(_latex_character, x)) for x in row) + r" \\" for row in rows]
+    lines = [" & ".join(map(as_latex, row)) + r" \\" for row in rows]
     columns = "".join(paragraph if wrap else "l" for wrap in wraps)
     parts = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", lines[0], r"\hline", *lines[1:]]
     return "\n".join([*parts, r"\hline", r"\end{tabular}", ""])
