@@ -15,6 +15,7 @@ from aoptools.paper import outputs as paper
 from aoptools.paper.claims import CLAIMS
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
+from aoptools.study.measured import cpu_time_of
 from aoptools.study.measures.base import UNDEFINED, Measurement
 from aoptools.study.present.description import describe, grid_text
 from aoptools.study.present.frames import as_frame, capped, definition, label, open_study
@@ -94,6 +95,30 @@ def _is_marked(dataset: xr.Dataset) -> bool:
     return "outdated" in dataset and dataset.outdated.dtype == bool
 
 
+def _jobs(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each point and each measurement that has a result, by the name of its file."""
+    study, frame = Study.from_json(dataset.attrs["settings"]), as_frame(dataset)
+    solved = frame[~frame.failed]
+    jobs = [pd.DataFrame({"file": solved.point, "seconds": solved.cpu_time, "is_point": True})]
+    for name, measurement in study.measurements.items():
+        rows = frame[~frame[f"{name}_failed"]]
+        files, seconds = rows.point.map(measurement.name_on), rows.get(cpu_time_of(study, name))
+        jobs.append(pd.DataFrame({"file": files, "seconds": seconds, "is_point": False}))
+    return pd.concat(jobs).astype({"seconds": float})
+
+
+def _cpu_time(datasets: Collection[xr.Dataset]) -> dict[str, float]:
+    """What several studies or names share was computed once, and so counts once."""
+    jobs = pd.concat(map(_jobs, datasets)).drop_duplicates("file")
+    measured = jobs.seconds[~jobs.is_point]
+    return {
+        "solving": jobs.seconds[jobs.is_point].sum(),
+        "measuring": measured.sum(),
+        "total": jobs.seconds.sum(),
+        "untimed": measured.isna().sum(),
+    }
+
+
 def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
     frame, is_capped = as_frame(dataset), capped(dataset).values.ravel()
     settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
@@ -110,7 +135,7 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         "unconverged": int((~frame.converged & ~frame.failed & ~is_capped).sum()),
         "outdated": len(old),
         "solved_by": sorted(set(map(str, old.get("solved_by", ())))),
-        "cpu_time": frame.cpu_time.sum(),
+        "cpu_time": _cpu_time([dataset]),
         "problems": _listed(frame[~frame.converged & ~is_capped]),
         "at_cap": _listed(frame[is_capped]),
         "doubts": troubles[~is_absent].head(_MAX_ROWS).to_dict("records"),
@@ -175,6 +200,7 @@ def write_report(studies: list[str], own: list[str], figures: list[str], tables:
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],
         own=[_section(name, datasets[name]) for name in own],
         studies=[_summary(name, dataset) for name, dataset in datasets.items()],
+        cpu_time=_cpu_time(datasets.values()),
         provenance={k: v for k, v in attributes.items() if k.endswith(("_version", "commit"))},
     )
     write_text(layout.REPORT, page)

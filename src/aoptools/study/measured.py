@@ -58,7 +58,18 @@ def measured_row(study: Study, point: str, is_converged: bool) -> Row:
             values = _spread(study, measurement, axes, values)
             row[_name(name, part)] = tuple(map(study.dimension, axes)), values
         row |= {_name(name, part): ((), x) for part, x in (status | {"problem": problem}).items()}
+        row[cpu_time_of(study, name)] = (), record.attributes.get("cpu_time", np.nan)
     return row
+
+
+def cpu_time_of(study: Study, measurement: str) -> str:
+    """The variable that holds it. A study that uses the name for something else keeps it."""
+    parameters = [name for model in study.models.values() for name in model.parameters]
+    taken = {*study.grid, *study.measure, *parameters, *map(study.dimension, study.labels)}
+    name = f"{measurement}_cpu_time"
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _name(measurement: str, part: str) -> str:
@@ -80,6 +91,8 @@ def finished(dataset: xr.Dataset, study: Study) -> xr.Dataset:
         if "in_continuum" in measurement.parts:
             dataset[_name(name, "in_continuum")] = dataset[_name(name, "in_continuum")] == 1
         dataset[name].attrs = {"long_name": measurement.long_name, "measurement": name}
+        seconds = {"long_name": f"{name}: CPU time in seconds", "measurement": name}
+        dataset[cpu_time_of(study, name)].attrs = seconds
         parts = {**measurement.parts, **STATUS}
         for key in map(str, dataset.data_vars):
             part, _, modulus = key.removeprefix(f"{name}_").partition("_mod_")

@@ -27,6 +27,7 @@ def measure(order: dict[str, Any], deadline: float = math.inf) -> None:
         State._stored(Record.read(layout.point(point)))
     )
     record.attributes |= {"measurement": given, "code": order["code"], "state": state}
+    record.attributes["cpu_time"] = time.process_time() - origin
     record.write(layout.result(name))
     receipts.write(name, receipts.stored_code(name) or "")  # the point may have changed meanwhile
     print(record.attributes["problem"] or f"Measured in {time.process_time() - origin:.1f} s.")
