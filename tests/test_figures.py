@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from legibility import checked, tick_labels
 from matplotlib.markers import MarkerStyle
 
 import aoptools as aop
@@ -74,10 +73,8 @@ def failed(data, at):
     return data.assign(problem=data.problem.where(~data.failed, "Failed. MemoryError"))
 
 
-def drawn(data):
-    with house_style():
-        draw_overview(canvas := Figure(), data)
-    return canvas
+def drawn(data, compared=None):
+    return checked(draw_overview, data, compared)
 
 
 def pairs(canvas):
@@ -142,6 +139,30 @@ def test_there_is_no_convergence_to_show_for_exact_states():
     data = made_up(parameters={"h": FIELDS}, chi=[4, 8, 16])
     data = data.assign(energy=data.energy - data.variance, variance=1e-15 * data.entropy)
     assert pairs(drawn(data)) == [("h", y) for y in (ENERGY, ENTROPY, XI)]
+
+
+def test_the_legend_and_the_caption_count_only_the_curves_that_are_drawn():
+    canvas = drawn(made_up(parameters={"h": PLANE["h"]}, chi=[4, 8]))
+    assert pairs(canvas)[-1] == (VARIANCE, ENERGY)
+    assert legend(canvas, 1) == ["h = 1"]
+    assert "(1 of 5)" in caption(canvas, 1)
+
+
+def test_a_setting_whose_points_all_failed_is_not_in_the_legend():
+    canvas = drawn(failed(made_up(**LINE, chi=[4, 8]), {"chi": 8}))
+    assert legend(canvas) == [f"{CHI} = 4"]
+
+
+def test_long_tick_labels_are_thinned_out():
+    canvas = drawn(made_up(parameters={"h": [0.5000001, 0.5000003, 0.5000006]}, chi=4))
+    labels = [x.get_text() for x in tick_labels(canvas.axes[0].xaxis)]
+    assert 2 <= len(labels) <= 4
+    assert "0.5000001" in labels[0]
+
+
+def test_a_reference_beyond_a_colour_bar_is_not_in_the_legend():
+    references = {"energy": {"within": -2, "beyond": 5}}
+    assert legend(drawn(made_up(parameters=PLANE, chi=4, references=references))) == ["within"]
 
 
 def test_two_parameters_give_maps_at_the_best_setting():
@@ -215,8 +236,6 @@ def test_no_caption_or_legend_meets_a_panel_or_leaves_the_page(expected):
     canvas = drawn(AWKWARD[expected]())
     assert expected in " ".join([caption(canvas), *legend(canvas)])
     with house_style():
-        FigureCanvasAgg(canvas)
-        canvas.get_layout_engine().execute(canvas)
         texts = [x.get_window_extent() for sub in canvas.subfigs for x in sub.legends + sub.texts]
         boxes = [ax.get_tightbbox() for ax in canvas.axes]
     assert not any(ax.texts or ax.get_legend() for ax in canvas.axes)
@@ -305,8 +324,7 @@ def test_a_compared_study_is_a_curve_or_a_level():
     tube = made_up(**grid, width=[4, 6], chi=[8, 16])
     best = tube.energy.sel(width=6, chi=16)
     for fields, expected in (([1, 2, 3], best.values), (2, [float(best.sel(h=2))] * 2), (5, None)):
-        canvas = Figure()
-        draw_overview(canvas, made_up(**grid | {"parameters": {"h": fields}}, D=[2, 3]), tube)
+        canvas = drawn(made_up(**grid | {"parameters": {"h": fields}}, D=[2, 3]), tube)
         lines = [x for x in canvas.axes[0].lines if x.get_label().startswith("mine: ")]
         assert bool(lines) == (expected is not None)
         for line in lines:

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
+from conftest import run_in_process
+from legibility import checked
 from test_figures import CHI, caption, drawn, legend, lines, made_up, pairs
 
+from aoptools.pipeline.plan import Plan
 from aoptools.study.config.grids import Study
-from aoptools.study.present.drawing import house_style
+from aoptools.study.config.loading import load_config
 from aoptools.study.present.measured import draw_measurement
 from aoptools.study.present.measured.decay import decay_of
 
@@ -28,9 +30,7 @@ def measured(entry, parts, **study):
 
 
 def figure_of(data):
-    with house_style():
-        draw_measurement(canvas := Figure(), data, "m")
-    return canvas
+    return checked(draw_measurement, data, "m")
 
 
 @pytest.mark.parametrize(
@@ -116,9 +116,79 @@ def test_the_entanglement_spectrum_goes_by_charge_where_there_is_one():
         return {"m": values, "m_Sz": (5 * values - 3.5).where(data.h == 1)}
 
     canvas = figure_of(measured({"entanglement": True}, parts, parameters={"h": [1, 2]}, chi=4))
-    assert [x for x, _ in pairs(canvas)] == ["Sz", "index"]
-    middles = np.mean(canvas.axes[0].collections[0].get_segments(), axis=1)
+    assert [x for x, _ in pairs(canvas)] == ["h", "Sz", "index"]
+    middles = np.mean(canvas.axes[1].collections[0].get_segments(), axis=1)
     assert middles == pytest.approx(np.array([[0.5, -np.log(0.64)], [-0.5, -np.log(0.36)]]))
+
+
+def levels_in(ax):
+    """The middles of its bars."""
+    return np.mean(ax.collections[0].get_segments(), axis=1)
+
+
+def test_each_cut_has_its_levels_though_their_mean_charges_nearly_agree():
+    def parts(data):
+        values = xr.DataArray([[0.8, 0.6], [0.96, 0.28]], dims=("cut", "schmidt"))
+        return {"m": values, "m_n": values.copy(data=[[0.5, -0.5], [0.5 + 1e-7, -0.5 + 1e-7]])}
+
+    first, second = figure_of(measured({"entanglement": True}, parts, chi=4)).axes
+    assert [x.get_title("left") for x in (first, second)] == ["(a) cut 0", "(b) cut 1"]
+    assert levels_in(second)[:, 1] == pytest.approx(-2 * np.log([0.96, 0.28]))
+
+
+def test_a_cylinder_is_cut_between_its_rings():
+    def parts(data):
+        values = np.outer(np.exp(-np.arange(12) / 2), [1, np.nan])
+        return {"m": xr.DataArray(values, dims=("cut", "schmidt"))}
+
+    def tubes(width):  # the level on the left of site i is i, and a lattice cell has two sites
+        study = {"model": "honeycomb-heisenberg", "width": width, "chi": 4}
+        return figure_of(measured({"entanglement": True}, parts, **study))
+
+    canvas = tubes(3)
+    assert "between two rings" in caption(canvas)
+    assert [ax.lines[0].get_ydata()[0] for ax in canvas.axes] == pytest.approx([0, 6])
+    second_cut = tubes([2, 3]).axes[1]
+    assert lines(second_cut, "1 level")[0].get_xydata() == pytest.approx(np.array([[2, 4], [3, 6]]))
+
+
+def test_a_sweep_has_the_levels_of_all_its_points_against_the_parameter():
+    fields = np.arange(1, 10)
+
+    def parts(data):
+        second = xr.where(data.h < 5, 1.001, data.h) * data.chi / 8
+        levels = xr.concat([0 * second + 1, second], "schmidt").expand_dims("cut")
+        return {"m": np.exp(-levels / 2), "m_converged": data.h != 9}
+
+    data = measured({"entanglement": True}, parts, parameters={"h": fields.tolist()}, chi=[4, 8])
+    ax = (canvas := figure_of(data)).axes[0]
+    assert legend(canvas) == ["1 level", "2 levels", "not converged"]
+    singles = [[h, level] for h in fields[4:] for level in (1, h)]
+    assert lines(ax, "1 level")[0].get_xydata() == pytest.approx(np.array(singles))
+    assert lines(ax, "2 levels")[0].get_xdata().tolist() == [1, 2, 3, 4]
+    assert lines(ax, "not converged")[0].get_xdata().tolist() == [9]
+    assert "6 of 9 points" in caption(canvas, 1)
+
+
+def test_the_levels_of_the_hubbard_chain_at_quarter_filling(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = {"model": "hubbard", "fixed": {"n": "1/2", "Sz": 0}, "chi": 24, "max_iterations": 3}
+    study["measure"] = {"m": {"entanglement": True}}
+    data = run_in_process(Plan(load_config([], {"studies": {"mine": study}})))["mine"]
+    canvas, first = figure_of(data), data.sel(cut=0).dropna("schmidt")
+    assert [x for x, _ in pairs(canvas)] == ["Sz", "n"] * 4
+    charges, levels = levels_in(canvas.axes[1]).T
+    assert levels == pytest.approx(-2 * np.log(first.m.values))
+    assert charges == pytest.approx(first.m_n.values, abs=0.4)  # equal levels stand side by side
+
+
+def test_a_setting_with_only_upper_bounds_keeps_its_entry():
+    def parts(data):
+        band = 2 + np.cos(data.k) + 1 / data.chi
+        return {"m": band, "m_edge": 0 * band + 0.5, "m_in_continuum": band > 0}
+
+    canvas = figure_of(measured({"excitations": 1, "k": ZONE}, parts, chi=[4, 8]))
+    assert legend(canvas) == [f"{CHI} = 4", f"{CHI} = 8", "upper bound", "continuum"]
 
 
 def test_a_gap_has_its_own_marks_in_the_figure_of_the_study():

@@ -5,6 +5,10 @@ import re
 import pandas as pd
 import pytest
 from conftest import Workspace
+from legibility import checked
+
+from aoptools.paper.figures import BUILDERS
+from aoptools.study.present.frames import solved_frames
 
 SMALL = """
 studies:
@@ -27,13 +31,18 @@ def paper(tmp_path_factory):
     return workspace
 
 
-def test_the_paper_workflow(paper):
+def test_the_paper_workflow(paper, monkeypatch):
     """One test, so that parallel workers do not each run the workflow."""
     for name in ("bond_energy", "energy_error", "entanglement", "ising2d", "convergence"):
         assert (paper.results / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (paper.results / f"figures/{name}.png").stat().st_size > 20_000
     for name in ("ising2d", "fits", "claims"):
         assert (paper.results / f"tables/{name}.tex").read_text().startswith(r"\begin{tabular}")
+
+    monkeypatch.chdir(paper.results.parent)
+    frames = solved_frames([path.stem for path in paper.results.glob("data/*.nc")])
+    for draw in BUILDERS.values():
+        checked(draw, frames)
 
     profile = paper.dataset("bond_profile")
     assert profile.error.sel(N=[2, 4, 6]).values == pytest.approx(

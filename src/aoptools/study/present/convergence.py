@@ -58,6 +58,12 @@ def _charge(sweep: Sweep, curve: Curve) -> tuple[float, float] | None:
     return curve.rows.central_charge.iloc[0], curve.rows.central_charge_error.iloc[0]
 
 
+def in_limit_panels(sweep: Sweep, curves: Sequence[Curve]) -> list[Curve]:
+    """Those of the curves that `limit_panels` has room for."""
+    pairs = zip(curves, _legible(sweep, curves), strict=True)
+    return [curve for curve, shown in pairs if len(shown.rows) or _charge(sweep, curve)]
+
+
 def with_charges(sweep: Sweep, curves: Sequence[Curve]) -> list[Curve]:
     """The legend is the one place where the central charges cover no data."""
 

@@ -1,6 +1,6 @@
 """The one style of all figures, and the marks on points that did not converge."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,19 +8,24 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 
 from aoptools.files import replacing
 from aoptools.study import layout
+from aoptools.study.present.legible import lay_out
 
 _MARKERS = "os^Dvp<>h"  # all convex, so that none looks like the cross
 UNCONVERGED = "not converged"
 UPPER_BOUND = "upper bound"
 PANEL = (3.5, 2.9)  # inches
 GREY = "0.35"
+TRIANGLE: dict[str, Any] = {"marker": "v", "linestyle": "", "mfc": "w", "mew": 0.8}
+_KEY = "key"
 
 
 def house_style() -> AbstractContextManager[None]:
@@ -33,12 +38,12 @@ def figure(name: str) -> Iterator[Figure]:
     with house_style():
         canvas = Figure()
         yield canvas
+        lay_out(canvas)
         for path in layout.figure(name):
             suffix = Path(path).suffix[1:]
             undated = {"CreationDate": None} if suffix == "pdf" else {}
             with replacing(path) as scratch:
                 canvas.savefig(scratch, format=suffix, metadata=undated)
-            canvas.set_layout_engine("none")  # one layout serves all formats
 
 
 def panels(canvas: Figure, rows: int, columns: int, height: float = PANEL[1]) -> list[Axes]:
@@ -71,13 +76,32 @@ def crosses(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 9, **style: Any)
 def upper_bounds(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, size: float = 6) -> None:
     """The true values lie where the triangles point."""
     if np.size(x):
-        ax.plot(x, y, "v", color=colour, mfc="w", ms=size, mew=0.8, zorder=3)
-        ax.plot([], [], "v", color=GREY, mfc="w", mew=0.8, label=UPPER_BOUND)
+        ax.plot(x, y, color=colour, ms=size, zorder=3, **TRIANGLE)
+        key(ax, UPPER_BOUND, **TRIANGLE)
+
+
+def key(ax: Axes, label: str, color: Any = GREY, **style: Any) -> Line2D:
+    """An entry of the legend that has no points of its own, for marks that others draw."""
+    return ax.plot([], [], color=color, label=label, gid=_KEY, **style)[0]
+
+
+def _is_empty(artist: Artist) -> bool:
+    """Whether it is a curve without any point that its panel's scales can hold."""
+    if not isinstance(artist, Line2D) or artist.get_gid() == _KEY:
+        return False
+    places = artist.get_transform().transform(artist.get_xydata())
+    return not np.isfinite(places).all(axis=1).any()
+
+
+def legend_entries(axes: Sequence[Axes]) -> dict[str, Artist]:
+    """By their labels, in the order of drawing. A curve that no panel shows has none."""
+    named = [pair for ax in axes for pair in zip(*ax.get_legend_handles_labels(), strict=True)]
+    shown = {label: artist for artist, label in reversed(named) if not _is_empty(artist)}
+    return {label: shown[label] for _, label in named if label in shown}
 
 
 def legend(ax: Axes, host: Figure | None = None, **style: Any) -> None:
-    handles, labels = ax.get_legend_handles_labels()
-    entries = sorted(dict(zip(labels, handles, strict=True)).items(), key=_marks_last)
+    entries = sorted(legend_entries([ax]).items(), key=_marks_last)
     if entries:
         (host or ax).legend(
             [handle for _, handle in entries], [text for text, _ in entries], **style

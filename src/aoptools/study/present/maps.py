@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.present.drawing import crosses, upper_bounds
+from aoptools.study.present.drawing import crosses, key, upper_bounds
 from aoptools.study.present.scales import (
     HALO,
     Ruler,
@@ -72,6 +72,8 @@ def draw_map(
     draw_references(ax, sweep, across.axis, "x")
     draw_references(ax, sweep, up.axis, "y")
     draw_references(bar.ax, sweep, quantity.name, "y")
+    low, high = bar.ax.get_ylim()
     for line in bar.ax.lines:  # the legend is made from the panels, and not from their bars
-        ax.plot([], [])[0].update_from(line)
+        if low <= np.max(line.get_ydata()) <= high:
+            key(ax, "").update_from(line)
     ax.set_title(formula_title(quantity))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from aoptools.study.present.convergence import limit_panels, slowest, with_charges
+from aoptools.study.present.convergence import in_limit_panels, limit_panels, slowest, with_charges
 from aoptools.study.present.frames import SYMBOLS, where
 from aoptools.study.present.lines import draw_curves, family
 from aoptools.study.present.maps import draw_map
@@ -72,19 +72,26 @@ def _maps(sweep: Sweep, axes: tuple[str, str], only: Sequence[Quantity] = ()) ->
     return Section(sweep.shared(pinned), panels, [] if only else notes)
 
 
+def _error_with_trend(sweep: Sweep, curves: Sequence[Curve]) -> Quantity | None:
+    """Two errors of a point show no trend, and the section of the results has them already."""
+    error = sweep.error
+    if error and max(x.rows[error.name].count() for x in curves) > 2 and not is_flat(error, curves):
+        return error
+    return None
+
+
 def _convergence(sweep: Sweep, along: str) -> Section:
     """Along a setting, with a curve for each of the physical points that converge most slowly."""
     pinned = sweep.slice_at([x for x in sweep.numerical if x != along])
     curves, count = slowest(sweep, where(sweep.frame, **pinned), sweep.physical)
     if not curves:
         return Section("", [])
-    limits: list[Panel] = []
+    error = _error_with_trend(sweep, curves)
+    panels, limits = list[Panel](), list[Panel]()
     if along == "chi":
-        curves = with_charges(sweep, curves)
+        curves = with_charges(sweep, curves if error else in_limit_panels(sweep, curves))
         limits = limit_panels(sweep, curves)
-    panels, error = list[Panel](), sweep.error
-    # Two errors of a point show no trend, and the section above has them already.
-    if error and max(x.rows[error.name].count() for x in curves) > 2 and not is_flat(error, curves):
+    if error:
         panels.append(partial(draw_curves, sweep=sweep, quantity=error, along=along, curves=curves))
     caption = f"Convergence in {_symbol(sweep, along)}"
     caption += f" at {sweep.label(pinned)}" if pinned else ""

@@ -24,6 +24,7 @@ HALO = [withStroke(linewidth=2, foreground="white", dashes={"dash_offset": 0, "d
 _DASHES = ((6, 3), (1, 2), (6, 2, 1, 2), (3, 2), (12, 3), (6, 2, 1, 2, 1, 2))
 _WIDE = 30  # a range of this ratio takes a logarithmic scale
 _LONGEST_TITLE = 38
+_MAX_SLANTED = 8  # more names along an axis fit only upright
 _TICK_GAP = 0.13  # of the axis, between two labels
 Direction = Literal["x", "y"]
 
@@ -130,7 +131,8 @@ class Ruler:
         axis.set_label_text(wrapped("1/" * self.is_reciprocal + self._name))
         if self.is_text:
             names = [plain(shortened(name, 24)) for name in values]
-            slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+            angle = 30 if len(names) <= _MAX_SLANTED else 90
+            slant = {"rotation": angle, "ha": "right", "rotation_mode": "anchor"}
             is_crowded = len(names) * max(map(len, names)) > 36
             axis.set_ticks(range(len(names)), names, **(slant if is_crowded else {}))
             ax.set_xlim(-0.5, len(names) - 0.5)

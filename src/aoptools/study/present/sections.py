@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from aoptools.study.present.drawing import UNCONVERGED, UPPER_BOUND, plain
+from aoptools.study.present.drawing import UNCONVERGED, UPPER_BOUND, legend_entries, plain
 
 Panel = Callable[[Axes], None]
 _PANEL = (3.5, 2.6)  # inches
@@ -27,6 +26,7 @@ class Section:
     caption: str
     panels: list[Panel]
     notes: list[str] = field(default_factory=list)
+    fills: bool = False  # whether its panels widen, if they are too few for a row
 
 
 def shortened(text: str, letters: int) -> str:
@@ -48,10 +48,7 @@ def _columns(counts: Sequence[int]) -> int:
 
 def _legend(host: SubFigure, axes: Sequence[Axes], width: float) -> int:
     """One for all the panels. Returns the number of its rows."""
-    handles: dict[str, Artist] = {}
-    for ax in axes:
-        artists, labels = ax.get_legend_handles_labels()
-        handles |= {text: x for text, x in zip(labels, artists, strict=True) if text not in handles}
+    handles = legend_entries(axes)
     if not handles:
         return 0
     labels = sorted(handles, key=lambda text: (text == UNCONVERGED, text in _MARKS))
@@ -75,7 +72,8 @@ def draw_sections(canvas: Figure, sections: Sequence[Section]) -> None:
             for line in textwrap.wrap(text, int(_LETTERS_PER_INCH * width))
         ]
         host.suptitle(plain("\n".join(lines)), size=10.5)
-        places, axes = host.add_gridspec(max(rows, 1), columns, wspace=0.06), []
+        across = min(columns, len(section.panels)) if section.fills else columns
+        places, axes = host.add_gridspec(max(rows, 1), across, wspace=0.06), []
         for place, panel in enumerate(section.panels):
             axes.append(ax := host.add_subplot(places[place]))
             panel(ax)

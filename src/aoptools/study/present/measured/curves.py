@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from aoptools.linalg.arrays import Array
 from aoptools.study.measures.base import VALUE
-from aoptools.study.present.drawing import GREY, look, plain
+from aoptools.study.present.drawing import key, look, plain
 from aoptools.study.present.measured.decay import ROUNDING, decay_of
 from aoptools.study.present.measured.views import Measured, Trace, flag, joined
 from aoptools.study.present.scales import draw_references, wrapped
@@ -36,7 +36,7 @@ def _draw_plain(ax: Axes, along: str, traces: Sequence[Trace]) -> None:
         flag(ax, x, y.real, trace)
         if y.imag.any():
             ax.plot(x, y.imag, color=look(trace.index)["color"], linestyle="--")
-            ax.plot([], [], color=GREY, linestyle="--", label="imaginary part")
+            key(ax, "imaginary part", linestyle="--")
 
 
 def _draw_sizes(ax: Axes, along: str, traces: Sequence[Trace]) -> None:
@@ -51,7 +51,7 @@ def _draw_sizes(ax: Axes, along: str, traces: Sequence[Trace]) -> None:
         ax.plot(x, sizes, linewidth=0.6, label=entry(trace.label), **style)
         if (negative := y.real < 0).any() and not y.imag.any():
             ax.plot(x[negative], sizes[negative], ls="", mfc="w", **style)
-            ax.plot([], [], "o", color=GREY, mfc="w", markersize=3.5, label="negative")
+            key(ax, "negative", marker="o", linestyle="", mfc="w", markersize=3.5)
         flag(ax, x, sizes, trace)
 
 

@@ -9,29 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from aoptools.study.measures.base import MOMENTA, VALUE
-from aoptools.study.present.drawing import look, plain, upper_bounds
+from aoptools.study.present.drawing import TRIANGLE, key, look, plain, upper_bounds
 from aoptools.study.present.measured.curves import weights
 from aoptools.study.present.measured.views import (
     SYMBOLS,
     Measured,
     Trace,
-    evenly,
     flag,
     joined,
+    limited,
     titled,
 )
 from aoptools.study.present.scales import draw_references
 from aoptools.study.present.sections import Panel, Section, entry
 
-_MAX_PANELS = 12
 _FEW = 3  # so few momenta or frequencies are read best as curves
 _DEPTH = 1e-3  # of the colour scale: a magnon's weight changes a hundredfold along its band
 _WEIGHT = r"$S(k, \omega)$"
-
-
-def _limited(caption: str, panels: list[Panel], count: int) -> list[Section]:
-    shown = evenly(panels, _MAX_PANELS)
-    return [Section(caption, shown, [f"{len(shown)} of {count} panels."] * (len(shown) < count))]
 
 
 def _panel_count(measured: Measured, *kept: str) -> int:
@@ -49,6 +43,8 @@ def _draw_levels(ax: Axes, along: str, trace: Trace, size: float) -> None:
         sharp, line = np.where(is_bound, np.nan, energies), "" if along == "level" else "-"
         ax.plot(x, sharp, ms=size, ls=line, label=entry(trace.label), **style)
         upper_bounds(ax, x[is_bound], energies[is_bound], style["color"], size + 1)
+    if bounds.all():  # the colour of its triangles needs a name
+        key(ax, entry(trace.label), color=style["color"], **TRIANGLE)
     flag(ax, x, levels[0], trace)
 
 
@@ -82,7 +78,7 @@ def bands(measured: Measured) -> list[Section]:
             title = joined(view.label, best.label)
             panels.append(partial(draw, title=title, traces=traces, best=best))
     count = _panel_count(measured, along, "level")
-    return _limited(measured.caption(with_setting=False), panels, count)
+    return [limited(measured.caption(with_setting=False), panels, count)]
 
 
 def _draw_map(ax: Axes, measured: Measured, along: str, trace: Trace) -> None:
@@ -113,4 +109,4 @@ def spectral_functions(measured: Measured) -> list[Section]:
         for trace in measured.at_best(along, "omega")
     ]
     caption = f"{measured.caption()}\nA continuum shows only roughly, as a few lines."
-    return _limited(caption, panels, _panel_count(measured, along, "omega"))
+    return [limited(caption, panels, _panel_count(measured, along, "omega"))]

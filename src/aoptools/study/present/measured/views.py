@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,17 +13,21 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
+from aoptools.models.line import Line
 from aoptools.study.config.grids import Study
+from aoptools.study.kinds.cylinder import CYLINDER
 from aoptools.study.measures.base import MOMENTA, UNDEFINED, VALUE
+from aoptools.study.points import Point
 from aoptools.study.present.drawing import crosses
 from aoptools.study.present.frames import in_pi, where
 from aoptools.study.present.lines import MAX_CURVES, family
 from aoptools.study.present.scales import draw_references, wrapped
-from aoptools.study.present.sections import shortened
+from aoptools.study.present.sections import Panel, Section, shortened
 from aoptools.study.present.sweep import Sweep
 
 SYMBOLS = {"k": "$k$", "kx": "$k_x$", "ky": "$k_y$", "omega": r"$\omega$"}
 _CROSSES = 7  # along a curve that did not converge
+_MAX_PANELS = 12
 _T = TypeVar("_T")
 
 
@@ -35,6 +40,13 @@ def joined(*labels: str) -> str:
     return ", ".join(filter(None, labels))
 
 
+def limited(caption: str, panels: list[Panel], count: int) -> Section:
+    """`count` is how many panels all the data would need."""
+    shown = evenly(panels, _MAX_PANELS)
+    notes = [f"{len(shown)} of {count} panels."] if len(shown) < count else []
+    return Section(caption, shown, notes)
+
+
 @dataclass(frozen=True)
 class Trace:
     """The measurement on one point, or a cut through it."""
@@ -43,6 +55,7 @@ class Trace:
     index: int  # of its colour, which is the same in all panels
     data: xr.Dataset  # named as in the measurement's own file
     converged: bool
+    point: int  # its place among the study's points
 
     def cuts(self, *kept: str) -> list["Trace"]:
         """One for each value of the other axes."""
@@ -54,6 +67,7 @@ class Trace:
                 index,
                 self.data.sel(key),
                 self.converged,
+                self.point,
             )
             for index, key in enumerate(evenly(keys))
         ]
@@ -82,6 +96,8 @@ class Measured:
         self.sweep = sweep = Sweep(dataset)
         has_values = sweep.frame[name].map(lambda x: np.isfinite(x).any())
         self.notes = self._lacking(sweep.frame[~has_values])
+        self.is_cylinder = self._study.kind is CYLINDER
+        self.skipped: list[str] = []  # a note, if the views are not all the points
         self._pinned: dict[str, Any] = {}
         self.views: list[View] = []
         if has_values.any():
@@ -97,13 +113,25 @@ class Measured:
     def _trace(self, label: str, index: int, rows: pd.DataFrame) -> Trace:
         row = rows.iloc[0]
         parts = {x[len(self.name) + 1 :] or VALUE: (y, row[x]) for x, y in self._parts.items()}
-        return Trace(label, index, xr.Dataset(parts, self.kind.axes), row[f"{self.name}_converged"])
+        data = xr.Dataset(parts, self.kind.axes)
+        return Trace(label, index, data, row[f"{self.name}_converged"], rows.index[0])
+
+    def traces(self, rows: pd.DataFrame) -> list[Trace]:
+        """One for each row, without a label."""
+        return [self._trace("", 0, rows.iloc[[i]]) for i in range(len(rows))]
+
+    @cached_property
+    def _points(self) -> list[Point]:
+        return list(self._study.points())
+
+    def model_of(self, trace: Trace) -> Line:
+        return self._study.kind.measurable(self._points[trace.point])
 
     def _views(self) -> list[View]:
         sweep, setting = self.sweep, self.sweep.numerical[:1]
         points, self._pinned, count = family(sweep, "", sweep.physical)
         if len(points) < count:
-            self.notes.append(f"{len(points)} of {count} points.")
+            self.skipped.append(f"{len(points)} of {count} points.")
         fixed = {axis: x for axis, x in self._pinned.items() if axis not in setting}
         keys = evenly(list(itertools.product(*(np.unique(sweep.frame[x]) for x in setting))))
         views = []
@@ -117,13 +145,17 @@ class Measured:
                 views.append(View(point.label, traces, self._trace(label, 0, where(rows, **key))))
         return views
 
-    def caption(self, with_setting: bool = True) -> str:
-        """`with_setting` is false where the curves differ in it."""
+    def shared(self, with_setting: bool = True) -> str:
+        """What all views have in common. `with_setting` is false where the curves differ in it."""
         varied = [] if with_setting else self.sweep.numerical[:1]
         pinned = {axis: x for axis, x in self._pinned.items() if axis not in varied}
         singles = [f"{x} = {in_pi(y)}" for x, y in self.kind.single_values.items()]
+        return joined(self.sweep.shared(pinned), *singles)
+
+    def caption(self, with_setting: bool = True) -> str:
         subject = shortened(self.kind.long_name, 150)
-        return f"{subject[0].upper()}{subject[1:]}\n{joined(self.sweep.shared(pinned), *singles)}"
+        lines = [subject[0].upper() + subject[1:], self.shared(with_setting), *self.skipped]
+        return "\n".join(lines)
 
     def longest(self, axes: Sequence[str] = ()) -> str:
         """Of these axes, if it has any of them."""
