@@ -47,14 +47,9 @@ def _straight_cuts(measured: Measured, trace: Trace) -> list[_Cut]:
     return cuts
 
 
-def _rows(levels: Array, gap: float) -> list[Array]:
-    """The indices of rising levels, in groups that span less than `gap`."""
-    groups, start = [], 0
-    while start < len(levels):
-        stop = int(np.searchsorted(levels, levels[start] + gap))
-        groups.append(np.arange(start, stop))
-        start = stop
-    return groups
+def _groups(levels: Array, gap: float) -> list[Array]:
+    """The indices of rising levels, split wherever two are more than `gap` apart."""
+    return np.split(np.arange(len(levels)), np.flatnonzero(np.diff(levels) > gap) + 1)
 
 
 def _draw_in_order(ax: Axes, cut: _Cut, title: str) -> None:
@@ -71,7 +66,7 @@ def _draw_by_charge(ax: Axes, cut: _Cut, name: str, title: str) -> None:
     starts, widths = charges - width / 2, np.empty(len(levels))
     for charge in ticks:
         tower = np.flatnonzero(charges == charge)
-        for group in _rows(levels[tower], _SAME * max(np.ptp(levels), 1)):
+        for group in _groups(levels[tower], _SAME * max(np.ptp(levels), 1)):
             widths[tower[group]] = width / len(group)
             starts[tower[group]] += width / len(group) * np.arange(len(group))
     ax.hlines(levels, starts + 0.1 * widths, starts + 0.9 * widths, color="C0", lw=1.4)
@@ -98,8 +93,7 @@ def _draw_flow(
     """A mark for each multiplet of each point."""
     marks: list[list[tuple[float, float]]] = [[] for _ in _MULTIPLETS]
     for place, cut in zip(places, cuts, strict=True):
-        gaps = np.flatnonzero(np.diff(cut.levels) > _DEGENERATE)
-        for group in np.split(np.arange(len(cut.levels)), gaps + 1):
+        for group in _groups(cut.levels, _DEGENERATE):
             if group[0] < _MAX_LEVELS:
                 kind = min(len(group), len(_MULTIPLETS)) - 1
                 marks[kind].append((place, cut.levels[group].mean()))
