@@ -332,3 +332,12 @@ def test_a_compared_study_is_a_curve_or_a_level():
             assert "width = 6" in line.get_label()
     with pytest.raises(aop.InputError, match=r"compare.*No other study"):
         made_up(chi=4, compare="mine")
+
+
+def test_a_compared_parameter_is_not_taken_for_the_setting_of_its_name():
+    models = {"own": {"hamiltonian": "S[0,0]@S[1,0] + D*Sz[0,0]**2", "site": "spin-1"}}
+    grid = {"model": "own", "parameters": {"D": [0.5, 1, 2]}}
+    tube = made_up(models, **grid, width=3, chi=8)
+    canvas = drawn(made_up(models, **grid, D=[2, 3]), tube)
+    line = next(x for x in canvas.axes[0].lines if x.get_label().startswith("mine: "))
+    assert line.get_xydata() == pytest.approx(np.transpose([tube.D, tube.energy]))

@@ -15,7 +15,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.measures.base import STATUS, VALUE, Measurement
-from aoptools.study.variables import AXES, OF_ITS_POINT
+from aoptools.study.variables import AXES, OF_ITS_POINT, free_name
 
 Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
 
@@ -64,12 +64,9 @@ def measured_row(study: Study, point: str, is_converged: bool) -> Row:
 
 def cpu_time_of(study: Study, measurement: str) -> str:
     """The variable that holds it. A study that uses the name for something else keeps it."""
-    parameters = [name for model in study.models.values() for name in model.parameters]
-    taken = {*study.grid, *study.measure, *parameters, *map(study.dimension, study.labels)}
-    name = f"{measurement}_cpu_time"
-    while name in taken:
-        name += "_"
-    return name
+    dimensions = map(study.dimension, study.labels)
+    taken = {*study.grid, *study.measure, *study.columns.values(), *dimensions}
+    return free_name(f"{measurement}_cpu_time", taken)
 
 
 def _name(measurement: str, part: str) -> str:

@@ -13,7 +13,7 @@ from aoptools.study.kinds.base import Kind
 from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
-from aoptools.study.variables import RESERVED, YIELDING, parameter_columns
+from aoptools.study.variables import RESERVED, YIELDING, free_name, parameter_columns
 
 MAX_POINTS = 100_000
 
@@ -59,10 +59,7 @@ class Study:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
         parameters = self.columns.values()
         taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
-        name = axis
-        while name in taken or (name != axis and name in self.labels):
-            name += "_"
-        return name
+        return free_name(axis, taken | (self.labels.keys() - {axis}))
 
     @property
     def axes(self) -> dict[str, list[Any]]:

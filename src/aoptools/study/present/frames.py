@@ -11,7 +11,6 @@ import xarray as xr
 
 from aoptools.files import opened_netcdf
 from aoptools.study import layout
-from aoptools.study.config.grids import Study
 
 SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
 
@@ -29,11 +28,6 @@ def axes_of(dataset: xr.Dataset) -> list[str]:
 def definition(dataset: xr.Dataset) -> dict[str, Any]:
     """The fields of the `Study` that made the dataset."""
     return json.loads(dataset.attrs["settings"])
-
-
-def parameters_of(dataset: xr.Dataset) -> list[str]:
-    """As the dataset names them."""
-    return list(Study.from_json(dataset.attrs["settings"]).columns.values())
 
 
 def measurements(dataset: xr.Dataset, parts: Sequence[str] = ("_imag",)) -> list[str]:

@@ -87,13 +87,15 @@ def _mark_infinite(ax: Axes, x: Any, rows: pd.DataFrame) -> None:
         ax.set_ymargin(0.12)
 
 
-def _draw_compared(ax: Axes, other: Sweep, quantity: Quantity, ruler: Ruler, curve: Curve) -> None:
+def _draw_compared(
+    ax: Axes, sweep: Sweep, other: Sweep, quantity: Quantity, ruler: Ruler, curve: Curve
+) -> None:
     """As a curve if the other study has this parameter too, and else as a level."""
-    best = other.best_like(curve.rows, ruler.axis)
+    best = other.best_like(sweep, curve.rows, ruler.axis)
     y = best.rows[quantity.name]
     style: dict[str, Any] = {"color": "k", "ls": "--", "label": entry(best.label)}
-    if ruler.axis in best.rows and ruler.axis not in (*best.key, *other.study["settings"], "model"):
-        x, marks = ruler.at(best.rows[ruler.axis]), {"marker": "o", "mfc": "none", "ms": 7}
+    if axis := other.columns_shared_with(sweep).get(ruler.axis):
+        x, marks = ruler.at(best.rows[axis]), {"marker": "o", "mfc": "none", "ms": 7}
         series(ax, x, y, best.rows.converged, lw=0.8, **style, **marks)
     elif y.notna().any():
         doubt = "" if best.rows.converged.all() else f" ({UNCONVERGED})"
@@ -116,7 +118,7 @@ def draw_curves(
         upper_bounds(ax, x[is_bound], y[is_bound], style["color"], style["markersize"] + 2.5)
     for curve in curves:
         if sweep.compared and sweep.is_compared(quantity) and len(curve.rows):
-            _draw_compared(ax, sweep.compared, quantity, ruler, curve)
+            _draw_compared(ax, sweep, sweep.compared, quantity, ruler, curve)
     infinite = rows[np.isposinf(rows[quantity.name])]
     _mark_infinite(ax, ruler.at(infinite[along]), infinite)
     if quantity == sweep.value:

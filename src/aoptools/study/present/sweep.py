@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aoptools.study.config.grids import Study
 from aoptools.study.present.frames import (
     as_frame,
     definition,
     label,
     measurements,
-    parameters_of,
     where,
 )
 
@@ -69,7 +69,7 @@ class Sweep:
     def __init__(self, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
         self.compared = None if compared is None else Sweep(compared)
         self.study, self.frame = definition(dataset), as_frame(dataset)
-        self._parameters = parameters_of(dataset)
+        self.columns = Study.from_json(dataset.attrs["settings"]).columns  # by parameter
         self.references: dict[str, dict[str, float]] = self.study["references"]
         # By the study's own list, because a parameter may have the name of a setting.
         self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
@@ -96,10 +96,18 @@ class Sweep:
     def has_reference(self, quantity: Quantity) -> bool:
         return quantity.name in self.references or self.is_compared(quantity)
 
-    def best_like(self, rows: pd.DataFrame, along: str) -> Curve:
+    def columns_shared_with(self, other: "Sweep") -> dict[str, str]:
+        """From the other study's name for each common parameter or filling to this one's."""
+        names = [name for name in self.columns if name in other.columns]
+        pairs = [(other.columns[name], self.columns[name]) for name in names]
+        pairs += [(x, x) for x in self.study["fixed"] if x in other.study["fixed"]]
+        return {x: y for x, y in pairs if x in other.frame and y in self.frame}
+
+    def best_like(self, other: "Sweep", rows: pd.DataFrame, along: str) -> Curve:
         """At the parameters of another study's rows, the greatest width and the best settings."""
-        common = [x for x in self._parameters if x in rows and x in self.frame]
-        key = {x: rows[x].iloc[0] for x in common if x != along}
+        shared = self.columns_shared_with(other)
+        key = {own: rows[theirs].iloc[0] for theirs, own in shared.items() if theirs != along}
+        common = shared.values()
         if "width" in self.study["settings"]:
             key["width"] = self.frame.width.max()
         free = [x for x in (*self.physical, *self.numerical) if x not in key and x not in common]
@@ -168,8 +176,8 @@ class Sweep:
 
     def shared(self, pinned: dict[str, Any]) -> str:
         """The model and the settings that decide a result, where all that is shown shares them."""
-        names = ["model", *self._parameters, *self.study["grid"]]
-        minor = {"seed", "start", "trace", "conserve", "max_iterations"} - set(self._parameters)
+        names = ["model", *self.columns.values(), *self.study["grid"]]
+        minor = {"seed", "start", "trace", "conserve", "max_iterations"} - self.columns.keys()
         single = [x for x in names if x in self.frame and x not in (*self.sizes, *minor)]
         values = {name: self.frame[name].iloc[0] for name in single} | pinned
         if "wrap" in self.study["settings"]:
