@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: paper install test lint test-cluster test-conda test-oldest bench accuracy clean
+.PHONY: paper install test lint test-cluster test-compilers test-conda test-oldest bench accuracy clean
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -23,6 +23,9 @@ lint: .venv/installed-dev
 
 test-cluster: .venv/installed-dev
 	tests/cluster/run $(BIN)/python
+
+test-compilers: .venv/installed-dev
+	$(ONE_THREAD) tests/environments/compilers $(BIN)/python
 
 test-conda: .venv/installed-dev
 	tests/environments/conda $(BIN)/python

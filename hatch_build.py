@@ -19,8 +19,10 @@ class Kernel(BuildHookInterface):
         source = Path(self.root) / "src"
         target = source / KERNEL if version == "editable" else Path(self._scratch.name) / "kernel"
         command = [*shlex.split(os.getenv("CC", "cc")), "-O3", "-shared", "-fPIC"]
-        command += ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
+        if sys.platform == "darwin":
+            command += ["-undefined", "dynamic_lookup"]
         command += ["-I", sysconfig.get_path("include"), str(source / "aoptools/linalg/patches.c")]
+        target.unlink(missing_ok=True)  # one from older source must not outlive a failed build
         try:
             subprocess.run([*command, "-o", str(target)], check=True)
         except (OSError, subprocess.CalledProcessError):

@@ -5,6 +5,7 @@ import pytest
 
 from aoptools.linalg import moves
 from aoptools.linalg.blocks import Blocks, falling
+from aoptools.linalg.kernel import add_patches_slowly
 from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.legs import Group, leg, pipe, space
 from aoptools.models.mpo import Link
@@ -18,7 +19,9 @@ GROUPS = [(0,), (3,), (0, 0), (0, 2)]
 @pytest.fixture(params=["compiled", "NumPy"])
 def kernel(request, monkeypatch):
     if request.param == "NumPy":
-        monkeypatch.setattr(moves, "add_patches", moves.add_patches_slowly)
+        monkeypatch.setattr(moves, "add_patches", add_patches_slowly)
+    else:
+        assert moves.add_patches is not add_patches_slowly
 
 
 def charges(group, count, rng):

@@ -4,7 +4,6 @@ Krylov solvers apply one map many times, so maps are prepared once and act on fl
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,24 +11,10 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.kernel import add_patches
 from aoptools.linalg.legs import Layout, Leg, Pipe, Space, layout, leg, pipe
 
 _CACHED = 1024
-
-
-def add_patches_slowly(target: Array, source: Array, patches: Array, factors: Array) -> None:
-    """Add rectangles of `source`, each times its factor, to rectangles of `target`."""
-    size = source.itemsize
-    for (to, to_step, at, step, *shape), factor in zip(patches.tolist(), factors, strict=True):
-        into = np.ndarray(shape, target.dtype, target, to * size, (to_step * size, size))
-        into += factor * np.ndarray(shape, source.dtype, source, at * size, (step * size, size))
-
-
-add_patches: Callable[[Array, Array, Array, Array], None]
-try:
-    from aoptools.linalg._patches import add_patches  # type: ignore[no-redef]
-except ImportError:  # installed without a C compiler
-    add_patches = add_patches_slowly
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
-/* add_patches of moves.py, compiled: with many small sectors, its loop would rule the run time. */
+/* add_patches of kernel.py, compiled: with many small sectors, its loop rules the run time. */
 
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 #include <complex.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef struct {
     int64_t to, to_step, at, step, rows, columns;
@@ -28,24 +29,38 @@ DEFINE_ADD(add_double, double)
 DEFINE_ADD(add_complex_float, float complex)
 DEFINE_ADD(add_complex_double, double complex)
 
+/* Whether a rectangle lies within `size` entries, with no two rows overlapping. Each line bounds
+   the numbers of the next, so nothing overflows. */
+static int is_inside(int64_t start, int64_t step, int64_t rows, int64_t columns, int64_t size) {
+    int64_t to_last_row;
+    if (start < 0 || rows < 1 || columns < 1 || step < columns) return 0;
+    if (columns > size - start) return 0;
+    if (__builtin_mul_overflow(rows - 1, step, &to_last_row)) return 0;
+    return to_last_row <= size - start - columns;
+}
+
 static int fits(const Patch *patches, Py_ssize_t count, int64_t target_size, int64_t source_size) {
-    for (const Patch *p = patches; p < patches + count; p++) {
-        if ((p->to | p->to_step | p->at | p->step | (p->rows - 1)) < 0 ||
-            p->to + (p->rows - 1) * p->to_step + p->columns > target_size ||
-            p->at + (p->rows - 1) * p->step + p->columns > source_size)
+    for (Py_ssize_t k = 0; k < count; k++) {
+        const Patch p = patches[k];
+        if (!is_inside(p.to, p.to_step, p.rows, p.columns, target_size) ||
+            !is_inside(p.at, p.step, p.rows, p.columns, source_size))
             return 0;
     }
     return 1;
 }
 
+static int holds_int64(const Py_buffer *view) {
+    return view->itemsize == 8 && (!strcmp(view->format, "l") || !strcmp(view->format, "q"));
+}
+
 static int add(const Py_buffer *views) {
     const Py_buffer target = views[0], source = views[1], patches = views[2], factors = views[3];
-    const Py_ssize_t size = target.itemsize, count = factors.len / size;
+    const Py_ssize_t size = target.itemsize, patch_size = sizeof(Patch);
+    const Py_ssize_t count = patches.len / patch_size;
     const char *type = target.format;
-    if (strcmp(type, source.format) || strcmp(type, factors.format) ||
-        patches.len != count * (Py_ssize_t)sizeof(Patch) ||
-        !fits(patches.buf, count, target.len / size, source.len / size))
-        return 0;
+    if (size < 1 || strcmp(type, source.format) || strcmp(type, factors.format)) return 0;
+    if (!holds_int64(&patches) || patches.len % patch_size || factors.len / size != count) return 0;
+    if (!fits(patches.buf, count, target.len / size, source.len / size)) return 0;
 #define CALL(name) (name(target.buf, source.buf, patches.buf, factors.buf, count), 1)
     return !strcmp(type, "f")    ? CALL(add_float)
            : !strcmp(type, "d")  ? CALL(add_double)
@@ -55,6 +70,7 @@ static int add(const Py_buffer *views) {
 }
 
 static PyObject *add_patches(PyObject *module, PyObject *const *arguments, Py_ssize_t given) {
+    (void)module;
     Py_buffer views[4];
     int held = 0;
     while (given == 4 && held < 4) {
@@ -64,12 +80,15 @@ static PyObject *add_patches(PyObject *module, PyObject *const *arguments, Py_ss
     }
     const int done = held == 4 && add(views);
     while (held) PyBuffer_Release(views + --held);
-    if (done) Py_RETURN_NONE;
+    /* Not Py_RETURN_NONE: that of Python 3.12 takes no reference, and 3.11 may load this file. */
+    if (done) return Py_NewRef(Py_None);
     return PyErr_Occurred() ? NULL : PyErr_Format(PyExc_ValueError, "The arrays do not match.");
 }
 
 static PyMethodDef methods[] = {
-    {"add_patches", (PyCFunction)(void (*)(void))add_patches, METH_FASTCALL, NULL}, {NULL}};
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_patches", NULL, 0, methods};
+    {"add_patches", (PyCFunction)(void (*)(void))add_patches, METH_FASTCALL, NULL},
+    {NULL, NULL, 0, NULL}};
+static PyModuleDef definition = {
+    .m_base = PyModuleDef_HEAD_INIT, .m_name = "_patches", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__patches(void) { return PyModuleDef_Init(&definition); }
