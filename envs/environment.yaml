@@ -5,6 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - humanfriendly=10
   - jinja2=3.1
   - matplotlib-base=3.10
   - netcdf4=1.7

@@ -9,7 +9,6 @@ import zipfile
 from pathlib import Path
 
 import pytest
-
 from conftest import ROOT, Workspace
 
 # A warning then leaves the wheel without its kernel. Users' builds get no such flags.

@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-
 from aoptools.linalg._patches import add_patches
+
 from aoptools.linalg.kernel import add_patches_slowly, missing_kernel_warning
 
 WHOLE = np.array([[0, 4, 0, 4, 3, 4]])  # to, its step, at, its step, rows, columns

@@ -14,6 +14,7 @@ studies:
 
 def test_the_jobs_run_in_the_environment(workspace):
     workspace.write(STUDY)
+    workspace.environment["AOPTOOLS_MEMORY_MB"] = "8GB"  # a unit takes one more package
     workspace.call(workspace.command("--software-deployment-method", "conda"), seconds=1800)
     (python,) = workspace.folder.glob(".snakemake/conda/*/bin/python")
     assert subprocess.run([python, "-Ic", "import aoptools"], capture_output=True).returncode
@@ -24,6 +25,6 @@ def test_the_jobs_run_in_the_environment(workspace):
     assert workspace.dataset("network").error < 1e-9
     assert (workspace.results / "report.html").exists()
     pins = re.findall(r"- (\w+)(?:-base)?=(.*)", (ROOT / "envs/environment.yaml").read_text())
-    for name, version in (pin for pin in pins if pin[0] != "jinja2"):
+    for name, version in (pin for pin in pins if pin[0] not in ("humanfriendly", "jinja2")):
         assert chain.attrs[f"{name}_version"].startswith(version)
     assert workspace.jobs()["point"] == 0  # without conda, the points stand

@@ -7,10 +7,12 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, gaussian, norm, on_site
+from aoptools.memory import check_room
 from aoptools.models.chain import Chain
 from aoptools.models.products import Product
 
 MAX_STATES = 2**20
+_VECTORS = 30  # ARPACK's basis of 20, its scratch, and ours
 
 
 class FiniteGroundState(NamedTuple):
@@ -47,12 +49,15 @@ def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGr
         return product.coefficient * vector
 
     products, dimensions = model._placed_products(N), model._dimensions(N)
-    start = gaussian(np.random.default_rng(seed), (math.prod(dimensions),))
+    numbers = [x for p in products for x in (p.coefficient, *p.matrices.values())]
+    dtype = np.dtype(complex if any(map(np.iscomplexobj, numbers)) else float)
+    states = math.prod(dimensions)
+    check_room(f"Diagonalising {N} sites", _VECTORS * states * dtype.itemsize, "Lower N")
+    start = gaussian(np.random.default_rng(seed), (states,))
 
     def hamiltonian(vector: Array) -> Array:
         return sum((apply(product, vector) for product in products), np.zeros_like(vector))
 
-    dtype = hamiltonian(start).dtype
     operator = LinearOperator((len(start),) * 2, hamiltonian, dtype=dtype)
     values, vectors = eigsh(operator, k=1, which="SA", v0=start.astype(dtype))
     ground = vectors[:, 0]

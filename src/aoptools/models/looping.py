@@ -18,6 +18,7 @@ from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg
+from aoptools.memory import check_room
 from aoptools.models.tails import Spelling, Tail, Word
 
 MAX_CHANNELS = 1000
@@ -94,6 +95,10 @@ class TailRow:
                 if found := list(_exponentials(spelling, charge, is_real)):
                     self._add(spelling, charge, found)
         self.charges = [[*nodes.values(), *self._looping[::-1]] for nodes in self._nodes]
+        pairs = zip(self.charges, sites, strict=True)
+        entries = sum(((len(charges) + 2) * site.dimension) ** 2 for charges, site in pairs)
+        needed = 2 * 16 * entries  # complex, here and once more in the whole row
+        check_room("The infinite sums", needed, "Use fewer of them, or a smaller width or site")
         self.tensors = [self._tensor(i, x.dimension, is_real) for i, x in enumerate(sites)]
 
     def _add(self, spelling: Spelling, charge: int, found: Sequence[_Exponential]) -> None:

@@ -16,11 +16,13 @@ import numpy as np
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg, leg, plain_leg
+from aoptools.memory import check_room
 from aoptools.models.looping import Looping, TailRow
 from aoptools.models.terms import Terms
 
 _NOISE = 1e-14
 _NEGLIGIBLE = 1e-10  # well above what `charges` takes for rounding
+_COPIES = 4  # of the row, while its channels are sorted by their charges
 
 
 class Link(NamedTuple):
@@ -64,10 +66,18 @@ def _complete_row(terms: Terms) -> list[Array]:
             (site, slice(1), channels[(site + 1) % period, length - 1], head / terms.scale)
         )
 
-    row = []
-    for site, d in enumerate(terms.dimensions):
-        row.append(np.zeros((used[site] + 1, used[(site + 1) % period] + 1, d, d), dtype))
-        row[site][0, 0] = row[site][-1, -1] = np.eye(d)
+    shapes = [
+        (used[site] + 1, used[(site + 1) % period] + 1, d, d)
+        for site, d in enumerate(terms.dimensions)
+    ]
+    check_room(
+        f"The operator of H, with {max(used) + 1} channels,",
+        _COPIES * dtype.itemsize * sum(map(math.prod, shapes)),
+        "Take fewer terms or smaller sites",
+    )
+    row = [np.zeros(shape, dtype) for shape in shapes]
+    for w in row:
+        w[0, 0] = w[-1, -1] = np.eye(w.shape[-1])
     for site, before, after, block in blocks:
         row[site][before, after] += block
     return row

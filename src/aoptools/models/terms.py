@@ -15,11 +15,10 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm
-from aoptools.linalg.factor import truncated_svd
 from aoptools.models.products import Product
 from aoptools.models.tails import Spelling, Tail, hermitian_part, traceless, weight
+from aoptools.models.trains import NOISE, SiteMatrices, train_of
 
-_NOISE = 1e-14
 _HERMITIAN_TO = 1e-10
 
 
@@ -83,49 +82,13 @@ def _traceless_ends(product: Product, ends: tuple[int, ...] = (0, -1)) -> Iterat
         matrix = matrices[site]
         mean = np.trace(matrix) / len(matrix)
         traceless = matrix - mean * np.eye(len(matrix))
-        if norm(traceless) > _NOISE * abs(mean):
+        if norm(traceless) > NOISE * abs(mean):
             yield from _traceless_ends(Product(coefficient, matrices | {site: traceless}), ends[1:])
-        if abs(mean) <= _NOISE * norm(traceless):
+        if abs(mean) <= NOISE * norm(traceless):
             return
         coefficient = coefficient * mean
         matrices = {i: m for i, m in matrices.items() if i != site}
     yield Product(coefficient, matrices)
-
-
-def _train(coefficients: Array, strings: Sequence[Array], real: bool = False) -> list[Array]:
-    """Compress sum_k coefficients[k] * (product over i of strings[i][k]), or its real part.
-
-    All tensors but the first have unit mean square, so the first carries the size.
-    An empty list means zero.
-    """
-    length, dimensions = len(strings), [x.shape[1] for x in strings]
-    sizes = [np.linalg.norm(x, axis=(1, 2)) for x in strings]
-    weights = coefficients * np.prod(sizes / np.sqrt(dimensions)[:, None], axis=0)
-    cutoff = _NOISE * norm(weights)
-    tensors, rest = [], weights[None, :]
-    for i, d in enumerate(dimensions):
-        factors = strings[i].reshape(-1, d * d).T / np.where(sizes[i], sizes[i], 1)
-        block = (rest[:, None, :] * factors).reshape(-1, len(weights))
-        if i == length - 1:
-            basis = block.sum(axis=1, keepdims=True)
-            basis = basis.real if real else basis
-        else:
-            columns = np.hstack([block.real, block.imag]) if real else block
-            basis = truncated_svd(columns, cutoff)[0]
-        if not basis.size:
-            return []
-        tensors.append(basis.reshape(len(rest), d * d, -1))
-        rest = basis.conj().T @ block
-    for i in range(length - 1, 0, -1):
-        u, s, vh = truncated_svd(tensors[i].reshape(len(tensors[i]), -1), cutoff)
-        if not s.size:
-            return []
-        tensors[i] = vh.reshape(len(s), dimensions[i] ** 2, -1)
-        tensors[i - 1] = tensors[i - 1] @ (u * s)
-    if norm(tensors[0]) <= cutoff:
-        return []
-    pairs = zip(tensors, dimensions, strict=True)
-    return [math.sqrt(d) * t.transpose(0, 2, 1).reshape(len(t), -1, d, d) for t, d in pairs]
 
 
 def _size(train: list[Array]) -> float:
@@ -156,20 +119,20 @@ def canonical_terms(
     trains, defects, imaginary_parts, sums = {}, {}, [0.0], {}
     for key, group in groups.items():
         c = np.array([part.coefficient for part in group]) / 2
-        strings = []
+        sites = []
         for i in range(key[1]):
             matrices = np.array(
                 [p.matrices.get(i, identities[(key[0] + i) % period]) for p in group]
             )
-            strings.append(np.concatenate([matrices, matrices.conj().mT]))
-        defects[key] = _size(_train(np.concatenate([c, -c.conj()]), strings))
-        sums[key] = np.concatenate([c, c.conj()]), strings
-        trains[key] = _train(*sums[key], real=True)
-        imaginary_parts.append(_size(_train(1j * sums[key][0], strings, real=True)))
+            sites.append(SiteMatrices.of(np.concatenate([matrices, matrices.conj().mT])))
+        defects[key] = _size(train_of(np.concatenate([c, -c.conj()]), sites))
+        sums[key] = np.concatenate([c, c.conj()]), sites
+        trains[key] = train_of(*sums[key], real=True)
+        imaginary_parts.append(_size(train_of(1j * sums[key][0], sites, real=True)))
 
     far = (math.sqrt(x.square) for x in Spelling.of(tails, dimensions))
     scale = math.hypot(*map(_size, trains.values()), *imaginary_parts, *far)
-    allowed = _HERMITIAN_TO * scale + _NOISE * abs(constant)
+    allowed = _HERMITIAN_TO * scale + NOISE * abs(constant)
     culprits = [f"terms that span {n} site(s)" for (_, n), x in defects.items() if x > allowed]
     culprits += ["infinite sums"] * (not is_hermitian)
     if culprits or abs(constant.imag) > allowed:
@@ -177,8 +140,8 @@ def canonical_terms(
             f"The Hamiltonian is not Hermitian: look at its {(culprits or ['constant'])[0]}. "
             "Add the missing conjugates, as in 'term + hc(term)'."
         )
-    if max(imaginary_parts) > _NOISE * scale:
-        trains = {key: _train(*sums[key]) for key in sums}
-    trains = {key: train for key, train in trains.items() if _size(train) > _NOISE * scale}
+    if max(imaginary_parts) > NOISE * scale:
+        trains = {key: train_of(*sums[key]) for key in sums}
+    trains = {key: train for key, train in trains.items() if _size(train) > NOISE * scale}
     scale = scale / math.sqrt(period) or 1.0
     return Terms(dimensions, constant.real / period, scale, trains, tails, missed)

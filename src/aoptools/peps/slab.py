@@ -11,6 +11,7 @@ from aoptools.linalg.arrays import Array, norm
 from aoptools.models.chain import numeric_array
 from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, under
+from aoptools.peps.limits import check_peps_memory, cubic_bytes
 from aoptools.peps.result import CHECK_FACTOR, Checked
 from aoptools.ring.states.result import Run
 
@@ -46,6 +47,8 @@ class Slab(Checked):
 
     @cached_property
     def _environments(self) -> list[Environment]:
+        needed = cubic_bytes(self.D, self._chi, self._tensor.shape[2:4])
+        check_peps_memory(needed, self.D, self._chi)
         stacks = (self._stack(self._tensor), double_layer(self._A, self._A))
         fresh = [Environment(a, self._chi) for a in stacks]
         return fresh + [Environment(x.a, CHECK_FACTOR * self._chi, x) for x in fresh]

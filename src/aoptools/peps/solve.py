@@ -8,12 +8,20 @@ import numpy as np
 
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array
+from aoptools.memory import available_bytes
 from aoptools.models.frames import Pair
 from aoptools.models.square import Square
 from aoptools.peps.ansatz import choose, start_from
 from aoptools.peps.energy import Energy
 from aoptools.peps.layers import tiled, trimmed
-from aoptools.peps.limits import MAX_ENTRIES, check_peps_size, largest_tensor
+from aoptools.peps.limits import (
+    MAX_ENTRIES,
+    check_peps_memory,
+    check_peps_size,
+    cubic_bytes,
+    largest_tensor,
+    lattice_bytes,
+)
 from aoptools.peps.objectives import Layer
 from aoptools.peps.optimise import optimise
 from aoptools.peps.race import Start, best_product
@@ -85,6 +93,7 @@ def solve_lattice(
 ) -> PEPS:
     """With `may_double`, a state that needs it is measured at twice the chi that optimised it."""
     size, given = check_lattice(lattice, D, settings.chi, cluster), None
+    check_peps_memory(lattice_bytes(D, settings.chi), D, settings.chi)
     if initial is not None:
         _check_initial(initial, PEPS, lattice._site.dimension ** math.prod(size), D)
     choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
@@ -102,7 +111,9 @@ def solve_lattice(
         tensors, frame = tiled(tensors, frame.rotations, size), lattice._plain
     state = PEPS._of(tensors, lattice, settings.chi, size, frame.rotations, run)
     state = _compared(state, lattice._constant - lattice._scale * outcome.iterate.value)
-    fits = largest_tensor(D, CHECK_FACTOR * settings.chi) <= MAX_ENTRIES
+    doubled = CHECK_FACTOR * settings.chi
+    fits = largest_tensor(D, doubled) <= MAX_ENTRIES
+    fits = fits and lattice_bytes(D, doubled) <= available_bytes()
     if may_double and fits and abs(state.shift) > _NOTABLE_SHIFT * lattice._scale:
         state._double_chi()
     return state
@@ -110,6 +121,7 @@ def solve_lattice(
 
 def solve_cubic(tensor: Array, D: int, settings: Settings, log: Log, initial: Any = None) -> Slab:
     tensor = check_cubic(tensor, D, settings.chi)
+    check_peps_memory(cubic_bytes(D, settings.chi, tensor.shape[2:4]), D, settings.chi)
     objective, given = Layer(tensor / abs(tensor).max()), None
     if initial is not None:
         _check_initial(initial, Slab, len(tensor), D)

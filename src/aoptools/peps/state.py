@@ -19,7 +19,7 @@ from aoptools.models.polynomials import coordinates
 from aoptools.models.products import Product
 from aoptools.models.square import Square, on_site_of
 from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
-from aoptools.peps.limits import check_peps_size
+from aoptools.peps.limits import check_peps_memory, check_peps_size, lattice_bytes, update_bytes
 from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
 from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import FULL_UPDATE, evolved
@@ -128,6 +128,7 @@ class PEPS(Checked):
     @cached_property
     def _surroundings(self) -> list[Surroundings]:
         """At chi, and at the larger chi."""
+        check_peps_memory(lattice_bytes(self.D, self._chi), self.D, self._chi)
         fresh = Surroundings.fresh(self._tensors, self._frame, self._size, self._chi)
         return [fresh, fresh.checked()]
 
@@ -215,6 +216,7 @@ class PEPS(Checked):
                 "Evolution takes a state of one tensor, and couplings of nearest neighbours with "
                 "mirror symmetry. For the ground state of any other model, use ground_state."
             )
+        check_peps_memory(update_bytes(len(self._A), D, self._chi), D, self._chi)
         A, run = evolved(self._A, frame, step if imaginary else 1j * step, steps, D, self._chi)
         state = PEPS._of(A[None, None], self._lattice, self._chi, self._size, self._rotations, run)
         is_mended = imaginary and time * self._unit >= _MENDING_TIME

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from aoptools.errors import InputError, brief, whole_number
+from aoptools.memory import check_room
 from aoptools.models.charges import conserved, is_conserved, stored_symmetry
 from aoptools.models.line import FIT, Line
 from aoptools.ring.cells.supercell import Supercell
@@ -17,6 +18,7 @@ from aoptools.ring.states.result import Run
 from aoptools.ring.states.state import State
 
 _LARGEST_CHI = 2048  # that `error` leads to, unless the user allows more
+_ROW_COPIES = 16  # of a dense W that the trial cells of a search hold, at the least
 
 
 def chi_limit(method: Method, epsilon: Any, chi: Any, error: Any) -> Any:
@@ -89,6 +91,24 @@ def _repeat_alike(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
     return first * len(second) == second * len(first)
 
 
+def _check_given_cell(supercell: Supercell, settings: Settings, initial: State | None) -> None:
+    """A start is moved into this cell before any run would check it."""
+    # With `error`, chi may end below its ceiling, but not below that of the start.
+    start_chi = min(settings.chi, RULES.quick.chi) if initial is None else initial.chi
+    outline = supercell.outline
+    if supercell.conserve:
+        symmetry = conserved(supercell.model, supercell.symmetry, discrete=True)
+        outline = outline._replace(moduli=symmetry.group.moduli)
+    outline.check(max(settings.least_chi, start_chi))
+
+
+def _check_trial_cells(supercell: Supercell) -> None:
+    """Large sites and wide cylinders fill the memory with W, whatever chi is."""
+    if not (supercell.fixed or supercell.model._tails):  # with those, W is sparse
+        needed = _ROW_COPIES * sum(link.tensor.nbytes for link in supercell.row)
+        check_room("The search among cells", needed, "Take fewer terms or smaller sites")
+
+
 def solve_chain(
     supercell: Supercell,
     method: Method,
@@ -99,6 +119,10 @@ def solve_chain(
     start = None
     if settings.error and (fit := max(RULES.fit_share * settings.error, RULES.fine_fit)) < FIT:
         supercell = replace(supercell, model=supercell.model._refitted(fit))
+    if supercell.whole or initial is not None:  # else the search checks each cell that it chooses
+        _check_given_cell(supercell, settings, initial)
+    if not method.needs_mirror:
+        _check_trial_cells(supercell)
     if initial is not None:
         start = Start(initial._uniform.lefts, initial._uniform.centres, initial.residual)
         start = moved_start(start, initial._supercell, supercell)._replace(may_suffice=True)

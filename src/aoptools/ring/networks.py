@@ -5,7 +5,6 @@ import cmath
 from aoptools.errors import InputError, brief
 from aoptools.linalg.blocks import Blocks
 from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.cells.limits import check_memory
 from aoptools.ring.search.networks import search_network
 from aoptools.ring.search.starts import fused_tensor
 from aoptools.ring.solve import as_paper
@@ -31,7 +30,7 @@ def _network_start(initial: Ring, cluster: Cluster) -> Start:
 def solve_network(
     cluster: Cluster, method: Method, settings: Settings, log: Log, initial: Ring | None = None
 ) -> Ring:
-    check_memory(cluster.cell, settings.chi)
+    cluster.outline.check(settings.chi if initial is None else max(settings.chi, initial.chi))
     start, below = None if initial is None else _network_start(initial, cluster), None
     if method.needs_mirror:
         outcome, uniform = as_paper(cluster, cluster.cell, method, settings, start, log)

@@ -4,7 +4,6 @@ from typing import Any
 
 from aoptools.linalg.blocks import Blocks
 from aoptools.ring.cells.cell import Cell
-from aoptools.ring.cells.limits import check_memory
 from aoptools.ring.solvers.iteration import Iterate, Log, Method, Outcome, Settings, Start, converge
 from aoptools.ring.solvers.uniform import UniformState
 
@@ -18,7 +17,6 @@ def uniform_of(iterate: Iterate) -> UniformState:
 def as_paper(
     subject: Any, cell: Cell, method: Method, settings: Settings, start: Start | None, log: Log
 ) -> tuple[Outcome, UniformState]:
-    check_memory(cell, settings.chi)
     log.subject = subject
     outcome = converge(method, cell, settings, start, log)
     return outcome, uniform_of(outcome.iterate)

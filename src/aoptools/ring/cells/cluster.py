@@ -18,7 +18,7 @@ from aoptools.models.chain import numeric_array
 from aoptools.models.mirror import check_mirror_tensor
 from aoptools.ring.cells.cell import Cell, overlap_transfer
 from aoptools.ring.cells.dense import Row
-from aoptools.ring.cells.limits import check_size
+from aoptools.ring.cells.limits import Outline, check_size, network_outline
 
 _BALANCING_SWEEPS = 60
 _WORST_CONDITION = 1e5
@@ -144,6 +144,10 @@ class Cluster:
     def working(self, tensor: Array) -> Array:
         """A tensor of the user's, in the solver's gauge and unit."""
         return _gauged(tensor / self.unit, *self.gauge)
+
+    @property
+    def outline(self) -> Outline:
+        return network_outline(self.tensor.shape[:2], (self.Lx, self.Ly), self.tensor.itemsize)
 
     @cached_property
     def cell(self) -> Cell:

@@ -85,9 +85,11 @@ class Row(DenseSegment):
         dimensions, dtype = [w.shape[3] for w in tensors], np.result_type(*tensors)
         super().__init__(dimensions, len(tensors[0]), tensors[-1].shape[1], dtype)
         self.tensors = list(tensors)
-        self._matrices = [  # from (a, in) to (out, a')
-            w.transpose(2, 1, 0, 3).reshape(w.shape[2] * w.shape[1], -1) for w in tensors
-        ]
+
+    @cached_property
+    def _matrices(self) -> list[Array]:
+        """From (a, in) to (out, a')."""
+        return [w.transpose(2, 1, 0, 3).reshape(w.shape[2] * w.shape[1], -1) for w in self.tensors]
 
     def _like(self, other: Array) -> list[Array]:
         return [in_precision_of(other, matrix) for matrix in self._matrices]

@@ -60,7 +60,7 @@ class _Windows(Row):
             row = [w.copy() for w in self.tensors[first : first + size]]
             for site, w in enumerate(row, first):
                 w[0, 1:] *= counted <= site < until
-            blocks.append((math.prod(self.dimensions[:first]), fused(row)[0, -1]))
+            blocks.append((math.prod(self.dimensions[:first]), fused(row)[0, -1].copy()))
             counted = until
         return entering, leaving, blocks
 

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from aoptools.errors import InputError
 from aoptools.linalg.krylov import basis_size
-from aoptools.memory import available_bytes
+from aoptools.memory import available_bytes, refusal
 from aoptools.ring.cells.cell import Cell
 
 MAX_ENTRIES = 2**28  # of the largest tensor
+# With charges, W lists about one entry for each site and state of its tensor. This is the measured
+# cost of an entry, with its mirror image and the patches of its moves.
+_SPARSE_ENTRY_BYTES = 300
 
 
 def filled_share(moduli: Sequence[int]) -> float:
@@ -44,22 +48,47 @@ def check_size(
         )
 
 
-def _needed_bytes(cell: Cell, chi: int) -> int:
-    width = max(segment.before.dimension for segment in cell.segments)
-    dimensions = [segment.physical.dimension for segment in cell.segments]
-    share = filled_share(cell.segments[0].physical.group.moduli)
-    return estimated_bytes(dimensions, chi, width, cell.dtype.itemsize, share)
+class Outline(NamedTuple):
+    """All that decides the memory of a cell. It is known before the cell is built."""
+
+    tensors: Sequence[Sequence[int]]  # the dimensions of the sites of each
+    width: int  # of the widest bath
+    itemsize: int
+    moduli: Sequence[int] = ()  # of the charges
+    dense_entries: int = 0  # of the operators, where they are large
+
+    @classmethod
+    def of(cls, cell: Cell) -> "Outline":
+        tensors = [segment.dimensions for segment in cell.segments]
+        width = max(segment.before.dimension for segment in cell.segments)
+        return cls(tensors, width, cell.dtype.itemsize, cell.segments[0].physical.group.moduli)
+
+    def needed_bytes(self, chi: int) -> int:
+        dimensions, share = [math.prod(x) for x in self.tensors], filled_share(self.moduli)
+        operators = self.itemsize * self.dense_entries
+        if self.moduli:
+            operators += _SPARSE_ENTRY_BYTES * sum(len(x) * math.prod(x) for x in self.tensors)
+        return operators + estimated_bytes(dimensions, chi, self.width, self.itemsize, share)
+
+    def check(self, chi: int) -> None:
+        needed, available = self.needed_bytes(chi), available_bytes()
+        if needed > available:
+            what = f"A cell of length {sum(map(len, self.tensors))} at chi = {chi}"
+            raise refusal(what, needed, available, "Lower the size of the cell or chi")
+
+
+def network_outline(legs: Sequence[int], cluster: tuple[int, int], itemsize: int) -> Outline:
+    """For a tensor with these up and left legs."""
+    (d, side), (Lx, Ly) = legs, cluster
+    width = side**Ly
+    # Forming a column takes two copies. Each site has its own, seen from each of four sides.
+    entries = (2 + 4 * Lx) * (d * width) ** 2
+    return Outline([[d] * Lx], width, itemsize, dense_entries=entries)
 
 
 def fits(cell: Cell, chi: int) -> bool:
-    return _needed_bytes(cell, chi) <= available_bytes()
+    return Outline.of(cell).needed_bytes(chi) <= available_bytes()
 
 
 def check_memory(cell: Cell, chi: int) -> None:
-    if not fits(cell, chi):
-        raise InputError(
-            f"{len(cell.dimensions)} sites at chi = {chi} need about "
-            f"{_needed_bytes(cell, chi) / 1e9:.1f} GB, and this process may use "
-            f"{available_bytes() / 1e9:.1f} GB. Lower the size of the cell or chi, "
-            "or allow more memory."
-        )
+    Outline.of(cell).check(chi)

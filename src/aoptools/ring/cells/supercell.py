@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,7 @@ from aoptools.models.spiral import Spiral
 from aoptools.models.terms import Terms, canonical_terms
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
-from aoptools.ring.cells.limits import check_size
+from aoptools.ring.cells.limits import Outline, check_size
 from aoptools.ring.cells.sparse import fused_leg
 from aoptools.ring.cells.trotter import trotter_cell
 from aoptools.ring.rules import RULES
@@ -117,6 +117,10 @@ class Supercell:
             model, (), float(epsilon), rotation, symmetry, (), len(means), conserve, free, whole
         )
         return blank.with_cell(N, symmetry, totals)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickles and copies, without the cells: they hold functions, and are built again."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def with_cell(self, N: int, symmetry: Symmetry, totals: Sequence[int]) -> "Supercell":
         sizes = (N,) if self.whole else _cut(self.model._dimensions(N), bool(symmetry.charges))
@@ -248,6 +252,14 @@ class Supercell:
             fused_leg(legs[x.start : x.stop], int(self.symmetry.group.packed(share(x))))
             for x in self.sites
         ]
+
+    @property
+    def outline(self) -> Outline:
+        row, dimensions = self.row, self.model._dimensions(self.N)
+        tensors = [dimensions[x.start : x.stop] for x in self.sites]
+        width = max(row[x.start % len(row)].before.dimension for x in self.sites)
+        itemsize = max(link.tensor.itemsize for link in row)
+        return Outline(tensors, width, itemsize, self.symmetry.group.moduli)
 
     def cell_of(self, terms: Terms) -> HamiltonianCell:
         """For terms in the solver's frame."""

@@ -4,8 +4,9 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import Leg, leg, pipe
+from aoptools.linalg.legs import Leg, layout, leg, pipe
 from aoptools.linalg.moves import Coupling, Move, mirrored
+from aoptools.memory import check_room
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
 from aoptools.ring.cells.sparse import SparseSegment, fused_leg
 from aoptools.ring.solvers.leaks import wide_leaks
@@ -30,12 +31,15 @@ def _from_two_layers(cell: HamiltonianCell, ring: MixedRing) -> float:
     '-- A* -
     """
     count = len(cell.rows)
-    pairs = zip(cell.rows, cell.segments, strict=True)
-    squares = [SparseSegment.of(row, segment.physical).squared() for row, segment in pairs]
     # Where either layer has not begun, the bath is known. The rest is forgotten within a term.
     L = ring.L[-cell.crossings % count]
     own, each = L.legs[1], np.arange(L.legs[1].dimension)
     both = fused_leg([own.dual, own])
+    entries = layout(pipe(L.columns, both, True), L.columns).size
+    copies = 4  # the bath in both of its forms, its image, and one piece's share of that
+    check_room("The variance", copies * entries * L.dtype.itemsize, "Lower chi")
+    pairs = zip(cell.rows, cell.segments, strict=True)
+    squares = [SparseSegment.of(row, segment.physical).squared() for row, segment in pairs]
     bath = _placed(L, each, both) + _placed(mirrored(L).conj(), len(each) * each, both)
     bath.sheet(0).assign(L.sheet(0))
     weight, moments = ring.centres[0] @ ring.centres[0].H, []

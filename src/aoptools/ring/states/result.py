@@ -14,6 +14,7 @@ from aoptools.errors import ConvergenceWarning
 from aoptools.files import PathLike, Record
 from aoptools.linalg.arrays import Array, normalised
 from aoptools.linalg.blocks import Blocks
+from aoptools.memory import check_room
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.solvers.iteration import Log, Outcome, Step
 from aoptools.ring.solvers.uniform import UniformState
@@ -127,6 +128,10 @@ class Result(Solution):
         return np.argsort(-np.concatenate(list(self._uniform.spectra[0].values())), kind="stable")
 
     def _bath(self, cell: Cell, isometries: Sequence[Blocks]) -> Array:
+        entries = cell.segments[0].before.dimension * len(self._uniform.spectrum) ** 2
+        itemsize = np.result_type(cell.dtype, isometries[0].dtype).itemsize
+        copies = 3  # as it is made dense, sorted and scaled
+        check_room("L or R", copies * entries * itemsize, "Use `expect`, which needs neither")
         root, order = np.sqrt(self._uniform.spectrum), self._falling
         bath = cell.baths(isometries, self._uniform.centres[0], None, 0.0).tensors[0].dense()
         bath = bath.transpose(1, 2, 0)[:, order][:, :, order] * np.outer(root, root)

@@ -11,6 +11,7 @@ import numpy as np
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
+from aoptools.memory import check_room
 from aoptools.models.chain import Chain
 from aoptools.models.charges import stored_symmetry
 from aoptools.models.cylinder import Cylinder
@@ -98,11 +99,15 @@ class State(Spectroscopy, Entanglement):
     def A(self) -> Array:
         """A[S, m, m'] in the model's own basis; S fuses the N sites, the first site slowest."""
         supercell, order = self._supercell, self._falling
-        if math.prod(self.model._dimensions(self.N)) * self.chi**2 > MAX_ENTRIES:
+        entries = math.prod(self.model._dimensions(self.N)) * self.chi**2
+        if entries > MAX_ENTRIES:
             raise InputError(
                 f"A would have more than 2^{math.log2(MAX_ENTRIES):.0f} entries, for {self.N} "
                 f"sites at chi = {self.chi}. Use `expect`, which does not need it."
             )
+        dtype = np.result_type(self._uniform.lefts[0].dtype, supercell.frame(1))
+        copies = 3  # as it is fused, and as each of its bonds is sorted
+        check_room("A", copies * entries * dtype.itemsize, "Use `expect`, which does not need it")
         if supercell.spiral:
             warnings.warn(
                 f"A is the first cell of a spiral, which turns by {self.spiral} a site. "
