@@ -1,7 +1,7 @@
 """Exact diagonalisation of a finite chain, open or periodic."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGr
         return product.coefficient * vector
 
     products, dimensions = model._placed_products(N), model._dimensions(N)
-    numbers = [x for p in products for x in (p.coefficient, *p.matrices.values())]
+    numbers: list[Any] = [x for p in products for x in (p.coefficient, *p.matrices.values())]
     dtype = np.dtype(complex if any(map(np.iscomplexobj, numbers)) else float)
     states = math.prod(dimensions)
     check_room(f"Diagonalising {N} sites", _VECTORS * states * dtype.itemsize, "Lower N")

@@ -17,7 +17,7 @@ _PIECE = 64  # columns that are decomposed at a time, while the rank is low
 
 def _real_parts(matrix: Array) -> Array:
     """Real columns whose span holds the columns of the matrix."""
-    return np.hstack([matrix.real, matrix.imag]) if matrix.dtype.kind == "c" else matrix
+    return np.hstack([matrix.real, matrix.imag])
 
 
 def _real_basis(columns: Array) -> Array:
@@ -25,7 +25,8 @@ def _real_basis(columns: Array) -> Array:
     kept, done = np.zeros((len(columns), 0)), 0
     while done < columns.shape[1]:
         count = max(_PIECE, 2 * kept.shape[1])
-        piece = _real_parts(columns[:, done : done + count])
+        piece = columns[:, done : done + count]
+        piece = _real_parts(piece) if np.iscomplexobj(piece) else piece
         basis, values, _ = truncated_svd(np.hstack([kept, piece]), NOISE)
         kept, done = basis * values, done + count
     return basis
@@ -34,7 +35,8 @@ def _real_basis(columns: Array) -> Array:
 class SiteMatrices(NamedTuple):
     """Those of all products on one site. On a large site they span few of its d^2 dimensions."""
 
-    basis: Array  # [(out in), n], real and orthonormal
+    dimension: int
+    basis: Array | None  # [(out in), n], real and orthonormal; None stands for the identity
     coordinates: Array  # [n, product], of each matrix over its norm
     sizes: Array  # the root mean square of each
 
@@ -43,13 +45,13 @@ class SiteMatrices(NamedTuple):
         count, d, _ = matrices.shape
         norms = np.linalg.norm(matrices, axis=(1, 2))
         units = matrices.reshape(count, d * d).T / np.where(norms, norms, 1)
-        basis = np.eye(d * d) if d <= _SMALL_SITE else _real_basis(units)
-        return cls(basis, basis.T @ units, norms / math.sqrt(d))
+        basis = _real_basis(units) if d > _SMALL_SITE else None
+        return cls(d, basis, units if basis is None else basis.T @ units, norms / math.sqrt(d))
 
     def expanded(self, tensor: Array) -> Array:
         """From [left, n, right] to W."""
-        d = math.isqrt(len(self.basis))
-        return math.sqrt(d) * (self.basis @ tensor).mT.reshape(len(tensor), -1, d, d)
+        d, whole = self.dimension, tensor if self.basis is None else self.basis @ tensor
+        return math.sqrt(d) * whole.mT.reshape(len(tensor), -1, d, d)
 
 
 def train_of(coefficients: Array, sites: Sequence[SiteMatrices], real: bool = False) -> list[Array]:
@@ -70,7 +72,9 @@ def train_of(coefficients: Array, sites: Sequence[SiteMatrices], real: bool = Fa
             return []
         tensors.append(basis.reshape(len(rest), len(site.coordinates), -1))
         rest = basis.conj().T @ block
-    last = rest @ sites[-1].coordinates.T
+    # Row by row, to save memory. NumPy sums contiguous rows in pairs, which loses fewer digits.
+    ending = np.ascontiguousarray(sites[-1].coordinates)
+    last = np.array([np.sum(row * ending, axis=1) for row in rest])
     tensors.append((last.real if real else last)[:, :, None])
     for i in range(len(sites) - 1, 0, -1):
         u, s, vh = truncated_svd(tensors[i].reshape(len(tensors[i]), -1), cutoff)
@@ -81,6 +85,6 @@ def train_of(coefficients: Array, sites: Sequence[SiteMatrices], real: bool = Fa
     if norm(tensors[0]) <= cutoff:
         return []
     pairs = list(zip(sites, tensors, strict=True))
-    needed = sum(x.nbytes // x.shape[1] * len(site.basis) for site, x in pairs)
+    needed = sum(x.nbytes // x.shape[1] * site.dimension**2 for site, x in pairs)
     check_room(f"The terms that span {len(sites)} sites", needed, "Take fewer, or smaller sites")
     return [site.expanded(tensor) for site, tensor in pairs]
