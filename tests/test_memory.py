@@ -33,8 +33,9 @@ def at_most(megabytes):
         tracemalloc.stop()
 
 
-def restarted(chi, **options):
-    return aop.ground_state(ISING, initial=aop.ground_state(ISING, chi, tol=1e-3), **options)
+def restarted(first_chi, **options):
+    initial = aop.ground_state(HEISENBERG, first_chi, tol=1e-2, N=2)
+    return aop.ground_state(HEISENBERG, initial=initial, **options)
 
 
 def given_peps(D, chi):
@@ -49,6 +50,7 @@ TOO_LARGE = {
     "fixed": lambda: aop.ground_state(HEISENBERG, 1, N=16, fixed={"Sz": 0}),
     "conserve": lambda: aop.ground_state(HEISENBERG, 2, N=20, conserve=True),
     "restart": lambda: restarted(2, N=22, error=1e-3),
+    "larger start": lambda: restarted(16, chi=1, N=14),
     "chi": lambda: aop.ground_state(HEISENBERG, 1000),
     "diagonalisation": lambda: diagonalise(ISING, 20, periodic=True),
     "Lx": lambda: aop.trd(NETWORK, 2, cluster=(22, 1)),

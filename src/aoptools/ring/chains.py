@@ -93,13 +93,14 @@ def _repeat_alike(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
 
 def _check_given_cell(supercell: Supercell, settings: Settings, initial: State | None) -> None:
     """A start is moved into this cell before any run would check it."""
-    # With `error`, chi may end below its ceiling, but not below that of the start.
-    start_chi = min(settings.chi, RULES.quick.chi) if initial is None else initial.chi
     outline = supercell.outline
     if supercell.conserve:
         symmetry = conserved(supercell.model, supercell.symmetry, discrete=True)
         outline = outline._replace(moduli=symmetry.group.moduli)
-    outline.check(max(settings.least_chi, start_chi))
+    # With `error`, chi is only a ceiling, but the trials hand over a state of their own chi.
+    outline.check(max(settings.least_chi, min(settings.chi, RULES.quick.chi)))
+    if initial is not None:
+        outline.check_start(initial.chi)
 
 
 def _check_trial_cells(supercell: Supercell) -> None:

@@ -30,7 +30,9 @@ def _network_start(initial: Ring, cluster: Cluster) -> Start:
 def solve_network(
     cluster: Cluster, method: Method, settings: Settings, log: Log, initial: Ring | None = None
 ) -> Ring:
-    cluster.outline.check(settings.chi if initial is None else max(settings.chi, initial.chi))
+    cluster.outline.check(settings.chi)
+    if initial is not None:
+        cluster.outline.check_start(initial.chi)
     start, below = None if initial is None else _network_start(initial, cluster), None
     if method.needs_mirror:
         outcome, uniform = as_paper(cluster, cluster.cell, method, settings, start, log)

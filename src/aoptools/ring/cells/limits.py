@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aoptools.errors import InputError
 from aoptools.linalg.krylov import basis_size
-from aoptools.memory import available_bytes, refusal
+from aoptools.memory import available_bytes, check_room, refusal
 from aoptools.ring.cells.cell import Cell
 
 MAX_ENTRIES = 2**28  # of the largest tensor
@@ -75,6 +75,13 @@ class Outline(NamedTuple):
         if needed > available:
             what = f"A cell of length {sum(map(len, self.tensors))} at chi = {chi}"
             raise refusal(what, needed, available, "Lower the size of the cell or chi")
+
+    def check_start(self, chi: int) -> None:
+        """For an initial state, whose chi may exceed that of the run."""
+        entries = sum(map(math.prod, self.tensors)) * chi**2 * filled_share(self.moduli)
+        copies = 3  # as it is fused, turned and cut into blocks
+        what = f"The initial state of chi = {chi}, in this cell,"
+        check_room(what, copies * self.itemsize * entries, "Start from a smaller one")
 
 
 def network_outline(legs: Sequence[int], cluster: tuple[int, int], itemsize: int) -> Outline:
