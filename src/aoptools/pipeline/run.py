@@ -14,6 +14,7 @@ from snakemake.utils import available_cpu_count
 
 from aoptools import memory
 from aoptools.errors import InputError, counted
+from aoptools.linalg.kernel import missing_kernel_warning
 from aoptools.pipeline import console, lock, processes, receipts
 from aoptools.pipeline.executors import watch_cluster_jobs
 from aoptools.pipeline.launch import STUDY_VARIABLE
@@ -98,6 +99,7 @@ class MainRun(Run):
 
     def __init__(self, workflow: Any) -> None:
         super().__init__(workflow)
+        memory.available_bytes()  # a bad limit is refused here, and not by every job
         output = workflow.output_settings
         self._is_silent = "ALL" in {x.name for x in output.quiet or ()}
         self._console = console.Console(self._summarise, shows_progress=not output.quiet)
@@ -188,6 +190,8 @@ class MainRun(Run):
         if asked := len(self.plan.measurements):
             work += f", and taking {count['measure']} of {counted(asked, 'measurement')}"
         self._say(f"{work}.")
+        if count and (warning := missing_kernel_warning()):  # the jobs say it only to their logs
+            self._say(warning)
         if removed := self.plan.remove_left_overs():
             self._say(f"Removed {counted(len(removed), 'file')} that no study makes any more.")
         if not self._is_deployed:
