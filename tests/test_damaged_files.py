@@ -55,6 +55,11 @@ def test_scalars_and_text_have_checksums(name, tmp_path):
     assert f"`{name}` is not what was written" in refusal(path)
 
 
+def test_a_file_as_it_was_written_needs_no_process(monkeypatch):
+    monkeypatch.setattr("aoptools.files.isolated", None)
+    assert aop.load(LATEST / "point.nc").energy == pytest.approx(-2 / 3)
+
+
 def test_a_state_may_be_annotated_and_compressed(tmp_path):
     data = xr.load_dataset(LATEST / "tube_state.nc").assign_attrs(note="for figure 2")
     data.to_netcdf(tmp_path / "copy.nc", encoding={"isometries": {"zlib": True}})
@@ -99,6 +104,16 @@ def test_a_small_file_that_declares_a_huge_array_is_refused(tmp_path):
         file.createDimension("long", 10**11)
         file.createVariable("huge", "f8", ["long"], chunksizes=[1000])
     assert "too short" in refusal(path)
+
+
+@pytest.mark.parametrize(("structure", "start"), [(b"GCOL", 16), (b"TREE", 24)])
+def test_damage_that_hangs_or_crashes_hdf5_is_refused(structure, start, tmp_path):
+    """Neither its heap of attributes nor its index of chunks has a checksum."""
+    content = bytearray((LATEST.parent / "format2/point.nc").read_bytes())
+    start += content.index(structure)
+    content[start : start + 16] = bytes(16)
+    (tmp_path / "state.nc").write_bytes(content)
+    assert "cut short or damaged" in refusal(tmp_path / "state.nc")
 
 
 def damaged_bytes(content, rng):

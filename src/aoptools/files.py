@@ -1,10 +1,10 @@
 """Write files whole or not at all, and keep named arrays in netCDF without xarray."""
 
 import hashlib
+import importlib
 import json
 import math
 import os
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from aoptools import checksums
 from aoptools.errors import InputError
+from aoptools.isolation import CrashError, isolated
 from aoptools.linalg.arrays import Array
 from aoptools.version import FORMAT_VERSION, __version__
 
@@ -22,6 +24,7 @@ _PARTS = "real_imaginary"  # netCDF has no complex numbers: they get this last d
 _SIGNATURES = (b"\x89HDF", b"CDF")  # with which netCDF files start
 _FIRST_WITH_CHECKSUMS = 7  # format
 _LARGEST_COMPRESSION = 100  # we do not compress, and other tools gain far less on tensors
+_UNREADABLE = "it is cut short or damaged, or no netCDF file"
 
 
 def _reason(error: Exception) -> object:
@@ -57,7 +60,7 @@ def check_file(path: PathLike, kind: str = "file") -> None:
     raise InputError(f"There is no {kind} {path}. {mend}")
 
 
-def write_netcdf(path: PathLike, fill: Callable[[Any], object]) -> None:
+def _create_netcdf(path: Path, fill: Callable[[Any], object]) -> None:
     """`fill` gets an empty netCDF4.Dataset.
 
     The netCDF library cannot write without file locks, nor to a path with a backslash or with
@@ -66,15 +69,19 @@ def write_netcdf(path: PathLike, fill: Callable[[Any], object]) -> None:
     """
     import netCDF4
 
+    if "\\" not in str(path):
+        with suppress(OSError, RuntimeError, UnicodeError):
+            with netCDF4.Dataset(path, "w") as file:
+                fill(file)
+            return
+    file = netCDF4.Dataset("in memory", "w", memory=1)
+    fill(file)
+    path.write_bytes(file.close())
+
+
+def write_netcdf(path: PathLike, fill: Callable[[Any], object]) -> None:
     with replacing(path) as scratch:
-        if "\\" not in str(scratch):
-            with suppress(OSError, RuntimeError, UnicodeError):
-                with netCDF4.Dataset(scratch, "w") as file:
-                    fill(file)
-                return
-        file = netCDF4.Dataset("in memory", "w", memory=1)
-        fill(file)
-        scratch.write_bytes(file.close())
+        _create_netcdf(scratch, fill)
 
 
 def damaged(path: PathLike, fault: object) -> InputError:
@@ -91,7 +98,7 @@ def _netcdf_bytes(path: PathLike) -> bytes:
         with Path(path).open("rb") as file:
             start = file.read(4)
         if not start.startswith(_SIGNATURES):
-            raise damaged(path, "it is damaged, or no netCDF file")
+            raise damaged(path, _UNREADABLE)
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(
@@ -100,10 +107,10 @@ def _netcdf_bytes(path: PathLike) -> bytes:
 
 
 @contextmanager
-def opened_netcdf(path: PathLike) -> Iterator[Any]:
+def opened_netcdf(path: PathLike, content: bytes | None = None) -> Iterator[Any]:
     import netCDF4
 
-    content = _netcdf_bytes(path)
+    content = content or _netcdf_bytes(path)
     try:
         with netCDF4.Dataset("in memory", memory=content) as file:
             check_format(path, file.__dict__)
@@ -111,7 +118,7 @@ def opened_netcdf(path: PathLike) -> Iterator[Any]:
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, LookupError, TypeError, ValueError):
-        raise damaged(path, "it is cut short or damaged, or no netCDF file") from None
+        raise damaged(path, _UNREADABLE) from None
 
 
 def file_digest(path: PathLike) -> str:
@@ -124,17 +131,6 @@ def file_digest(path: PathLike) -> str:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
-
-
-def _attribute_checksum(value: Any) -> int:
-    return zlib.crc32(json.dumps(np.asarray(value).tolist()).encode())
-
-
-def _array_checksum(values: Array, dimensions: tuple[str, ...]) -> int:
-    """The same on machines of either byte order."""
-    entries = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    header = json.dumps([dimensions, values.shape, entries.dtype.str])
-    return zlib.crc32(entries.data, zlib.crc32(header.encode()))
 
 
 def _check_sums(path: PathLike, expected: dict[str, int], found: dict[str, int]) -> None:
@@ -175,10 +171,7 @@ class Record:
     def _fill(self, file: Any) -> None:
         versions = {"format_version": FORMAT_VERSION, "aoptools_version": __version__}
         attributes = self.attributes | versions
-        checksums: dict[str, dict[str, int]] = {
-            "attributes": {name: _attribute_checksum(x) for name, x in attributes.items()},
-            "variables": {},
-        }
+        sums = {"attributes": checksums.of_attributes(attributes), "variables": {}}
         for name, values in self.arrays.items():
             dimensions = self.dimensions[name]
             if np.iscomplexobj(values):
@@ -190,15 +183,30 @@ class Record:
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size or None)
             file.createVariable(name, values.dtype, dimensions, fletcher32=True)[...] = values
-            checksums["variables"][name] = _array_checksum(values, dimensions)
-        file.setncatts(attributes | {"checksums": json.dumps(checksums)})
+            sums["variables"][name] = checksums.of_array(values, dimensions)
+        file.setncatts(attributes | {"checksums": json.dumps(sums)})
 
     def write(self, path: PathLike) -> None:
-        write_netcdf(path, self._fill)
+        with replacing(path) as scratch:
+            _create_netcdf(scratch, self._fill)
+            checksums.seal(scratch)
 
     @classmethod
     def read(cls, path: PathLike) -> "Record":
-        with opened_netcdf(path) as file:
+        """HDF5 can crash or hang on damaged bytes, so only sealed ones reach it in this process."""
+        content = _netcdf_bytes(path)
+        if checksums.is_sealed(content):
+            return cls._parsed(path, content)
+        importlib.import_module("netCDF4")  # once, and not by each fork
+        cpu_seconds = 2 + len(content) / 1e7  # many times what reading takes
+        try:
+            return isolated(lambda: cls._parsed(path, content), cpu_seconds)
+        except CrashError:
+            raise damaged(path, _UNREADABLE) from None
+
+    @classmethod
+    def _parsed(cls, path: PathLike, content: bytes) -> "Record":
+        with opened_netcdf(path, content) as file:
             _check_declared_size(path, file)
             file.set_auto_maskandscale(False)
             record = cls({name: file.getncattr(name) for name in file.ncattrs()})
@@ -214,11 +222,10 @@ class Record:
         if is_older and "checksums" not in self.attributes:
             return
         expected = json.loads(self.attributes.pop("checksums"))
-        attributes = {name: _attribute_checksum(x) for name, x in self.attributes.items()}
         arrays = {
-            name: _array_checksum(x, self.dimensions[name]) for name, x in self.arrays.items()
+            name: checksums.of_array(x, self.dimensions[name]) for name, x in self.arrays.items()
         }
-        _check_sums(path, expected["attributes"], attributes)
+        _check_sums(path, expected["attributes"], checksums.of_attributes(self.attributes))
         _check_sums(path, expected["variables"], arrays)
 
     def _join_complex_parts(self) -> None:
