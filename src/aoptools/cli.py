@@ -4,8 +4,11 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from aoptools.api import from_record
@@ -13,6 +16,8 @@ from aoptools.errors import InputError, brief
 from aoptools.files import Record
 from aoptools.models.catalogue import FormulaEntry, with_defaults
 from aoptools.models.fillings import filling
+from aoptools.models.numerals import read_number
+from aoptools.models.spelling import by_plain_name
 from aoptools.pipeline.launch import run_workflow
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.state import details_as_text, stored_details
@@ -40,6 +45,21 @@ _RUN_EXAMPLES = """examples:
   aoptools run xxz.yaml --profile profiles/slurm"""
 
 
+class _Once(argparse.Action):
+    """Store a value. argparse would let a second one replace it without a word."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        if getattr(namespace, self.dest) not in (None, value):
+            names = " or ".join(self.option_strings)
+            raise InputError(f"{names} is given twice, with different values. Keep one.")
+        setattr(namespace, self.dest, value)
+
+
+class _Toggle(_Once, argparse.BooleanOptionalAction):
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        super().__call__(parser, namespace, not str(option).startswith("--no-"))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="aoptools", description="Ground states of infinite lattice models."
@@ -58,15 +78,15 @@ def _parser() -> argparse.ArgumentParser:
             **options,
         )
 
-    add = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES).add_argument
+    solve = command("solve", "Solve one point and print it.", epilog=_SOLVE_EXAMPLES)
+    add = partial(solve.add_argument, action=_Once)
     add("model", help="a formula, a built-in model's name, or a tensor in a .npy file")
     add("--chi", type=int, help="largest bond dimension (default: 32, or 6 to 12 D^2 with -D)")
     add("--error", type=float, help="relative error of the energy to reach, in place of --chi")
     add("--width", type=int, help="lattice cells around a cylinder")
-    toggle = argparse.BooleanOptionalAction
-    add("--wrap", action=toggle, help="--no-wrap leaves the edges open, as in a ladder")
+    add("--wrap", action=_Toggle, help="--no-wrap leaves the edges open, as in a ladder")
     add("--fixed", action="append", metavar="NAME=MEAN", help="as in n=3/4 or n=3/4,Sz=0")
-    add("--conserve", action=toggle, help="all charges, or none (default: those that pay)")
+    add("--conserve", action=_Toggle, help="all charges, or none (default: those that pay)")
     add("-D", "--D", type=int, help="bond dimension of the PEPS, for square and cubic lattices")
     add(
         "-p",
@@ -74,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="may be repeated",
+        help="as in h=0.5, t=2/3 or phi=pi/2; may be repeated",
     )
     add(
         "--site",
@@ -104,11 +124,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _parameter(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
+    name, is_pair, value = text.partition("=")
+    if not is_pair or "," in value:
+        raise InputError(f"Cannot read the parameter {brief(text)}. Write it as h=0.5.")
     try:
-        return name.strip(), float(value)
-    except ValueError:
-        raise InputError(f"Cannot read the parameter {brief(text)}. Write it as h=0.5.") from None
+        return name.strip(), read_number(value)
+    except InputError as error:
+        raise InputError(f"Cannot read the parameter {brief(text)}. {error}") from None
 
 
 def _fixed(texts: Sequence[str]) -> dict[str, float]:
@@ -129,7 +151,7 @@ def _model(arguments: argparse.Namespace, values: dict[str, float]) -> Model:
         period = 1 if arguments.period is None else arguments.period
         sites = (arguments.site or "spin-1/2").split(",")
         return kinds.formula_model("formula", text, sites, period, values)
-    if arguments.site or arguments.period:
+    if arguments.site is not None or arguments.period is not None:
         raise InputError("--site and --period go with a formula. Remove them.")
     is_file = is_tensor_file(text)
     model = kinds.tensor_model("tensor", text) if is_file else kinds.built_in(text.lower())
@@ -138,7 +160,7 @@ def _model(arguments: argparse.Namespace, values: dict[str, float]) -> Model:
 
 
 def _point(arguments: argparse.Namespace) -> Point:
-    values, options = dict(map(_parameter, arguments.parameter)), vars(arguments)
+    values, options = by_plain_name(map(_parameter, arguments.parameter)), vars(arguments)
     given = {key: options[key] for key in (*SETTINGS, *OPTIONAL) if options.get(key) is not None}
     if "fixed" in given:
         given["fixed"] = _fixed(given["fixed"])
@@ -235,9 +257,25 @@ def _dispatch(words: list[str]) -> int:
     return 0
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning once, without Python's file and line."""
+    told = set[str]()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in told:
+            print(f"Warning: {message}", file=sys.stderr)
+        told.add(str(message))
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with _plain_warnings():
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

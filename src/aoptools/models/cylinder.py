@@ -8,6 +8,7 @@ triangular lattice.
 
 import copy
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -27,6 +28,7 @@ from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
 from aoptools.models.terms import canonical_terms
 
 MAX_SPAN = 128
+_NAMED_TERMS = 6  # in a message: those of two Heisenberg bonds
 
 
 class Cylinder(Line):
@@ -36,6 +38,7 @@ class Cylinder(Line):
 
     A third index counts the sites of a lattice cell, which `site` may list. With `wrap=False`
     the edges are open, and each product of operators is placed wherever it fits between them.
+    One that fits nowhere gives a warning.
     """
 
     _fuses_given_cell = False
@@ -60,7 +63,8 @@ class Cylinder(Line):
                 "Count them with a third index, as in Sz[0,0,1]."
             )
         self._finite = monomials = self._finite_terms(hamiltonian)
-        every = [*monomials, *(self._sums.factors if self._sums else ())]
+        tails = self._sums.factors if self._sums else []
+        every = [*monomials, *tails]
         used = [coordinates(factor.site, 3)[2] for factors in every for factor in factors]
         self._cell = len(self._kinds) if len(self._kinds) > 1 else max([0, *used]) + 1
         self._sites_per_step = ring = self._width * self._cell
@@ -68,6 +72,7 @@ class Cylinder(Line):
             raise InputError(
                 f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
             )
+        self._check_fit([x for x, coefficient in monomials.items() if coefficient] + tails)
         products = self._placed(monomials)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(
@@ -75,6 +80,18 @@ class Cylinder(Line):
                 f"limit is {MAX_SPAN}. Lower width, or the term's reach along x."
             )
         self._set_hamiltonian(products, self._kinds * (ring // len(self._kinds)))
+
+    def _check_fit(self, terms: Sequence[Sequence[Factor]]) -> None:
+        """Only a warning if other terms remain: narrow strips are fair members of a sweep."""
+        lost = [factors for factors in terms if not self._shifts(factors)]
+        if not lost:
+            return
+        names = [spelled(factors, self._indices) for factors in lost]
+        listed = ", ".join(names[:_NAMED_TERMS]) + (", ..." if names[_NAMED_TERMS:] else "")
+        message = f"On an open strip of width {self._width}, these terms fit nowhere: {listed}."
+        if len(lost) == sum(map(bool, terms)):
+            raise InputError(f"{message} No other is left. Raise width, or wrap the strip.")
+        warnings.warn(f"{message} They are left out of the Hamiltonian.", stacklevel=3)
 
     def _placed(self, monomials: Polynomial) -> list[Product]:
         return [

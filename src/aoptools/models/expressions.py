@@ -4,6 +4,7 @@ import ast
 import cmath
 import functools
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
 from aoptools.errors import InputError, brief, choices
@@ -20,7 +21,7 @@ from aoptools.models.polynomials import (
     power,
 )
 from aoptools.models.sites import Site
-from aoptools.models.syntax import MAX_DEPTH, free_names, is_vector
+from aoptools.models.syntax import MAX_DEPTH, PI, free_names, is_conjugate, is_sum, is_vector
 
 MAX_INDEX = 10**9
 
@@ -47,7 +48,7 @@ def _real(polynomial: Polynomial, role: str) -> float:
     return value.real
 
 
-class Expressions:
+class Expressions(ABC):
     largest_index = MAX_INDEX
 
     def __init__(
@@ -72,9 +73,33 @@ class Expressions:
             pending.append(node)
             node = node.left
         value = self.operand(node, depth + 1)
+        terms = [(node, value)]  # of this bracket, since its last h.c.
         for step in reversed(pending):
-            value = self.combine(step, value, self.right_side(step, depth + 1))
+            if not is_sum(step):
+                value = self.combine(step, value, self.right_side(step, depth + 1))
+                terms = [(step, value)]
+            elif is_conjugate(step.right, self.names):
+                value = self.combine(step, value, self.conjugate_of(terms))
+                terms = []
+            else:
+                term = self.right_side(step, depth + 1)
+                value = self.combine(step, value, term)
+                sign = -1 if isinstance(step.op, ast.Sub) else 1
+                terms.append((step.right, add_to({}, term, sign)))
         return value
+
+    def conjugate_of(self, terms: Sequence[tuple[ast.expr, Polynomial]]) -> Polynomial:
+        if not terms:
+            raise InputError(f"In {brief(self.text)}, one h.c. follows another. Remove it.")
+        total: Polynomial = {}
+        for node, term in terms:
+            self.check_before_conjugate(node, term)
+            add_to(total, term)
+        return conjugate(total)
+
+    @abstractmethod
+    def check_before_conjugate(self, node: ast.expr, term: Polynomial) -> None:
+        """Raise if an h.c. may not follow this term."""
 
     def right_side(self, node: ast.BinOp, depth: int) -> Polynomial:
         return self.read(node.right, depth)
@@ -100,6 +125,11 @@ class Expressions:
         match node:
             case ast.Constant(value=int() | float() | complex() as x) if not isinstance(x, bool):
                 return {(): complex(x)}
+            case ast.Attribute() if is_conjugate(node):
+                raise InputError(
+                    f"In {brief(self.text)}, h.c. must be a term of its own after others, "
+                    "as in t*(cdag[0]*c[1] + h.c.)."
+                )
             case ast.Name(id=name):
                 return {(): self.parameter(name)}
             case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=inner):
@@ -125,7 +155,7 @@ class Expressions:
     def parameter(self, name: str) -> complex:
         if name in self.names:
             return complex(self.names[name])
-        if name == "pi":
+        if name in PI:
             return cmath.pi
         if name == "S" or any(name in site.operators for site in self.sites):
             raise InputError(f"The operator {name} needs a site: write {name}[0].")
@@ -143,7 +173,7 @@ class Expressions:
 
     def index(self, node: ast.expr, depth: int) -> int | None:
         """None unless it is a whole number within the limit."""
-        if not all(name in self.names or name == "pi" for name in _free_names(node)):
+        if not all(name in self.names or name in PI for name in _free_names(node)):
             return None
         polynomial = self.read(node, depth)
         value = complex(polynomial.get((), 0))
@@ -152,7 +182,7 @@ class Expressions:
 
     def unknown(self, node: ast.expr) -> str:
         """A remark on the names in an index that have no value."""
-        missing = sorted(free_names(node) - {*self.names, "pi"})
+        missing = sorted(free_names(node) - {*self.names, *PI})
         return "".join(f" {name!r} has no value." for name in missing)
 
     def holds(self, node: ast.expr, depth: int) -> bool:

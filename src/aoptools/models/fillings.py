@@ -10,6 +10,7 @@ import numpy as np
 from aoptools.errors import InputError, brief
 from aoptools.linalg.arrays import Array
 from aoptools.models.charges import Charge, Symmetry
+from aoptools.models.numerals import read_number
 
 MAX_CELL = 128  # sites
 _BEAM = 64
@@ -19,9 +20,8 @@ _EXACT = 1e-9  # of a mean, so that the float 2/3 is the fraction
 def filling(name: str, value: object, role: str = "The fixed") -> float:
     """A number, or text such as "2/3"."""
     try:
-        if isinstance(value, str) and len(value) < 40:
-            parts = [float(x) for x in value.replace("\u2212", "-").split("/", 1)]
-            value = parts[0] / parts[-1] if len(parts) == 2 else parts[0]
+        if isinstance(value, str):
+            value = read_number(value)
         if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
             return float(value) + 0.0
     except (ValueError, ArithmeticError):

@@ -4,25 +4,30 @@ The text is parsed with `ast` and walked against a whitelist; it is never run as
 """
 
 import ast
+import json
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from aoptools.errors import InputError, brief
-from aoptools.models.loops import Reader, Tail
+from aoptools.models.conjugates import FormulaReader
+from aoptools.models.loops import Tail, with_tail_at
 from aoptools.models.polynomials import (
     INFINITE,
-    Factor,
     Polynomial,
     add_to,
-    conjugate,
     coordinates,
     has_infinite_sum,
-    multiply_all,
     written_out,
 )
 from aoptools.models.sites import Site
-from aoptools.models.syntax import free_names, parse, reading
+from aoptools.models.spelling import (
+    before_comments,
+    by_plain_name,
+    goes_on_after_comment,
+    on_one_line,
+)
+from aoptools.models.syntax import free_names, is_conjugate, is_sum, parse, reading
 
 _LONG = 1000  # sites of a string that no Hamiltonian may have, and that is slow to write out
 
@@ -47,15 +52,8 @@ class Series:
             parts, total = self._tail.at(r), Polynomial()
             if any(map(has_infinite_sum, parts)):
                 raise InputError(f"{brief(self.text)} has two infinite ranges. Make one finite.")
-
-            def meaning(factor: Factor) -> Polynomial:
-                if factor.name != INFINITE:
-                    return {(factor,): 1}
-                part = parts[coordinates(factor.site)[1]]
-                return conjugate(part) if factor.conjugated else part
-
             for factors, coefficient in self.uses.items():
-                add_to(total, multiply_all([*map(meaning, factors)]), coefficient)
+                add_to(total, with_tail_at(factors, parts), coefficient)
             return written_out(_finite(total))
 
 
@@ -64,7 +62,7 @@ def read_hamiltonian(
 ) -> tuple[Polynomial, list[Series]]:
     """Its terms of finite range, and its infinite sums."""
     with reading(formula) as text:
-        reader = Reader(text, sites, parameters, dimensions)
+        reader = FormulaReader(text, sites, parameters, dimensions)
         polynomial = _finite(reader.read(parse(text)))
     finite, series = Polynomial(), [Series(tail) for tail in reader.tails]
     for factors, coefficient in polynomial.items():
@@ -89,7 +87,7 @@ def read_for_each(
     with reading(formula) as text:
         tree = parse(text)
         for names in values:
-            reader = Reader(text, sites, names, dimensions)
+            reader = FormulaReader(text, sites, names, dimensions)
             polynomial = reader.read(tree)
             if reader.tails:
                 raise InputError(
@@ -107,33 +105,66 @@ def read_formula(
     return written_out(polynomial)
 
 
-def outline(formula: str) -> tuple[str, list[str], int]:
-    """The formula in one standard spelling, its parameters, and the indices that a site has."""
+def _respell(nodes: Sequence[ast.AST], given: Collection[str]) -> None:
+    """In place: 2.0 as 2, and unless they have values, the letter pi as pi and hc as h.c."""
+    counters = (x.target for x in nodes if isinstance(x, ast.comprehension))
+    bound = {getattr(x, "id", "") for x in counters}
+    for node in nodes:
+        match node:
+            case ast.Constant(value=float(x)) if x.is_integer() and x < 1e15:
+                node.value = int(x)
+            case ast.Name(id="\u03c0") if node.id not in {*given, *bound} and "pi" not in bound:
+                node.id = "pi"
+            case ast.BinOp(right=last) if is_sum(node) and is_conjugate(last, {*given, *bound}):
+                node.right = ast.Attribute(ast.Name("h"), "c")
+
+
+def outline(formula: str, given: Collection[str] = ("hc", "\u03c0")) -> tuple[str, list[str], int]:
+    """The formula in one standard spelling, its parameters, and the indices that a site has.
+
+    Stored points are named after that spelling. hc and the letter pi count as parameters if they
+    are among the `given` names.
+    """
     with reading(formula) as text:
         nodes = list(ast.walk(tree := parse(text)))
+        _respell(nodes, given)
         names = free_names(tree)
-        for node in nodes:
-            if isinstance(node, ast.Constant) and isinstance(node.value, float):
-                whole = node.value.is_integer() and node.value < 1e15
-                node.value = int(node.value) if whole else node.value
-        with suppress(RecursionError):  # a very long sum keeps its own spelling
+        try:
             text = ast.unparse(tree)
+        except RecursionError:  # a very long sum keeps its own spelling, with a final comment
+            is_as_typed = text == on_one_line(before_comments(formula))
+            text = on_one_line(formula) if is_as_typed else text
     sites = [node.slice for node in nodes if isinstance(node, ast.Subscript)]
     indices = max((len(site.elts) for site in sites if isinstance(site, ast.Tuple)), default=1)
     return text, sorted(names - {"pi"}), min(max(indices, 1), 3)
+
+
+def model_as_solved(stored: str) -> str:
+    """The JSON of a model in a file of formats 1 to 6, whose formulas end at their first #."""
+    model = json.loads(stored)
+    formula = model.get("hamiltonian", "")
+    if not goes_on_after_comment(formula):
+        return stored
+    solved = before_comments(formula).strip()
+    warnings.warn(
+        f"This state is that of {brief(solved)} alone: the version that solved it left out all "
+        "lines of its formula after the first comment. Solve the whole formula again.",
+        stacklevel=1,
+    )
+    return json.dumps(model | {"hamiltonian": solved})
 
 
 def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:
     """A copy of the parameters as plain finite numbers, real where they can be."""
     if not isinstance(parameters, Mapping | None):
         raise InputError(f"parameters must map names to numbers, not be {brief(parameters)}.")
-    checked: dict[str, complex] = {}
+    checked: list[tuple[str, complex]] = []
     for name, value in (parameters or {}).items():
         if not isinstance(value, numbers.Complex) or not abs(value) < 1e100:
             raise InputError(f"The parameter {name!r} must be a finite number, not {brief(value)}.")
         number = complex(value)
-        checked[str(name)] = number if number.imag else number.real
-    return checked
+        checked.append((name, number if number.imag else number.real))
+    return by_plain_name(checked)
 
 
 def parameters_as_pairs(parameters: Mapping[str, complex]) -> dict[str, list[float]]:

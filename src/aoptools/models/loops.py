@@ -16,6 +16,8 @@ from aoptools.models.polynomials import (
     Polynomial,
     add_to,
     as_one_factor,
+    conjugate,
+    coordinates,
     is_number,
     multiply_all,
 )
@@ -34,6 +36,18 @@ class Tail(NamedTuple):
     step: int
     text: str
     at: Callable[[int], list[Polynomial]]  # one term of it, or the three components of one
+
+
+def with_tail_at(factors: Sequence[Factor], parts: Sequence[Polynomial]) -> Polynomial:
+    """The product, with one term of an infinite sum in place of the factor that stands for it."""
+
+    def meaning(factor: Factor) -> Polynomial:
+        if factor.name != INFINITE:
+            return {(factor,): 1}
+        part = parts[coordinates(factor.site)[1]]
+        return conjugate(part) if factor.conjugated else part
+
+    return multiply_all([*map(meaning, factors)])
 
 
 class _Loop(NamedTuple):
@@ -59,12 +73,32 @@ class _Loop(NamedTuple):
 
 
 class Reader(Expressions):
+    """One that `is_far` reads a term of an infinite sum, where 2**r may pass all floats."""
+
     def __init__(
-        self, text: str, sites: Sequence[Site], names: Mapping[str, complex], dimensions: int
+        self,
+        text: str,
+        sites: Sequence[Site],
+        names: Mapping[str, complex],
+        dimensions: int,
+        is_far: bool = False,
     ) -> None:
         super().__init__(text, sites, names, dimensions)
         self.tails: list[Tail] = []
         self._parameters, self._work = names, 0
+        self._is_far = is_far
+        if is_far:
+            self.largest_index = 2**53
+
+    def right_side(self, node: ast.BinOp, depth: int) -> Polynomial:
+        if not (self._is_far and isinstance(node.op, ast.Div)):
+            return super().right_side(node, depth)
+        names = self.names
+        try:
+            divisor = super().right_side(node, depth)
+        except OverflowError:
+            self.names, divisor = names, {(): math.inf}
+        return divisor if cmath.isfinite(divisor.get((), 0)) else {(): math.inf}
 
     def operand(self, node: ast.expr, depth: int) -> Polynomial:
         match node:
@@ -82,15 +116,15 @@ class Reader(Expressions):
         return self._counted(super().combine(node, left, right))
 
     def exponential(self, argument: Polynomial, node: ast.expr) -> Factor:
-        self._spend(_EXPONENTIAL * (self.names is not self._parameters))
+        self.spend(_EXPONENTIAL * (self.names is not self._parameters))
         return super().exponential(argument, node)
 
     def _counted(self, polynomial: Polynomial) -> Polynomial:
         if self.names is not self._parameters:
-            self._spend(1 + len(polynomial) // 2 + sum(map(len, polynomial)) // 8)
+            self.spend(1 + len(polynomial) // 2 + sum(map(len, polynomial)) // 8)
         return polynomial
 
-    def _spend(self, work: int) -> None:
+    def spend(self, work: int) -> None:
         self._work += work
         if self._work > MAX_WORK:
             raise InputError(
@@ -107,7 +141,7 @@ class Reader(Expressions):
         values = range(start, stop, step)
         if not loop.is_sum and (string := self._string(loop, values)):
             return [string]
-        self._spend(len(values))
+        self.spend(len(values))
         if not loop.is_sum:
             return [self._counted(multiply_all([self._pass(loop, x)[0] for x in values]))]
         totals = [Polynomial() for _ in range(loop.components)]
@@ -209,25 +243,9 @@ class Reader(Expressions):
         """For each component of an infinite sum, a factor with the site [which sum, component]."""
         if not loop.is_sum:
             raise InputError(f"{self.quote(loop.call)} is an infinite product. Give it an end.")
-        self._spend(len(self.text) // 10 + 50)
-        far = functools.partial(_FarReader, self.text, self.sites, self.names, self.dimensions)
+        self.spend(len(self.text) // 10 + 50)
+        far = functools.partial(type(self), self.text, self.sites, self.names, self.dimensions)
         text = ast.get_source_segment(self.text, loop.call) or self.text
-        self.tails.append(Tail(start, step, text, lambda r: far()._pass(loop, r)))
+        self.tails.append(Tail(start, step, text, lambda r: far(is_far=True)._pass(loop, r)))
         sites = [len(self.tails) - 1 + axis * ROW for axis in range(loop.components)]
         return [{(Factor(site, INFINITE),): 1} for site in sites]
-
-
-class _FarReader(Reader):
-    """Reads a term of an infinite sum, where the divisor of 1/2**r may pass all floats."""
-
-    largest_index = 2**53
-
-    def right_side(self, node: ast.BinOp, depth: int) -> Polynomial:
-        if not isinstance(node.op, ast.Div):
-            return super().right_side(node, depth)
-        names = self.names
-        try:
-            divisor = super().right_side(node, depth)
-        except OverflowError:
-            self.names, divisor = names, {(): math.inf}
-        return divisor if cmath.isfinite(divisor.get((), 0)) else {(): math.inf}

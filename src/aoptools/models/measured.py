@@ -12,11 +12,17 @@ from aoptools.models.formula import outline, read_for_each, read_formula
 from aoptools.models.line import Line
 from aoptools.models.momenta import MAX_VALUES, real_array
 from aoptools.models.polynomials import spelled
+from aoptools.models.spelling import plain_name
 from aoptools.models.words import Word, exists, odd_term, word_of
 
 
 def checked_indices(formula: str, indices: Mapping[str, Any]) -> dict[str, Array]:
     """As arrays of whole numbers, all of one shape."""
+    given, indices = indices, {plain_name(name): values for name, values in indices.items()}
+    if len(indices) < len(given):
+        raise InputError(
+            f"Two of the indices {', '.join(given)} are forms of one letter. Keep one."
+        )
     arrays = {name: real_array(name, values) for name, values in indices.items()}
     used = outline(formula)[1] if indices else []
     for name, array in arrays.items():

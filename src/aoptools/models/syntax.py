@@ -2,23 +2,38 @@
 
 import ast
 import functools
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 from aoptools.errors import InputError, brief
+from aoptools.models.spelling import plain_name, plain_text, warn_of_joined_lines
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
-
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00d7\n\r\t\u00a0", "--*    ")
+PI = ("pi", "\u03c0")
 
 
 def parse(text: str) -> ast.expr:
+    """`lambda` is a name like any other."""
+    if "lambda" not in text:
+        return _parse(text, text)
+    # Its stand-in is as long, so that the columns of the tree are those of the text.
+    taken = set(re.findall(r"\w+", plain_name(text)))
+    stand_in = next(name for n in range(MAX_LENGTH) if (name := f"_{n:05}") not in taken)
+    tree = _parse(re.sub(r"\blambda\b", stand_in, text), text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node.id == stand_in:
+            node.id = "lambda"
+    return tree
+
+
+def _parse(python: str, text: str) -> ast.expr:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the compiler's remarks on Python style
-            return ast.parse(text, mode="eval").body
+            return ast.parse(python, mode="eval").body
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", str(error))
         if "too many nested" in reason:
@@ -31,7 +46,7 @@ def parse(text: str) -> ast.expr:
 
 @contextmanager
 def reading(formula: str) -> Iterator[str]:
-    """Yield the formula in plain characters, and word what goes wrong while it is read."""
+    """Yield the formula as one plain line, and word what goes wrong while it is read."""
     if not isinstance(formula, str) or not formula.strip():
         raise InputError(f"A formula is text such as 'Sx[0]*Sx[1]', not {brief(formula)}.")
     if len(formula) > MAX_LENGTH:
@@ -39,7 +54,11 @@ def reading(formula: str) -> Iterator[str]:
             f"The formula is too long or too deeply nested: it has {len(formula)} characters, "
             f"and the limit is {MAX_LENGTH}. Write one period only; the sum over sites is implied."
         )
-    text = formula.translate(_TYPOGRAPHY).strip()
+    if not (text := plain_text(formula)):
+        raise InputError(
+            f"The formula {brief(formula)} is all comment. End the comment with a line break."
+        )
+    warn_of_joined_lines(formula)
     try:
         yield text
     except (RecursionError, MemoryError):
@@ -53,6 +72,20 @@ def reading(formula: str) -> Iterator[str]:
             f"The formula {brief(text)} has a coefficient that is not finite, or above 1e100. "
             "Check its numbers."
         ) from None
+
+
+def is_conjugate(node: ast.AST, given: Container[str] = ("hc",)) -> bool:
+    """Whether it is h.c., or a bare hc that is not among the names that are given a value."""
+    match node:
+        case ast.Attribute(value=ast.Name(id="h"), attr="c"):
+            return True
+        case ast.Name(id="hc"):
+            return "hc" not in given
+    return False
+
+
+def is_sum(node: ast.AST) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
 
 
 def is_vector(node: ast.expr) -> bool:
@@ -85,6 +118,8 @@ def free_names(tree: ast.expr) -> set[str]:
         match node:
             case ast.Name(id=name) if name not in bound:
                 names.add(name)
+            case ast.Attribute() if is_conjugate(node):
+                inner = []
             case ast.Subscript(value=ast.Name() as head) | ast.Call(func=ast.Name() as head):
                 inner = [x for x in inner if x not in (head, infinity_in(node))]
             case ast.GeneratorExp(elt=body, generators=clauses):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from aoptools.errors import InputError, brief, choices
+from aoptools.models.spelling import plain_name
 from aoptools.study import kinds
 from aoptools.study.config.grids import MAX_POINTS, Study
 from aoptools.study.config.measuring import charge_named, check_room
@@ -55,6 +56,10 @@ def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Se
                 )
         elif len(keys) == 1:  # names become files, and some file systems ignore case
             key = next((name for name in base if name.lower() == key.lower()), key)
+        elif keys[2:] == ("parameters",):
+            key = plain_name(key)
+        elif keys[2:] == ("fixed",):
+            key = charge_named(key)
         if key in seen:
             raise repeated(written, place, seen.places[key])
         seen.put(key, None, place)
@@ -113,12 +118,23 @@ def _beside(place: str, path: str) -> str:
     return os.path.relpath(folder / Path(path).expanduser())
 
 
-def _model(name: str, given: ModelSchema, places: Mapping[str, str]) -> Model:
+def _swept(model: str, studies: Iterable[StudySchema]) -> set[str]:
+    """The names that the studies of this model give values to, also in lower case."""
+    names = set[str]()
+    for study in studies:
+        if model in (study.model if isinstance(study.model, list) else [study.model]):
+            names.update(study.parameters, map(str.lower, study.parameters))
+    return names
+
+
+def _model(name: str, given: ModelSchema, places: Mapping[str, str], swept: set[str]) -> Model:
     if given.tensor is not None and given.model_fields_set == {"tensor"}:
         return kinds.tensor_model(name, _beside(places["tensor"], given.tensor))
     if given.hamiltonian is None or given.tensor is not None:
         raise InputError("A model has either a `hamiltonian`, or a `tensor` and nothing else.")
-    return kinds.formula_model(name, given.hamiltonian, given.site, given.period, given.parameters)
+    return kinds.formula_model(
+        name, given.hamiltonian, given.site, given.period, given.parameters, swept
+    )
 
 
 def _parameter_name(written: str, models: Sequence[Model]) -> str:
@@ -199,7 +215,9 @@ def load_config(
     models, studies, total = {}, {}, 0
     for name, model in given.models.items():
         with _blaming(content, "models", name):
-            models[name.lower()] = _model(name.lower(), model, content["models"][name].places)
+            swept = _swept(name.lower(), given.studies.values())
+            places = content["models"][name].places
+            models[name.lower()] = _model(name.lower(), model, places, swept)
     for name, study in given.studies.items():
         if study.enabled:
             with _blaming(content, "studies", name):

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from aoptools.errors import InputError, brief, choices
 from aoptools.models.charges import NAMES
 from aoptools.models.momenta import MAX_VALUES
+from aoptools.models.spelling import plain_name
 from aoptools.ring.states.spectroscopy import MAX_COUNT
 from aoptools.study.config import values
 from aoptools.study.config.grids import Study
@@ -22,7 +23,7 @@ _MAX_ENTRIES = 10**8  # that the measurements add to one dataset
 
 
 def charge_named(written: str) -> str:
-    return next((name for name in NAMES if name.lower() == written.lower()), written)
+    return next((name for name in NAMES if name.lower() == written.strip().lower()), written)
 
 
 def _formula(given: Any) -> str:
@@ -104,7 +105,7 @@ def entry(given: Any) -> str | dict[str, Any]:
         is_known = _folded(written) in known
         if not (is_known or kind.takes_indices):
             raise ValueError(f"{kind.key} takes no {brief(written)}. {choices(written, known)}")
-        if (key := _folded(written) if is_known else written.strip()) in read:
+        if (key := _folded(written) if is_known else plain_name(written.strip())) in read:
             raise ValueError(f"The key {brief(written)} is repeated. Keep one of them.")
         try:
             read[key] = _READERS[key](value) if is_known else values.sites(value)

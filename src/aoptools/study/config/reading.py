@@ -54,6 +54,7 @@ def _decode(raw: bytes) -> str:
 class _Converter:
     def __init__(self, path: Path, text: str) -> None:
         self.path, self.text, self.nodes = path, text, 0
+        self.unfolded: dict[yaml.Node, str] = {}  # aliases may name one scalar many times
 
     def place(self, node: yaml.Node) -> str:
         return f"{self.path}, line {node.start_mark.line + 1}"
@@ -70,17 +71,31 @@ class _Converter:
             if node.flow_style and (match := _DECIMAL_COMMA.search(inside)):
                 values.doubt = match[1]
             return values
-        return None if node.tag.endswith(":null") else node.value
+        return None if node.tag.endswith(":null") else self.scalar(node)
+
+    def scalar(self, node: yaml.Node) -> str:
+        """YAML joins the lines of most scalars, but a formula's comment must end with its line."""
+        if "#" not in node.value or node.start_mark.line == node.end_mark.line:
+            return node.value
+        if node not in self.unfolded:
+            lines = self.text[node.start_mark.index : node.end_mark.index].splitlines()
+            # An empty line is YAML's way to keep a line break.
+            spaced = "\n".join(f"{line}\n" if "#" in line else line for line in lines)
+            self.unfolded[node] = yaml.load(f" {spaced}", yaml.BaseLoader)
+        return self.unfolded[node]
 
     def section(self, node: yaml.MappingNode) -> Section:
-        section, inherited = Section(), []
+        section, inherited = Section(), Section()
+        own = {key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)}
         for key, value in node.value:
             place = self.place(key)
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be a name. Remove its brackets.")
             if key.tag.endswith(":merge"):
-                bases = self.convert(value)
-                inherited += bases if isinstance(bases, list) else [bases]
+                for name, item, origin in self.merged(value, place):
+                    if name not in own and inherited.get(name, item) != item:
+                        raise repeated(name, origin, inherited.places[name])
+                    inherited.put(name, item, origin)
             elif node.flow_style and key.value[:1].isdigit() and value.value == "":
                 raise InputError(
                     f"{place}: the comma before {key.value} could be a decimal comma. "
@@ -90,12 +105,19 @@ class _Converter:
                 raise repeated(key.value, place, section.places[key.value])
             else:
                 section.put(key.value, self.convert(value), place)
-        for base in inherited:
-            if not isinstance(base, Section):
-                raise InputError(f"{self.place(node)}: << must name a mapping, as in <<: *base.")
-            for name in (name for name in base if name not in section):
-                section.put(name, base[name], base.places[name])
+        for name in (name for name in inherited if name not in section):
+            section.put(name, inherited[name], inherited.places[name])
         return section
+
+    def merged(self, node: yaml.Node, place: str) -> list[tuple[str, Any, str]]:
+        """The keys, values and places that one << brings. In a list, the first mapping wins."""
+        bases, entries = self.convert(node), dict[str, tuple[str, Any, str]]()
+        for base in bases if isinstance(bases, list) else [bases]:
+            if not isinstance(base, Section):
+                raise InputError(f"{place}: << must name a mapping, as in <<: *base.")
+            for name, value in base.items():
+                entries.setdefault(name, (name, value, base.places[name]))
+        return list(entries.values())
 
 
 def repeated(key: str, place: str, first: str) -> InputError:
@@ -109,7 +131,7 @@ def read_yaml(path: Path) -> Section:
         if len(raw) > MAX_BYTES:
             raise InputError(f"{path} is larger than {MAX_BYTES} bytes. Use ranges for long grids.")
         text = re.sub("\r\n?", "\n", _decode(raw)).replace("\u00a0", " ").rstrip("\x1a")
-        text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
+        text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
         root = yaml.compose(text, yaml.SafeLoader)
         content = Section() if root is None else _Converter(path, text).convert(root)
     except OSError as error:
@@ -124,7 +146,7 @@ def read_yaml(path: Path) -> Section:
             raise InputError(f"{path}, line {line}: YAML takes no tab. Use spaces.") from None
         raise InputError(
             f"{path}, line {line}: {error.problem}. "
-            "Check the indentation and the brackets, and put formulas in quotes."
+            "Check the indentation and the brackets, and put formulas in quotes or below a |."
         ) from None
     if not isinstance(content, Section):
         raise InputError(f"{path} must hold keys such as `studies:`, not {brief(content)}.")

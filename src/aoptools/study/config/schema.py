@@ -3,8 +3,10 @@
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
+from aoptools.errors import brief
+from aoptools.models.spelling import plain_name
 from aoptools.study.config.measuring import entry
 from aoptools.study.config.values import fraction, grid, real, whole, word
 
@@ -52,6 +54,18 @@ class StudySchema(_Strict):
     )
     compare: str | None = None
     enabled: bool = True
+
+    @field_validator("references")
+    @classmethod
+    def _named_as_axes(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """Parameters have their plain names, while measurements keep theirs."""
+        references: dict[str, Any] = {}
+        for written, lines in given.items():
+            name = written if written in info.data.get("measure", ()) else plain_name(written)
+            if name in references:
+                raise ValueError(f"The key {brief(written)} is repeated. Keep one of them.")
+            references[name] = lines
+        return references
 
 
 class ConfigSchema(_Strict):

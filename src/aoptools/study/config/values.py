@@ -7,64 +7,51 @@ from fractions import Fraction
 from typing import Any
 
 from aoptools.errors import brief
+from aoptools.models.numerals import is_decimal, one_or_two, read_number
 from aoptools.study.config.grids import MAX_POINTS
 from aoptools.study.config.reading import Values
 
-_WITH_PI = re.compile(r"(.*?)\*?(?:pi|\u03c0)(?:\*([^/]+))?(?:/(.+))?")
+_DIGITS = 13  # after the first, in a range: so that it and a typed list name the same points
 
 
 def real(text: Any) -> float:
-    if re.fullmatch(r"[-+\u2212]?\d+,\d+([eE].*)?", str(text)):
-        raise ValueError(_one_or_two(text))
-    try:
-        value = float(re.sub("[\u2212\u2013]", "-", text))
-    except (TypeError, ValueError):
-        raise ValueError(f"{brief(text)} is no number. Write 0.5, 1e-4 or [1, 2].") from None
-    if not math.isfinite(value):
-        raise ValueError(f"{brief(text)} is not finite. Give a finite number.")
-    return value + 0.0  # -0.0 is the same point as 0.0
-
-
-def _one_or_two(text: str) -> str:
-    point, pair = text.replace(",", "."), text.replace(",", ", ")
-    return f"{text} could be one number or two. Write {point} or [{pair}]."
+    return read_number(text) + 0.0  # -0.0 is the same point as 0.0
 
 
 def whole(text: Any) -> int:
     value = real(text)
-    if not value.is_integer() or abs(value) > 2**53:
+    if not (is_decimal(text) and value.is_integer() and abs(value) <= 2**53):
         raise ValueError(f"{brief(text)} is no whole number below 2^53. Round it.")
     return int(value)
 
 
-def fraction(text: Any) -> float:
-    """Fillings are written as 2/3."""
-    parts = [real(part) for part in text.split("/", 1)] if isinstance(text, str) else [real(text)]
-    if parts[1:] == [0]:
-        raise ValueError(f"{brief(text)} divides by zero. Write a fraction such as 2/3.")
-    # Rounded, so that a range and a typed list name the same points.
-    value = parts[0] / parts[1] if parts[1:] else parts[0]
-    simple = float(Fraction(value).limit_denominator(1000))
+def _nearest_fraction(value: float) -> float:
+    return float(Fraction(value).limit_denominator(1000))
+
+
+def _nearest_multiple_of_pi(value: float) -> float:
+    turns = Fraction(value / math.pi).limit_denominator(10_000)
+    return turns.numerator * math.pi / turns.denominator
+
+
+def _as_fraction(value: float) -> float:
+    """Undo the rounding of a range."""
+    simple = _nearest_fraction(value)
     return simple if abs(simple - value) < 1e-11 else value
 
 
+def fraction(text: Any) -> float:
+    """A filling: one float for each simple fraction."""
+    return read_number(text, _as_fraction) + 0.0
+
+
 def angle(text: Any) -> float:
-    """Momenta are written as 0.5, pi/2, 2*pi/3 or -2pi."""
-    try:
-        if match := _WITH_PI.fullmatch(re.sub(r"\s", "", str(text)).lower()):
-            before, after, divisor = match.groups("1")
-            factor = fraction(before if re.search(r"\w", before) else f"{before}1")
-            value = real(repr(factor * real(after) * math.pi / real(divisor)))
-        else:
-            value = fraction(text)
-    except (ValueError, ZeroDivisionError):
-        if isinstance(text, str) and re.search(r"\d,\d", text):
-            raise ValueError(_one_or_two(text)) from None
-        raise ValueError(f"{brief(text)} is no number. Write 0.5, pi or 2*pi/3.") from None
-    # One float for each multiple of pi, so that grids meet, and `sel(k=np.pi / 2)` finds it.
-    turns = Fraction(value / math.pi).limit_denominator(10_000)
-    exact = turns.numerator * math.pi / turns.denominator
-    return exact if abs(exact - value) < 2e-13 * abs(value) + 1e-13 * bool(turns) else value
+    """A momentum: one float for each multiple of pi, so that `sel(k=np.pi / 2)` finds it."""
+    if isinstance(text, str):  # no momentum divides by pi, so 1/2 pi is pi/2
+        text = re.sub(r"(/[^*/]*?)(pi|\u03c0)", r"\1*\2", text, count=1, flags=re.IGNORECASE)
+    value = fraction(text)
+    exact = _nearest_multiple_of_pi(value)
+    return exact if abs(exact - value) < 2e-13 * abs(value) + 1e-13 * bool(exact) else value
 
 
 def word(text: Any) -> str:
@@ -73,32 +60,80 @@ def word(text: Any) -> str:
     return text.strip().lower()
 
 
-def _range(bounds: dict[str, Any], number: Callable[[Any], float]) -> list[str]:
-    bounds = {key.lower(): value for key, value in bounds.items()}
+def _rounded(value: float, size: float) -> float:
+    return round(value, _DIGITS - math.floor(math.log10(size or 1)))
+
+
+def _as_typed(value: float, size: float) -> float:
+    """The float that 2/3 or 2*pi/3 gives, if the value is one such but for rounding errors."""
+    for exact in (_nearest_fraction(value), _nearest_multiple_of_pi(value)):
+        if abs(exact - value) <= 8 * math.ulp(size):  # a few operations, of an ulp each
+            return exact
+    return _rounded(value, size)
+
+
+def _linear(first: float, last: float, steps: int, has_decimal_ends: bool) -> list[float]:
+    size = max(abs(first), abs(last))
+    values = [first + (last - first) * i / (steps - 1) for i in range(steps)]
+    if has_decimal_ends:
+        return [_rounded(x, size) for x in values]
+    return [first, *(_as_typed(x, size) for x in values[1:-1]), last]
+
+
+def _logarithmic(first: float, last: float, steps: int) -> list[float]:
+    if min(first, last) <= 0 <= max(first, last):
+        raise ValueError("With spacing: log, both ends need the same sign, and neither may be 0.")
+    inner = [first * (last / first) ** (i / (steps - 1)) for i in range(1, steps - 1)]
+    return [first, *(_rounded(x, abs(x)) for x in inner), last]
+
+
+def _by_word(given: dict[str, Any]) -> dict[str, Any]:
+    folded: dict[str, Any] = {}
+    for key, value in given.items():
+        if word(key) in folded:
+            raise ValueError(f"The key {brief(key)} is repeated. Keep one of them.")
+        folded[word(key)] = value
+    return folded
+
+
+def _range(given: dict[str, Any], convert: Callable[[Any], float]) -> list[str]:
+    bounds = _by_word(given)
+    spacing = word(bounds.pop("spacing", "linear"))
     if set(bounds) != {"from", "to", "steps"}:
-        raise ValueError("A range has three keys, as in {from: 0, to: 1, steps: 21}.")
-    first, last, steps = number(bounds["from"]), number(bounds["to"]), whole(bounds["steps"])
+        raise ValueError(
+            "A range has three keys, as in {from: 0, to: 1, steps: 21}, and may have spacing: log."
+        )
+    if spacing not in ("linear", "log"):
+        raise ValueError(f"spacing is linear or log, not {brief(spacing)}.")
+    ends, steps = (bounds["from"], bounds["to"]), whole(bounds["steps"])
+    first, last = map(convert, ends)
     if not 2 <= steps <= MAX_POINTS:
         raise ValueError(f"steps must be from 2 to {MAX_POINTS}, the limit of a grid.")
-    # Rounded, so that a range and a typed list name the same points.
-    digits = 13 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
-    return [repr(round(first + (last - first) * i / (steps - 1), digits)) for i in range(steps)]
+    try:
+        if spacing == "log":
+            values = _logarithmic(first, last, steps)
+            return [repr(round(x) if convert is whole else x) for x in values]
+        # Fillings and momenta find their way back from decimals.
+        has_decimal_ends = convert is not real or all(map(is_decimal, ends))
+        return [repr(x) for x in _linear(first, last, steps, has_decimal_ends)]
+    except OverflowError:
+        raise ValueError("The ends of the range are too far apart. Bring them closer.") from None
 
 
 def grid(convert: Callable[[Any], Any], given: Any) -> Any:
     """One value stays a value; a list or a range becomes a sorted list without repeats."""
     if isinstance(given, dict) and given and convert is not word:
-        given = _range(given, real if convert is whole else convert)
+        given = _range(given, convert)
     if given in (None, "", [], {}):
         raise ValueError("The grid is empty. Give at least one value, or remove the key.")
     if convert not in (whole, word) and isinstance(given, Values) and given.doubt:
-        raise ValueError(_one_or_two(given.doubt))
+        raise ValueError(one_or_two(given.doubt))
     return sorted(set(map(convert, given))) if isinstance(given, list) else convert(given)
 
 
 def sites(given: Any) -> Any:
     """A grid of whole numbers. A range without `steps` has all of them, with both its ends."""
-    if isinstance(given, dict) and sorted(map(str.lower, given)) == ["from", "to"]:
+    if isinstance(given, dict) and sorted(_by_word(given)) == ["from", "to"]:
         first, last = sorted(map(whole, given.values()))
         if last - first >= MAX_POINTS:
             raise ValueError(f"The range has more than {MAX_POINTS} values. Give it `steps`.")

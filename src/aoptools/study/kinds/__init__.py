@@ -32,9 +32,15 @@ def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
 
 
 def formula_model(
-    name: str, hamiltonian: str, site: str | Sequence[str], period: int, defaults: dict[str, float]
+    name: str,
+    hamiltonian: str,
+    site: str | Sequence[str],
+    period: int,
+    defaults: dict[str, float],
+    swept: Collection[str] = (),
 ) -> Model:
-    formula, used, indices = outline(hamiltonian)
+    """`swept` are the names that its studies give values to."""
+    formula, used, indices = outline(hamiltonian, {*defaults, *swept})
     for unused in sorted(defaults.keys() - used):
         raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
     definition: dict[str, object] = {"hamiltonian": formula, "site": names_of(sites_named(site))}

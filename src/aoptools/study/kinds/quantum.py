@@ -1,17 +1,21 @@
 """What the kinds that are given by a Hamiltonian share."""
 
-import re
+import ast
 from typing import Any
 
 from aoptools.files import Record
+from aoptools.models.syntax import parse, reading
 from aoptools.study.kinds.base import Kind
 from aoptools.study.points import Point
 
 
 def formula_of(source: str) -> tuple[str, bool]:
     """The formula of a measurement, and whether abs() encloses it."""
-    enclosed = re.fullmatch(r"\s*abs\s*\((.*)\)\s*", source, re.DOTALL)
-    return (enclosed[1], True) if enclosed else (source, False)
+    with reading(source) as text:
+        match parse(text):
+            case ast.Call(func=ast.Name(id="abs"), args=[inner], keywords=[]):
+                return ast.get_source_segment(text, inner) or "", True
+    return text, False
 
 
 class Quantum(Kind):

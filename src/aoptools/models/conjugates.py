@@ -1,0 +1,84 @@
+"""Refuse an h.c. that follows a Hermitian term: it may or may not be meant to double that term."""
+
+import ast
+import cmath
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array
+from aoptools.models.loops import Reader, with_tail_at
+from aoptools.models.polynomials import (
+    INFINITE,
+    Polynomial,
+    add_to,
+    coordinates,
+    has_infinite_sum,
+    written_out,
+)
+from aoptools.models.products import Product, product_of_word
+from aoptools.models.sites import Site
+from aoptools.models.words import word_of
+
+_ROUNDING = 1e-10  # relative to the sizes of the products in a term
+_FIRST_TERMS = 3  # of an infinite sum, which stand for all: a coupling may vanish at one or two
+_STATES = 61  # different ones along the line; a prime, so that no lattice repeats with them
+
+
+class FormulaReader(Reader):
+    def check_before_conjugate(self, node: ast.expr, term: Polynomial) -> None:
+        term = written_out(self._finite_part(term))
+        self.spend(sum(map(len, term)))
+        if not has_infinite_sum(term) and _is_hermitian(term, self.sites, self.dimensions):
+            raise InputError(
+                f"{self.quote(node)} is Hermitian already, and the h.c. after it would double it. "
+                "Put h.c. in a bracket with its own terms, as in (term + h.c.), or write hc(term)."
+            )
+
+    def _finite_part(self, term: Polynomial) -> Polynomial:
+        """With each infinite sum cut short."""
+        total: Polynomial = {}
+        for factors, coefficient in term.items():
+            sums = [self.tails[coordinates(f.site)[0]] for f in factors if f.name == INFINITE]
+            if len(sums) != 1 or self._is_far:  # two infinite ranges are refused later
+                add_to(total, {factors: coefficient})
+                continue
+            for n in range(_FIRST_TERMS):
+                parts = sums[0].at(sums[0].start + n * sums[0].step)
+                add_to(total, with_tail_at(factors, parts), coefficient)
+        return total
+
+
+def _is_hermitian(term: Polynomial, kinds: Sequence[Site], dimensions: int) -> bool:
+    """Only a Hermitian operator has a real mean in a generic product state. Zero does not count."""
+    sites = sorted({factor.site for factors in term for factor in factors})
+    places = {site: place for place, site in enumerate(sites)}
+    line = [kinds[coordinates(site, dimensions)[-1] % len(kinds)] for site in sites]
+    logarithms = []
+    for factors, coefficient in term.items():
+        word = word_of(coefficient, [f.at(places[f.site]) for f in factors], line)
+        means = _means(product_of_word(word))
+        if all(means):
+            logarithms.append(sum(map(cmath.log, means)))  # the product of a string underflows
+    largest = max((x.real for x in logarithms), default=0)
+    values = [cmath.exp(x - largest) for x in logarithms]
+    mean, noise = sum(values), _ROUNDING * sum(map(abs, values))
+    return abs(mean.imag) <= noise < abs(mean)
+
+
+def _means(product: Product) -> list[complex]:
+    """The factors of its mean."""
+    means = [product.coefficient]
+    for place, matrix in product.matrices.items():
+        state = _generic_state(len(matrix), place % _STATES)
+        means.append(complex(np.vdot(state, matrix @ state)))
+    return means
+
+
+@functools.cache
+def _generic_state(dimension: int, seed: int) -> Array:
+    real, imaginary = np.random.default_rng(seed).normal(size=(2, dimension))
+    state = real + 1j * imaginary
+    return state / np.linalg.norm(state)
