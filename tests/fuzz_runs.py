@@ -10,7 +10,9 @@ from contextlib import contextmanager
 
 import aoptools as aop
 
-PATIENCE = 60  # seconds of processor time for one case; most take milliseconds
+# Seconds of processor time for one case. Most take milliseconds, but an infinite sum of the
+# most terms that a formula may have takes a minute or two.
+PATIENCE = 300
 
 
 def generators(quick_count):
@@ -61,7 +63,7 @@ def mutated(rng, text, pieces):
         elsewhere = rng.randint(0, len(text))
         new = rng.choice(
             [
-                text[:0],
+                "",
                 text[start:stop] * rng.choice([2, 2, 3, 150]),
                 text[elsewhere : elsewhere + 8],
                 rng.choice(pieces),

@@ -74,6 +74,18 @@ def test_solve_takes_strips_fillings_and_errors(capsys):
     assert re.search(r"charges +Sz = -?0.25\n", capsys.readouterr().out)
 
 
+def test_solve_reads_input_as_people_type_it(capsys):
+    formula = "-lambda*Z[0,0]  # up\n - \u00b5*(Sp[0,0] + h.c.) + Z[0,0]*Z[0,1]"
+    words = ["solve", formula, "-p", "lambda=2/3", "-p", "\u00b5=pi/2", "-p", "\u03bc=\u03c0/2"]
+    mean = "abs(Z[0,0]  # twice\n + Z[1,0])"
+    words += ["--width=1", "--no-wrap", "--chi=1", "--chi", "1", "--measure", mean, "--json"]
+    assert main(words) == 0
+    printed, field = capsys.readouterr(), math.hypot(2 / 3, math.pi / 2)
+    assert json.loads(printed.out)["energy"] == pytest.approx(-field)
+    assert json.loads(printed.out)["measure"][mean] == pytest.approx(4 / 3 / field)
+    assert re.fullmatch(r"Warning: .*fit nowhere: Z\[0,0\]\*Z\[0,1\].*\n", printed.err)
+
+
 def test_solve_warns_of_an_early_stop(capsys):
     main(["solve", "heisenberg", "--max-iterations", "2"])
     printed = capsys.readouterr()
@@ -86,6 +98,14 @@ def test_solve_warns_of_an_early_stop(capsys):
     [
         (["solve", "xxz", "-p", "d=1"], "no parameter 'd'"),
         (["solve", "xxz", "-p", "delta"], "h=0.5"),
+        (["solve", "xxz", "-p", "delta=0,5"], "h=0.5"),
+        (["solve", "xxz", "-p", "delta=1/0"], "divides by zero"),
+        (["solve", "xxz", "-p", "delta=1", "-p", "delta=2"], "'delta' is given twice"),
+        (["solve", "\u03bc*Z[0]", "-p", "\u00b5=1", "-p", "\u03bc=2"], "given twice"),
+        (["solve", "Sz[0]", "--site", "spin-1", "--site=spin-2"], "--site is given twice"),
+        (["solve", "xxz", "-N", "2", "--N", "4"], "--N is given twice"),
+        (["solve", "xxz", "--conserve", "--no-conserve"], "--no-conserve is given twice"),
+        (["solve", "xxz", "--period", "0"], "go with a formula"),
         (["solve", "dimers", "-N", "2"], "does not apply"),
         (["solve", "hubbard", "--fixed", "0.75"], "n=3/4"),
         (["solve", "hubbard", "--fixed", "n=1,Sz=0", "--fixed", "n=1/2"], "'n' twice"),

@@ -1,5 +1,6 @@
 """Configuration files as people write and save them."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -68,6 +69,23 @@ SAME = {
     "minus": edit("- h", "\u2212 h"),
     "range": edit("[0.0, 0.5, 1.0]", "{from: 0, to: 1, steps: 3}"),
     "merge key": edit("    model: mine", "    <<: {model: mine, chi: 99}"),
+    "fractions": edit("[0.0, 0.5, 1.0]", "[0/3, 1/2, 2 / 2]"),
+    "linear": edit("[0.0, 0.5, 1.0]", "{from: 0, to: 2/2, steps: 3, Spacing: Linear}"),
+    "log": edit("[4, 8]", "{from: 4, to: 8, steps: 2, spacing: log}"),
+    "two merge keys": edit("    model: mine", "    <<: {model: mine, chi: 9}\n    <<: {chi: 7}"),
+    **{
+        f"comment in {start}{end}": edit(
+            "Sx[0]*Sx[1] - h*Sz[0]", f"{start}Sx[0]*Sx[1]# bond\n      - h*Sz[0]# field{end}"
+        )
+        for start, end in [
+            ("|\n      ", ""),
+            (">\n      ", ""),
+            ("&a >2- # folded\n      ", ""),
+            ('"', '"'),
+            ("'", "'"),
+            ("", ""),
+        ]
+    },
     "switched off": CLEAN + "  other: {model: xxz, chi: 2, enabled: no}\n",
 }
 
@@ -103,6 +121,19 @@ REFUSED = {
     r"line 7.*the term Sx\[0\]\*Sx\[1\] changes it": edit("epsilon: 0.0001", "fixed: {Sz: 0}"),
     r"line 13.*divides by zero": edit("epsilon: 0.0001", "fixed: {Sz: 1/0}"),
     r"line 7.*Give chi instead": CLEAN + "    error: 1e-4\n",
+    r"line 10.*'To' is repeated": edit("[0.0, 0.5, 1.0]", "{from: 0, to: 1, To: 2, steps: 3}"),
+    r"line 13: the key 'sz' is repeated": edit("epsilon: 0.0001", "fixed: {Sz: 0, sz: 1/2}"),
+    r"line 7.*'h'": edit("    N:", "      H: 2\n    N:"),
+    r"line 15: the key 'tol' is repeated": CLEAN + "    <<: {tol: 1e-3}\n    <<: {tol: 1e-4}\n",
+    "line 10: the key '\u03d5' is repeated": edit("h: [0.0, 0.5, 1.0]", "{\u03c6: 1, \u03d5: 2}"),
+    r"line 6.*formulas in quotes or below a \|": edit(" - h", "  # bond\n      - h"),
+    r"line 10.*may divide by pi": edit("[0.0, 0.5, 1.0]", "1/2pi"),
+    r"line 10.*neither may be 0": edit(
+        "[0.0, 0.5, 1.0]", "{from: 0, to: 1, steps: 3, spacing: log}"
+    ),
+    r"line 12.*linear or log": edit("[4, 8]", "{from: 4, to: 8, steps: 3, spacing: cubic}"),
+    r"line 12.*no whole number": edit("[4, 8]", "8/4"),
+    r"line 7.*home folder": CLEAN + "    measure: {m: ~nobody0/m.npy}\n",
     r"width is missing": "studies: {a: {model: kagome-heisenberg, chi: 8}}",
     r"refers to itself": "studies: &a {b: *a}",
     r"no study to run": "",
@@ -126,6 +157,57 @@ def test_fillings_however_they_are_written(points):
     first, *others = (points(study.replace("FIXED", text)) for text in spellings)
     assert len(set(first)) == 3
     assert others == [first, first]
+
+
+@pytest.fixture
+def study(tmp_path):
+    def read(text):
+        (tmp_path / "study.yaml").write_text(text, "utf-8")
+        return load_config([tmp_path / "study.yaml"]).studies["sweep"]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("[2/3, -pi/2, 2*\u03c0/3, 0.3pi]", [-math.pi / 2, 2 / 3, 0.3 * math.pi, 2 * math.pi / 3]),
+        ("{from: -pi, to: pi, steps: 7}", [n * math.pi / 3 for n in range(-3, 4)]),
+        ("{from: 1/3, to: 1, steps: 5}", [1 / 3, 0.5, 2 / 3, 5 / 6, 1]),
+        ("{from: 1e-9, to: 1, steps: 4, spacing: log}", [1e-9, 1e-6, 1e-3, 1]),
+        ("{from: -8, to: -0.5, steps: 5, spacing: LOG}", [-8, -4, -2, -1, -0.5]),
+        # Stored points are named after these floats.
+        (
+            "[1e-12, 0.33333333333333, 3.14159265358979]",
+            [1e-12, 0.33333333333333, 3.14159265358979],
+        ),
+        ("{from: 0, to: 1, steps: 4}", [0, 0.3333333333333, 0.6666666666667, 1]),
+    ],
+)
+def test_the_exact_values_of_a_parameter(study, text, values):
+    assert study(edit("[0.0, 0.5, 1.0]", text)).grid["h"] == values
+
+
+def test_bond_dimensions_on_a_logarithmic_scale(study):
+    text = edit("[4, 8]", "{from: 8, to: 32, steps: 5, spacing: log}")
+    assert study(text).grid["chi"] == [8, 11, 16, 23, 32]
+
+
+def test_names_and_numbers_in_defaults_and_references(study):
+    text = edit("h*Sz[0]", "lambda*\u03d5*\u00b5*Sz[0]\n    parameters: {lambda: 2/3, \u03d5: pi}")
+    text = text.replace(" h: [", " \u00b5: [") + "    references: {\u00b5: {critical: pi/4}}\n"
+    found = study(text)
+    assert next(found.points()).model.values == {"lambda": 2 / 3, "\u03c6": math.pi, "\u03bc": 0}
+    assert found.references == {"\u03bc": {"critical": math.pi / 4}}
+
+
+def test_hc_and_pi_are_parameters_only_if_they_are_given_values(study, points):
+    for name in ("hc", "\u03c0"):
+        found = study(edit("h*Sz", f"(1 + {name})*Sz").replace(" h: [", f" {name}: ["))
+        assert found.models["mine"].definition["hamiltonian"].endswith(f"(1 + {name}) * Sz[0]")
+        assert [x.model.values[name] for x in found.points()] == [0, 0, 0.5, 0.5, 1, 1]
+    spellings = ("h*pi*(Sp[0] + h.c.)", "h*\u03c0*(Sp[0] + hc)")
+    assert points(edit("h*Sz[0]", spellings[0])) == points(edit("h*Sz[0]", spellings[1]))
 
 
 def test_a_parameter_may_have_the_name_of_a_setting_that_is_not_used(points):

@@ -198,6 +198,7 @@ def test_spins_and_electrons_side_by_side():
         (lambda: aop.Cylinder(SQUARE, 4, wrap="no"), "True or False"),
         (lambda: aop.Cylinder(SQUARE, 4, ["spin-1", "spin-1/2"]), "third index"),
         (lambda: aop.Cylinder("Sp[0,0]*Sm[0,1]", 3), "not Hermitian"),
+        (lambda: aop.Cylinder("1 + Z[0,0]*Z[0,2]", 2, wrap=False), r"nowhere: Z\[0,0\]\*Z\[0,2\]"),
         (lambda: named("kagome", 4), "kagome-heisenberg"),
         (lambda: aop.ground_state(aop.Cylinder(SQUARE, 4), 8, N=6), "multiple"),
         (lambda: aop.ground_state(aop.Cylinder(SQUARE, 4), 8, D=2), "D does not apply"),
@@ -208,3 +209,17 @@ def test_spins_and_electrons_side_by_side():
 def test_refusals(call, cause):
     with pytest.raises(aop.InputError, match=cause):
         call()
+
+
+def test_a_term_that_fits_nowhere_on_a_strip_is_named(recwarn):
+    formula = "Z[0,0]*Z[1,0] + J*X[0,0]*X[0,2]"
+    aop.Cylinder(formula, 3, parameters={"J": 1}, wrap=False)
+    aop.Cylinder(formula, 2, parameters={"J": 0}, wrap=False)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"width 2.*nowhere: X\[0,0\]\*X\[0,2\]\."):
+        aop.Cylinder(formula, 2, parameters={"J": 1}, wrap=False)
+    with pytest.warns(UserWarning, match=r"nowhere: Z\[0,0\]\*Z\[1,2\]"):
+        aop.Cylinder("X[0,0] + sum(Z[0,0]*Z[r,2]/2**r for r in range(1, inf))", 2, wrap=False)
+    with pytest.warns(UserWarning, match="width 1"):
+        chain = named("square-ising", 1, wrap=False, h=1.5)
+    assert aop.ground_state(chain, 8).energy == pytest.approx(-1.671926, abs=1e-6)

@@ -1,6 +1,7 @@
 """Sums, products, index arithmetic and exponentials in formulas."""
 
 import functools
+import json
 import math
 
 import numpy as np
@@ -8,9 +9,10 @@ import pytest
 from scipy.linalg import expm
 
 import aoptools as aop
-from aoptools.models.formula import outline, read_formula, read_hamiltonian
+from aoptools.models.formula import model_as_solved, outline, read_formula, read_hamiltonian
 from aoptools.models.products import products_of_polynomial
 from aoptools.models.sites import sites_named
+from aoptools.study.kinds.quantum import formula_of
 
 PARAMETERS = {"R": 3.0, "r": 0.7, "sum": 0.3, "inf": 1.1}
 
@@ -125,6 +127,13 @@ def test_an_infinite_sum_gives_any_of_its_terms():
         ("sum([Z[0], Z[1]])", "Cannot read"),
         ("exp(Z[0]*Z[1])", "on one site"),
         ("exp(1000*Z[0])", "not finite"),
+        ("cos(1e400)*Z[0]", "not finite"),
+        ("hc(Sp[0], Sm[1])", "Cannot read"),
+        ("exp(1, base=2)*Z[0]", "Cannot read"),
+        ("sum((Z[r] for r in range(2)), start=X[0])", "Cannot read"),
+        ("sum(Z[r] for r in range(4, step=2))", "one name and one range"),
+        ("# Ising chain: -X[0]*X[1]", "all comment"),
+        ("X[0]*X[1]  # a sign is missing\n Z[0]", "Cannot read"),
         ("cos(Z[0])", "must be a number"),
         ("Z[0] % 2", "must be a number"),
     ],
@@ -154,3 +163,126 @@ def test_what_has_no_finite_meaning_is_refused():
         aop.Square("sum(Z[0,0]*Z[r,0]/r**2 for r in range(1, inf))")
     with pytest.raises(aop.InputError, match="even number"):
         aop.Chain("exp(c[0] + cdag[0])", "fermion")
+
+
+COMMENTED = "-X[0]*X[1]  # coupling\n - 1.5*Z[0]"
+
+
+def test_a_comment_ends_with_its_line():
+    assert aop.ground_state(aop.Chain(COMMENTED), 8).energy == pytest.approx(-1.671926, abs=1e-6)
+    for end in ("\r", "\r\n", "\u2028", "\n  # - 7*Y[0]\n\n", "\n \\\n"):
+        assert outline(COMMENTED.replace("\n", end))[0] == "-X[0] * X[1] - 1.5 * Z[0]"
+
+
+def test_a_term_that_a_lost_line_break_has_put_in_a_comment(recwarn):
+    aop.Chain("-X[0]*X[1]  # - 1.5*Z[0]")
+    aop.Chain("-X[0]*X[1]  # nearest-neighbour coupling")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="seems to hold a term"):
+        aop.Chain(COMMENTED.replace("\n", ""))
+
+
+def test_the_outlines_that_name_stored_points():
+    assert outline("2.0*X[0]\n\u2212hc + \u03c0 # end")[:2] == (
+        "2 * X[0] - hc + \u03c0",
+        ["hc", "\u03c0"],
+    )
+    long = " +\n".join(["X[0]"] * 900) + "  # end"
+    assert outline(long)[0] == long.replace("\n", " ")
+    assert outline(long + "\n+ h*Z[0]")[0].endswith("X[0]   + h*Z[0]")
+
+
+def test_an_old_file_holds_the_state_of_the_lines_before_its_comment():
+    with pytest.warns(UserWarning, match="Solve the whole formula again"):
+        stored = model_as_solved(aop.Chain(COMMENTED)._to_json())
+    assert json.loads(stored)["hamiltonian"] == "-X[0]*X[1]"
+    for whole in (aop.Chain("Z[0]  # a field\n# and no more\n"), aop.Chain.from_bond(np.eye(4))):
+        assert model_as_solved(whole._to_json()) == whole._to_json()
+
+
+def test_abs_may_hold_and_stand_between_comments():
+    source = "# order\nabs(Z[0]  # even (A)\n - Z[1])  # odd (B)"
+    formula, is_absolute = formula_of(source)
+    assert (outline(formula)[0], is_absolute) == ("Z[0] - Z[1]", True)
+    assert not formula_of("abs(Z[0]) + abs(Z[1])")[1]
+
+
+@pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        *(
+            (f"1j*cdag[0]*c[1] + {x}", "1j*cdag[0]*c[1] - 1j*cdag[1]*c[0]")
+            for x in ("h.c.", "H.c.", "H.C.", "h.c", "h. c.", "hc")
+        ),
+        ("n[0] - (c[0]*c[1] + h.c.)*2 + n[1]", "n[0] - 2*c[0]*c[1] - 2*cdag[1]*cdag[0] + n[1]"),
+        ("c[0]*c[1] - c[1]*c[2] + h.c. + n[0]", "A + hc(A) + n[0]"),
+        ("c[0]*c[1] + h.c. - c[1]*c[2] + h.c.", "A + hc(A)"),
+        ("1j*(c[0]*c[1] - c[1]*c[2] - h.c.)", "1j*(A - hc(A))"),
+        ("sum((-1)**j*c[j]*c[j+1] + hc for j in range(2))", "A + hc(A)"),
+        ("c[0]*c[1] - c[1]*c[2] + 0*c[0]*c[2] + h.c.", "A + hc(A)"),
+        ("(1 + 1j)*n[0] + h.c.", "2*n[0]"),
+        ("(c[0] + cdag[0])*(c[3] + cdag[3]) + h.c.", "0*n[0] + 0*n[3]"),
+    ],
+)
+def test_h_c_is_the_conjugate_of_the_terms_before_it(short, long):
+    long = long.replace("A", "(c[0]*c[1] - c[1]*c[2])")
+    np.testing.assert_allclose(matrix(short, "fermion"), matrix(long, "fermion"), atol=1e-14)
+
+
+def test_h_c_after_hermitian_products_and_infinite_sums():
+    flip = "(Sx[0] + 1j*Sy[0])*(Sx[1] - 1j*Sy[1]) + h.c."
+    np.testing.assert_allclose(matrix(flip), matrix("Sp[0]*Sm[1] + Sm[0]*Sp[1]"), atol=1e-14)
+    for formula in ("sum(A for r in range(1, inf)) + h.c.", "sum(A + hc for r in range(1, inf))"):
+        formula = formula.replace("A", "1j*Sp[0]*Sm[r]/2**r")
+        (series,) = read_hamiltonian(formula, sites_named("spin-1/2"), {})[1]
+        np.testing.assert_allclose(dense(series.term(2)), matrix("0.25j*(Sp[0]*Sm[2] - h.c.)"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "site", "cause"),
+    [
+        ("cdag[0]*c[1] + 2*n[0] + h.c.", "fermion", r"'2\*n\[0\]' is Hermitian already"),
+        ("cdag[0]*c[0] + hc", "fermion", "Hermitian already"),
+        ("2*(cdag[0]*c[1] + cdag[1]*c[0]) + h.c.", "fermion", "Hermitian already"),
+        ("1j*(c[0] + cdag[0])*(c[3] + cdag[3]) + h.c.", "fermion", "Hermitian already"),
+        ("S[0]@S[1] + h.c.", ["spin-1", "electron"], "Hermitian already"),
+        ("Sp[0] + 1 + h.c.", "spin-1", "'1' is Hermitian already"),
+        ("prod(Sz[j] for j in range(999)) + h.c.", "spin-1/2", "Hermitian already"),
+        ("sum(Z[0]*Z[r]/r**2 for r in range(1, inf)) + h.c.", "spin-1/2", "Hermitian already"),
+        ("sum(Z[0]*Z[r]/r**2 + h.c. for r in range(1, inf))", "spin-1/2", "Hermitian already"),
+        ("Sp[0] + h.c. + h.c.", "spin-1", "follows another"),
+        ("Sp[0] + 2*h.c.", "spin-1", "a term of its own"),
+        ("h.c. + Sp[0]", "spin-1", "a term of its own"),
+    ],
+)
+def test_a_doubtful_h_c_is_refused(formula, site, cause):
+    with pytest.raises(aop.InputError, match=cause):
+        aop.Chain(formula, site)
+
+
+@pytest.mark.parametrize(
+    ("formula", "parameters", "field"),
+    [
+        ("(1 + hc)*Z[0]", {"hc": 2}, 3),
+        ("(hc*(1 + 1j)*Z[0] + h.c.)", {"hc": 2, "h": 5}, 4),
+        ("\u03c0*Z[0] + Z[\u03c0//4]", {}, math.pi + 1),
+        ("\u03c0*Z[0]", {"\u03c0": 3}, 3),
+        ("(lambda + _00000*lambda_)*Z[0]", {"lambda": 1, "_00000": 2, "lambda_": 3}, 7),
+        ("(\u00b5 + \u03bc)*Z[0]", {"\u00b5": 2}, 4),
+        ("\u03d5*\u03b5*Z[0]", {"\u03d5": 2, "\u03c6": 2, "\u03f5": 3}, 6),
+    ],
+)
+def test_names_of_parameters(formula, parameters, field):
+    chain = aop.Chain(formula, parameters=parameters)
+    for model in (chain, aop.Chain._from_json(chain._to_json())):
+        np.testing.assert_allclose(model._terms.field(0), np.diag([field, -field]))
+
+
+def test_two_forms_of_one_letter_cannot_differ():
+    with pytest.raises(aop.InputError, match="given twice"):
+        aop.Chain("\u03d5*Z[0] + \u03c6*X[0]", parameters={"\u03d5": 1, "\u03c6": 2})
+    state = aop.ground_state(aop.Chain("-Z[0]"), 1)
+    indices = {"\u00b5": [1, 2], "lambda": 3}
+    assert state.expect("\u00b5*Z[lambda]", **indices) == pytest.approx([1, 2])
+    with pytest.raises(aop.InputError, match="forms of one letter"):
+        state.expect("Z[\u00b5]", **{"\u00b5": 1, "\u03bc": 2})

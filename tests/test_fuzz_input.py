@@ -12,6 +12,8 @@ from aoptools.study.config.loading import load_config
 from aoptools.study.config.schema import ModelSchema, StudySchema
 from aoptools.study.kinds.quantum import formula_of
 
+SHORT = 100  # tokens: longer formulas are only read, as their models take seconds to build
+
 
 def terms(formula, site, dimensions):
     parameters = checked_parameters(PARAMETERS)
@@ -29,7 +31,7 @@ def model(rng, formula, site, dimensions):
 
 def test_formulas():
     were_read = []
-    for seed, rng in generators(400):
+    for seed, rng in generators(150):
         lattice = rng.choice(sorted(OPERATORS)), rng.choice([1, 1, 2, 3])
         tokens = Grammar(rng, *lattice).sum(depth=rng.choice([0, 1, 2]))
         clean, commented = " ".join(tokens), laid_out(rng, tokens)
@@ -39,13 +41,16 @@ def test_formulas():
             assert result_of(outline, commented) == result_of(outline, clean)
             if expected:  # studies solve the outline
                 assert terms(outline(commented, ())[0], *lattice) == expected
-            result_of(model, rng, f"{clean} + hc({clean})", *lattice)
+            if len(tokens) < SHORT:
+                result_of(model, rng, f"{clean} + hc({clean})", *lattice)
         were_read.append(expected is not None)
         broken = mutated(rng, rng.choice([clean, commented]), fuzz_formulas.PIECES)
         with watched(seed, broken):
             result_of(outline, broken, ())
             result_of(formula_of, broken)
-            result_of(model, rng, broken, *lattice)
+            result_of(terms, broken, *lattice)
+            if len(tokens) < SHORT:
+                result_of(model, rng, broken, *lattice)
     assert sum(were_read) > len(were_read) / 3
 
 

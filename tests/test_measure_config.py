@@ -70,6 +70,8 @@ REFUSED = {
     "k: 'pi/0' is no number": MOMENTA + "pi/0",
     "0,5 could be one number or two": MOMENTA + "[0,5]",
     "A range has three keys": MOMENTA + "{from: 0, to: pi}",
+    "'To' is repeated": 'expect: "Sz[0]*Sz[r]", r: {from: 1, to: 3, To: 4}',
+    "'\u03bc' is repeated": 'expect: "Sz[\u03bc]", \u00b5: 1, \u03bc: 2',
     "grid is empty": MOMENTA + "[]",
     "'K' is repeated": MOMENTA + "0, K: 1",
     "Give a formula": "structure_factor: Sz, k: 0",
@@ -122,3 +124,8 @@ def test_a_single_fermion_has_a_spectrum_but_no_mean(study):
 
 def test_a_mean_without_an_index_is_a_plain_one(study):
     assert study('m: {expect: "Z[0,0]"}', "model: square-ising, D: 2").means == {"m": "Z[0,0]"}
+
+
+def test_distances_may_be_spaced_logarithmically(study):
+    entry = 'm: {expect: "Sz[0]*Sz[\u00b5]", \u00b5: {from: 1, to: 10, steps: 8, spacing: log}}'
+    assert study(entry).labels == {"\u03bc": [1, 2, 3, 4, 5, 7, 10]}

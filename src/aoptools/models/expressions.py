@@ -42,6 +42,13 @@ _COMPARISONS: dict[type, Callable[[float, float], bool]] = {
 _free_names = functools.lru_cache(256)(free_names)
 
 
+def _function(name: str, argument: complex) -> complex:
+    try:
+        return _FUNCTIONS[name](argument)
+    except ValueError:  # the cosine of infinity
+        raise OverflowError from None
+
+
 def _real(polynomial: Polynomial, role: str) -> float:
     if (value := number(polynomial, role)).imag:
         raise InputError(f"{role} must be real, not {value:g}.")
@@ -144,7 +151,7 @@ class Expressions(ABC):
                 argument = self.read(inner, depth)
                 if name == "exp" and not is_number(argument):
                     return {(self.exponential(argument, node),): 1}
-                return {(): _FUNCTIONS[name](number(argument, f"The argument of {name}"))}
+                return {(): _function(name, number(argument, f"The argument of {name}"))}
         raise InputError(
             f"Cannot read {self.quote(node)}. A formula holds numbers, parameters, operators "
             f"such as {next(iter(self.sites[0].operators))}[0], the functions "

@@ -115,7 +115,10 @@ def _beside(place: str, path: str) -> str:
     """A path in a file counts from that file's folder."""
     source, is_file, _ = place.rpartition(", line ")
     folder = Path(source).parent if is_file else Path()
-    return os.path.relpath(folder / Path(path).expanduser())
+    try:
+        return os.path.relpath(folder / Path(path).expanduser())
+    except (RuntimeError, ValueError):
+        raise InputError(f"Cannot find the home folder in {brief(path)}. Check the path.") from None
 
 
 def _swept(model: str, studies: Iterable[StudySchema]) -> set[str]:
