@@ -9,7 +9,7 @@ OPERATORS = {
     "clock-3": ["X", "Z", "Zdag"],
 }
 NUMBERS = ["1", "2", "0.5", "2.0", "3", "1e-3", "1j", "pi", "\u03c0", *PARAMETERS]
-EXTREMES = ["0", "1e99", "1e308", "1e-320", "1e400", "10**9", "9" * 400, "64", "inf", "hc"]
+EXTREMES = ["0", "1e99", "1e308", "1e-320", "1e400", "10**9", "0x" + "f" * 4000, "64", "inf", "hc"]
 PIECES = [
     *"()[]{},.:;=#@%^&|~<>'\"\\ \n\t\0\f*/+-_jer01\u00b2\u2028\ud800\u200b\uff03",
     *["**", "//", " for r in ", " if ", " else ", " not ", "lambda", "range(", "sum(", "prod("],

@@ -8,7 +8,18 @@ from fuzz_formulas import EXTREMES
 PIECES = [
     *"[]{},:-#&*!|>'\"%@`?~ \n\t\0\x85\u2028\ufeff\u03c7\u2212/.0",
     *["\n  ", ": ", "- ", "<<: ", "&a ", "*a", "!!int ", "!!null ", "!!merge ", "---\n", "...\n"],
-    *["%YAML 1.1\n", "%YAML 9.9\n", '"\\U', "\\", "\\x", "\\ud800", "pi", "null", ".npy", "~/"],
+    *[
+        "%YAML 1.1\n",
+        "%YAML 9.9\n",
+        '"\\UFFFFFFFF"',
+        "\\",
+        "\\x",
+        "\\ud800",
+        "pi",
+        "null",
+        ".npy",
+        "~/",
+    ],
 ]
 _ODD = [
     *[None, True, "", "x", [], {}, [[1]], [None], {"a": 1}, {"from": 1}, -1, 0, 0.5, 10**6],

@@ -229,6 +229,12 @@ def test_h_c_is_the_conjugate_of_the_terms_before_it(short, long):
     np.testing.assert_allclose(matrix(short, "fermion"), matrix(long, "fermion"), atol=1e-14)
 
 
+def test_h_c_after_a_string_of_any_length():
+    for r in range(1, 130):
+        formula = "cdag[0]*prod(n[j] for j in range(1, r))*c[r] + h.c."
+        assert len(read_formula(formula, sites_named("fermion"), {"r": r})) == 2
+
+
 def test_h_c_after_hermitian_products_and_infinite_sums():
     flip = "(Sx[0] + 1j*Sy[0])*(Sx[1] - 1j*Sy[1]) + h.c."
     np.testing.assert_allclose(matrix(flip), matrix("Sp[0]*Sm[1] + Sm[0]*Sp[1]"), atol=1e-14)

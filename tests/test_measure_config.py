@@ -72,6 +72,7 @@ REFUSED = {
     "A range has three keys": MOMENTA + "{from: 0, to: pi}",
     "'To' is repeated": 'expect: "Sz[0]*Sz[r]", r: {from: 1, to: 3, To: 4}',
     "'\u03bc' is repeated": 'expect: "Sz[\u03bc]", \u00b5: 1, \u03bc: 2',
+    "k: '1e308' is above 1e100": MOMENTA + "1e308",
     "grid is empty": MOMENTA + "[]",
     "'K' is repeated": MOMENTA + "0, K: 1",
     "Give a formula": "structure_factor: Sz, k: 0",

@@ -2,7 +2,6 @@
 
 import ast
 import cmath
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +23,6 @@ from aoptools.models.words import word_of
 
 _ROUNDING = 1e-10  # relative to the sizes of the products in a term
 _FIRST_TERMS = 3  # of an infinite sum, which stand for all: a coupling may vanish at one or two
-_STATES = 61  # different ones along the line; a prime, so that no lattice repeats with them
 
 
 class FormulaReader(Reader):
@@ -56,10 +54,11 @@ def _is_hermitian(term: Polynomial, kinds: Sequence[Site], dimensions: int) -> b
     sites = sorted({factor.site for factors in term for factor in factors})
     places = {site: place for place, site in enumerate(sites)}
     line = [kinds[coordinates(site, dimensions)[-1] % len(kinds)] for site in sites]
+    states = _generic_states(line)
     logarithms = []
     for factors, coefficient in term.items():
         word = word_of(coefficient, [f.at(places[f.site]) for f in factors], line)
-        means = _means(product_of_word(word))
+        means = _means(product_of_word(word), states)
         if all(means):
             logarithms.append(sum(map(cmath.log, means)))  # the product of a string underflows
     largest = max((x.real for x in logarithms), default=0)
@@ -68,17 +67,18 @@ def _is_hermitian(term: Polynomial, kinds: Sequence[Site], dimensions: int) -> b
     return abs(mean.imag) <= noise < abs(mean)
 
 
-def _means(product: Product) -> list[complex]:
+def _generic_states(line: Sequence[Site]) -> list[Array]:
+    rng, states = np.random.default_rng(0), []
+    for site in line:
+        real, imaginary = rng.normal(size=(2, site.dimension))
+        state = real + 1j * imaginary
+        states.append(state / np.linalg.norm(state))
+    return states
+
+
+def _means(product: Product, states: Sequence[Array]) -> list[complex]:
     """The factors of its mean."""
     means = [product.coefficient]
     for place, matrix in product.matrices.items():
-        state = _generic_state(len(matrix), place % _STATES)
-        means.append(complex(np.vdot(state, matrix @ state)))
+        means.append(complex(np.vdot(states[place], matrix @ states[place])))
     return means
-
-
-@functools.cache
-def _generic_state(dimension: int, seed: int) -> Array:
-    real, imaginary = np.random.default_rng(seed).normal(size=(2, dimension))
-    state = real + 1j * imaginary
-    return state / np.linalg.norm(state)

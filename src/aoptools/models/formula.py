@@ -109,13 +109,14 @@ def _respell(nodes: Sequence[ast.AST], given: Collection[str]) -> None:
     """In place: 2.0 as 2, and unless they have values, the letter pi as pi and hc as h.c."""
     counters = (x.target for x in nodes if isinstance(x, ast.comprehension))
     bound = {getattr(x, "id", "") for x in counters}
+    valued = {*given, *bound}
     for node in nodes:
         match node:
             case ast.Constant(value=float(x)) if x.is_integer() and x < 1e15:
                 node.value = int(x)
-            case ast.Name(id="\u03c0") if node.id not in {*given, *bound} and "pi" not in bound:
+            case ast.Name(id="\u03c0") if node.id not in valued and "pi" not in bound:
                 node.id = "pi"
-            case ast.BinOp(right=last) if is_sum(node) and is_conjugate(last, {*given, *bound}):
+            case ast.BinOp(right=last) if is_sum(node) and is_conjugate(last, valued):
                 node.right = ast.Attribute(ast.Name("h"), "c")
 
 
@@ -131,7 +132,9 @@ def outline(formula: str, given: Collection[str] = ("hc", "\u03c0")) -> tuple[st
         names = free_names(tree)
         try:
             text = ast.unparse(tree)
-        except RecursionError:  # a very long sum keeps its own spelling, with a final comment
+        except ValueError:  # thousands of digits, or odd text in quotes
+            raise InputError(f"Cannot read the formula {brief(text)}. Check its numbers.") from None
+        except RecursionError:  # a very long sum keeps its own spelling, even a final comment
             is_as_typed = text == on_one_line(before_comments(formula))
             text = on_one_line(formula) if is_as_typed else text
     sites = [node.slice for node in nodes if isinstance(node, ast.Subscript)]

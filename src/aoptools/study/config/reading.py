@@ -138,6 +138,13 @@ def read_yaml(path: Path) -> Section:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (UnicodeError, yaml.reader.ReaderError):
         raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError):  # PyYAML does not check the code of a character
+        raise InputError(
+            f"{path} has an escape or a directive that YAML cannot read. "
+            "Put text with a backslash in single quotes."
+        ) from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply, or refers to itself. Flatten it.") from None
     except yaml.MarkedYAMLError as error:

@@ -50,6 +50,8 @@ def angle(text: Any) -> float:
     if isinstance(text, str):  # no momentum divides by pi, so 1/2 pi is pi/2
         text = re.sub(r"(/[^*/]*?)(pi|\u03c0)", r"\1*\2", text, count=1, flags=re.IGNORECASE)
     value = fraction(text)
+    if abs(value) > 1e100:  # the limit of all coefficients, which keeps their products finite
+        raise ValueError(f"{brief(text)} is above 1e100. Check it.")
     exact = _nearest_multiple_of_pi(value)
     return exact if abs(exact - value) < 2e-13 * abs(value) + 1e-13 * bool(exact) else value
 
@@ -75,6 +77,8 @@ def _as_typed(value: float, size: float) -> float:
 def _linear(first: float, last: float, steps: int, has_decimal_ends: bool) -> list[float]:
     size = max(abs(first), abs(last))
     values = [first + (last - first) * i / (steps - 1) for i in range(steps)]
+    if not math.isfinite(values[-1]):
+        raise OverflowError
     if has_decimal_ends:
         return [_rounded(x, size) for x in values]
     return [first, *(_as_typed(x, size) for x in values[1:-1]), last]
