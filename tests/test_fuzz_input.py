@@ -18,7 +18,7 @@ SHORT = 100  # tokens: longer formulas are only read, as their models take secon
 def terms(formula, site, dimensions):
     parameters = checked_parameters(PARAMETERS)
     finite, series = read_hamiltonian(formula, sites_named(site), parameters, dimensions)
-    return finite, [x.term(x.start) for x in series]
+    return repr((finite, [x.term(x.start) for x in series]))  # as text, NaN equals itself
 
 
 def model(rng, formula, site, dimensions):
