@@ -28,9 +28,10 @@ def with_scheduler(workspace):
     """It has no sacct, no sacctmgr and no sshare, whatever this machine has."""
     folder = workspace.folder / "scheduler"
     folder.mkdir()
-    for name in ("qsub", "qstat", "sbatch", "squeue", "srun", "sinfo", "scontrol"):
+    commands = "qsub qstat qdel bsub bjobs bkill sbatch squeue scancel srun sinfo scontrol"
+    for name in commands.split():
         (folder / name).symlink_to(ROOT / "tests/scheduler.sh")
-    tools = "basename bash cksum cut dirname env mktemp rm setsid sh sleep touch which"
+    tools = "basename bash cat cksum cut dirname env mktemp rm setsid sh sleep touch which"
     for name in tools.split():
         (folder / name).symlink_to(shutil.which(name))
     workspace.environment["PATH"] = str(folder)

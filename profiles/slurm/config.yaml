@@ -11,4 +11,4 @@ executor: slurm
 jobs: 200
 retries: 3 # each doubles the time and the memory
 latency-wait: 30
-slurm-status-command: squeue # sacct needs an accounting database
+seconds-between-status-checks: 30 # each is one call of squeue

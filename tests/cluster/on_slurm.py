@@ -4,7 +4,8 @@ import os
 import re
 import signal
 import subprocess
-from contextlib import contextmanager
+import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
@@ -15,31 +16,91 @@ from conftest import Workspace, wait_until
 STATE = Path(os.environ["SLURM_TEST_DIR"])
 RUN = [STATE / "venv/bin/aoptools", "run", "mine.yaml"]
 ON_SLURM = [*RUN, "--profile", "profiles/slurm", "--latency-wait", "5"]
-ON_SLURM += ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"]
+ON_SLURM += ["--seconds-between-status-checks=2"]
 SWEEP = "studies: {sweep: {model: transverse-ising, parameters: {h: [0.3, 0.4, 0.6]}, chi: [4, 8]}}"
+TWO_JOBS = "studies: {long: {model: hubbard, chi: [256, 512]}}"  # they are never let start
+LOOKS = 8  # seconds, in which a run asks for its jobs more than twice
+CONTROL = Path(__file__).with_name("slurm")
 
 
 def slurm(*words):
     return subprocess.check_output(words, text=True)
 
 
-def jobs(workspace):
-    """The CPUs and the time that each job of this folder has asked for."""
-    listing = slurm("squeue", "--states=all", "--noheader", "--sort=i", "--format=%C %l %Z")
-    return [x.split()[:2] for x in listing.splitlines() if x.endswith(str(workspace.folder))]
+def jobs(workspace, fields="%C %l"):
+    """Unless told otherwise, the CPUs and the time that each job of this folder has asked for."""
+    listing = slurm("squeue", "--states=all", "--noheader", "--sort=i", f"--format={fields} %Z")
+    return [x.split()[:-1] for x in listing.splitlines() if x.endswith(str(workspace.folder))]
+
+
+def states(workspace):
+    return [state for (state,) in jobs(workspace, "%T")]
+
+
+def reconfigure():
+    slurm("scontrol", "reconfigure")
+
+
+def restart_without_jobs():
+    slurm(CONTROL, "stop-controller")
+    slurm(CONTROL, "start-controller", "-c")
 
 
 @contextmanager
-def configured(old, new):
+def controller_down():
+    slurm(CONTROL, "stop-controller")
+    try:
+        yield
+    finally:
+        slurm(CONTROL, "start-controller")
+
+
+def jobs_stay_queued():
+    return configured("State=UP", "State=DOWN")
+
+
+@contextmanager
+def running(workspace, *options):
+    """It has no retry to use up."""
+    with workspace.start([*ON_SLURM, "--retries=0", *options]) as run:
+        try:
+            yield run
+        finally:
+            if run.poll() is None:
+                os.killpg(run.pid, signal.SIGKILL)
+
+
+def await_line(run, text):
+    assert any(text in line for line in run.stdout)
+
+
+def await_notes(workspace, count):
+    wait_until(lambda: len(list(workspace.results.glob("plan/queue/point/*.json"))) == count)
+
+
+def press_ctrl_c(run):
+    os.killpg(run.pid, signal.SIGINT)
+
+
+def rest_of(run, status):
+    assert run.wait(timeout=300) == status
+    printed = run.stdout.read()
+    assert "Traceback" not in printed
+    assert "failed" not in printed
+    return printed
+
+
+@contextmanager
+def configured(old, new, apply=reconfigure):
     path = STATE / "slurm.conf"
     text = path.read_text()
     try:
         path.write_text(text.replace(old, new))
-        slurm("scontrol", "reconfigure")
+        apply()
         yield
     finally:
         path.write_text(text)
-        slurm("scontrol", "reconfigure")
+        apply()
 
 
 @pytest.fixture
@@ -135,10 +196,7 @@ def test_without_sacct_and_with_a_queue_that_forgets(sweep, tmp_path_factory):
         if path.name not in ("sacct", "sacctmgr", "sshare"):
             (tools / path.name).symlink_to(path)
     sweep.environment["PATH"] = str(tools)
-    seldom = [
-        "--slurm-init-seconds-before-status-checks=100",
-        "--seconds-between-status-checks=100",
-    ]
+    seldom = ["--seconds-between-status-checks=100"]
     with configured("MinJobAge=900", "MinJobAge=2"):
         sweep.call([*ON_SLURM, *seldom, "--default-resources", "slurm_account=any"], seconds=900)
     assert "left the queue" in sweep.full_log()
@@ -146,13 +204,92 @@ def test_without_sacct_and_with_a_queue_that_forgets(sweep, tmp_path_factory):
 
 
 def test_a_rerun_after_a_kill_submits_nothing_twice(sweep):
-    with configured("MaxTime=1440 State=UP", "MaxTime=1440 State=DOWN"):  # jobs stay queued
+    with jobs_stay_queued():
         with sweep.start(ON_SLURM) as killed:
-            wait_until(lambda: list(sweep.results.glob("plan/queue/point/*.json")))
+            await_notes(sweep, 1)
             os.killpg(killed.pid, signal.SIGKILL)
         rerun = sweep.start(ON_SLURM)
-        next(line for line in rerun.stdout if "an earlier run" in line)
+        await_line(rerun, "an earlier run")
     rerun.communicate(timeout=300)
     assert rerun.returncode == 0
     assert len(jobs(sweep)) == 2
     assert sweep.dataset("sweep").converged.all()
+
+
+def test_a_run_outlasts_a_controller_that_is_down(sweep):
+    """At its first job, and again while that is in the queue."""
+    with ExitStack() as stack:
+        with controller_down():
+            run = stack.enter_context(running(sweep))
+            await_line(run, "takes no job at present")
+        await_notes(sweep, 1)
+        with controller_down():
+            await_line(run, "Cannot list the jobs")
+        assert "Unable to contact" not in rest_of(run, status=0)
+    assert jobs(sweep) == [["1", "4:00"], ["1", "10:00"]]
+    assert sweep.dataset("sweep").converged.all()
+
+
+def test_ctrl_c_waits_for_a_controller_that_is_down(workspace):
+    workspace.write(TWO_JOBS, "mine.yaml")
+    with jobs_stay_queued(), running(workspace) as run:
+        await_notes(workspace, 2)
+        with controller_down():
+            await_line(run, "Cannot list the jobs")
+            press_ctrl_c(run)
+            await_line(run, "to cancel the jobs")
+        rest_of(run, status=1)
+        assert states(workspace) == ["CANCELLED"] * 2
+
+
+def test_a_queue_that_forgets_and_a_sacct_without_accounting(sweep):
+    assert "accounting storage is disabled" in subprocess.getoutput("sacct")
+    with configured("MinJobAge=900", "MinJobAge=2"):
+        with jobs_stay_queued(), running(sweep) as run:
+            await_notes(sweep, 1)
+            time.sleep(LOOKS)
+            press_ctrl_c(run)
+            rest_of(run, status=1)
+            assert "PENDING" not in states(sweep)
+        with running(sweep) as run:
+            assert "sacct" not in rest_of(run, status=0)
+    assert sweep.dataset("sweep").converged.all()
+
+
+def test_a_job_that_squeue_hides_is_not_lost(sweep, tmp_path_factory):
+    """Root sees hidden partitions, so an ordinary user runs squeue."""
+    squeue = tmp_path_factory.mktemp("bin") / "squeue"
+    user = "setpriv --reuid=nobody --regid=nogroup --clear-groups"
+    squeue.write_text(f'#!/bin/sh\nexec {user} /usr/bin/squeue "$@"\n')
+    squeue.chmod(0o755)
+    sweep.environment["PATH"] = f"{squeue.parent}:{os.environ['PATH']}"
+    sweep.environment |= {"SQUEUE_PARTITION": "test", "SQUEUE_USERS": "nobody"}
+    sweep.environment |= {"SCANCEL_PARTITION": "test"}
+    hidden = ["--default-resources", "slurm_partition=hidden"]
+    with jobs_stay_queued(), running(sweep, *hidden) as run:
+        await_notes(sweep, 1)
+        assert "hidden" not in slurm(squeue)
+        time.sleep(LOOKS)
+        assert run.poll() is None
+        press_ctrl_c(run)
+        rest_of(run, status=1)
+        assert states(sweep) == ["CANCELLED"]
+
+
+def test_a_full_queue_is_waited_out(workspace):
+    """Slurm counts a job that has ended too. sbatch itself tries for two minutes."""
+    with ExitStack() as stack:
+        with configured("MinJobAge", "MaxJobCount=1\nMinJobAge", restart_without_jobs):
+            workspace.write(TWO_JOBS, "mine.yaml")
+            with jobs_stay_queued(), running(workspace) as run:
+                await_notes(workspace, 1)
+                time.sleep(LOOKS)
+                press_ctrl_c(run)
+                rest_of(run, status=1)
+                assert states(workspace) == ["CANCELLED"]
+            workspace.write(SWEEP, "mine.yaml")
+            run = stack.enter_context(running(workspace))
+            await_line(run, "takes no job at present")
+        assert "takes no job" not in rest_of(run, status=0)
+    assert jobs(workspace) == [["1", "4:00"], ["1", "10:00"]]
+    assert workspace.dataset("sweep").converged.all()

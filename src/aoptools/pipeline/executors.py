@@ -1,35 +1,20 @@
-"""See every job on a cluster to its end, whichever of Snakemake's executors submits it.
+"""Judge each job on a cluster by its files, and take over the jobs of a run that was killed.
 
-These classes extend an executor through the methods of the plugin interface.
+These classes, and those of submitting.py and watching.py, extend an executor through the methods
+of the plugin interface.
 """
 
-import re
-import shlex
-import subprocess
-import threading
-from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from aoptools.pipeline import ledger, receipts
+from aoptools.pipeline.slurm import WatchingSlurm
+from aoptools.pipeline.submitting import Submitting, SubmittingByCommand
+from aoptools.pipeline.watching import Extension, Watching
 from aoptools.study import layout
-
-if TYPE_CHECKING:
-    _Executor = Any
-else:
-    _Executor = object
-
-_PATIENCE = 60  # seconds, for an answer of the scheduler
-_NEVER_STARTS = re.compile(
-    r"Partition(Time|Node)Limit|PartitionConfig|Invalid\w+|\w*Max\w*PerJob\w*"
-)
-_ASKED = ("slurm_account", "slurm_partition", "runtime", "mem_mb", "cpus_per_task")
-_QUEUE_COMMANDS = {"qsub": "qstat", "bsub": "bjobs", "sbatch": "squeue"}
-_MEND = "Check the account, the partition and the limits in the profile."
 
 
 def _key(job: Any) -> tuple[str, str]:
@@ -49,20 +34,15 @@ def _dates(job: Any) -> dict[str, int]:
     return {str(path): receipts.modified(path) for path in (*job.input, *job.output, *own)}
 
 
-def _refusal(job: Any, message: str) -> str:
-    asked = ", ".join(f"{key}={job.resources.get(key)}" for key in _ASKED if job.resources.get(key))
-    reason = " ".join(message.partition("sbatch call:")[0].split()).rstrip(".:")
-    return f"The cluster refused a job with {asked}.\n{reason}.\n{_MEND}"
-
-
-class _Watchful(_Executor):  # type: ignore[misc]
+class _Watchful(Extension):
     def __init__(self, *arguments: Any) -> None:
         self._before: dict[Any, dict[str, int]] = {}  # the `_dates` of each job, when submitted
         self._adopted: dict[Any, dict[str, int]] = {}  # likewise, by the run that was killed
-        self._going_on, self._unlisted = set[Any](), set[str]()
-        self._answered, self._first_refusal = threading.Event(), ""
+        self._going_on = set[Any]()
         self._left = {rule: ledger.waiting(rule) for rule in (*layout.TASKS, "dataset")}
         super().__init__(*arguments)
+        for path in ledger.discard_damaged():
+            self.logger.warning(f"{path} was damaged, so its job may be submitted a second time.")
 
     def _adopt(self, job: Any) -> bool:
         """Take over what a killed run has left in the queue."""
@@ -91,12 +71,6 @@ class _Watchful(_Executor):  # type: ignore[misc]
     def run_jobs(self, jobs: list[Any]) -> None:
         fresh = [job for job in jobs if not self._adopt(job)]
         self._before |= {job: _dates(job) for job in fresh}
-        if fresh and not self._answered.is_set():  # one job tries the site's settings
-            super().run_jobs([fresh.pop()])
-            self._answered.wait(_PATIENCE)
-            if self._first_refusal:
-                self.shutdown()
-                raise WorkflowError(self._first_refusal)
         super().run_jobs(fresh)
 
     def _note(self, info: SubmittedJobInfo) -> dict[str, Any]:
@@ -105,50 +79,7 @@ class _Watchful(_Executor):  # type: ignore[misc]
 
     def report_job_submission(self, info: SubmittedJobInfo, **options: Any) -> None:
         ledger.add(*_key(info.job), self._note(info))
-        self._answered.set()
         super().report_job_submission(info, **options)
-
-    def _queue_command(self, job: Any) -> list[str]:
-        submit = getattr(self.workflow.executor_settings, "submit_cmd", None) or ""
-        usual = _QUEUE_COMMANDS.get(Path(submit.strip().partition(" ")[0]).name, "")
-        command = shlex.split(str(job.resources.get("queue_command", usual)))
-        if submit and not (command or self.workflow.executor_settings.status_cmd):
-            self.logger.warning("Without a queue_command, a job that is killed goes unnoticed.")
-        return command
-
-    def _listing(self, job: Any) -> str | None:
-        """What the scheduler says of the jobs that it holds, if it can be asked."""
-        if not (command := self._queue_command(job)):
-            return None
-        try:
-            return subprocess.check_output(
-                command, text=True, errors="replace", stderr=subprocess.DEVNULL, timeout=_PATIENCE
-            )
-        except (OSError, subprocess.SubprocessError):
-            self.logger.warning(f"{command[0]} fails. Until it works, a lost job goes unnoticed.")
-            return None
-
-    async def check_active_jobs(
-        self, active: list[SubmittedJobInfo]
-    ) -> AsyncIterator[SubmittedJobInfo]:
-        """The plugins wait for ever for a job that the scheduler has forgotten."""
-        waiting = [info async for info in super().check_active_jobs(active)]
-        listing = self._listing(waiting[0].job) if waiting else None
-        if reason := _NEVER_STARTS.search(listing or ""):
-            self.logger.warning(f"A job may never start, because of {reason[0]}. {_MEND}")
-        listed = set(re.findall(r"\d+", listing or ""))
-        missed_before, self._unlisted = self._unlisted, set()
-        for info in waiting:
-            number = re.search(r"\d+", info.external_jobid or "")
-            if listing is None or not number or number[0] in listed:
-                yield info
-            elif number[0] not in missed_before:  # its files may be on their way
-                self._unlisted.add(number[0])
-                self.next_seconds_between_status_checks = None  # ends a plugin's long pauses
-                yield info
-            else:
-                self.logger.info(f"Job {info.external_jobid} has left the queue unseen.")
-                self.report_job_error(info, "It left the queue without a result. ")
 
     def report_job_success(self, info: SubmittedJobInfo) -> None:
         ledger.remove(*_key(info.job))
@@ -171,12 +102,6 @@ class _Watchful(_Executor):  # type: ignore[misc]
     def report_job_error(self, info: SubmittedJobInfo, msg: str | None = None, **more: Any) -> None:
         """Judge a job by its files. It gets as many allocations as it makes progress in."""
         job, cause = info.job, (msg or "The job failed.").strip()
-        if info.external_jobid is None and msg:
-            cause = _refusal(job, msg)
-            if not self._answered.is_set():
-                self._first_refusal = cause
-                return self._answered.set()
-            self.logger.warning(cause)
         ledger.remove(*_key(job))
         tasks, before = _tasks(job), self._before.pop(job)
         changed = {path for path, date in _dates(job).items() if date not in (0, before[path])}
@@ -199,7 +124,7 @@ class _Watchful(_Executor):  # type: ignore[misc]
 
 class _WatchfulSlurm(_Watchful):
     def __post_init__(self) -> None:
-        """The plugin finds its jobs by their name, so this run takes that of the killed one."""
+        """Slurm is asked for the jobs by their name, so this run takes that of the killed one."""
         super().__post_init__()
         names = (note.get("name") for notes in self._left.values() for note in notes.values())
         self.run_uuid: str = next(filter(None, names), self.run_uuid)
@@ -207,20 +132,17 @@ class _WatchfulSlurm(_Watchful):
     def _note(self, info: SubmittedJobInfo) -> dict[str, Any]:
         return super()._note(info) | {"name": self.run_uuid}
 
-    def _queue_command(self, job: Any) -> list[str]:
-        command = ["squeue", "--format=%i|%T|%r", "--states=all", "--noheader"]
-        is_elsewhere = any(map(job.resources.get, ("cluster", "clusters", "slurm_cluster")))
-        return [*command, "--name", self.run_uuid, *["--clusters=all"] * is_elsewhere]
 
-    def get_account_arg(self, job: Any) -> Iterator[str]:
-        """The plugin's guess and its check need an accounting database. Slurm itself does not."""
-        accounts = str(job.resources.get("slurm_account") or "").replace(",", " ").split()
-        try:
-            yield next(super().get_account_arg(job)) if accounts else ""
-        except (OSError, WorkflowError) as error:
-            if "appears to be invalid" in str(error):
-                raise
-            yield f" -A {shlex.quote(accounts[0])}"
+# What extends each plugin, from the outside in.
+_LAYERS = {
+    "slurm": (Submitting, _WatchfulSlurm, WatchingSlurm),
+    "cluster-generic": (SubmittingByCommand, _Watchful, Watching),
+}
+
+
+def _extended(name: str, executor: type) -> type:
+    layers = _LAYERS.get(name, (Submitting, _Watchful, Watching))
+    return type("Executor", (*layers, executor), {})
 
 
 def watch_cluster_jobs() -> None:
@@ -228,5 +150,4 @@ def watch_cluster_jobs() -> None:
     for name in registry.get_registered_plugins():
         plugin = registry.get_plugin(name)
         if plugin.common_settings.non_local_exec and name != "slurm-jobstep":
-            watch = _WatchfulSlurm if name == "slurm" else _Watchful
-            plugin.executor = type("Executor", (watch, plugin.executor), {})
+            plugin.executor = _extended(name, plugin.executor)

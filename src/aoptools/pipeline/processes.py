@@ -18,13 +18,14 @@ import subprocess
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
 from aoptools.errors import InputError
 from aoptools.pipeline.receipts import read_order
+from aoptools.pipeline.start import INTERRUPTED
 
 START = Path(__file__).with_name("start.py")
 SERVER_VARIABLE = "AOPTOOLS_SERVER"
@@ -50,6 +51,8 @@ def _status_of(work: Callable[[], object]) -> int:
         return int(ending.code or 0)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print(INTERRUPTED, file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     else:
@@ -78,6 +81,8 @@ def _serve_job(client: socket.socket, words: Sequence[str], log: int) -> NoRetur
         signal.signal(number, signal.SIG_DFL)
     fcntl.fcntl(client, fcntl.F_SETOWN, -os.getpid())
     fcntl.fcntl(client, fcntl.F_SETFL, os.O_ASYNC)
+    if select.select([client], [], [], 0)[0]:  # it has died already, so no signal will come
+        os._exit(1)
     exit_after(lambda: run_job(*words), log, lambda status: client.send(bytes([status])))
 
 
@@ -89,28 +94,56 @@ def _preload(step: str) -> None:
     gc.freeze()  # else each fork would copy all objects, by collecting among them
 
 
+def _is_interrupted() -> bool:
+    """The server blocks Ctrl-C, so that stays pending. A run in the background may ignore it."""
+    is_heeded = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+    return is_heeded and signal.SIGINT in signal.sigpending()
+
+
+def _answer(listener: socket.socket, client: socket.socket, words: Sequence[str], log: int) -> None:
+    if _is_interrupted():  # Snakemake still starts the jobs that it had chosen, and waits for them
+        with suppress(OSError):
+            os.write(log, f"{INTERRUPTED}\n".encode())
+            client.send(bytes([1]))
+        return
+    _preload(words[0])
+    if not os.fork():
+        listener.close()
+        _serve_job(client, words, log)
+
+
 def serve(descriptor: str) -> None:
     """Until the standard input closes, which it does when Snakemake ends."""
     listener = socket.socket(fileno=int(descriptor))
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as client:
             request, logs, *_ = socket.recv_fds(client, 4096, 1)
             for log in logs:  # none, if the client is gone
-                words = request.decode().split()
-                _preload(words[0])
-                if not os.fork():
-                    listener.close()
-                    _serve_job(client, words, log)
+                _answer(listener, client, request.decode().split(), log)
                 os.close(log)
     shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
+
+
+@contextmanager
+def _blocking_interrupts() -> Iterator[None]:
+    """A process that starts in here inherits the block, so that holds before its first line."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end_server(server: subprocess.Popen[bytes]) -> None:
+    with suppress(KeyboardInterrupt):  # it ends by itself
+        server.communicate()
 
 
 def start_server() -> None:
     """If it cannot start, every job starts its own Python."""
     address = str(Path(tempfile.mkdtemp(prefix="aoptools-"), "jobs"))  # only this user may enter
-    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as listener, _blocking_interrupts():
         listener.bind(address)
         listener.listen(socket.SOMAXCONN)
         server = subprocess.Popen(
@@ -119,5 +152,5 @@ def start_server() -> None:
             pass_fds=[listener.fileno()],
             env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
         )
-        atexit.register(server.communicate)
+        atexit.register(_end_server, server)
         os.environ[SERVER_VARIABLE] = address

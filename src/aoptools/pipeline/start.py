@@ -8,6 +8,8 @@ import os
 import socket
 import sys
 
+INTERRUPTED = "KeyboardInterrupt"  # ends the log of a job that console.py need not report
+
 
 def _served(words: list[str]) -> int | None:
     """The job's exit status, if the server of processes.py runs it. That has one thread."""
@@ -53,4 +55,7 @@ def main(words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
