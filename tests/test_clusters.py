@@ -21,7 +21,6 @@ from aoptools.study.config.loading import load_config
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
 BRISK = ["--seconds-between-status-checks", "1", "--latency-wait", "2"]
 SLURM = ["--profile", ROOT / "profiles/slurm", *BRISK]
-SLURM += ["--slurm-init-seconds-before-status-checks", "1"]
 
 
 def with_scheduler(workspace):

@@ -1,17 +1,21 @@
-"""Ctrl-C on a workstation, at the moments when the job server is not ready for it."""
+"""Ctrl-C on a workstation, at the moments when the job server or Snakemake is not ready for it."""
 
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from conftest import ROOT, wait_until
+from snakemake_interface_logger_plugins.common import LogEvent
 
-from aoptools.pipeline import processes
+from aoptools.pipeline import interrupts, processes
 from aoptools.pipeline.plan import Plan
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
@@ -83,3 +87,23 @@ def test_the_job_of_a_client_that_has_died_does_not_start(point):
         with os.fdopen(reading) as printed:
             assert printed.read() == ""  # it closes when the job ends
     assert not Path(layout.task_log(point)).exists()
+
+
+def test_ctrl_c_reaches_snakemake_where_it_waits(monkeypatch):
+    logger = logging.getLogger("snakemake.logging")
+    monkeypatch.setattr(logger, "filters", [])
+    failure = logging.makeLogRecord({"event": LogEvent.JOB_ERROR})
+    scheduler = SimpleNamespace(_open_jobs=threading.Semaphore(2))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        interrupts.defer_ctrl_c(scheduler)
+        scheduler._open_jobs.acquire()
+        assert logger.filter(failure)
+        signal.raise_signal(signal.SIGINT)
+        assert not logger.filter(failure)
+        with pytest.raises(KeyboardInterrupt):
+            scheduler._open_jobs.acquire()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, before)

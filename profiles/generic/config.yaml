@@ -1,5 +1,6 @@
 # For any scheduler that takes a script: PBS as it stands, and SGE or LSF with the lines below.
-# The submit command must print the job's number. It need not pass on the environment.
+# The submit command must print the job's number, bare or in the scheduler's usual sentence.
+# It need not pass on the environment.
 cluster-generic-submit-cmd: >-
   qsub -j oe -o .snakemake/log/
   -l select=1:ncpus={resources.cpus_per_task}:mem={resources.mem_mb}mb
@@ -11,7 +12,7 @@ cluster-generic-cancel-cmd: qdel
 #      -M {resources.mem_mb}MB, with bkill
 
 default-resources:
-  # queue_command: qstat # lists your jobs; known for qsub, bsub and sbatch
+  # queue_command: qstat # lists all your jobs; known for qsub, bsub and sbatch
   # No job asks for more than these. A longer point goes on in the next allocation.
   max_runtime: 24h
   max_mem_mb: 64GB

@@ -18,7 +18,7 @@ RUN = [STATE / "venv/bin/aoptools", "run", "mine.yaml"]
 ON_SLURM = [*RUN, "--profile", "profiles/slurm", "--latency-wait", "5"]
 ON_SLURM += ["--seconds-between-status-checks=2"]
 SWEEP = "studies: {sweep: {model: transverse-ising, parameters: {h: [0.3, 0.4, 0.6]}, chi: [4, 8]}}"
-TWO_JOBS = "studies: {long: {model: hubbard, chi: [256, 512]}}"  # they are never let start
+TWO_JOBS = "studies: {long: {model: hubbard, chi: [128, 160]}}"  # which the tests keep queued
 LOOKS = 8  # seconds, in which a run asks for its jobs more than twice
 CONTROL = Path(__file__).with_name("slurm")
 

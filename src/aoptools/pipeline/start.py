@@ -8,7 +8,7 @@ import os
 import socket
 import sys
 
-INTERRUPTED = "KeyboardInterrupt"  # ends the log of a job that console.py need not report
+INTERRUPTED = "KeyboardInterrupt"  # ends the log of a job after Ctrl-C, in place of a traceback
 
 
 def _served(words: list[str]) -> int | None:
