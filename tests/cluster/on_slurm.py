@@ -16,7 +16,7 @@ from conftest import Workspace, wait_until
 STATE = Path(os.environ["SLURM_TEST_DIR"])
 RUN = [STATE / "venv/bin/aoptools", "run", "mine.yaml"]
 ON_SLURM = [*RUN, "--profile", "profiles/slurm", "--latency-wait", "5"]
-ON_SLURM += ["--seconds-between-status-checks=2"]
+ON_SLURM += ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"]
 SWEEP = "studies: {sweep: {model: transverse-ising, parameters: {h: [0.3, 0.4, 0.6]}, chi: [4, 8]}}"
 TWO_JOBS = "studies: {long: {model: hubbard, chi: [128, 160]}}"  # which the tests keep queued
 LOOKS = 8  # seconds, in which a run asks for its jobs more than twice
@@ -277,9 +277,9 @@ def test_a_job_that_squeue_hides_is_not_lost(sweep, tmp_path_factory):
 
 
 def test_a_full_queue_is_waited_out(workspace):
-    """Slurm counts a job that has ended too. sbatch itself tries for two minutes."""
+    """This limit admits one job, which counts after its end too. sbatch tries for two minutes."""
     with ExitStack() as stack:
-        with configured("MinJobAge", "MaxJobCount=1\nMinJobAge", restart_without_jobs):
+        with configured("MinJobAge", "MaxJobCount=2\nMinJobAge", restart_without_jobs):
             workspace.write(TWO_JOBS, "mine.yaml")
             with jobs_stay_queued(), running(workspace) as run:
                 await_notes(workspace, 1)
