@@ -13,6 +13,8 @@ import pytest
 import xarray as xr
 from conftest import Workspace, wait_until
 
+from aoptools.files import write_text
+
 STATE = Path(os.environ["SLURM_TEST_DIR"])
 RUN = [STATE / "venv/bin/aoptools", "run", "mine.yaml"]
 ON_SLURM = [*RUN, "--profile", "profiles/slurm", "--latency-wait", "5"]
@@ -95,11 +97,11 @@ def configured(old, new, apply=reconfigure):
     path = STATE / "slurm.conf"
     text = path.read_text()
     try:
-        path.write_text(text.replace(old, new))
+        write_text(path, text.replace(old, new))  # at one stroke: slurmd may be reading it
         apply()
         yield
     finally:
-        path.write_text(text)
+        write_text(path, text)
         apply()
 
 
