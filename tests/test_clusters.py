@@ -21,16 +21,16 @@ from aoptools.study.config.loading import load_config
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
 BRISK = ["--seconds-between-status-checks", "1", "--latency-wait", "2"]
 SLURM = ["--profile", ROOT / "profiles/slurm", *BRISK]
-SLURM += ["--slurm-init-seconds-before-status-checks", "1"]
 
 
 def with_scheduler(workspace):
     """It has no sacct, no sacctmgr and no sshare, whatever this machine has."""
     folder = workspace.folder / "scheduler"
     folder.mkdir()
-    for name in ("qsub", "qstat", "sbatch", "squeue", "srun", "sinfo", "scontrol"):
+    commands = "qsub qstat qdel bsub bjobs bkill sbatch squeue scancel srun sinfo scontrol"
+    for name in commands.split():
         (folder / name).symlink_to(ROOT / "tests/scheduler.sh")
-    tools = "basename bash cksum cut dirname env mktemp rm setsid sh sleep touch which"
+    tools = "basename bash cat cksum cut dirname env mktemp rm setsid sh sleep touch which"
     for name in tools.split():
         (folder / name).symlink_to(shutil.which(name))
     workspace.environment["PATH"] = str(folder)
