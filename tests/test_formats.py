@@ -121,6 +121,17 @@ def test_a_stored_measurement_stands(folder, tmp_path, monkeypatch):
     assert run_in_process(plan)["mine"].S.values == pytest.approx([0, 0.4, 2])
 
 
+def test_an_older_state_belongs_to_the_formula_that_was_solved(tmp_path):
+    """Up to format 6, the lines after a comment were left out."""
+    shutil.copy(SAMPLES[5] / "complex_state.nc", path := tmp_path / "state.nc")
+    solved = aop.load(path)
+    with netCDF4.Dataset(path, "a") as file:
+        model = json.loads(file.model)
+        file.model = json.dumps(model | {"hamiltonian": model["hamiltonian"] + " # one\n + 5"})
+    with pytest.warns(UserWarning, match="left out all lines"):
+        assert aop.load(path).energy == solved.energy
+
+
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     aop.ground_state(aop.Chain("-X[0]"), 1).save(tmp_path / "later.nc")
     with netCDF4.Dataset(tmp_path / "later.nc", "a") as file:

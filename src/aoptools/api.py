@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record, damaged
 from aoptools.models.chain import Chain, numeric_array
 from aoptools.models.cylinder import Cylinder
+from aoptools.models.formula import model_as_solved
 from aoptools.models.square import Square
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
@@ -33,6 +35,7 @@ _KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
     peps_state.KIND: PEPS,
     slab.KIND: Slab,
 }
+_FIRST_WITH_COMMENTS = 7  # format. Before it, a formula ended at its first comment.
 
 
 def _method(name: str) -> Method:
@@ -175,8 +178,12 @@ def load(path: PathLike) -> State | Ring | PEPS | Slab:
     record = Record.read(path)
     if str(record.attributes.get("kind")) not in _KINDS:
         raise InputError(f"{path} holds no state. Open it with xarray.open_dataset.")
+    attributes = record.attributes
     try:
-        return from_record(record)
+        if attributes["format_version"] < _FIRST_WITH_COMMENTS and "model" in attributes:
+            attributes["model"] = model_as_solved(attributes["model"])
+        with np.errstate(divide="raise", over="raise", invalid="raise"):
+            return from_record(record)
     except InputError as error:
         raise damaged(path, error) from None
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:

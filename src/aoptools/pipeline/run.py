@@ -15,7 +15,7 @@ from snakemake.utils import available_cpu_count
 from aoptools import memory
 from aoptools.errors import InputError, counted
 from aoptools.linalg.kernel import missing_kernel_warning
-from aoptools.pipeline import console, lock, processes, receipts
+from aoptools.pipeline import console, interrupts, lock, processes, receipts
 from aoptools.pipeline.executors import watch_cluster_jobs
 from aoptools.pipeline.launch import STUDY_VARIABLE
 from aoptools.pipeline.plan import Plan, cost_of, size_of
@@ -180,6 +180,7 @@ class MainRun(Run):
             sys.exit(0)
         if not self._is_alone:
             sys.exit(f"Error: {_BUSY}. Wait for it, or stop it.")
+        interrupts.defer_ctrl_c(self._workflow.scheduler)
         dag = self._workflow.dag
         count = Counter[str]()
         for job in (job for job in dag.needrun_jobs() if job.rule.name in layout.TASKS):
