@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: paper install test lint test-cluster test-compilers test-conda test-oldest bench accuracy clean
+.PHONY: paper install test lint test-cluster test-compilers test-conda test-oldest fuzz bench accuracy clean
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -32,6 +32,10 @@ test-conda: .venv/installed-dev
 
 test-oldest: .venv/installed-dev
 	$(ONE_THREAD) tests/environments/oldest $(BIN)/python
+
+fuzz: .venv/installed-dev
+	AOPTOOLS_FUZZ_SECONDS=600 $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto \
+		tests/test_fuzz_input.py tests/test_damaged_files.py
 
 bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py

@@ -132,13 +132,3 @@ def workspace(tmp_path):
 def assert_right(state, exact, errors=5):
     """Above the exact energy, by no more than so many times its own estimate."""
     assert -1e-9 < state.energy - exact < errors * state.error * abs(state.energy) + 1e-9
-
-
-def fuzzing_seeds(count):
-    """So many, or as many as there is time for in AOPTOOLS_FUZZ_SECONDS."""
-    deadline = time.monotonic() + float(os.getenv("AOPTOOLS_FUZZ_SECONDS", "0"))
-    seed = 0
-    while seed < count or time.monotonic() < deadline:
-        yield seed
-        seed += 1
-    print(f"{seed} cases")

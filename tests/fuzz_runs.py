@@ -1,4 +1,4 @@
-"""What the fuzzers of input share: their seeds, their mutations, and their guard against hangs."""
+"""What the fuzzers share: their seeds, their mutations, and their guard against hangs."""
 
 import itertools
 import os

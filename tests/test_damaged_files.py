@@ -4,14 +4,14 @@ The two fuzzers are quick by default. AOPTOOLS_FUZZ_SECONDS makes each run for t
 """
 
 import json
-import random
 import tracemalloc
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import ROOT, fuzzing_seeds
+from conftest import ROOT
+from fuzz_runs import generators
 
 import aoptools as aop
 from aoptools.files import Record
@@ -133,8 +133,7 @@ def damaged_bytes(content, rng):
 
 def test_fuzzed_bytes_give_the_same_content_or_an_error(tmp_path):
     path = tmp_path / "state.nc"
-    for seed in fuzzing_seeds(150):
-        rng = random.Random(seed)
+    for seed, rng in generators(150):
         sample = rng.choice(STATES)
         sample = LATEST / sample.name if seed % 2 else sample
         path.write_bytes(damaged_bytes(sample.read_bytes(), rng))
@@ -187,8 +186,7 @@ def damage_array(record, name, rng):
 @pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
 def test_fuzzed_contents_give_a_state_or_an_error(tmp_path):
     path = tmp_path / "state.nc"
-    for seed in fuzzing_seeds(120):
-        rng = random.Random(seed)
+    for seed, rng in generators(120):
         record = Record.read(rng.choice(STATES))
         if rng.random() < 0.5:
             damage_attribute(record, rng.choice(sorted(record.attributes)), rng)

@@ -5,14 +5,13 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from aoptools.api import from_record
-from aoptools.errors import InputError, brief
+from aoptools.errors import InputError, brief, print_warnings_plainly
 from aoptools.files import Record
 from aoptools.models.catalogue import FormulaEntry, with_defaults
 from aoptools.models.fillings import filling
@@ -257,24 +256,10 @@ def _dispatch(words: list[str]) -> int:
     return 0
 
 
-@contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Print each warning once, without Python's file and line."""
-    told = set[str]()
-
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in told:
-            print(f"Warning: {message}", file=sys.stderr)
-        told.add(str(message))
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        with _plain_warnings():
+        with warnings.catch_warnings():
+            print_warnings_plainly()
             return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)

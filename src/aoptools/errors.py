@@ -3,6 +3,8 @@
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -16,6 +18,18 @@ class ConvergenceWarning(UserWarning):
 
 class ContinuumWarning(UserWarning):
     """A level lies in a continuum of several particles, so it is only an upper bound."""
+
+
+def print_warnings_plainly() -> None:
+    """For commands: each warning once, and without Python's file and line."""
+    told = set[str]()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            print(f"Warning: {message}", file=sys.stderr)
+        told.add(str(message))
+
+    warnings.showwarning = show
 
 
 def brief(value: object) -> str:

@@ -19,6 +19,7 @@ from aoptools.models.tails import Tail
 
 MAX_GAP = 32  # in steps along x: at which a sum begins, and from each of its terms to the next
 _DECAYED = 1e-30  # of its largest coupling
+_UNDERFLOW = 1e-300  # the fit divides by the couplings, and smaller ones would overflow it
 
 
 class _Terms:
@@ -151,7 +152,8 @@ class Sums:
                     numbers, terms.couplings(family, numbers).tolist(), strict=True
                 ):
                     add_to(self.apart, {family.at(n): coupling})
-                if (values := terms.couplings(later, (later.first + SAMPLES).tolist())).any():
+                values = terms.couplings(later, (later.first + SAMPLES).tolist())
+                if abs(values).max() > _UNDERFLOW:
                     kept.append(later)
                     samples.append(values)
                     texts.append(terms.text)

@@ -13,7 +13,7 @@ from typing import Any
 from snakemake.utils import available_cpu_count
 
 from aoptools import memory
-from aoptools.errors import InputError, counted
+from aoptools.errors import InputError, counted, print_warnings_plainly
 from aoptools.linalg.kernel import missing_kernel_warning
 from aoptools.pipeline import console, interrupts, lock, processes, receipts
 from aoptools.pipeline.executors import watch_cluster_jobs
@@ -105,6 +105,7 @@ class MainRun(Run):
         self._console = console.Console(self._summarise, shows_progress=not output.quiet)
         is_full = output.verbose or output.dryrun or output.printshellcmds or output.debug_dag
         console.attach(self._console, not (is_full or self._is_silent))
+        print_warnings_plainly()
         watch_cluster_jobs()
         # More points at once than processors would only hold up the longest, which ends the run.
         workflow.global_resources.setdefault("processors", available_cpu_count())

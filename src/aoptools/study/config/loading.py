@@ -156,6 +156,8 @@ def _check_columns(
     """A parameter gets another name if its own is in use. Charges and measurements do not."""
     chosen = [*parameters, *others]
     for column in chosen:
+        if parameters.count(column) > 1:
+            raise InputError(f"The parameter {brief(column)} is repeated. Keep one of them.")
         is_reserved = column in others and (column in RESERVED or column in settings)
         taken = is_reserved or chosen.count(column) > 1
         if taken or not column.isidentifier() or len(column) > 60:
