@@ -75,8 +75,7 @@ class Console(logging.Filter):
         if event == LogEvent.PROGRESS and self._shows_progress:
             self._progress(record.done, record.total, time.monotonic() - self._origin)
         elif event == LogEvent.JOB_ERROR:
-            if "KeyboardInterrupt" not in (error := _job_error(record)):
-                self._warn(error)
+            self._warn(_job_error(record))
         elif text.startswith("Nothing to be done"):
             self.say("Nothing to be done.")
             self._when_idle()
