@@ -13,6 +13,7 @@ from conftest import point_of, run_in_process
 
 import aoptools as aop
 from aoptools.api import from_record
+from aoptools.files import Record
 from aoptools.pipeline import codes, receipts, report
 from aoptools.pipeline.fingerprints import PACKAGE
 from aoptools.pipeline.jobs import measure
@@ -156,7 +157,9 @@ def test_a_change_repeats_only_what_it_touches(monkeypatch):
     first, second = sorted(Path("results/points").iterdir())
     first.unlink()
     assert pending(both) == ["expect", "point", "structure_factor"]
-    shutil.copy(first, second)
+    record = Record.read(second)
+    record.add("cpu_time", 1.0)
+    record.write(second)
     assert aggregate(planned(both).studies["mine"], ()).s_failed.values.tolist() == [False, True]
     assert pending(both) == ["expect", "structure_factor"]
 
