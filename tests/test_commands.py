@@ -8,6 +8,8 @@ import pytest
 from conftest import Workspace
 from snakemake.persistence.file import FilePersistence
 
+import aoptools as aop
+
 STUDY = """
 models:
   mine: {hamiltonian: "-X[0]*X[1] - g*Z[0]"}
@@ -80,9 +82,9 @@ def test_damaged_outputs_and_notes_are_rebuilt(solved):
 def test_forcing_a_file_computes_it_again(solved):
     point, measurement = only(solved, "points/*"), only(solved, "measurements/*")
     assert solved.jobs("--force", measurement) == {"measure": 1}
-    before = solved.points()
+    (solved.folder / point).write_bytes(b"")
     assert solved.jobs("--force", point)["point"] == 1
-    assert solved.points() != before  # in its CPU time
+    assert aop.load(solved.folder / point).converged
     assert "no study has results/points/old.nc" in solved.run(
         "results/points/old.nc", succeeds=False
     )
@@ -107,7 +109,8 @@ def test_commands_work_after_a_kill(solved):
     persistence = FilePersistence(path=solved.folder / ".snakemake")
     for path in (only(solved, "plan/receipts/*+*"), only(solved, "data/*")):
         persistence._mark_incomplete(str(path), None)
-    solved.run("--report", "snakemake.html")
+    solved.write(STUDY.replace("measure: {", "measure: {field: 'Z[0]', "))
+    assert "out of date" in solved.run("--report", "snakemake.html")
     assert (solved.folder / "snakemake.html").exists()
     assert "keeps results/points" in solved.run("--delete-all-output")
     assert not list(solved.results.glob("[dft]*/*"))

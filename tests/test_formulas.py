@@ -251,6 +251,9 @@ def test_h_c_after_hermitian_products_and_infinite_sums():
         ("cdag[0]*c[0] + hc", "fermion", "Hermitian already"),
         ("2*(cdag[0]*c[1] + cdag[1]*c[0]) + h.c.", "fermion", "Hermitian already"),
         ("1j*(c[0] + cdag[0])*(c[3] + cdag[3]) + h.c.", "fermion", "Hermitian already"),
+        ("-(cdag[0]*c[1] + 0.5*n[0]) + h.c.", "fermion", "A term of .* Hermitian already"),
+        ("sum(-cdag[0]*c[r] for r in range(2)) + h.c.", "fermion", "A term of .* Hermitian"),
+        ("-cdag[0]*c[1] - cdag[1]*c[0] + h.c.", "fermion", "The sum .* Hermitian already"),
         ("S[0]@S[1] + h.c.", ["spin-1", "electron"], "Hermitian already"),
         ("Sp[0] + 1 + h.c.", "spin-1", "'1' is Hermitian already"),
         ("prod(Sz[j] for j in range(999)) + h.c.", "spin-1/2", "Hermitian already"),
@@ -292,3 +295,11 @@ def test_two_forms_of_one_letter_cannot_differ():
     assert state.expect("\u00b5*Z[lambda]", **indices) == pytest.approx([1, 2])
     with pytest.raises(aop.InputError, match="forms of one letter"):
         state.expect("Z[\u00b5]", **{"\u00b5": 1, "\u03bc": 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("2/3", 2 / 3), ("pi/2", np.pi / 2), ("2/pi", 2 / np.pi)]
+)
+def test_a_parameter_may_be_given_as_text(text, value):
+    state = aop.ground_state(aop.Chain("-h*Z[0]", parameters={"h": text}), 1)
+    assert state.energy == pytest.approx(-value, abs=1e-14)

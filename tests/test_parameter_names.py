@@ -12,7 +12,7 @@ from aoptools.study.config.loading import load_config
 from aoptools.study.points import OPTIONAL, SETTINGS
 from aoptools.study.variables import RESERVED, YIELDING
 
-NAMES = sorted({*RESERVED, *YIELDING, *OPTIONAL, "frame", "name", "values", "m", "Sz"})
+NAMES = sorted({*RESERVED, *YIELDING, *OPTIONAL, "frame", "name", "values", "m", "m_imag", "Sz"})
 
 
 @pytest.fixture
@@ -60,6 +60,7 @@ def test_a_sweep_is_solved_drawn_and_described(run, name, settings, column):
     values = [0.5, 1.5, 2.5]
     data = run(f"-{name}*Z[0]", {}, parameters={name: values}, chi=1, **settings)
     assert data[column].values.tolist() == values
+    assert str(data.point.values.flat[0]).startswith(f"mine_{name}=0.5_")
     assert abs(data.energy + data[column]).max() < 1e-12
     for job, step, title in (
         (figure, "figure", "sweep"),

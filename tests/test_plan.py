@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from conftest import run_in_process
 
-import aoptools as aop
 from aoptools.pipeline import receipts
+from aoptools.pipeline.jobs import figure, page, table
 from aoptools.pipeline.plan import Plan
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
@@ -55,9 +55,8 @@ def with_outputs(plan):
 def test_a_file_under_another_name_is_refused(plan, tasks):
     name, other, *_ = map(layout.result, getattr(plan, tasks))
     shutil.copy2(other, name)
-    with pytest.raises(aop.InputError, match="holds another result") as error:
-        plan_of(STUDY)
-    assert name in str(error.value)
+    (fault,) = plan_of(STUDY).damaged.values()
+    assert f"{name} holds another result" in fault
 
 
 def test_damage_that_keeps_the_date_is_noticed(plan):
@@ -66,9 +65,8 @@ def test_damage_that_keeps_the_date_is_noticed(plan):
     with netCDF4.Dataset(path, "a") as file:
         file["energy"][...] = np.nextafter(file["energy"][...], 0)
     shutil.copystat("whole.nc", path)
-    with pytest.raises(aop.InputError, match="`energy` is not what was written") as error:
-        plan_of(STUDY)
-    assert str(path) in str(error.value)
+    (fault,) = plan_of(STUDY).damaged.values()
+    assert f"{path}: it is damaged, as `energy` is not what was written" in fault
 
 
 def test_damaged_notes_cost_no_solve(plan):
@@ -89,6 +87,30 @@ def test_a_renamed_model_keeps_its_results_until_they_are_deleted(plan):
     assert plan_of(renamed).pending == [x for x in plan.tasks if x.startswith(point)]
     other = plan_of(STUDY.replace("my_model", "other").replace("-X", "-2*X"))
     assert other.pending == other.tasks
+
+
+def test_a_point_is_found_by_its_digest_under_the_name_of_an_earlier_format(plan):
+    point = plan.tasks[0]
+    for task in (x for x in plan.tasks if x.startswith(point)):
+        Path(layout.result(task)).rename(layout.result(task.replace("g_x=2_", "")))
+    shutil.rmtree(layout.PLAN)
+    assert not plan_of(STUDY).pending
+
+
+def test_the_report_warns_of_a_term_that_was_left_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = "models: {m: {hamiltonian: '-Z[0,0] + X[0,0]*X[0,1]'}}"
+    with pytest.warns(UserWarning, match="fit nowhere"):
+        run_in_process(
+            plan_of(f"{model}\nstudies: {{s: {{model: m, width: 1, wrap: no, chi: 1}}}}")
+        )
+        for job, step, name in (
+            (figure, "figure", "s"),
+            (table, "table", "s"),
+            (page, "page", "report"),
+        ):
+            job.run(receipts.read_order(step, name))
+    assert "fit nowhere: X[0,0]*X[0,1]" in Path(layout.REPORT).read_text("utf-8")
 
 
 def test_only_what_a_file_stops_asking_for_is_removed(plan):

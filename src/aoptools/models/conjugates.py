@@ -19,6 +19,7 @@ from aoptools.models.polynomials import (
 )
 from aoptools.models.products import Product, product_of_word
 from aoptools.models.sites import Site
+from aoptools.models.syntax import multiplies_sums
 from aoptools.models.words import word_of
 
 _ROUNDING = 1e-10  # relative to the sizes of the products in a term
@@ -26,12 +27,24 @@ _FIRST_TERMS = 3  # of an infinite sum, which stand for all: a coupling may vani
 
 
 class FormulaReader(Reader):
-    def check_before_conjugate(self, node: ast.expr, term: Polynomial) -> None:
-        term = written_out(self._finite_part(term))
+    def check_before_conjugate(self, terms: Sequence[tuple[ast.expr, Polynomial]]) -> None:
+        total: Polynomial = {}
+        for node, term in terms:
+            term = written_out(self._finite_part(term))
+            self._refuse_if_hermitian(term, self.quote(node))
+            if len(term) > 1 and not multiplies_sums(node):  # then each product is a typed term
+                name = f"A term of {self.quote(node)}"
+                for factors, coefficient in term.items():
+                    self._refuse_if_hermitian({factors: coefficient}, name)
+            add_to(total, term)
+        if len(terms) > 1:
+            self._refuse_if_hermitian(total, f"The sum that ends with {self.quote(terms[-1][0])}")
+
+    def _refuse_if_hermitian(self, term: Polynomial, name: str) -> None:
         self.spend(sum(map(len, term)))
         if not has_infinite_sum(term) and _is_hermitian(term, self.sites, self.dimensions):
             raise InputError(
-                f"{self.quote(node)} is Hermitian already, and the h.c. after it would double it. "
+                f"{name} is Hermitian already, and the h.c. after it would double it. "
                 "Put h.c. in a bracket with its own terms, as in (term + h.c.), or write hc(term)."
             )
 

@@ -98,15 +98,15 @@ class Expressions(ABC):
     def conjugate_of(self, terms: Sequence[tuple[ast.expr, Polynomial]]) -> Polynomial:
         if not terms:
             raise InputError(f"In {brief(self.text)}, one h.c. follows another. Remove it.")
+        self.check_before_conjugate(terms)
         total: Polynomial = {}
-        for node, term in terms:
-            self.check_before_conjugate(node, term)
+        for _, term in terms:
             add_to(total, term)
         return conjugate(total)
 
     @abstractmethod
-    def check_before_conjugate(self, node: ast.expr, term: Polynomial) -> None:
-        """Raise if an h.c. may not follow this term."""
+    def check_before_conjugate(self, terms: Sequence[tuple[ast.expr, Polynomial]]) -> None:
+        """Raise if an h.c. may not follow these terms."""
 
     def right_side(self, node: ast.BinOp, depth: int) -> Polynomial:
         return self.read(node.right, depth)

@@ -8,10 +8,12 @@ import json
 import numbers
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from aoptools.errors import InputError, brief
 from aoptools.models.conjugates import FormulaReader
 from aoptools.models.loops import Tail, with_tail_at
+from aoptools.models.numerals import read_number
 from aoptools.models.polynomials import (
     INFINITE,
     Polynomial,
@@ -163,6 +165,9 @@ def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, co
         raise InputError(f"parameters must map names to numbers, not be {brief(parameters)}.")
     checked: list[tuple[str, complex]] = []
     for name, value in (parameters or {}).items():
+        if isinstance(value, str):
+            with suppress(InputError):  # the message below names the parameter
+                value = read_number(value)
         if not isinstance(value, numbers.Complex) or not abs(value) < 1e100:
             raise InputError(f"The parameter {name!r} must be a finite number, not {brief(value)}.")
         number = complex(value)

@@ -8,6 +8,7 @@ from aoptools.errors import InputError, brief
 
 _MAX_LENGTH = 1100  # every float can be written out exactly in fewer characters
 _WITH_PI = re.compile(r"(.*?)\*?(?:pi|\u03c0)(?:\*([^/]+))?(?:/(.+))?")
+_OVER_PI = re.compile(r"(.+)/\s*(?:pi|\u03c0)\s*")
 _DIVIDED_BY_PI = re.compile(r"/[^*]*(?:pi|\u03c0)")  # 1/2pi
 
 
@@ -29,11 +30,14 @@ def read_number(text: object, rounded: Callable[[float], float] = float) -> floa
     if re.search(r"\d,\d", text):
         raise InputError(one_or_two(text))
     plain = re.sub("[\u2212\u2013]", "-", text).lower()
-    if _DIVIDED_BY_PI.search(plain):
+    over_pi = _OVER_PI.fullmatch(plain)
+    if not over_pi and _DIVIDED_BY_PI.search(plain):
         raise InputError(
-            f"{brief(text)} may divide by pi. Write pi before the /, as in pi/2, or give a decimal."
+            f"{brief(text)} may divide by pi, or multiply by it. Write it as pi/2 or as 1/2/pi."
         )
     try:
+        if over_pi:
+            return _fraction(over_pi[1]) / math.pi
         if match := _WITH_PI.fullmatch(re.sub(r"\s", "", plain)):
             before, after, divisor = match.groups("1")
             factor = rounded(_fraction(f"{before}1" if before in ("", "+", "-") else before))

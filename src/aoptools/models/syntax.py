@@ -88,6 +88,32 @@ def is_sum(node: ast.AST) -> bool:
     return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
 
 
+def _has_operator(node: ast.AST) -> bool:
+    return any(isinstance(x, ast.Subscript) for x in ast.walk(node))
+
+
+def _has_sum_of_operators(node: ast.AST) -> bool:
+    sums = (x for x in ast.walk(node) if is_sum(x) or isinstance(x, ast.GeneratorExp))
+    return any(map(_has_operator, sums))
+
+
+def multiplies_sums(tree: ast.expr) -> bool:
+    """Whether a sum of operators is multiplied out with operators, and not only with numbers."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.BinOp(left, ast.Mult(), right) if _has_operator(left) and _has_operator(right):
+                factors = [left, right]
+            case ast.BinOp(left, ast.Pow()):
+                factors = [left]
+            case ast.Call(ast.Name("prod"), [ast.GeneratorExp(elt=inner)]):
+                factors = [inner]
+            case _:
+                factors = []
+        if any(map(_has_sum_of_operators, factors)):
+            return True
+    return False
+
+
 def is_vector(node: ast.expr) -> bool:
     match node:
         case ast.Subscript(value=ast.Name(id="S")):

@@ -70,6 +70,7 @@ class Plan:
         self._derived: dict[tuple[str, str], dict[str, Any]] = {}  # the orders, by rule and name
         self.pending: list[str] = []  # the tasks to do
         self.outdated: list[str] = []  # the points that other code has solved
+        self.damaged: dict[str, str] = {}  # by task: why its file cannot be used
         self.keeps_outdated = config.keep_outdated
         # The paper's claims count iterations, and a run from a stored state would flatter them.
         paper_points = {x for name in grids.keys() - self._own for x in self._names[name]}
@@ -91,9 +92,8 @@ class Plan:
                 drawn = {"measurement": self._drawn[name]} if name in self._drawn else {}
                 self._order(step, name, studies=studies, own=name in own, **drawn)
         figures, tables = ([x for x in y if x not in own] for y in (self.figures, self.tables))
-        self._order(
-            "page", "report", studies=list(grids), own=self._own, figures=figures, tables=tables
-        )
+        shown = {"studies": list(grids), "own": self._own, "figures": figures, "tables": tables}
+        self._order("page", "report", **shown, warnings=list(config.warnings))
 
     def _outputs(self, has_paper: bool) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
         """The studies that each figure and each table reads."""
@@ -153,10 +153,18 @@ class Plan:
             if code:
                 receipts.write(task, code)
 
+    def _stored_code(self, task: str) -> str | None:
+        """A task with a damaged file is pending, but only the user may have that replaced."""
+        try:
+            return receipts.stored_code(task)
+        except InputError as error:
+            self.damaged[task] = str(error)
+            return None
+
     def _order_point(self, point: Point, is_counted: bool) -> None:
         name, code = point.name, code_of(point)
         vouched = receipts.vouched_code(name)
-        stored = vouched or receipts.stored_code(name)
+        stored = vouched or self._stored_code(name)
         if is_outdated := stored not in (None, code):
             self.outdated.append(name)
         self._keep(name, None if is_outdated and not self.keeps_outdated else stored, vouched)
@@ -166,7 +174,7 @@ class Plan:
 
     def _order_measurement(self, name: str, measurement: Measurement, is_unsolved: bool) -> None:
         code, vouched = measuring_code(measurement.key), receipts.vouched_code(name)
-        stands = not is_unsolved and code == (vouched or receipts.stored_code(name))
+        stands = not is_unsolved and code == (vouched or self._stored_code(name))
         self._keep(name, code if stands else None, vouched)
         self._write("measure", name, {"measurement": measurement.given, "code": code})
 

@@ -14,7 +14,7 @@ from aoptools.files import replacing, write_text
 from aoptools.pipeline import receipts
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
-from aoptools.study.points import Point, possible_model_names
+from aoptools.study.points import Point, identity_in, possible_model_names
 
 
 def _link(source: str, target: str) -> None:
@@ -40,15 +40,19 @@ def _is_whole(task: str) -> bool:
 
 
 def reuse_results(points: Mapping[str, Point], measurements: Collection[str]) -> None:
-    """Give new points of a user's model the results that it has under another name."""
+    """Give new points of a user's model the results that it has under another name.
+
+    Up to format 6, a point's name also left out a parameter that was called like a setting.
+    """
     new = [x for x in points.values() if x.model.definition and _is_new(x.name)]
     if not new:
         return
-    stored = {path.stem for path in Path(layout.point("")).parent.glob("*.nc")}
-    models = {model for name in stored for model in possible_model_names(name)}
+    names = [path.stem for path in Path(layout.point("")).parent.glob("*.nc")]
+    stored = {identity_in(name): name for name in names}
+    models = {model for name in names for model in possible_model_names(name)}
     twin_of = {}
     for point in new:
-        twins = stored.intersection(point.renamed(model).name for model in models)
+        twins = [stored[x] for x in map(point.identity, models) if x in stored]
         whole = [twin for twin in twins if _is_whole(twin)]
         if whole:
             twin_of[point.name] = max(whole, key=lambda x: receipts.modified(layout.point(x)))

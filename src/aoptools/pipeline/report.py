@@ -188,13 +188,20 @@ def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None)
     return "\n".join(lines)
 
 
-def write_report(studies: list[str], own: list[str], figures: list[str], tables: list[str]) -> None:
+def write_report(
+    studies: list[str],
+    own: list[str],
+    figures: list[str],
+    tables: list[str],
+    warnings: Collection[str] = (),
+) -> None:
     datasets = {name: open_study(name) for name in studies}
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     verdicts = _verdicts() if "claims" in tables else None
     page = environment.from_string(template).render(
+        warnings=warnings,
         verdicts=verdicts,
         figures=[(paper.FIGURES[name], _image(name)) for name in figures],
         tables=[(paper.TABLES[name], _table(name)) for name in tables if name != "claims"],

@@ -6,7 +6,7 @@ import functools
 import os
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.kinds.base import Cost
 
-_NAMED = 10  # failed tasks
+_NAMED = 10  # tasks that have failed, or whose files are damaged
 _BUSY = "another run is at work in this folder"
 _NO_TOUCH = (
     "--touch does nothing here, because contents decide what is stale, and not dates. "
@@ -129,15 +129,33 @@ class MainRun(Run):
     @functools.cached_property
     def plan(self) -> Plan:
         """Rules ask for it once Snakemake knows its executor, and what is forced."""
-        plan, forced = self._plan, self._workflow.dag.forcefiles
+        plan, asked, files = self._plan, self._workflow.dag_settings, self._workflow.dag.forcefiles
+        rules = layout.TASKS if asked.forceall else asked.forcerun
+        named = [task for task in plan.tasks if layout.result(task) in files]
+        self._check_files(rules, named)
         if self.on_cluster():
-            asked = self._workflow.dag_settings
-            plan.form_batches(layout.TASKS if asked.forceall else asked.forcerun)
-        forced.update([plan.receipt(x) for x in plan.tasks if layout.result(x) in forced])
-        forced.update(plan.stale_files())
+            plan.form_batches(rules)
+        files.update(map(plan.receipt, named))
+        files.update(stale := plan.stale_files())
+        if not self._is_running and any(Path(path).exists() for path in stale):
+            self._say("Note: some results are out of date. A run would make them again.")
         if self._is_alone:
             plan.put_dates_in_order()
         return plan
+
+    @property
+    def _is_running(self) -> bool:
+        """Or planning a run. Other commands, such as --report, only look at the files."""
+        return self._workflow.execution_settings is not None
+
+    def _check_files(self, forced_rules: Collection[str], forced_tasks: Collection[str]) -> None:
+        faults = [
+            fault
+            for task, fault in self._plan.damaged.items()
+            if task not in forced_tasks and layout.step_of(task) not in forced_rules
+        ]
+        if faults and self._is_running:
+            sys.exit("\n".join(f"Error: {fault}" for fault in faults[:_NAMED]))
 
     def _say(self, *lines: str) -> None:
         if not self._is_silent:
@@ -172,8 +190,7 @@ class MainRun(Run):
 
     def files_in_use(self) -> list[str]:
         """For --list-untracked and --archive. A run would wait for those that vanish."""
-        is_running = self._workflow.execution_settings is not None
-        return [] if is_running else self.plan.files_beside_the_rules()
+        return [] if self._is_running else self.plan.files_beside_the_rules()
 
     def begin(self) -> None:
         if self._workflow.touch:
@@ -218,7 +235,7 @@ class MainRun(Run):
             for name in failed[:_NAMED]:
                 cause = Path(layout.failure(name)).read_text(encoding="utf-8")
                 lines.append(f"  {layout.task_log(name)}: {cause}")
-            self._console.say("\n".join([*lines, "Run again to retry them."]))
+            self._console.say("\n".join([*lines, "The same command tries them again."]))
         self._say(*(f"Full log: {os.path.relpath(log)}" for log in logs))
         if is_whole:
             self._summarise()

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,10 @@ _IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def identity_in(point_name: str) -> str:
+    return point_name.rpartition("_")[2]
 
 
 def possible_model_names(point_name: str) -> list[str]:
@@ -63,21 +67,20 @@ class Point:
     def name(self) -> str:
         """Readable, and with a digest: no change of settings can meet an old file."""
         model, settings = self.model, self.settings
-        shown = dict(sorted(model.parameters.items()))
-        shown |= dict(sorted(settings.get("fixed", {}).items()))
-        shown |= {key: settings[key] for key in _IN_NAME if key in settings}
-        words = [f"{key}={value:.6g}" for key, value in shown.items() if value is not None]
+        shown = [*sorted(model.parameters.items()), *sorted(settings.get("fixed", {}).items())]
+        shown += [(key, settings[key]) for key in _IN_NAME if key in settings]
+        words = [f"{key}={value:.6g}" for key, value in shown if value is not None]
         text = "_".join([model.name, *words, settings.get("method", "peps")])
-        identity = digest([model.name, model.definition, model.parameters, settings])
-        return f"{re.sub(r'[^A-Za-z0-9_.=-]', '', text)[:160]}_{identity}"
+        return f"{re.sub(r'[^A-Za-z0-9_.=-]', '', text)[:160]}_{self.identity(model.name)}"
 
-    def renamed(self, model_name: str) -> "Point":
-        return replace(self, model=replace(self.model, name=model_name))
+    def identity(self, model_name: str) -> str:
+        """The digest that ends its name, if its model is called so."""
+        return digest([model_name, self.model.definition, self.model.parameters, self.settings])
 
     def has_name(self, name: str) -> bool:
         """Whatever its model is called, if that is the user's own."""
         models = possible_model_names(name) if self.model.definition else [self.model.name]
-        return any(self.renamed(model).name == name for model in models)
+        return identity_in(name) in map(self.identity, models)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)

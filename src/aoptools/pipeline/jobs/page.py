@@ -6,4 +6,5 @@ from aoptools.pipeline.report import write_report
 
 
 def run(order: dict[str, Any]) -> None:
-    write_report(order["studies"], order["own"], order["figures"], order["tables"])
+    shown = (order["studies"], order["own"], order["figures"], order["tables"])
+    write_report(*shown, order["warnings"])

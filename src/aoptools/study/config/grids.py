@@ -38,7 +38,8 @@ class Study:
     def columns(self) -> dict[str, str]:
         """The dataset's name for each parameter of its models."""
         parameters = {name for model in self.models.values() for name in model.parameters}
-        return parameter_columns(parameters, [*self.settings, *self.fixed, *self.means])
+        means = [name + part for name in self.means for part in ("", "_imag")]
+        return parameter_columns(parameters, [*self.settings, *self.fixed, *means])
 
     @property
     def means(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -34,6 +35,7 @@ class Config:
     studies: dict[str, Study]
     keep_outdated: bool
     named: dict[str, set[str]]  # the studies that each file names, enabled or not
+    warnings: Sequence[str] = ()  # about its formulas, for the report
 
 
 def _fields(keys: tuple[str, ...]) -> list[str] | None:
@@ -158,13 +160,15 @@ def _check_columns(
     for column in chosen:
         if parameters.count(column) > 1:
             raise InputError(f"The parameter {brief(column)} is repeated. Keep one of them.")
+        refusal = f"{brief(column)} cannot name a variable of the dataset"
         is_reserved = column in others and (column in RESERVED or column in settings)
-        taken = is_reserved or chosen.count(column) > 1
-        if taken or not column.isidentifier() or len(column) > 60:
+        if is_reserved or chosen.count(column) > 1:
             raise InputError(
-                f"{brief(column)} cannot name a variable of the dataset. Choose a word of at most "
-                "60 letters, digits and _ that is not in use."
+                f"{refusal}, as a result, a setting, a parameter or a fixed charge has that name. "
+                "Choose another."
             )
+        if not column.isidentifier() or len(column) > 60:
+            raise InputError(f"{refusal}. Choose a word of at most 60 letters, digits and _.")
 
 
 def _study(
@@ -224,6 +228,16 @@ def _study_names(layer: Section) -> set[str]:
 def load_config(
     files: Sequence[Path], overrides: Mapping[str, Any] | None = None, check: bool = True
 ) -> Config:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        config = _loaded(files, overrides, check)
+    distinct = {str(x.message): x.category for x in caught}
+    for text, category in distinct.items():
+        warnings.warn(text, category, stacklevel=2)
+    return replace(config, warnings=[x for x, kind in distinct.items() if kind is UserWarning])
+
+
+def _loaded(files: Sequence[Path], overrides: Mapping[str, Any] | None, check: bool) -> Config:
     content, named = Section(), {}
     for file in files:
         layer = read_yaml(file)
