@@ -1,5 +1,6 @@
 """Helpers that run the real workflow in a scratch folder."""
 
+import functools
 import os
 import re
 import shutil
@@ -42,9 +43,10 @@ class Workspace:
 
     def start(self, command):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "errors": "replace"}
-        return subprocess.Popen(
-            command, cwd=self.folder, env=self.environment, start_new_session=True, **pipes
-        )
+        # Tests that run in the background would pass on that they ignore Ctrl-C.
+        heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        session = {"start_new_session": True, "preexec_fn": heed_ctrl_c}
+        return subprocess.Popen(command, cwd=self.folder, env=self.environment, **session, **pipes)
 
     def call(self, command, succeeds=True, seconds=300):
         with self.start(command) as process:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import operator
 import warnings
 from dataclasses import replace
 from functools import cached_property
@@ -62,7 +63,7 @@ def _stored_spiral(record: Record, model: Line) -> Spiral | None:
     if not (turn := json.loads(record.attributes.get("spiral", "{}"))):
         return None
     symmetry = stored_symmetry(model, turn["axis"], dict.fromkeys(turn["angles"], 0))
-    return Spiral(symmetry, tuple(turn["angles"].values()))
+    return Spiral(symmetry, tuple(real_number("An angle", x) for x in turn["angles"].values()))
 
 
 def _stored_sizes(record: Record, model: Line) -> tuple[int, ...]:
@@ -226,14 +227,20 @@ class State(Spectroscopy, Entanglement):
         model = (Cylinder if "width" in json.loads(text) else Chain)._from_json(text)
         d = model._terms.dimensions[0]
         sector = json.loads(record.attributes.get("charges", "{}"))
+        moduli = {
+            name: whole_number("A modulus", n, 0) for name, n in sector.get("moduli", {}).items()
+        }
+        totals = tuple(map(operator.index, sector.get("totals", ())))
+        if len(totals) != len(moduli):
+            raise InputError("it is damaged, as its charges and their totals do not pair up")
         supercell = Supercell(
             model,
             _stored_sizes(record, model),
             real_number("epsilon", record.attributes["epsilon"]),
             stored_unitaries(record, "rotation", (d, d)) if "rotation" in record.arrays else None,
-            stored_symmetry(model, sector.get("axis", "z"), sector.get("moduli", {})),
-            tuple(sector.get("totals", ())),
-            sector.get("fixed", 0),
+            stored_symmetry(model, sector.get("axis", "z"), moduli),
+            totals,
+            whole_number("fixed", sector.get("fixed", 0), 0),
             spiral=_stored_spiral(record, model),
         )
         return cls(supercell, stored_uniform(record, supercell.physical), Run.stored(record))
