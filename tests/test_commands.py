@@ -110,7 +110,8 @@ def test_commands_work_after_a_kill(solved):
     for path in (only(solved, "plan/receipts/*+*"), only(solved, "data/*")):
         persistence._mark_incomplete(str(path), None)
     solved.write(STUDY.replace("measure: {", "measure: {field: 'Z[0]', "))
-    assert "out of date" in solved.run("--report", "snakemake.html")
+    note = solved.run("--report", "snakemake.html").partition("out of date or damaged:")[2]
+    assert "results/data/first.nc" in note.splitlines()[0]
     assert (solved.folder / "snakemake.html").exists()
     assert "keeps results/points" in solved.run("--delete-all-output")
     assert not list(solved.results.glob("[dft]*/*"))

@@ -223,3 +223,26 @@ def test_a_term_that_fits_nowhere_on_a_strip_is_named(recwarn):
     with pytest.warns(UserWarning, match="width 1"):
         chain = named("square-ising", 1, wrap=False, h=1.5)
     assert aop.ground_state(chain, 8).energy == pytest.approx(-1.671926, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_split"),
+    [
+        ("(n[0,0] - 1/2)*(n[0,1] - 1/2)", True),
+        ("2*(n[0,0] - n[0,1])**2", True),
+        ("prod(1 - n[0,y]*n[1,y] for y in range(2))", True),
+        ("prod(n[0,y] - 1/2 for y in range(2))", False),
+        ("(n[0,0] - 1/2)*(n[1,0] - 1/2)", False),
+        ("n[0,0]*(n[1,0] + n[0,1])", False),
+        ("2*(n[0,0]*n[0,1] - n[0,0] + 1)/3", False),
+    ],
+)
+def test_a_product_that_falls_apart_at_the_edges_is_named(formula, is_split, recwarn):
+    aop.Cylinder(formula, 3, "fermion")
+    aop.Cylinder(formula, 3, "fermion", wrap=False)
+    assert ["multiplied out" in str(x.message) for x in recwarn] == [True] * is_split
+
+
+def test_prod_keeps_its_brackets_whole_on_a_strip():
+    rung = aop.Cylinder("prod(n[0,y] - 1/2 for y in range(2))", 2, "fermion", wrap=False)
+    assert aop.ground_state(rung, 2).energy == pytest.approx(-1 / 8, abs=1e-12)

@@ -254,6 +254,7 @@ def test_h_c_after_hermitian_products_and_infinite_sums():
         ("-(cdag[0]*c[1] + 0.5*n[0]) + h.c.", "fermion", "A term of .* Hermitian already"),
         ("sum(-cdag[0]*c[r] for r in range(2)) + h.c.", "fermion", "A term of .* Hermitian"),
         ("-cdag[0]*c[1] - cdag[1]*c[0] + h.c.", "fermion", "The sum .* Hermitian already"),
+        ("Sp[0]*Sm[1] + Sp[0]*Sp[1] + Sm[0]*Sp[1] + h.c.", "spin-1", r"sum of .* and 'Sm\[0\]"),
         ("S[0]@S[1] + h.c.", ["spin-1", "electron"], "Hermitian already"),
         ("Sp[0] + 1 + h.c.", "spin-1", "'1' is Hermitian already"),
         ("prod(Sz[j] for j in range(999)) + h.c.", "spin-1/2", "Hermitian already"),

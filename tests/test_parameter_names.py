@@ -69,6 +69,20 @@ def test_a_sweep_is_solved_drawn_and_described(run, name, settings, column):
     ):
         job.run(receipts.read_order(step, title))
     assert Path("results/tables/sweep.csv").read_text().startswith(f"{column},")
+    heading = {"max_iterations": "max iterations"}.get(column, column)
+    assert f"<tr><th>{heading}</th>" in Path("results/report.html").read_text("utf-8")
     assert (
         "0.5, 1.5, 2.5" in Path("results/report.html").read_text("utf-8").partition(f">{name}<")[2]
     )
+
+
+def test_a_default_of_one_model_is_no_coordinate_of_the_others(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    models = {
+        "first": {"hamiltonian": "-D*Z[0] - h*X[0]", "parameters": {"D": 2, "h": 1}},
+        "second": {"hamiltonian": "-h*Z[0]", "parameters": {"h": 1}},
+    }
+    config = {"models": models, "studies": {"both": {"model": list(models), "chi": 1}}}
+    data = run_in_process(Plan(load_config([], config)))["both"]
+    assert data.h == 1
+    assert "D" not in data.coords

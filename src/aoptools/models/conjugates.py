@@ -2,6 +2,8 @@
 
 import ast
 import cmath
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,6 +31,7 @@ _FIRST_TERMS = 3  # of an infinite sum, which stand for all: a coupling may vani
 class FormulaReader(Reader):
     def check_before_conjugate(self, terms: Sequence[tuple[ast.expr, Polynomial]]) -> None:
         total: Polynomial = {}
+        by_sites = defaultdict[frozenset[int], list[tuple[ast.expr, Polynomial]]](list)
         for node, term in terms:
             term = written_out(self._finite_part(term))
             self._refuse_if_hermitian(term, self.quote(node))
@@ -37,8 +40,13 @@ class FormulaReader(Reader):
                 for factors, coefficient in term.items():
                     self._refuse_if_hermitian({factors: coefficient}, name)
             add_to(total, term)
+            by_sites[frozenset(x.site for factors in term for x in factors)].append((node, term))
         if len(terms) > 1:
             self._refuse_if_hermitian(total, f"The sum that ends with {self.quote(terms[-1][0])}")
+        for alike in by_sites.values():
+            for (first, x), (second, y) in itertools.combinations(alike, 2):
+                name = f"The sum of {self.quote(first)} and {self.quote(second)}"
+                self._refuse_if_hermitian(add_to(dict(x), y), name)
 
     def _refuse_if_hermitian(self, term: Polynomial, name: str) -> None:
         self.spend(sum(map(len, term)))

@@ -25,6 +25,7 @@ from aoptools.models.line import Line, longest_span
 from aoptools.models.polynomials import Factor, Polynomial, coordinates, spelled
 from aoptools.models.products import Product, product_of
 from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
+from aoptools.models.strips import warn_of_split_products
 from aoptools.models.terms import canonical_terms
 
 MAX_SPAN = 128
@@ -73,6 +74,8 @@ class Cylinder(Line):
                 f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
             )
         self._check_fit([x for x, coefficient in monomials.items() if coefficient] + tails)
+        if not wrap:
+            warn_of_split_products(hamiltonian, self._kinds, self._parameters, self._indices)
         products = self._placed(monomials)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(

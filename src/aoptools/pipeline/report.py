@@ -1,6 +1,7 @@
 """One self-contained page: verdicts, figures, tables and provenance."""
 
 import base64
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,11 @@ from aoptools.study.present.tables import cells, extrapolation_table
 from aoptools.study.variables import OF_ITS_POINT
 
 _MAX_ROWS = 300
+
+
+def _heading(column: str) -> str:
+    """A last underscore tells a parameter from the setting of its name, so it stays."""
+    return re.sub(r"_(?=[^_])", " ", column)
 
 
 def _image(name: str) -> dict[str, Any]:
@@ -198,6 +204,7 @@ def write_report(
     datasets = {name: open_study(name) for name in studies}
     attributes = datasets[studies[0]].attrs
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["heading"] = _heading
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     verdicts = _verdicts() if "claims" in tables else None
     page = environment.from_string(template).render(

@@ -137,8 +137,8 @@ class MainRun(Run):
             plan.form_batches(rules)
         files.update(map(plan.receipt, named))
         files.update(stale := plan.stale_files())
-        if not self._is_running and any(Path(path).exists() for path in stale):
-            self._say("Note: some results are out of date. A run would make them again.")
+        if not self._is_running:
+            self._tell_of_stale([path for path in stale if Path(path).exists()])
         if self._is_alone:
             plan.put_dates_in_order()
         return plan
@@ -156,9 +156,15 @@ class MainRun(Run):
         ]
         if faults and self._is_running:
             sys.exit("\n".join(f"Error: {fault}" for fault in faults[:_NAMED]))
+        self._say(*(f"Warning: {fault}" for fault in faults[:_NAMED]))
+
+    def _tell_of_stale(self, paths: Sequence[str]) -> None:
+        if paths:
+            named = ", ".join(sorted(paths)[:_NAMED]) + (", ..." if paths[_NAMED:] else "")
+            self._say(f"Note: these results are out of date or damaged: {named}.")
 
     def _say(self, *lines: str) -> None:
-        if not self._is_silent:
+        if lines and not self._is_silent:
             self._console.say("\n".join(lines))
 
     def _tell_of_outdated(self) -> None:

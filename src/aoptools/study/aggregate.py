@@ -104,8 +104,8 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
     """The axes, and as scalars all that the points share."""
     seen = defaultdict(set)
     for point in points:
-        for name, value in point.model.parameters.items():
-            seen[study.columns[name]].add(value)
+        for name, column in study.columns.items():
+            seen[column].add(point.model.parameters.get(name))
         for key, value in point.settings.items():
             if key not in ("fixed", "error"):  # the grid has them under other names
                 seen[_setting_column(study, key)].add(value)
