@@ -40,9 +40,9 @@ BESIDE_CYLINDERS = {
 def order_of(result):
     if not isinstance(result, aop.PEPS):
         return abs(result.expect(SPIN))
-    if "Z[" in result.model._source:
+    if "Z[" in result.model._lattice._source:
         return abs(result.expect("Z[0,0]"))
-    axes = "xyz" if result.model._site.name.startswith("spin") else ""
+    axes = "xyz" if result.model._lattice.site.name.startswith("spin") else ""
     return np.linalg.norm([result.expect(f"S{axis}[0,0]") for axis in axes]) if axes else np.nan
 
 
@@ -77,7 +77,9 @@ def rows():
         chain = aop.ground_state(CHAIN, D, N=1).energy
         yield row("Uncoupled Heisenberg chains", aop.Square("S[0,0]@S[1,0]"), {"D": D}, chain)
     for name, model in BESIDE_CYLINDERS.items():
-        tube = aop.Cylinder(model._source, 6, model._site.name, model._parameters)
+        tube = aop.Cylinder(
+            model._lattice._source, 6, model._lattice.site.name, model._lattice.parameters
+        )
         reference = aop.ground_state(tube, 128, tol=1e-3).energy
         yield from (row(name, model, {"D": D}, reference) for D in (1, 2, 3))
 

@@ -32,7 +32,9 @@ def ours(D, seed):
         if not steps or iterate.value > steps[-1][2]:
             steps.append((step.cpu_time, iterate.A[0, 0], iterate.value))
 
-    solve_lattice(HEISENBERG, D, None, Settings(chi, seed=seed), Log(observe), may_double=True)
+    solve_lattice(
+        HEISENBERG._lattice, D, None, Settings(chi, seed=seed), Log(observe), may_double=True
+    )
     return steps, time.process_time() - origin
 
 
@@ -42,7 +44,7 @@ def times_to(targets, steps, D):
     @functools.cache
     def energy(index):
         state = aop.PEPS(steps[index][1], HEISENBERG, 6 * D * D, staggered=True)
-        return -HEISENBERG._scale * state._surroundings[0].value
+        return -HEISENBERG._lattice.scale * state._surroundings[0].value
 
     firsts = (
         bisect.bisect(range(len(steps)), False, key=lambda i, target=target: energy(i) <= target)

@@ -28,7 +28,7 @@ each_method = pytest.mark.parametrize("method", itebd.METHODS, ids=lambda method
 
 def test_diagonalisation_against_free_fermions():
     N = 12
-    ring, chain = (diagonalise(CRITICAL, N, periodic) for periodic in (True, False))
+    ring, chain = (diagonalise(CRITICAL._line, N, periodic) for periodic in (True, False))
     np.testing.assert_allclose(ring.bond_energies, -0.5 / math.sin(math.pi / 2 / N) / N, rtol=1e-12)
     assert N * chain.energy == pytest.approx((1 - 1 / math.sin(math.pi / (4 * N + 2))) / 4, 1e-12)
     assert math.isnan(chain.bond_energies[0])
@@ -45,7 +45,7 @@ def test_layer_schemes_reach_onsager(method):
 @each_method
 def test_layer_schemes_share_the_fixed_point_of_als(method):
     model = aop.Chain.named("transverse-ising", h=0.8)
-    supercell = Supercell.checked(model, method, 2, 2, 0.05)
+    supercell = Supercell.checked(model._line, method, 2, 2, 0.05)
     state = solve_chain(supercell, method, Settings(2, grow=False), Log())
     reference = aop.ground_state(model, 2, N=2, epsilon=0.05, method="als")
     assert state.converged

@@ -171,7 +171,7 @@ def test_fermions_with_hopping_beyond_neighbours():
     ],
 )
 def test_gapped_models_against_a_finite_ring(model, sites):
-    state, ring = aop.ground_state(model, 24), diagonalise(model, sites, periodic=True)
+    state, ring = aop.ground_state(model, 24), diagonalise(model._line, sites, periodic=True)
     assert state.energy == pytest.approx(ring.energy, abs=2e-7)
     np.testing.assert_allclose(state.bond_energies, ring.bond_energies[: state.N], atol=1e-5)
 
@@ -197,7 +197,7 @@ def test_incommensurate_order_gets_a_long_cell():
     matrix = rng.standard_normal((4, 4)) + 1j * rng.standard_normal((4, 4))
     model = aop.Chain.from_bond((matrix + matrix.conj().T) / 2)
     state = aop.ground_state(model, 8)
-    rings = [diagonalise(model, sites, periodic=True).energy for sites in (13, 14, 15)]
+    rings = [diagonalise(model._line, sites, periodic=True).energy for sites in (13, 14, 15)]
     assert state.N > 4
     assert state.energy == pytest.approx(min(rings), abs=1e-3)
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import toeplitz
 
 import aoptools as aop
+from aoptools.formulas.sites import spin
 from aoptools.linalg.arrays import gaussian
-from aoptools.models.sites import spin
 from aoptools.peps.corners import converged, seen
 from aoptools.peps.energy import Energy, norm_network, open_boundary
 from aoptools.peps.layers import symmetrised
@@ -20,7 +20,7 @@ PAULI = spin(2).operators
 
 
 def energy(formula, motions, size=(1, 1), is_complex=False):
-    return Energy(aop.Square(formula)._plain, Tiling(motions), size, is_complex)
+    return Energy(aop.Square(formula)._lattice.plain, Tiling(motions), size, is_complex)
 
 
 ENERGIES = {

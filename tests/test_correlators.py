@@ -31,13 +31,15 @@ def state_of(supercell, uniform):
     return aop.State(supercell, uniform, Run("canonical", (), 0.0))
 
 
-def random_state(model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex):
+def random_state(
+    model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, twist=0
+):
     """No symmetry that is not asked for hides a fault, and its correlations are short."""
-    supercell = Supercell.checked(model, mirror, 4, N, fixed=fixed)
+    supercell = Supercell.checked(model._line.twisted(twist), mirror, 4, N, fixed=fixed)
     if not mirror:
         supercell = replace(supercell, whole=False).with_length(N)
     if angle:
-        supercell = replace(supercell, spiral=Spiral(named_charges(model, [about]), (angle,)))
+        supercell = replace(supercell, spiral=Spiral(named_charges(model._line, [about]), (angle,)))
     legs, rng = supercell.physical, np.random.default_rng(N)
     wide = space(legs[0].group, dict.fromkeys(range(-1, 2), 2) if fixed else {0: 3})
     bonds = joined_bonds([wide] * len(legs), legs)
@@ -66,8 +68,8 @@ STATES = {
     "holes": lambda: random_state(FERMIONS, 3, mirror=True, dtype=float),
     "kondo": lambda: random_state(KONDO, 4),
     "tube": lambda: random_state(TUBE, 6),
-    "twisted": lambda: random_state(TUBE._twisted(1), 3, {"n": "1/3"}),
-    "honeycomb": lambda: random_state(aop.Cylinder("Z[0,0,0]*Z[0,0,1]", 3)._twisted(-1), 6),
+    "twisted": lambda: random_state(TUBE, 3, {"n": "1/3"}, twist=1),
+    "honeycomb": lambda: random_state(aop.Cylinder("Z[0,0,0]*Z[0,0,1]", 3), 6, twist=-1),
     "strip": lambda: random_state(aop.Cylinder("Z[0,0]*Z[1,0]", 3, wrap=False), 3),
 }
 SPIN_STATES = ["spins", "real", "charged", "along x", "spiral", "locked spiral", "rotated"]
@@ -83,7 +85,7 @@ def one_by_one(state, formula, **values):
     """With every string written out, in the way that the solver measures its terms."""
     for name, value in values.items():
         formula = f"sum({formula} for {name} in range({value}, {value + 1}))"
-    return sum(map(state._means.of, state.model._read(formula)))
+    return sum(map(state._means.of, state._supercell.model.read(formula)))
 
 
 def assert_as_one_by_one(state, formula, **indices):
@@ -220,7 +222,7 @@ def test_free_fermions_with_pairing(mu, conserve):
 
 
 def test_a_superposition_of_orders_has_no_finite_peak():
-    supercell = Supercell.checked(SPINS, False, 2, 1)
+    supercell = Supercell.checked(SPINS._line, False, 2, 1)
     neel = np.zeros((2, 2, 2))
     neel[0, 0, 1] = neel[1, 1, 0] = 1
     uniform = UniformState([Blocks.plain(neel)], [{0: np.full(2, math.sqrt(0.5))}])

@@ -144,7 +144,7 @@ def test_an_open_strip_is_the_chain_that_spells_it_out():
     chain = aop.Chain(
         "S[0]@S[2] + S[1]@S[3] + S[0]@S[1] + 0.3*Sx[1]*Sz[2] + 0.2*(Sy[0] + Sy[1])", period=2
     )
-    energies = (diagonalise(model, 8, False).energy for model in (strip, chain))
+    energies = (diagonalise(model._line, 8, False).energy for model in (strip, chain))
     assert next(energies) == pytest.approx(next(energies), abs=1e-12)
 
 
@@ -171,7 +171,7 @@ def test_the_variance_of_long_terms(conserve):
 
 def test_the_operator_grows_only_as_the_lattice_demands():
     def width(model):
-        return max(len(link.tensor) for link in operator_row(model._terms))
+        return max(len(link.tensor) for link in operator_row(model._line.terms))
 
     assert [width(aop.Cylinder(SQUARE, n)) for n in (4, 8)] == [2 + 3 * 4, 2 + 3 * 8]
     assert width(aop.Chain(" + ".join(f"0.7**{r}*Sz[0]*Sz[{r}]" for r in (1, 2, 3)))) == 2 + 3

@@ -9,9 +9,12 @@ import pytest
 from scipy.linalg import expm
 
 import aoptools as aop
-from aoptools.models.formula import model_as_solved, outline, read_formula, read_hamiltonian
-from aoptools.models.products import products_of_polynomial
-from aoptools.models.sites import sites_named
+from aoptools.formulas.formula import model_as_solved, outline, read_formula, read_hamiltonian
+from aoptools.formulas.products import products_of_polynomial
+from aoptools.formulas.sites import sites_named
+from aoptools.models.cylinder import CylinderLine
+from aoptools.models.public import stored_line
+from aoptools.models.square import Lattice
 from aoptools.study.kinds.quantum import formula_of
 
 PARAMETERS = {"R": 3.0, "r": 0.7, "sum": 0.3, "inf": 1.1}
@@ -81,8 +84,8 @@ def test_a_string_of_brackets_is_one_term():
 
 def test_lattices_share_the_loops():
     short, long = "sum(S[0,0]@S[d,1-d] for d in range(2))", "S[0,0]@S[0,1] + S[0,0]@S[1,0]"
-    for build in (aop.Square, functools.partial(aop.Cylinder, width=3)):
-        assert [x.text for x in build(short)._products] == [x.text for x in build(long)._products]
+    for build in (Lattice, functools.partial(CylinderLine, width=3)):
+        assert [x.text for x in build(short).products] == [x.text for x in build(long).products]
 
 
 def test_the_outline_lists_parameters_only():
@@ -194,10 +197,10 @@ def test_the_outlines_that_name_stored_points():
 
 def test_an_old_file_holds_the_state_of_the_lines_before_its_comment():
     with pytest.warns(UserWarning, match="Solve the whole formula again"):
-        stored = model_as_solved(aop.Chain(COMMENTED)._to_json())
+        stored = model_as_solved(aop.Chain(COMMENTED)._line.to_json())
     assert json.loads(stored)["hamiltonian"] == "-X[0]*X[1]"
     for whole in (aop.Chain("Z[0]  # a field\n# and no more\n"), aop.Chain.from_bond(np.eye(4))):
-        assert model_as_solved(whole._to_json()) == whole._to_json()
+        assert model_as_solved(whole._line.to_json()) == whole._line.to_json()
 
 
 def test_abs_may_hold_and_stand_between_comments():
@@ -284,8 +287,8 @@ def test_a_doubtful_h_c_is_refused(formula, site, cause):
 )
 def test_names_of_parameters(formula, parameters, field):
     chain = aop.Chain(formula, parameters=parameters)
-    for model in (chain, aop.Chain._from_json(chain._to_json())):
-        np.testing.assert_allclose(model._terms.field(0), np.diag([field, -field]))
+    for line in (chain._line, stored_line(chain._line.to_json())):
+        np.testing.assert_allclose(line.terms.field(0), np.diag([field, -field]))
 
 
 def test_two_forms_of_one_letter_cannot_differ():

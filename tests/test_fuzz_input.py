@@ -6,8 +6,8 @@ from fuzz_formulas import OPERATORS, PARAMETERS, Grammar, laid_out
 from fuzz_runs import generators, mutated, result_of, watched
 
 import aoptools as aop
-from aoptools.models.formula import checked_parameters, outline, read_hamiltonian
-from aoptools.models.sites import sites_named
+from aoptools.formulas.formula import checked_parameters, outline, read_hamiltonian
+from aoptools.formulas.sites import sites_named
 from aoptools.study.config.loading import load_config
 from aoptools.study.config.schema import ModelSchema, StudySchema
 from aoptools.study.kinds.quantum import formula_of

@@ -42,7 +42,7 @@ def lowest(state, tangent, k):
 
 
 def channels(model):
-    return sum(len(x.ratios) for x in operator_row(model._terms)[0].loopings)
+    return sum(len(x.ratios) for x in operator_row(model._line.terms)[0].loopings)
 
 
 HOP, HOPS = "cdag[0]*c[r]", "cupdag[0]*cup[r] + cdndag[0]*cdn[r]"
@@ -210,7 +210,7 @@ def test_rows_with_tails_are_mirrored_like_all_others():
     shape, rng = {"site": ["spin-1/2", "spin-1"]}, np.random.default_rng(0)
     A = Blocks.plain(rng.standard_normal((2, 6, 3)))
     models = chain("S[0]@S[r] / 2**r", **shape), aop.Chain("S[0]@S[1]", **shape)
-    far, near = (Supercell.checked(x, False, 3).hamiltonian.segments[0] for x in models)
+    far, near = (Supercell.checked(x._line, False, 3).hamiltonian.segments[0] for x in models)
     assert np.array_equal(far.mirror(A).dense(), near.mirror(A).dense())
 
 
@@ -255,7 +255,7 @@ def test_refused_uses():
         with pytest.raises(aop.InputError, match="no infinite sums"):
             aop.ground_state(model, 4, **options)
     with pytest.raises(aop.InputError, match="no infinite sums"):
-        check_finite_chain(model, 8, False)
+        check_finite_chain(model._line, 8, False)
     with pytest.raises(aop.InputError, match=r"X\[0\]\*X\[1\] changes it"):
         aop.ground_state(model, 4, fixed={"Sz": 0})
     with pytest.raises(aop.InputError, match="along x"):

@@ -13,8 +13,8 @@ from conftest import ROOT, point_of
 import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.cli import main
+from aoptools.formulas.sites import spin
 from aoptools.memory import LIMIT_VARIABLE, available_bytes
-from aoptools.models.sites import spin
 from aoptools.pipeline.resources import estimate
 
 ISING, HEISENBERG = aop.Chain.named("transverse-ising", h=2), aop.Chain.named("heisenberg")
@@ -52,7 +52,7 @@ TOO_LARGE = {
     "restart": lambda: restarted(2, N=22, error=1e-3),
     "larger start": lambda: restarted(16, chi=1, N=14),
     "chi": lambda: aop.ground_state(HEISENBERG, 1000),
-    "diagonalisation": lambda: diagonalise(ISING, 20, periodic=True),
+    "diagonalisation": lambda: diagonalise(ISING._line, 20, periodic=True),
     "Lx": lambda: aop.trd(NETWORK, 2, cluster=(22, 1)),
     "Ly": lambda: aop.trd(NETWORK, 1, cluster=(1, 11)),
     "lattice": lambda: aop.ground_state(LATTICE, D=4),
@@ -134,7 +134,7 @@ def test_the_parser_of_units_does_not_slow_the_import():
 
 def test_a_power_on_large_sites_takes_little_memory():
     with at_most(100):
-        terms = aop.Chain("(S[0]@S[1])**6", site="spin-31/2")._terms
+        terms = aop.Chain("(S[0]@S[1])**6", site="spin-31/2")._line.terms
     operators = spin(32).operators
     exchange = sum(np.kron(operators[x], operators[x]) for x in ("Sx", "Sy", "Sz")).real
     found = terms.bond(0) + terms.constant * np.eye(32**2)
@@ -146,7 +146,7 @@ def test_a_complex_bond_of_large_sites_keeps_all_its_digits():
     rng, d = np.random.default_rng(0), 10
     bond = rng.standard_normal((d * d, d * d)) + 1j * rng.standard_normal((d * d, d * d))
     bond += bond.conj().T
-    terms = aop.Chain.from_bond(bond)._terms
+    terms = aop.Chain.from_bond(bond)._line.terms
 
     def on_two_sites(matrix):  # closed into a ring, where it is the same who holds the fields
         return matrix.reshape(d, d, d, d) + matrix.reshape(d, d, d, d).transpose(1, 0, 3, 2)

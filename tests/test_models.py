@@ -87,7 +87,7 @@ def test_bad_input_is_refused_with_its_cause(call, cause):
     ],
 )
 def test_two_spellings_of_one_hamiltonian(first, second):
-    one, other = (aop.Chain(formula)._terms for formula in (first, second))
+    one, other = (aop.Chain(formula)._line.terms for formula in (first, second))
     np.testing.assert_allclose(one.bond(0), other.bond(0), atol=1e-15)
     assert one.constant == pytest.approx(other.constant, abs=1e-15)
 
@@ -95,10 +95,10 @@ def test_two_spellings_of_one_hamiltonian(first, second):
 def test_the_row_of_operators_is_the_open_chain():
     formula = "0.7*S[0]@S[2] + 0.3*Sx[1]*Sy[2]*Sz[4] - S[1]@S[2] + 0.2*Sz[0] + 0.4*S[0]@S[3]"
     model = aop.Chain(formula, period=2)
-    row = [link.tensor for link in operator_row(model._terms)]
-    matrix = -model._terms.scale * fused(row * 3)[0, -1]
+    row = [link.tensor for link in operator_row(model._line.terms)]
+    matrix = -model._line.terms.scale * fused(row * 3)[0, -1]
     assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(
-        6 * diagonalise(model, 6, False).energy, 1e-12
+        6 * diagonalise(model._line, 6, False).energy, 1e-12
     )
 
 

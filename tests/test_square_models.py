@@ -193,7 +193,7 @@ def test_stripes_beat_the_ferromagnet_before_they_do_in_mean_field():
 
 def test_a_plateau_that_fluctuations_select_is_among_the_starts():
     lattice = aop.Square(f"{HEISENBERG} + 0.6*(S[0,0]@S[1,1] + S[0,0]@S[1,-1]) - 2.2*Sz[0,0]")
-    starts = choose(lattice, (1, 1), np.random.default_rng(0)).starts
+    starts = choose(lattice._lattice, (1, 1), np.random.default_rng(0)).starts
     assert [0, 1, 1, 1] in [sorted(abs(x.tensors[:, :, 0]).ravel().round(2)) for x in starts]
 
 

@@ -3,9 +3,7 @@
 from aoptools.api import ground_state, load, trd
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
-from aoptools.models.chain import Chain
-from aoptools.models.cylinder import Cylinder
-from aoptools.models.square import Square
+from aoptools.models.public import Chain, Cylinder, Square
 from aoptools.peps.slab import Slab
 from aoptools.peps.state import PEPS
 from aoptools.ring.states.network import Ring

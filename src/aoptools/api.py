@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record, damaged
-from aoptools.models.chain import Chain, numeric_array
-from aoptools.models.cylinder import Cylinder
-from aoptools.models.formula import model_as_solved
-from aoptools.models.square import Square
+from aoptools.formulas.formula import model_as_solved
+from aoptools.models.chain import numeric_array
+from aoptools.models.public import Chain, Cylinder, Square, lattice_of, line_of
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
 from aoptools.peps.slab import Slab
@@ -115,7 +114,9 @@ def ground_state(  # type: ignore[misc]
         _refuse_given("a square lattice", error=error, fixed=fixed, conserve=conserve)
         D, first_chi = bond_dimensions(D, chi)
         settings = Settings(first_chi, tol, seed, max_iterations)
-        return solve_lattice(model, D, cluster, settings, log, initial, chi is None)._warned()
+        peps = solve_lattice(lattice_of(model), D, cluster, settings, log, initial, chi is None)
+        peps.model = model
+        return peps._warned()
     if not isinstance(model, Chain | Cylinder):
         raise InputError(
             "model must be a Chain, a Cylinder or a Square, as in Chain('S[0]@S[1]'), "
@@ -125,11 +126,13 @@ def ground_state(  # type: ignore[misc]
     solver = _method(method)
     chi = chi_limit(solver, epsilon, chi, error)
     settings = Settings(chi, tol, seed, max_iterations, error=error)
-    problem = (model, solver.needs_mirror, settings.least_chi, N, epsilon, fixed, conserve)
+    problem = (line_of(model), solver.needs_mirror, settings.least_chi, N, epsilon, fixed, conserve)
     supercell = (
         Supercell.checked(*problem) if initial is None else restart_supercell(initial, *problem)
     )
-    return solve_chain(supercell, solver, settings, log, initial)._warned()
+    state = solve_chain(supercell, solver, settings, log, initial)
+    state.model = model
+    return state._warned()
 
 
 @overload

@@ -13,10 +13,10 @@ from typing import Any
 from aoptools.api import from_record
 from aoptools.errors import InputError, brief, print_warnings_plainly
 from aoptools.files import Record
+from aoptools.formulas.numerals import read_number
+from aoptools.formulas.spelling import by_plain_name
 from aoptools.models.catalogue import FormulaEntry, with_defaults
 from aoptools.models.fillings import filling
-from aoptools.models.numerals import read_number
-from aoptools.models.spelling import by_plain_name
 from aoptools.pipeline.launch import run_workflow
 from aoptools.ring.solvers.iteration import Iterate, Log, Step
 from aoptools.ring.states.state import details_as_text, stored_details

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, gaussian, norm, on_site
 from aoptools.memory import check_room
-from aoptools.models.chain import Chain
-from aoptools.models.products import Product
+from aoptools.models.line import Line
 
 MAX_STATES = 2**20
 _VECTORS = 30  # ARPACK's basis of 20, its scratch, and ours
@@ -21,8 +21,8 @@ class FiniteGroundState(NamedTuple):
     residual: float
 
 
-def check_finite_chain(model: Chain, N: int, periodic: bool) -> None:
-    terms = model._terms
+def check_finite_chain(model: Line, N: int, periodic: bool) -> None:
+    terms = model.terms
     if terms.tails:
         raise InputError(
             "Exact diagonalisation takes no infinite sums. End the range within N sites."
@@ -34,11 +34,11 @@ def check_finite_chain(model: Chain, N: int, periodic: bool) -> None:
             f"Exact diagonalisation of this model takes N from {least} to {most}, "
             f"in multiples of {terms.period}, not {N}."
         )
-    if periodic and any(site.fermionic for site in model._sites):
+    if periodic and any(site.fermionic for site in model.sites):
         raise InputError("Exact diagonalisation of fermions takes open chains only.")
 
 
-def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGroundState:
+def diagonalise(model: Line, N: int, periodic: bool, seed: int = 0) -> FiniteGroundState:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     def apply(product: Product, vector: Array) -> Array:
@@ -48,7 +48,7 @@ def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGr
             vector = on_site(matrix, vector[None], math.prod(dimensions[: site % N]))[0]
         return product.coefficient * vector
 
-    products, dimensions = model._placed_products(N), model._dimensions(N)
+    products, dimensions = model.placed_products(N), model.dimensions(N)
     numbers: list[Any] = [x for p in products for x in (p.coefficient, *p.matrices.values())]
     dtype = np.dtype(complex if any(map(np.iscomplexobj, numbers)) else float)
     states = math.prod(dimensions)
@@ -61,8 +61,8 @@ def diagonalise(model: Chain, N: int, periodic: bool, seed: int = 0) -> FiniteGr
     operator = LinearOperator((len(start),) * 2, hamiltonian, dtype=dtype)
     values, vectors = eigsh(operator, k=1, which="SA", v0=start.astype(dtype))
     ground = vectors[:, 0]
-    bonds = model._bond_energies(N, lambda product: np.vdot(ground, apply(product, ground)))
+    bonds = model.bond_energies(N, lambda product: np.vdot(ground, apply(product, ground)))
     if not periodic:
         bonds[0] = math.nan
-    residual = norm(hamiltonian(ground) - values[0] * ground) / model._terms.scale
+    residual = norm(hamiltonian(ground) - values[0] * ground) / model.terms.scale
     return FiniteGroundState(values[0] / N, bonds, residual)

@@ -1,1 +1,1 @@
-"""Sites, formulas, chains, classical networks and their exact solutions."""
+"""Formulas placed on lattices, their symmetries, the built-in models and exact solutions."""

@@ -9,29 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, whole_number
-from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.models import catalogue
-from aoptools.models.formula import (
+from aoptools.formulas.formula import (
     checked_parameters,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.formulas.products import Product, products_of_bond, products_of_polynomial
+from aoptools.formulas.sites import (
+    MAX_DIMENSION,
+    MAX_PERIOD,
+    names_of,
+    site_named,
+    sites_named,
+    spin,
+)
+from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.models.line import Line, longest_span
-from aoptools.models.products import Product, products_of_bond, products_of_polynomial
-from aoptools.models.sites import MAX_DIMENSION, MAX_PERIOD, names_of, site_named, sites_named, spin
 
 MAX_SPAN = 32
 
 
-class Chain(Line):
-    """The Hamiltonian that is `hamiltonian` summed over all shifts by `period` sites.
-
-    >>> Chain("Sx[0]*Sx[1] - h*Sz[0]", site="spin-1/2", parameters={"h": 0.5})
-
-    A list of sites repeats along the chain, and its length is the period.
-    """
-
+class ChainLine(Line):
     def __init__(
         self,
         hamiltonian: str,
@@ -39,70 +38,59 @@ class Chain(Line):
         parameters: Mapping[str, complex] | None = None,
         period: int = 1,
     ) -> None:
-        self._kinds = sites_named(site)
-        self._parameters = checked_parameters(parameters)
+        self.kinds = sites_named(site)
+        self.parameters = checked_parameters(parameters)
         self._source: str | Array = hamiltonian
-        products = products_of_polynomial(self._finite_terms(hamiltonian), self._kinds)
+        products = products_of_polynomial(self._finite_terms(hamiltonian), self.kinds)
         period = self._checked_period(period)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(
                 f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites, "
                 "or let their sum run over range(1, inf)."
             )
-        self._set_hamiltonian(products, self._kinds * (period // len(self._kinds)))
+        self._set_hamiltonian(products, self.kinds * (period // len(self.kinds)))
 
     @classmethod
-    def named(cls, name: str, /, **parameters: float) -> "Chain":
-        """A built-in model, with its default for each parameter that is not given."""
-        entry = catalogue.entry_named(name, catalogue.CHAINS)
-        values = catalogue.with_defaults(name, entry.defaults, parameters)
-        return cls(entry.hamiltonian, entry.site, values, entry.period)
-
-    @classmethod
-    def from_bond(cls, matrix: ArrayLike, site: str | None = None) -> "Chain":
-        """The sum of a Hermitian d^2 x d^2 matrix over all pairs of neighbours.
-
-        `site` names the operators for `expect`; by default, those of the spin with d states.
-        """
+    def from_bond(cls, matrix: ArrayLike, site: str | None = None) -> "ChainLine":
         bond = _checked_bond(matrix)
         d = math.isqrt(len(bond))
         chain = cls.__new__(cls)
-        chain._kinds = (spin(d) if site is None else site_named(site),)
-        if chain._kinds[0].dimension != d:
+        chain.kinds = (spin(d) if site is None else site_named(site),)
+        if chain.kinds[0].dimension != d:
             raise InputError(f"The matrix joins sites of {d} states, which {site} is not.")
-        chain._parameters = {}
+        chain.parameters = {}
         chain._source = bond
         mean = np.trace(bond).real / len(bond)  # apart, so that a large shift costs no digits
         products = products_of_bond(bond - mean * np.eye(len(bond)), d)
-        chain._set_hamiltonian([*products, Product(mean, {})], chain._kinds)
+        chain._set_hamiltonian([*products, Product(mean, {})], chain.kinds)
         return chain
 
-    def _read(self, formula: str) -> list[Product]:
-        polynomial = read_formula(formula, self._kinds, self._parameters)
-        return products_of_polynomial(polynomial, self._kinds)
+    def read(self, formula: str) -> list[Product]:
+        polynomial = read_formula(formula, self.kinds, self.parameters)
+        return products_of_polynomial(polynomial, self.kinds)
 
     def _checked_period(self, period: int) -> int:
-        period = len(self._kinds) if whole_number("period", period) == 1 else period
+        period = len(self.kinds) if whole_number("period", period) == 1 else period
         if period > MAX_PERIOD:
             raise InputError(f"period = {period} is too long. The limit is {MAX_PERIOD}.")
-        if period % len(self._kinds):
+        if period % len(self.kinds):
             raise InputError(
-                f"period = {period} must be a multiple of the {len(self._kinds)} sites listed."
+                f"period = {period} must be a multiple of the {len(self.kinds)} sites listed."
             )
         return period
 
-    def _to_json(self) -> str:
-        record: dict[str, Any] = {"site": names_of(self._kinds)}
+    def to_json(self) -> str:
+        record: dict[str, Any] = {"site": names_of(self.kinds)}
         if isinstance(self._source, str):
-            pairs = parameters_as_pairs(self._parameters)
+            pairs = parameters_as_pairs(self.parameters)
             record |= {"hamiltonian": self._source, "parameters": pairs}
-            record["period"] = self._terms.period
+            record["period"] = self.terms.period
         else:
             record["bond"] = [self._source.real.tolist(), self._source.imag.tolist()]
         return json.dumps(record)
 
     @classmethod
-    def _from_json(cls, text: str) -> "Chain":
+    def from_json(cls, text: str) -> "ChainLine":
         record = json.loads(text)
         if "bond" in record:
             real, imaginary = np.array(record["bond"])
@@ -114,8 +102,8 @@ class Chain(Line):
         if not isinstance(self._source, str):
             return f"Chain.from_bond(<{len(self._source)} x {len(self._source)} matrix>)"
         return (
-            f"Chain({self._source!r}, site={names_of(self._kinds)!r}, "
-            f"parameters={self._parameters}, period={self._terms.period})"
+            f"Chain({self._source!r}, site={names_of(self.kinds)!r}, "
+            f"parameters={self.parameters}, period={self.terms.period})"
         )
 
 

@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from aoptools.errors import InputError, brief, choices
+from aoptools.formulas.sites import Site
+from aoptools.formulas.tails import Spelling
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.legs import Group, Leg, leg
 from aoptools.models.line import Line
-from aoptools.models.sites import Site
-from aoptools.models.tails import Spelling
 
 _ROUNDING = 1e-12
 # The operators that the basis of each axis makes diagonal, in the order of preference.
@@ -122,18 +122,18 @@ def _changes(train: Sequence[Array], counts: Sequence[Array], size: float = 0.0)
 
 class _Candidate:
     def __init__(self, model: Line, name: str, axis: str) -> None:
-        self._model, self._bases = model, [basis(site, axis) for site in model._sites]
-        levels = [_levels(site, name, axis) for site in model._sites]
+        self._model, self._bases = model, [basis(site, axis) for site in model.sites]
+        levels = [_levels(site, name, axis) for site in model.sites]
         step = math.gcd(*np.concatenate([x - x.min() for x in levels]).tolist())
         self._counts = tuple((x - x.min()) // step for x in levels)
         # A term at the level of rounding is told from a symmetric one only by its own size.
-        terms = model._terms
+        terms = model.terms
         self._changes = {
             (first, length): self._of(first, train, terms.scale / norm(train[0]))
             for (first, length), train in terms.trains.items()
         }
         self._changes |= {(0, 0): self._of_tails()}  # no train has that length
-        hours = [x.dimension for x in model._sites if {name, "Xdag"} <= x.operators.keys()]
+        hours = [x.dimension for x in model.sites if {name, "Xdag"} <= x.operators.keys()]
         modulus = math.gcd(*hours, *itertools.chain(*self._changes.values()))
         least = float(np.mean([x.min() for x in levels])) / 2
         self.charge = Charge(name, self._counts, least, step / 2, modulus)
@@ -146,7 +146,7 @@ class _Candidate:
         return _changes(turned, [self._counts[i] for i in sites], size)
 
     def _of_tails(self) -> set[int]:
-        terms, changes = self._model._terms, set[int]()
+        terms, changes = self._model.terms, set[int]()
         tails = [x.in_basis(self._bases) for x in terms.tails]
         for spelling in Spelling.of(tails, [leg(Group((0,)), x) for x in self._counts]):
             heads, feet = ([*map(spelling.charge, x)] for x in (spelling.heads, spelling.feet))
@@ -157,8 +157,8 @@ class _Candidate:
     def culprit(self) -> str:
         """A term of the formula that changes the charge, and that the others do not make up for."""
         (first, length), changes = next((k, x - {0}) for k, x in self._changes.items() if x - {0})
-        sites, suspects = self._model._sites, []
-        for product in [*self._model._products, *(x.first for x in self._model._tails)]:
+        sites, suspects = self._model.sites, []
+        for product in [*self._model.products, *(x.first for x in self._model.tails)]:
             span = range(product.first, product.last + 1)
             train = [product.matrices.get(i, np.eye(sites[i % len(sites)].dimension)) for i in span]
             if changes & self._of(span[0], [matrix[None, None] for matrix in train]):
@@ -182,7 +182,7 @@ def _follows(charge: Charge, others: Sequence[Charge]) -> bool:
 
 
 def _present(model: Line, names: Iterable[str]) -> list[str]:
-    return [name for name in names if any(name in site.operators for site in model._sites)]
+    return [name for name in names if any(name in site.operators for site in model.sites)]
 
 
 def _axis_of(model: Line, names: Sequence[str], verb: str = "fixed") -> str:
@@ -201,7 +201,7 @@ def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
     axis, charges = _axis_of(model, names), []
     for name in names:
         candidate = _Candidate(model, name, axis)
-        if any({name, "Xdag"} <= site.operators.keys() for site in model._sites):
+        if any({name, "Xdag"} <= site.operators.keys() for site in model.sites):
             raise InputError(f"A clock's {name} has no mean to fix. Use conserve=True.")
         if candidate.charge.modulus:
             raise InputError(

@@ -13,36 +13,26 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from aoptools.errors import InputError, brief, whole_number
-from aoptools.models import catalogue
-from aoptools.models.formula import (
+from aoptools.formulas.formula import (
     checked_parameters,
     outline,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.formulas.polynomials import Factor, Polynomial, coordinates, spelled
+from aoptools.formulas.products import Product, product_of
+from aoptools.formulas.sites import MAX_PERIOD, names_of, sites_named
+from aoptools.formulas.strips import warn_of_split_products
+from aoptools.formulas.terms import canonical_terms
 from aoptools.models.line import Line, longest_span
-from aoptools.models.polynomials import Factor, Polynomial, coordinates, spelled
-from aoptools.models.products import Product, product_of
-from aoptools.models.sites import MAX_PERIOD, names_of, sites_named
-from aoptools.models.strips import warn_of_split_products
-from aoptools.models.terms import canonical_terms
 
 MAX_SPAN = 128
 _NAMED_TERMS = 6  # in a message: those of two Heisenberg bonds
 
 
-class Cylinder(Line):
-    """The Hamiltonian that is `hamiltonian` summed over all x, and over `width` values of y.
-
-    >>> Cylinder("S[0,0]@S[1,0] + S[0,0]@S[0,1]", width=6)
-
-    A third index counts the sites of a lattice cell, which `site` may list. With `wrap=False`
-    the edges are open, and each product of operators is placed wherever it fits between them.
-    One that fits nowhere gives a warning.
-    """
-
-    _fuses_given_cell = False
+class CylinderLine(Line):
+    fuses_given_cell = False
     _is_reflected = False  # y runs the other way
 
     def __init__(
@@ -55,10 +45,10 @@ class Cylinder(Line):
     ) -> None:
         if not isinstance(wrap, bool):
             raise InputError(f"wrap must be True or False, not {brief(wrap)}.")
-        self._source, self._width, self._wrap = hamiltonian, whole_number("width", width), wrap
-        self._kinds, self._parameters = sites_named(site), checked_parameters(parameters)
-        self._indices = max(outline(hamiltonian)[2], 2)
-        if self._indices == 2 and len(self._kinds) > 1:
+        self._source, self.width, self.wrap = hamiltonian, whole_number("width", width), wrap
+        self.kinds, self.parameters = sites_named(site), checked_parameters(parameters)
+        self.indices = max(outline(hamiltonian)[2], 2)
+        if self.indices == 2 and len(self.kinds) > 1:
             raise InputError(
                 "A list of sites names those of a lattice cell. "
                 "Count them with a third index, as in Sz[0,0,1]."
@@ -67,129 +57,122 @@ class Cylinder(Line):
         tails = self._sums.factors if self._sums else []
         every = [*monomials, *tails]
         used = [coordinates(factor.site, 3)[2] for factors in every for factor in factors]
-        self._cell = len(self._kinds) if len(self._kinds) > 1 else max([0, *used]) + 1
-        self._sites_per_step = ring = self._width * self._cell
+        self._cell = len(self.kinds) if len(self.kinds) > 1 else max([0, *used]) + 1
+        self.sites_per_step = ring = self.width * self._cell
         if ring > MAX_PERIOD:
             raise InputError(
                 f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
             )
         self._check_fit([x for x, coefficient in monomials.items() if coefficient] + tails)
         if not wrap:
-            warn_of_split_products(hamiltonian, self._kinds, self._parameters, self._indices)
+            warn_of_split_products(hamiltonian, self.kinds, self.parameters, self.indices)
         products = self._placed(monomials)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(
                 f"A term spans {span} sites of the line that winds around the cylinder, and the "
                 f"limit is {MAX_SPAN}. Lower width, or the term's reach along x."
             )
-        self._set_hamiltonian(products, self._kinds * (ring // len(self._kinds)))
+        self._set_hamiltonian(products, self.kinds * (ring // len(self.kinds)))
 
     def _check_fit(self, terms: Sequence[Sequence[Factor]]) -> None:
         """Only a warning if other terms remain: narrow strips are fair members of a sweep."""
-        lost = [factors for factors in terms if not self._shifts(factors)]
+        lost = [factors for factors in terms if not self.shifts(factors)]
         if not lost:
             return
-        names = [spelled(factors, self._indices) for factors in lost]
+        names = [spelled(factors, self.indices) for factors in lost]
         listed = ", ".join(names[:_NAMED_TERMS]) + (", ..." if names[_NAMED_TERMS:] else "")
-        message = f"On an open strip of width {self._width}, these terms fit nowhere: {listed}."
+        message = f"On an open strip of width {self.width}, these terms fit nowhere: {listed}."
         if len(lost) == sum(map(bool, terms)):
             raise InputError(f"{message} No other is left. Raise width, or wrap the strip.")
-        warnings.warn(f"{message} They are left out of the Hamiltonian.", stacklevel=3)
+        warnings.warn(f"{message} They are left out of the Hamiltonian.", stacklevel=4)
 
     def _placed(self, monomials: Polynomial) -> list[Product]:
         return [
             self._product(coefficient, factors, shift)
             for factors, coefficient in monomials.items()
-            for shift in self._shifts(factors)
+            for shift in self.shifts(factors)
             if coefficient
         ]
 
-    def _twisted(self, twist: int) -> "Cylinder":
-        if twist == self._twist:
+    def twisted(self, twist: int) -> "CylinderLine":
+        if twist == self.twist:
             return self
         model = copy.copy(self)
-        model._twist = twist
-        vars(model).pop("_paths", None)
-        model._set_hamiltonian(model._placed(self._finite), self._sites)
+        model.twist = twist
+        vars(model).pop("paths", None)
+        model._set_hamiltonian(model._placed(self._finite), self.sites)
         return model
 
     @cached_property
-    def _paths(self) -> Sequence[Line]:
+    def paths(self) -> Sequence[Line]:
         """A twist would multiply the channels of a tail by the width."""
-        twists = (0, 1, -1)[: self._width if self._wrap and not self._tails else 1]
-        return [self._twisted(twist) for twist in twists]
+        twists = (0, 1, -1)[: self.width if self.wrap and not self.tails else 1]
+        return [self.twisted(twist) for twist in twists]
 
     @cached_property
-    def _has_reflection(self) -> bool:
+    def has_reflection(self) -> bool:
         """Whether H stays as it is when a strip's edges swap. Only then do the norms add."""
         image = copy.copy(self)
         image._is_reflected = True
-        image._set_hamiltonian(image._placed(self._finite), self._sites)
-        products, tails = self._products + image._products, self._tails + image._tails
-        both = canonical_terms(products, self._terms.dimensions, tails)
-        return both.scale > (2 - 1e-12) * self._terms.scale
+        image._set_hamiltonian(image._placed(self._finite), self.sites)
+        products, tails = self.products + image.products, self.tails + image.tails
+        both = canonical_terms(products, self.terms.dimensions, tails)
+        return both.scale > (2 - 1e-12) * self.terms.scale
 
-    def _image(self, site: int, N: int) -> int:
-        ring, within = divmod(site, self._sites_per_step)
-        turned = within + self._twist * self._cell * (N // self._sites_per_step)
-        return ring * self._sites_per_step + N + turned % self._sites_per_step
-
-    @classmethod
-    def named(cls, name: str, /, width: int, wrap: bool = True, **parameters: float) -> "Cylinder":
-        """A built-in model, with its default for each parameter that is not given."""
-        entry = catalogue.entry_named(name, catalogue.CYLINDERS)
-        values = catalogue.with_defaults(name, entry.defaults, parameters)
-        return cls(entry.hamiltonian, width, entry.site, values, wrap)
+    def image(self, site: int, N: int) -> int:
+        ring, within = divmod(site, self.sites_per_step)
+        turned = within + self.twist * self._cell * (N // self.sites_per_step)
+        return ring * self.sites_per_step + N + turned % self.sites_per_step
 
     def _monomials(self, formula: str) -> Polynomial:
-        return read_formula(formula, self._kinds, self._parameters, self._indices)
+        return read_formula(formula, self.kinds, self.parameters, self.indices)
 
-    def _shifts(self, factors: Sequence[Factor]) -> range:
+    def shifts(self, factors: Sequence[Factor]) -> range:
         rows = [coordinates(factor.site, 3)[1] for factor in factors] or [0]
-        return range(self._width) if self._wrap else range(-min(rows), self._width - max(rows))
+        return range(self.width) if self.wrap else range(-min(rows), self.width - max(rows))
 
-    def _along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
+    def along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
         # On a twisted line, a string along x is back on its first place after `width` steps.
-        strands = (x for f in factors for x in f.strands(self._width if self._twist else 1))
+        strands = (x for f in factors for x in f.strands(self.width if self.twist else 1))
         placed = []
         for factor in strands:
             x, y, u = coordinates(factor.site, 3)
             if not 0 <= u < self._cell:
                 raise InputError(
-                    f"In {spelled(factors, self._indices)}, the third index counts the sites of "
+                    f"In {spelled(factors, self.indices)}, the third index counts the sites of "
                     f"a lattice cell. It must be from 0 to {self._cell - 1}."
                 )
-            if not (self._wrap or 0 <= y + shift < self._width):
+            if not (self.wrap or 0 <= y + shift < self.width):
                 raise InputError(
-                    f"{spelled(factors, self._indices)} leaves the strip. "
-                    f"y must be from 0 to {self._width - 1}."
+                    f"{spelled(factors, self.indices)} leaves the strip. "
+                    f"y must be from 0 to {self.width - 1}."
                 )
-            y = self._width - 1 - y - shift if self._is_reflected else y + shift
-            site = (x * self._width + (y - self._twist * x) % self._width) * self._cell + u
-            placed.append(factor._replace(site=site, step=factor.step * self._sites_per_step))
+            y = self.width - 1 - y - shift if self._is_reflected else y + shift
+            site = (x * self.width + (y - self.twist * x) % self.width) * self._cell + u
+            placed.append(factor._replace(site=site, step=factor.step * self.sites_per_step))
         return placed
 
     def _product(self, coefficient: complex, factors: Sequence[Factor], shift: int = 0) -> Product:
-        text = spelled(factors, self._indices)
-        return product_of(coefficient, self._along_line(factors, shift), self._kinds, text)
+        text = spelled(factors, self.indices)
+        return product_of(coefficient, self.along_line(factors, shift), self.kinds, text)
 
-    def _read(self, formula: str) -> list[Product]:
+    def read(self, formula: str) -> list[Product]:
         return [self._product(c, factors) for factors, c in self._monomials(formula).items()]
 
-    def _to_json(self) -> str:
-        record = {"hamiltonian": self._source, "width": self._width, "wrap": self._wrap}
-        pairs = parameters_as_pairs(self._parameters)
-        record |= {"site": names_of(self._kinds), "parameters": pairs, "twist": self._twist}
+    def to_json(self) -> str:
+        record = {"hamiltonian": self._source, "width": self.width, "wrap": self.wrap}
+        pairs = parameters_as_pairs(self.parameters)
+        record |= {"site": names_of(self.kinds), "parameters": pairs, "twist": self.twist}
         return json.dumps(record)
 
     @classmethod
-    def _from_json(cls, text: str) -> "Cylinder":
+    def from_json(cls, text: str) -> "CylinderLine":
         record = json.loads(text)
         twist, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
-        return cls(**record | {"parameters": parameters})._twisted(twist)
+        return cls(**record | {"parameters": parameters}).twisted(twist)
 
     def __repr__(self) -> str:
         return (
-            f"Cylinder({self._source!r}, width={self._width}, site={names_of(self._kinds)!r}, "
-            f"parameters={self._parameters}, wrap={self._wrap})"
+            f"Cylinder({self._source!r}, width={self.width}, site={names_of(self.kinds)!r}, "
+            f"parameters={self.parameters}, wrap={self.wrap})"
         )

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from aoptools.errors import InputError, brief
+from aoptools.formulas.numerals import read_number
 from aoptools.linalg.arrays import Array
 from aoptools.models.charges import Charge, Symmetry
-from aoptools.models.numerals import read_number
 
 MAX_CELL = 128  # sites
 _BEAM = 64

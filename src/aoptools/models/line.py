@@ -9,124 +9,124 @@ from typing import Self
 
 import numpy as np
 
+from aoptools.formulas.formula import read_hamiltonian
+from aoptools.formulas.polynomials import Factor, Polynomial, add_to, spelled
+from aoptools.formulas.products import Product, product_of
+from aoptools.formulas.sites import Site
+from aoptools.formulas.sums import Layout, Sums
+from aoptools.formulas.tails import Tail
+from aoptools.formulas.terms import canonical_terms
 from aoptools.linalg.arrays import Array, norm
-from aoptools.models.formula import read_hamiltonian
-from aoptools.models.polynomials import Factor, Polynomial, add_to, spelled
-from aoptools.models.products import Product, product_of
-from aoptools.models.sites import Site
-from aoptools.models.sums import Layout, Sums
-from aoptools.models.tails import Tail
-from aoptools.models.terms import canonical_terms
 
 FIT = 1e-8  # the share of a coupling's sum over all distances that its exponentials may miss
 
 
 class Line(ABC):
-    _kinds: tuple[Site, ...]  # they repeat along the line
-    _parameters: dict[str, complex]
-    _indices = 1  # of a site in a formula
-    _twist = 0  # see `cylinder`
-    _sites_per_step = 1  # in one unit of distance along the line
-    _fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
+    kinds: tuple[Site, ...]  # they repeat along the line
+    parameters: dict[str, complex]
+    indices = 1  # of a site in a formula
+    twist = 0  # see `cylinder`
+    sites_per_step = 1  # in one unit of distance along the line
+    fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
     _sums: Sums | None = None
     _fit = FIT
 
     def _finite_terms(self, formula: str) -> Polynomial:
         """Of a Hamiltonian. Its infinite sums go to `_sums`."""
-        finite, series = read_hamiltonian(formula, self._kinds, self._parameters, self._indices)
+        finite, series = read_hamiltonian(formula, self.kinds, self.parameters, self.indices)
         self._sums = Sums(series) if series else None
         return add_to(finite, self._sums.apart) if self._sums else finite
 
     def _set_hamiltonian(self, products: list[Product], sites: tuple[Site, ...]) -> None:
         """`sites` is one period, and `products` holds the terms that repeat with it."""
-        self._written, self._sites = products, sites
-        self._products, self._tails, missed = products, list[Tail](), 0.0
+        self._written, self.sites = products, sites
+        self.products, self.tails, missed = products, list[Tail](), 0.0
         if self._sums:
-            more, self._tails, missed = self._sums.laid(self._layout, self._fit)
-            self._products = products + more
+            more, self.tails, missed = self._sums.laid(self._layout, self._fit)
+            self.products = products + more
         dimensions = tuple(site.dimension for site in sites)
-        self._terms = canonical_terms(self._products, dimensions, self._tails, missed / len(sites))
+        self.terms = canonical_terms(self.products, dimensions, self.tails, missed / len(sites))
 
-    def _refitted(self, accuracy: float) -> Self:
+    def refitted(self, accuracy: float) -> Self:
         """The same model, with finer or coarser fits of its infinite sums."""
         if not self._sums or accuracy == self._fit:
             return self
         model = copy.copy(self)
         model._fit = accuracy
-        vars(model).pop("_paths", None)
-        model._set_hamiltonian(self._written, self._sites)
+        vars(model).pop("paths", None)
+        model._set_hamiltonian(self._written, self.sites)
         return model
 
     @property
     def _layout(self) -> Layout:
         def products(factors: Sequence[Factor]) -> list[Product]:
-            text = spelled(factors, self._indices)
-            return [product_of(1, x, self._kinds, text) for x in placed(factors, factors)]
+            text = spelled(factors, self.indices)
+            return [product_of(1, x, self.kinds, text) for x in placed(factors, factors)]
 
         def placed(whole: Sequence[Factor], part: Sequence[Factor]) -> list[list[Factor]]:
-            return [self._along_line(part, shift) for shift in self._shifts(whole)]
+            return [self.along_line(part, shift) for shift in self.shifts(whole)]
 
         # A twisted line is back in its place only after as many rings as a ring has shifts.
-        cycle = len(self._shifts(())) if self._twist else len(self._sites) // self._sites_per_step
-        return Layout(self._sites, cycle, products, placed)
+        cycle = len(self.shifts(())) if self.twist else len(self.sites) // self.sites_per_step
+        return Layout(self.sites, cycle, products, placed)
 
     @abstractmethod
-    def _read(self, formula: str) -> list[Product]:
+    def read(self, formula: str) -> list[Product]:
         """An observable, with its sites numbered along the line."""
 
-    def _shifts(self, factors: Sequence[Factor]) -> range:
+    def shifts(self, factors: Sequence[Factor]) -> range:
         """The shifts along y that keep these factors on the lattice."""
         return range(1)
 
-    def _along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
+    def along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
         """The factors of a formula, shifted along y, with their sites numbered along the line."""
         return list(factors)
 
-    def _twisted(self, twist: int) -> "Line":
+    def twisted(self, twist: int) -> "Line":
         return self
 
     @cached_property
-    def _paths(self) -> Sequence["Line"]:
+    def paths(self) -> Sequence["Line"]:
         """The model, along each line that is worth trying. The straight one comes first."""
         return [self]
 
-    def _image(self, site: int, N: int) -> int:
-        """Where the shift by N sites of this line takes a site of the first of the `_paths`."""
+    def image(self, site: int, N: int) -> int:
+        """Where the shift by N sites of this line takes a site of the first of the `paths`."""
         return site + N
 
     @cached_property
-    def _parities(self) -> list[Array]:
+    def parities(self) -> list[Array]:
         """Of the fermions on each site of a period. Empty if H conserves no such parity."""
-        if not any(site.fermionic for site in self._sites):
+        if not any(site.fermionic for site in self.sites):
             return []
-        signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in self._sites]
+        signs = [x.parity if x.fermionic else np.eye(x.dimension) for x in self.sites]
         # A bond matrix, unlike a formula, may break it.
-        bond, both = self._terms.bond(0), np.kron(signs[0], signs[1 % len(signs)])
-        return signs if norm(both @ bond - bond @ both) <= 1e-10 * self._terms.scale else []
+        bond, both = self.terms.bond(0), np.kron(signs[0], signs[1 % len(signs)])
+        return signs if norm(both @ bond - bond @ both) <= 1e-10 * self.terms.scale else []
 
     @abstractmethod
-    def _to_json(self) -> str: ...
+    def to_json(self) -> str: ...
 
-    def _dimensions(self, N: int) -> tuple[int, ...]:
-        return self._terms.dimensions * (N // self._terms.period)
+    def dimensions(self, N: int) -> tuple[int, ...]:
+        return self.terms.dimensions * (N // self.terms.period)
 
-    def _placed_products(self, N: int, fold: int = 0) -> list[Product]:
+    def placed_products(self, N: int, fold: int = 0) -> list[Product]:
         """The terms, as written, that start on the sites 0 to N - 1.
 
         Tails are left out, or else folded into about `fold` sites: see `Tail.folded`.
         """
-        period = self._terms.period
-        near = [x for tail in self._tails for x in tail.folded(math.ceil(fold / period), period)]
+        period = self.terms.period
+        near = [x for tail in self.tails for x in tail.folded(math.ceil(fold / period), period)]
         return [
             product.shifted(offset + product.first % period - product.first)
             for offset in range(0, N, period)
-            for product in self._products + near
+            for product in self.products + near
         ]
 
-    def _bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:
+    def bond_energies(self, N: int, expect: Callable[[Product], complex]) -> Array:
         """Share each term among the bonds that it spans; bond i ends on site i."""
         energies = np.zeros(N)
-        for product in self._placed_products(N):
+        for product in self.placed_products(N):
             first, last = product.first, product.last
             bonds = np.arange(first + 1, last + 1) if last > first else np.array([first, last + 1])
             if not product.matrices:

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.tails import Spelling, Tail, Word
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg
 from aoptools.memory import check_room
-from aoptools.models.tails import Spelling, Tail, Word
 
 MAX_CHANNELS = 1000
 _Channel = Any  # its number, or else the part of a word that it has spelled

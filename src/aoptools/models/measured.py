@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError, brief
+from aoptools.formulas.expressions import MAX_INDEX
+from aoptools.formulas.formula import outline, read_for_each, read_formula
+from aoptools.formulas.polynomials import spelled
+from aoptools.formulas.spelling import plain_name
+from aoptools.formulas.words import Word, exists, odd_term, word_of
 from aoptools.linalg.arrays import Array
-from aoptools.models.expressions import MAX_INDEX
-from aoptools.models.formula import outline, read_for_each, read_formula
 from aoptools.models.line import Line
 from aoptools.models.momenta import MAX_VALUES, real_array
-from aoptools.models.polynomials import spelled
-from aoptools.models.spelling import plain_name
-from aoptools.models.words import Word, exists, odd_term, word_of
 
 
 def checked_indices(formula: str, indices: Mapping[str, Any]) -> dict[str, Array]:
@@ -52,15 +52,15 @@ def checked_indices(formula: str, indices: Mapping[str, Any]) -> dict[str, Array
 def words_at(model: Line, formula: str, indices: Mapping[str, Array]) -> Iterator[list[Word]]:
     """The terms of the formula for each entry of the indices. They hide parameters of one name."""
     entries = zip(*(x.ravel().tolist() for x in indices.values()), strict=True) if indices else [()]
-    values = (model._parameters | dict(zip(indices, entry, strict=True)) for entry in entries)
-    for polynomial in read_for_each(formula, model._kinds, values, model._indices):
+    values = (model.parameters | dict(zip(indices, entry, strict=True)) for entry in entries)
+    for polynomial in read_for_each(formula, model.kinds, values, model.indices):
         words = []
         for factors, coefficient in polynomial.items():
-            placed = model._along_line(factors)
+            placed = model.along_line(factors)
             if coefficient:
-                words.append(word_of(coefficient, placed, model._kinds))
+                words.append(word_of(coefficient, placed, model.kinds))
                 if words[-1].is_odd:
-                    raise odd_term(spelled(factors, model._indices))
+                    raise odd_term(spelled(factors, model.indices))
         yield words
 
 
@@ -71,22 +71,22 @@ class Placed(NamedTuple):
 
 def translation(model: Line, N: int) -> tuple[int, int]:
     """The shift (x, y) of the lattice that N sites along the line amount to."""
-    steps = N // model._sites_per_step
-    return steps, steps * model._twist
+    steps = N // model.sites_per_step
+    return steps, steps * model.twist
 
 
 def placed_over_cell(model: Line, formula: str, N: int) -> list[Placed]:
     """The shifts of an operator that start on the sites 0 to N - 1, less its constant."""
-    polynomial = read_formula(formula, model._kinds, model._parameters, model._indices)
+    polynomial = read_formula(formula, model.kinds, model.parameters, model.indices)
     terms = {factors: c for factors, c in polynomial.items() if factors and c}
-    rows = model._shifts([factor for factors in terms for factor in factors])
+    rows = model.shifts([factor for factors in terms for factor in factors])
     if not rows:
         raise InputError(f"{brief(formula)} fits nowhere between the edges of the strip.")
 
     def placed(x: int, y: int) -> Placed | None:
-        kinds, words = model._kinds, []
+        kinds, words = model.kinds, []
         for factors, coefficient in terms.items():
-            on_line = model._along_line([f.at(f.site + x) for f in factors], y)
+            on_line = model.along_line([f.at(f.site + x) for f in factors], y)
             if not all(exists(f, kinds[f.site % len(kinds)]) for f in on_line):
                 return None
             words.append(word_of(coefficient, on_line, kinds))

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Array, norm
 from aoptools.linalg.factor import polar
-from aoptools.models.terms import Terms
 
 NO_ROTATION = (
     "no rotation of every second site keeps its on-site terms and gives each coupling the form "

@@ -6,7 +6,7 @@ import numpy as np
 
 from aoptools.errors import InputError, brief
 from aoptools.linalg.arrays import Array
-from aoptools.models.cylinder import Cylinder
+from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 
 MAX_VALUES = 10**6
@@ -26,13 +26,13 @@ def real_array(name: str, values: Any) -> Array:
     return array.astype(float)
 
 
-def _check_reflection(strip: Cylinder, ky: Array) -> None:
+def _check_reflection(strip: CylinderLine, ky: Array) -> None:
     if (abs(np.sin(ky)) > 1e-3).any():
         raise InputError(
             "A strip has no ky. Give 0 or pi for the levels that are even or odd under its "
             "reflection, or leave ky open for both, as in k = (kx, None)."
         )
-    if not np.isnan(ky).all() and not strip._has_reflection:
+    if not np.isnan(ky).all() and not strip.has_reflection:
         raise InputError(
             "This strip changes when its edges swap, so its levels have no ky. "
             "Leave that open, as in k = (kx, None)."
@@ -45,7 +45,7 @@ def checked_momenta(model: Line, k: Any, of_levels: bool = False) -> Array:
     Only momenta `of_levels` may omit it.
     On a cylinder, a tuple (kx, ky) may hold arrays that broadcast. All else ends in an axis of two.
     """
-    if not isinstance(model, Cylinder):
+    if not isinstance(model, CylinderLine):
         along = real_array("k", k)
         return np.stack([along, np.zeros_like(along)], axis=-1)
     if isinstance(k, tuple) and len(k) == 2 and not isinstance(k[0], tuple):
@@ -62,11 +62,11 @@ def checked_momenta(model: Line, k: Any, of_levels: bool = False) -> Array:
         raise InputError(
             f"A cylinder's momentum is a pair (kx, ky), not {brief(k)}. Either may be an array."
         )
-    turns = pairs[..., 1] * model._width / (2 * np.pi)
-    if model._wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
-        raise InputError(f"ky must be a multiple of 2 pi / {model._width} at this width.")
-    if of_levels and not model._wrap:
+    turns = pairs[..., 1] * model.width / (2 * np.pi)
+    if model.wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
+        raise InputError(f"ky must be a multiple of 2 pi / {model.width} at this width.")
+    if of_levels and not model.wrap:
         _check_reflection(model, pairs[..., 1])
-    if model._wrap:
-        pairs[..., 1] = 2 * np.pi * np.rint(turns) / model._width
+    if model.wrap:
+        pairs[..., 1] = 2 * np.pi * np.rint(turns) / model.width
     return pairs

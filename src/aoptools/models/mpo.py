@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg, leg, plain_leg
 from aoptools.memory import check_room
 from aoptools.models.looping import Looping, TailRow
-from aoptools.models.terms import Terms
 
 _NOISE = 1e-14
 _NEGLIGIBLE = 1e-10  # well above what `charges` takes for rounding

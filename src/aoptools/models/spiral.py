@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aoptools.formulas.products import Product
+from aoptools.formulas.tails import Tail
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.charges import Symmetry, basis
 from aoptools.models.line import Line
-from aoptools.models.products import Product
-from aoptools.models.tails import Tail
 
 _ROUNDING = 1e-14
 _NEWTON_STEPS = 30
@@ -28,8 +28,8 @@ class Spiral:
     angles: tuple[float, ...]  # for each count of each charge, from one period to the next
 
     def turn(self, model: Line, site: int) -> Array:
-        x, place = divmod(site, model._terms.period)
-        states = basis(model._sites[place], self.symmetry.axis)
+        x, place = divmod(site, model.terms.period)
+        states = basis(model.sites[place], self.symmetry.axis)
         return states * np.exp(1j * x * self.symmetry.counts(place) @ self.angles) @ dagger(states)
 
     def turned(self, angles: Array) -> "Spiral":
@@ -49,7 +49,7 @@ class Spiral:
         """The angles at which a product state has its least energy; of equals, the smallest."""
 
         def distant(tail: Tail) -> Array:
-            return np.array([[mean(tail.term(n, model._terms.period)) for n in range(2)]])
+            return np.array([[mean(tail.term(n, model.terms.period)) for n in range(2)]])
 
         energy = _Energy(model, self.symmetry, mean, distant)
         steps = np.linspace(-np.pi, np.pi, _GRID + 1)
@@ -84,9 +84,9 @@ class Spiral:
 
 def conserving(model: Line, symmetry: Symmetry, term: Product) -> Iterator[tuple[Array, Product]]:
     """The parts of a term that keep the charges, each with how far it moves them, in periods."""
-    period, options = model._terms.period, []
+    period, options = model.terms.period, []
     for site, matrix in term.matrices.items():
-        states, counts = basis(model._sites[site % period], symmetry.axis), symmetry.counts(site)
+        states, counts = basis(model.sites[site % period], symmetry.axis), symmetry.counts(site)
         matrix, changes = dagger(states) @ matrix @ states, counts[:, None] - counts
         present = np.unique(changes[abs(matrix) > _ROUNDING * abs(matrix).max()], axis=0)
         parts = (states @ (matrix * (changes == x).all(-1)) @ dagger(states) for x in present)
@@ -101,15 +101,15 @@ def conserving(model: Line, symmetry: Symmetry, term: Product) -> Iterator[tuple
 
 @functools.lru_cache(8)
 def _flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Product]]:
-    return [part for term in model._products for part in conserving(model, symmetry, term)]
+    return [part for term in model.products for part in conserving(model, symmetry, term)]
 
 
 @functools.lru_cache(8)
 def _tail_flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Array, Tail]]:
     """The parts that keep the charges, with the flow of term 0 and what each later one adds."""
     found = []
-    for tail in model._tails:
-        terms = tail.first, tail._replace(string=()).term(1, model._terms.period)
+    for tail in model.tails:
+        terms = tail.first, tail._replace(string=()).term(1, model.terms.period)
         parts = zip(*(conserving(model, symmetry, x) for x in terms), strict=True)
         found += [(x, y - x, tail._replace(first=first)) for (x, first), (y, _) in parts]
     return found

@@ -8,19 +8,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.linalg.arrays import Array, dagger
-from aoptools.models import catalogue
-from aoptools.models.formula import (
+from aoptools.formulas.formula import (
     checked_parameters,
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
 )
+from aoptools.formulas.polynomials import coordinates
+from aoptools.formulas.products import Product, products_of_polynomial
+from aoptools.formulas.sites import site_named
+from aoptools.formulas.terms import canonical_terms
+from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.frames import BONDS, Frame, Pair
-from aoptools.models.polynomials import coordinates
-from aoptools.models.products import Product, products_of_polynomial
-from aoptools.models.sites import site_named
-from aoptools.models.terms import canonical_terms
 
 
 def on_site_of(matrix: Array, x: int, y: int, size: tuple[int, int]) -> Array:
@@ -44,12 +43,7 @@ def _on_a_line(product: Product) -> tuple[Pair, Product]:
     return bond, Product(product.coefficient, {i: matrices[x] for i, x in enumerate(places)})
 
 
-class Square:
-    """The Hamiltonian that is `hamiltonian` summed over all sites [x, y].
-
-    >>> Square("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - h*X[0,0]", parameters={"h": 3.0})
-    """
-
+class Lattice:
     def __init__(
         self,
         hamiltonian: str,
@@ -58,53 +52,45 @@ class Square:
     ) -> None:
         if isinstance(site, list | tuple):
             raise InputError("A square lattice has one kind of site. Put several on a Cylinder.")
-        self._site, self._parameters = site_named(site), checked_parameters(parameters)
-        if self._site.fermionic:
+        self.site, self.parameters = site_named(site), checked_parameters(parameters)
+        if self.site.fermionic:
             raise InputError(
                 "A square lattice takes spins, bosons and clocks, but no fermions. "
                 "Solve this model on a Cylinder."
             )
-        self._source, self._products = hamiltonian, self._read(hamiltonian)
+        self._source, self.products = hamiltonian, self.read(hamiltonian)
         lines: dict[Pair, list[Product]] = {bond: [] for bond in BONDS}
-        for product in self._products:
+        for product in self.products:
             bond, term = _on_a_line(product)
             lines[bond].append(term)
-        terms = [canonical_terms(line, (self._site.dimension,)) for line in lines.values()]
-        self._constant = sum(line.constant for line in terms)
-        self._scale = math.hypot(*(line.scale for line in terms if line.trains)) or 1.0
+        terms = [canonical_terms(line, (self.site.dimension,)) for line in lines.values()]
+        self.constant = sum(line.constant for line in terms)
+        self.scale = math.hypot(*(line.scale for line in terms if line.trains)) or 1.0
         field = functools.reduce(np.add, [line.field(0) for line in terms])
-        self._plain = Frame.plain(field, [line.coupling(0) for line in terms], self._scale)
+        self.plain = Frame.plain(field, [line.coupling(0) for line in terms], self.scale)
 
-    @classmethod
-    def named(cls, name: str, /, **parameters: float) -> "Square":
-        """A built-in model, with its default for each parameter that is not given."""
-        entry = catalogue.entry_named(name, catalogue.SQUARES)
-        return cls(
-            entry.hamiltonian, entry.site, catalogue.with_defaults(name, entry.defaults, parameters)
-        )
+    def read(self, formula: str, indices: Mapping[str, int] | None = None) -> list[Product]:
+        names = {**self.parameters, **(indices or {})}
+        polynomial = read_formula(formula, [self.site], names, dimensions=2)
+        return products_of_polynomial(polynomial, [self.site])
 
-    def _read(self, formula: str, indices: Mapping[str, int] | None = None) -> list[Product]:
-        names = {**self._parameters, **(indices or {})}
-        polynomial = read_formula(formula, [self._site], names, dimensions=2)
-        return products_of_polynomial(polynomial, [self._site])
-
-    def _generators(self) -> list[Array]:
+    def generators(self) -> list[Array]:
         """Candidates for a symmetry: the site's Hermitian operators, and the field's direction."""
-        field = self._plain.field
-        named = [x for x in self._site.operators.values() if np.allclose(x, dagger(x))]
+        field = self.plain.field
+        named = [x for x in self.site.operators.values() if np.allclose(x, dagger(x))]
         return named + ([field / np.linalg.norm(field, 2)] if field.any() else [])
 
-    def _to_json(self) -> str:
-        pairs = parameters_as_pairs(self._parameters)
+    def to_json(self) -> str:
+        pairs = parameters_as_pairs(self.parameters)
         return json.dumps(
-            {"hamiltonian": self._source, "site": self._site.name, "parameters": pairs}
+            {"hamiltonian": self._source, "site": self.site.name, "parameters": pairs}
         )
 
     @classmethod
-    def _from_json(cls, text: str) -> "Square":
+    def from_json(cls, text: str) -> "Lattice":
         record = json.loads(text)
         parameters = parameters_of_pairs(record["parameters"])
         return cls(record["hamiltonian"], record["site"], parameters)
 
     def __repr__(self) -> str:
-        return f"Square({self._source!r}, site={self._site.name!r}, parameters={self._parameters})"
+        return f"Square({self._source!r}, site={self.site.name!r}, parameters={self.parameters})"

@@ -8,7 +8,7 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, norm
 from aoptools.models.frames import Frame, Pair
-from aoptools.models.square import Square
+from aoptools.models.square import Lattice
 from aoptools.peps import meanfield
 from aoptools.peps.energy import Energy
 from aoptools.peps.gauge import balanced
@@ -72,12 +72,12 @@ def _hopeful(*groups: list[tuple[Frame, Valley]]) -> Iterator[tuple[Frame, Valle
         yield from [*near[:1], *sorted(near[1:], key=lambda x: x[1].outlook)][:_MOST_VALLEYS]
 
 
-def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
+def choose(lattice: Lattice, size: Pair, rng: np.random.Generator) -> Choice:
     """One tensor in each frame that has mirrors, and several for each valley of mean field.
 
     If one frame makes H reflection positive, the ground state is uniform in it.
     """
-    plain, turned = lattice._plain, lattice._plain.ferromagnetic
+    plain, turned = lattice.plain, lattice.plain.ferromagnetic
     is_positive = turned is not None and not plain.has_diagonals
     frames = [turned] if turned else []
     if plain.is_real and plain.has_mirrors and not (is_positive or (turned and turned.is_plain)):
@@ -85,7 +85,7 @@ def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
     uniform = [(x, v) for x in frames for v in meanfield.valleys(x, [UNIFORM], rng, [float])]
     cells, kinds = [CHECKERBOARD, *STRIPES[: 2 - plain.isotropic]], meanfield.kinds_of_state(plain)
     # A real generator of a symmetry turns any order along an imaginary operator into a real one.
-    generators = lattice._generators()
+    generators = lattice.generators()
     is_free = any(plain.conserves(x) and not x.imag.any() for x in generators)
     may_turn = plain.has_imaginary_factors and not is_free
     if is_positive:  # but it may order along such an operator, as Sy is one
@@ -106,7 +106,7 @@ def choose(lattice: Square, size: Pair, rng: np.random.Generator) -> Choice:
 
 
 def start_from(
-    lattice: Square, size: Pair, choice: Choice, tensors: Array, rotations: Array
+    lattice: Lattice, size: Pair, choice: Choice, tensors: Array, rotations: Array
 ) -> Start:
     """An earlier state, in the simplest ansatz that holds it."""
     objectives = [x.objective for x in choice.starts if isinstance(x.objective, Energy)]
@@ -116,7 +116,7 @@ def start_from(
     legs = np.maximum(objectives[0].legs(bond_of(tensors)), tensors.shape[3:]).tolist()
     if uniform:
         return Start(uniform[0], widened(tensors, legs))
-    frame, tensors = lattice._plain, tiled(widened(tensors, legs), rotations, size)
+    frame, tensors = lattice.plain, tiled(widened(tensors, legs), rotations, size)
     tensors = balanced(tensors if frame.is_real else tensors.astype(complex))
     tiling = tiling_of(frame, tensors, size, 1e-6, may_be_uniform=False)
     return Start(Energy(frame, tiling, size, np.iscomplexobj(tensors)), tensors)

@@ -10,7 +10,7 @@ from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array
 from aoptools.memory import available_bytes
 from aoptools.models.frames import Pair
-from aoptools.models.square import Square
+from aoptools.models.square import Lattice
 from aoptools.peps.ansatz import choose, start_from
 from aoptools.peps.energy import Energy
 from aoptools.peps.layers import tiled, trimmed
@@ -44,9 +44,9 @@ def bond_dimensions(D: Any, chi: Any) -> tuple[int, int]:
     return D, 6 * D * D if chi is None else whole_number("chi", chi)
 
 
-def check_lattice(lattice: Square, D: int, chi: int, cluster: Any) -> Pair:
-    size, frame = checked_size(cluster), lattice._plain
-    check_peps_size(lattice._site.dimension, D, chi, size[0] * size[1])
+def check_lattice(lattice: Lattice, D: int, chi: int, cluster: Any) -> Pair:
+    size, frame = checked_size(cluster), lattice.plain
+    check_peps_size(lattice.site.dimension, D, chi, size[0] * size[1])
     if not all(frame.is_zero(coupling.imag) for coupling in frame.couplings):
         raise InputError(
             "A coupling of this model is a complex matrix, as Sx*Sy is, and a square lattice takes "
@@ -83,7 +83,7 @@ def _compared(result: _Checked, optimised: float) -> _Checked:
 
 
 def solve_lattice(
-    lattice: Square,
+    lattice: Lattice,
     D: int,
     cluster: Any,
     settings: Settings,
@@ -95,7 +95,7 @@ def solve_lattice(
     size, given = check_lattice(lattice, D, settings.chi, cluster), None
     check_peps_memory(lattice_bytes(D, settings.chi), D, settings.chi)
     if initial is not None:
-        _check_initial(initial, PEPS, lattice._site.dimension ** math.prod(size), D)
+        _check_initial(initial, PEPS, lattice.site.dimension ** math.prod(size), D)
     choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
     if initial is not None:
         given = start_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
@@ -108,13 +108,13 @@ def solve_lattice(
     run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
     tensors, frame = outcome.iterate.A, energy.frame
     if len(tensors) > 1:
-        tensors, frame = tiled(tensors, frame.rotations, size), lattice._plain
+        tensors, frame = tiled(tensors, frame.rotations, size), lattice.plain
     state = PEPS._of(tensors, lattice, settings.chi, size, frame.rotations, run)
-    state = _compared(state, lattice._constant - lattice._scale * outcome.iterate.value)
+    state = _compared(state, lattice.constant - lattice.scale * outcome.iterate.value)
     doubled = CHECK_FACTOR * settings.chi
     fits = largest_tensor(D, doubled) <= MAX_ENTRIES
     fits = fits and lattice_bytes(D, doubled) <= available_bytes()
-    if may_double and fits and abs(state.shift) > _NOTABLE_SHIFT * lattice._scale:
+    if may_double and fits and abs(state.shift) > _NOTABLE_SHIFT * lattice.scale:
         state._double_chi()
     return state
 

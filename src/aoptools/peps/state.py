@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, real_number, whole_number
 from aoptools.files import Record
+from aoptools.formulas.polynomials import coordinates
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.chain import numeric_array
 from aoptools.models.frames import Frame, Pair, turn_at
 from aoptools.models.measured import checked_indices
-from aoptools.models.polynomials import coordinates
-from aoptools.models.products import Product
-from aoptools.models.square import Square, on_site_of
+from aoptools.models.public import Square, lattice_of, model_of_lattice
+from aoptools.models.square import Lattice, on_site_of
 from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_memory, check_peps_size, lattice_bytes, update_bytes
 from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
@@ -60,20 +61,21 @@ class PEPS(Checked):
     ) -> None:
         if not isinstance(lattice, Square):
             raise InputError(f"lattice must be a Square, not {brief(lattice)}.")
-        tensors = _checked_tensors(tensor, lattice._site.dimension)
+        self.model, plane = lattice, lattice_of(lattice)
+        tensors = _checked_tensors(tensor, plane.site.dimension)
         check_peps_size(tensors.shape[2], bond_of(tensors), whole_number("chi", chi))
-        frame = lattice._plain.ferromagnetic if staggered else lattice._plain
+        frame = plane.plain.ferromagnetic if staggered else plane.plain
         if frame is None:
             raise InputError(
                 "staggered needs a real model with mirror symmetry, which a rotation of every "
                 "second site makes ferromagnetic. Give a tensor for each of 2 x 2 sites instead."
             )
-        self._fill(tensors, lattice, int(chi), (1, 1), frame.rotations, Run(_GIVEN, (), 0.0))
+        self._fill(tensors, plane, int(chi), (1, 1), frame.rotations, Run(_GIVEN, (), 0.0))
 
     def _fill(
         self,
         tensors: Array,
-        lattice: Square,
+        lattice: Lattice,
         chi: int,
         size: Sequence[int],
         rotations: Array,
@@ -82,14 +84,14 @@ class PEPS(Checked):
         self._tensors = tensors
         self._A, self._lattice, self._chi, self._run = self._tensors[0, 0], lattice, chi, run
         self._size, self._rotations = (int(size[0]), int(size[1])), rotations
-        self._unit, self._is_unchecked = lattice._scale, run.method == _GIVEN
+        self._unit, self._is_unchecked = lattice.scale, run.method == _GIVEN
         return self
 
     @classmethod
     def _of(
         cls,
         tensors: Array,
-        lattice: Square,
+        lattice: Lattice,
         chi: int,
         size: Sequence[int],
         rotations: Array,
@@ -97,9 +99,9 @@ class PEPS(Checked):
     ) -> Self:
         return cls.__new__(cls)._fill(tensors, lattice, chi, size, rotations, run)
 
-    @property
+    @cached_property
     def model(self) -> Square:
-        return self._lattice
+        return model_of_lattice(self._lattice)
 
     @property
     def cluster(self) -> tuple[int, int]:
@@ -116,14 +118,14 @@ class PEPS(Checked):
         """Whether the tensors are in the rotated frame."""
         return not self._frame.is_plain
 
-    def _solves(self, lattice: Square, size: Pair) -> bool:
+    def _solves(self, lattice: Lattice, size: Pair) -> bool:
         """Whether it comes from a search for the ground state of this very model."""
-        is_same = (self._lattice._to_json(), self._size) == (lattice._to_json(), size)
+        is_same = (self._lattice.to_json(), self._size) == (lattice.to_json(), size)
         return is_same and self._run.method not in (_GIVEN, FULL_UPDATE)
 
     @property
     def _frame(self) -> Frame:
-        frame = self._lattice._plain.turned(self._rotations)
+        frame = self._lattice.plain.turned(self._rotations)
         assert frame is not None
         return frame
 
@@ -144,7 +146,7 @@ class PEPS(Checked):
 
     @property
     def _values(self) -> list[float]:
-        return [self._lattice._constant - self._unit * x.value for x in self._surroundings]
+        return [self._lattice.constant - self._unit * x.value for x in self._surroundings]
 
     def _check_once(self) -> None:
         """No solver has vouched for a user's own tensor, so its first value does."""
@@ -178,7 +180,7 @@ class PEPS(Checked):
         arrays, lattice = checked_indices(formula, indices), self._lattice
         shape = next((x.shape for x in arrays.values()), ())
         formulas = [
-            lattice._read(formula, {name: int(x[entry]) for name, x in arrays.items()})
+            lattice.read(formula, {name: int(x[entry]) for name, x in arrays.items()})
             for entry in np.ndindex(shape)
         ]
         self._check_once()
@@ -233,7 +235,7 @@ class PEPS(Checked):
     def _checkpoint(self) -> Record:
         record = self._common_record(KIND)
         record.attributes |= {
-            "model": self._lattice._to_json(),
+            "model": self._lattice.to_json(),
             "Lx": self._size[0],
             "Ly": self._size[1],
         }
@@ -249,14 +251,14 @@ class PEPS(Checked):
 
     @classmethod
     def _stored(cls, record: Record) -> "PEPS":
-        lattice = Square._from_json(record.attributes["model"])
+        lattice = Lattice.from_json(record.attributes["model"])
         Lx, Ly = checked_size((record.attributes["Lx"], record.attributes["Ly"]))
         tensors = record.arrays.get("tensors", record.arrays["A"][None, None])
-        d, chi = lattice._site.dimension, whole_number("chi", record.attributes["chi"])
+        d, chi = lattice.site.dimension, whole_number("chi", record.attributes["chi"])
         check_peps_size(d, bond_of(tensors), chi, Lx * Ly)
         _checked_tensors(tensors, d ** (Lx * Ly))
         rotations = stored_unitaries(record, "rotations", (2, d, d))
-        if lattice._plain.turned(rotations) is None:
+        if lattice.plain.turned(rotations) is None:
             raise InputError("it is damaged, as its rotations do not fit its model")
         return cls._of(tensors, lattice, chi, (Lx, Ly), rotations, Run.stored(record))
 

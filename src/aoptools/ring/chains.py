@@ -40,9 +40,9 @@ def restart_supercell(
     conserve: Any,
 ) -> Supercell:
     """That of a run which starts from `initial`: it keeps the cell and the charges that it can."""
-    dimensions = model._terms.dimensions
+    dimensions = model.terms.dimensions
     if not isinstance(initial, State) or not _repeat_alike(
-        initial.model._terms.dimensions, dimensions
+        initial._supercell.model.terms.dimensions, dimensions
     ):
         states = " and ".join(map(str, dict.fromkeys(dimensions)))
         raise InputError(
@@ -51,7 +51,7 @@ def restart_supercell(
     old = initial._supercell
     if N is not None and whole_number("N", N) % old.N:
         raise InputError(f"N = {N} must be a multiple of {old.N}, the initial state's N.")
-    model = model._twisted(old.model._twist)
+    model = model.twisted(old.model.twist)
     length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
     if fixed is None and old.fixed:
         fixed = dict(list(old.means.items())[: old.fixed])
@@ -105,7 +105,7 @@ def _check_given_cell(supercell: Supercell, settings: Settings, initial: State |
 
 def _check_trial_cells(supercell: Supercell) -> None:
     """Large sites and wide cylinders fill the memory with W, whatever chi is."""
-    if not (supercell.fixed or supercell.model._tails):  # with those, W is sparse
+    if not (supercell.fixed or supercell.model.tails):  # with those, W is sparse
         needed = _ROW_COPIES * sum(link.tensor.nbytes for link in supercell.row)
         check_room("The search among cells", needed, "Take fewer terms or smaller sites")
 
@@ -119,7 +119,7 @@ def solve_chain(
 ) -> State:
     start = None
     if settings.error and (fit := max(RULES.fit_share * settings.error, RULES.fine_fit)) < FIT:
-        supercell = replace(supercell, model=supercell.model._refitted(fit))
+        supercell = replace(supercell, model=supercell.model.refitted(fit))
     if supercell.whole or initial is not None:  # else the search checks each cell that it chooses
         _check_given_cell(supercell, settings, initial)
     if not method.needs_mirror:

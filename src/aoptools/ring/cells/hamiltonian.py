@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Array, Map, in_precision_of
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.legs import Leg, leg, pipe
 from aoptools.linalg.moves import in_turn
 from aoptools.models.mpo import Link
-from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Baths, Cell, Segment, overlap_transfer
 from aoptools.ring.cells.dense import Row
 from aoptools.ring.cells.sparse import SparseSegment

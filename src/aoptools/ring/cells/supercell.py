@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from aoptools.errors import InputError, brief, real_number, whole_number
+from aoptools.formulas.products import products_of_bond
+from aoptools.formulas.terms import Terms, canonical_terms
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.legs import Leg
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, basis, named_charges
@@ -18,9 +20,7 @@ from aoptools.models.fillings import MAX_CELL, checked_fillings, holding_cell
 from aoptools.models.line import Line
 from aoptools.models.mirror import mirror_rotation
 from aoptools.models.mpo import Link, operator_row
-from aoptools.models.products import products_of_bond
 from aoptools.models.spiral import Spiral
-from aoptools.models.terms import Terms, canonical_terms
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import HamiltonianCell
 from aoptools.ring.cells.limits import Outline, check_size
@@ -47,9 +47,9 @@ def _cut(dimensions: Sequence[int], has_charges: bool) -> tuple[int, ...]:
 @functools.lru_cache(8)  # the cells of one search share them
 def _terms_along(model: Line, axis: str, spiral: Spiral | None, fold: int = 0) -> Terms:
     """With `fold`, the tails are folded into that many periods."""
-    bases, own = [basis(site, axis) for site in model._sites], model._terms
-    products = spiral.products(model) if spiral else model._products
-    tails = spiral.tails(model) if spiral else model._tails
+    bases, own = [basis(site, axis) for site in model.sites], model.terms
+    products = spiral.products(model) if spiral else model.products
+    tails = spiral.tails(model) if spiral else model.tails
     if fold:
         products, tails = products + [y for x in tails for y in x.folded(fold, own.period)], []
     products, tails = [x.in_basis(bases) for x in products], [x.in_basis(bases) for x in tails]
@@ -89,7 +89,7 @@ class Supercell:
         conserve: Any = None,
     ) -> "Supercell":
         """With `mirror`, for a method that relies on that symmetry."""
-        terms, free, means = model._terms, N is None and not mirror, checked_fillings(fixed)
+        terms, free, means = model.terms, N is None and not mirror, checked_fillings(fixed)
         if N is not None and whole_number("N", N) % terms.period:
             raise InputError(f"N = {N} must be a multiple of the model's period, {terms.period}.")
         if epsilon is None:
@@ -97,7 +97,7 @@ class Supercell:
             epsilon = usual if mirror else 0
         as_paper = bool(real_number("epsilon", epsilon)) or mirror
         _check_charges(means, conserve, as_paper)
-        whole = as_paper or (N is not None and model._fuses_given_cell)
+        whole = as_paper or (N is not None and model.fuses_given_cell)
         symmetry = named_charges(model, list(means)) if means else NO_SYMMETRY
         totals: tuple[int, ...] = ()
         if means:
@@ -123,7 +123,7 @@ class Supercell:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def with_cell(self, N: int, symmetry: Symmetry, totals: Sequence[int]) -> "Supercell":
-        sizes = (N,) if self.whole else _cut(self.model._dimensions(N), bool(symmetry.charges))
+        sizes = (N,) if self.whole else _cut(self.model.dimensions(N), bool(symmetry.charges))
         spiral = self.spiral and self.spiral.without(symmetry)
         return replace(self, sizes=sizes, symmetry=symmetry, totals=tuple(totals), spiral=spiral)
 
@@ -146,7 +146,7 @@ class Supercell:
 
     def image(self, site: int) -> int:
         """Where the shift that keeps this cell takes a site, on the model's straight path."""
-        return self.model._image(site, self.N)
+        return self.model.image(site, self.N)
 
     @property
     def N(self) -> int:
@@ -179,7 +179,7 @@ class Supercell:
     @property
     def has_bands(self) -> bool:
         """Whether a charge may be shared among several."""
-        return self.model._terms.period > 1 or self.model._terms.span > 2
+        return self.model.terms.period > 1 or self.model.terms.span > 2
 
     @cached_property
     def is_rotated(self) -> bool:
@@ -195,7 +195,7 @@ class Supercell:
         """Its columns are the solver's states of a site."""
         if self.rotation is not None:
             return np.linalg.matrix_power(self.rotation, site)
-        states = basis(self.model._sites[site % self.model._terms.period], self.symmetry.axis)
+        states = basis(self.model.sites[site % self.model.terms.period], self.symmetry.axis)
         return self.spiral.turn(self.model, site) @ states if self.spiral else states
 
     def in_frame(self, matrices: Mapping[int, Array]) -> Mapping[int, Array]:
@@ -207,14 +207,14 @@ class Supercell:
 
     @cached_property
     def _bonds(self) -> list[Array]:
-        terms = self.model._terms
+        terms = self.model.terms
         second = np.kron(np.eye(terms.dimensions[0]), self.frame(1))
         return [dagger(second) @ terms.bond(i) @ second for i in range(terms.period)]
 
     @cached_property
     def terms(self) -> Terms:
         """The Hamiltonian in the solver's frame, up to a constant."""
-        terms = self.model._terms
+        terms = self.model.terms
         if not self.is_turned:
             return terms
         if not self.is_rotated:
@@ -240,7 +240,7 @@ class Supercell:
     @cached_property
     def physical(self) -> list[Leg]:
         """The leg S of each tensor, less its share of the cell's charge: so the bonds repeat."""
-        legs = self.symmetry.legs(self.model._dimensions(self.N))
+        legs = self.symmetry.legs(self.model.dimensions(self.N))
         totals, moduli = np.array(self.totals, int), np.array(self.symmetry.group.moduli, int)
 
         def share(sites: range) -> Array:
@@ -255,7 +255,7 @@ class Supercell:
 
     @property
     def outline(self) -> Outline:
-        row, dimensions = self.row, self.model._dimensions(self.N)
+        row, dimensions = self.row, self.model.dimensions(self.N)
         tensors = [dimensions[x.start : x.stop] for x in self.sites]
         width = max(row[x.start % len(row)].before.dimension for x in self.sites)
         itemsize = max(link.tensor.itemsize for link in row)
@@ -265,7 +265,7 @@ class Supercell:
         """For terms in the solver's frame."""
         row = row_of(terms, self.symmetry)
         rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
-        constant = -self.N * self.model._terms.constant / terms.scale
+        constant = -self.N * self.model.terms.constant / terms.scale
         return HamiltonianCell(rows, self.physical, terms, constant)
 
     @cached_property
@@ -275,7 +275,7 @@ class Supercell:
     @cached_property
     def cell(self) -> Cell:
         if self.epsilon:
-            return trotter_cell(self._bonds, self.N, self.epsilon, self.model._terms.scale)
+            return trotter_cell(self._bonds, self.N, self.epsilon, self.model.terms.scale)
         return self.hamiltonian
 
 

@@ -31,12 +31,12 @@ MAX_CHANNELS = 256
 
 
 def site_legs(supercell: Supercell) -> list[Leg]:
-    return supercell.symmetry.legs(supercell.model._dimensions(supercell.N))
+    return supercell.symmetry.legs(supercell.model.dimensions(supercell.N))
 
 
 def counters(supercell: Supercell, axis: str, charge: Charge) -> list[Array]:
     """The counts of a charge, as an operator on each site of the cell in the solver's frame."""
-    sites, operators = supercell.model._sites, []
+    sites, operators = supercell.model.sites, []
     for i in range(supercell.N):
         states = dagger(supercell.frame(i)) @ basis(sites[i % len(sites)], axis)
         operators.append(states * charge.counts[i % len(charge.counts)] @ dagger(states))
@@ -70,7 +70,7 @@ def row_of_permutation(supercell: Supercell, targets: Sequence[int]) -> list[Lin
     The channels are the states of the wires on a bond. Two fermions that cross give a sign.
     """
     sites, none = site_legs(supercell), leg(supercell.symmetry.group, [0])
-    signs = supercell.model._parities or [np.eye(x.dimension) for x in sites]
+    signs = supercell.model.parities or [np.eye(x.dimension) for x in sites]
     starts = [min(pair) for pair in enumerate(targets)]
 
     def channels(wires: Sequence[int]) -> Leg:

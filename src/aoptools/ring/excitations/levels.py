@@ -10,7 +10,7 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array
-from aoptools.models.cylinder import Cylinder
+from aoptools.models.cylinder import CylinderLine
 from aoptools.ring.excitations.band import Found
 from aoptools.ring.excitations.sectors import Change
 from aoptools.ring.excitations.species import Bands, Species
@@ -55,22 +55,22 @@ class Question:
     def _turns(self) -> int:
         """The values that ky can have."""
         model = self._supercell.model
-        return 1 if not isinstance(model, Cylinder) else model._width if model._wrap else 2
+        return 1 if not isinstance(model, CylinderLine) else model.width if model.wrap else 2
 
     def _places(self, kx: float, ky: float) -> list[_Place]:
         """The turns and the momenta per cell that a user's momentum means."""
         supercell, turns = self._supercell, self._turns
-        model, steps = supercell.model, supercell.N // supercell.model._sites_per_step
+        model, steps = supercell.model, supercell.N // supercell.model.sites_per_step
         K = steps * kx
         if spiral := supercell.spiral:  # its turn gives a charge momentum
             counts = dict(zip(self._change.names, self._change.counts, strict=True))
             pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
             turn = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
             K -= turn * supercell.N / supercell.terms.period
-        if turns == 1 or (math.isnan(ky) and not model._twist):
+        if turns == 1 or (math.isnan(ky) and not model.twist):
             return [(None, K)]
         each = range(turns) if math.isnan(ky) else [round(ky * turns / (2 * math.pi)) % turns]
-        return [(m, K + steps * model._twist * 2 * math.pi * m / turns) for m in each]
+        return [(m, K + steps * model.twist * 2 * math.pi * m / turns) for m in each]
 
     def _may_lie_below(self, estimate: float, level: float) -> bool:
         return (

@@ -80,8 +80,8 @@ class Labels:
     def _transitions(self) -> set[Label]:
         """Between the states of one site."""
         model, found = self._supercell.model, set()
-        for i, d in enumerate(model._terms.dimensions):
-            is_odd = model._parities[i].diagonal() < 0 if model._parities else np.zeros(d, int)
+        for i, d in enumerate(model.terms.dimensions):
+            is_odd = model.parities[i].diagonal() < 0 if model.parities else np.zeros(d, int)
             states = np.array([*(x.counts[i] for x in self._charges), is_odd], int).T
             found |= {self._reduced(y - x) for x, y in itertools.product(states, repeat=2)}
         whole = np.equal(self._moduli, 0)

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, Map, dagger, norm, on_sites
 from aoptools.linalg.blocks import Blocks
-from aoptools.models.products import Product
 from aoptools.ring.excitations.band import Space
 from aoptools.ring.excitations.ground import BATHS
 from aoptools.ring.excitations.symmetries import Symmetries
@@ -57,7 +57,7 @@ class _Source:
         supercell, count = self._supercell, len(self._rights)
         cell, site = divmod(term.first, supercell.N)
         first = cell * count + next(i for i, x in enumerate(supercell.sites) if site in x)
-        sizes, string, kets = supercell.model._dimensions(supercell.N), self._wave.string, []
+        sizes, string, kets = supercell.model.dimensions(supercell.N), self._wave.string, []
         for cell, i in (
             divmod(x, count) for x in range(first, (term.last // supercell.N + 1) * count)
         ):

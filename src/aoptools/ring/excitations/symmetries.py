@@ -12,7 +12,7 @@ from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm, on_sites
 from aoptools.linalg.blocks import Blocks
 from aoptools.models.charges import Charge, discrete_symmetries
-from aoptools.models.cylinder import Cylinder
+from aoptools.models.cylinder import CylinderLine
 from aoptools.ring.excitations.actions import (
     MAX_CHANNELS,
     Action,
@@ -74,7 +74,7 @@ class Symmetries:
     @cached_property
     def fermion_string(self) -> list[Array]:
         """Empty if there are no fermions."""
-        signs = self._supercell.model._parities
+        signs = self._supercell.model.parities
         return signs * (self._supercell.N // self._supercell.terms.period)
 
     @cached_property
@@ -102,11 +102,11 @@ class Symmetries:
     def _moves(self) -> Iterator[tuple[list[int], int]]:
         """The rotations of a ring, shortest first, or a strip's reflection; each with its order."""
         model = self._supercell.model
-        assert isinstance(model, Cylinder)
-        sites, width = np.arange(model._sites_per_step).reshape(model._width, -1), model._width
-        if not model._wrap:
+        assert isinstance(model, CylinderLine)
+        sites, width = np.arange(model.sites_per_step).reshape(model.width, -1), model.width
+        if not model.wrap:
             yield sites[::-1].ravel().tolist(), 2
-        for step in (x for x in range(1, width) if model._wrap and width % x == 0):
+        for step in (x for x in range(1, width) if model.wrap and width % x == 0):
             yield np.roll(sites, -step, axis=0).ravel().tolist(), width // step
 
     @cached_property
@@ -161,7 +161,7 @@ class Symmetries:
         model, periods = self._supercell.model, self._supercell.N // self._supercell.terms.period
         phases = np.exp(2j * np.pi * np.arange(bool(wall.shift), periods) / periods)[:, None]
         total = 0.0
-        for tails in zip(model._tails, model._refitted(RULES.fine_fit)._tails, strict=True):
+        for tails in zip(model.tails, model.refitted(RULES.fine_fit).tails, strict=True):
             rough, fine = ((1 - phases * x.ratios) ** -2 @ x.weights for x in tails)
             coefficient, matrices, _ = tails[0].first
             size = abs(coefficient) * math.prod(np.linalg.norm(x, 2) for x in matrices.values())

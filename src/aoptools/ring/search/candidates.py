@@ -30,7 +30,7 @@ def shortest_cell(asked: Supercell) -> Supercell:
     )
     if asked.free:
         return balanced_cell(base) if asked.fixed else base
-    for N in range(asked.model._terms.period, asked.N, asked.model._terms.period):
+    for N in range(asked.model.terms.period, asked.N, asked.model.terms.period):
         totals, rests = np.divmod(np.array(base.totals, int) * N, asked.N)
         if asked.N % N or rests.any():
             continue
@@ -41,13 +41,13 @@ def shortest_cell(asked: Supercell) -> Supercell:
 
 def trial_cells(base: Supercell, chi: int, effort: Effort, twisted: bool) -> list[Supercell]:
     """For trials. `base` is the shortest."""
-    least = base.N // math.gcd(base.N // base.model._terms.period, *base.totals)
+    least = base.N // math.gcd(base.N // base.model.terms.period, *base.totals)
     longest = min(max(effort.sites, 2 * least), MAX_CELL)
     room = min(RULES.tensor**2, MAX_ENTRIES / chi**2) if base.whole else math.inf
     lengths = range(2 * base.N, longest + 1, base.N)
-    longer = [base.with_length(n) for n in lengths if math.prod(base.model._dimensions(n)) <= room]
+    longer = [base.with_length(n) for n in lengths if math.prod(base.model.dimensions(n)) <= room]
     return [
-        *(replace(base, model=path) for path in base.model._paths[: None if twisted else 1]),
+        *(replace(base, model=path) for path in base.model.paths[: None if twisted else 1]),
         *longer,
     ]
 
@@ -56,11 +56,11 @@ def _product_candidates(
     cells: Sequence[Supercell], rng: np.random.Generator, every: bool
 ) -> Iterator[Candidate]:
     for _, group in itertools.groupby(
-        sorted(cells, key=lambda x: x.model._twist), lambda x: x.model
+        sorted(cells, key=lambda x: x.model.twist), lambda x: x.model
     ):
         by_length = {x.N: x for x in group}
         first = by_length[min(by_length)]
-        longest = 0 if first.whole or first.model._twist else RULES.long.sites
+        longest = 0 if first.whole or first.model.twist else RULES.long.sites
         for vectors in product_states(*first.sketch, [*by_length], rng, every, longest):
             x = by_length.get(len(vectors)) or first.with_length(len(vectors))
             yield Candidate(x, x.hamiltonian, x.N, product_start(x, vectors))

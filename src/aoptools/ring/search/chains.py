@@ -115,7 +115,7 @@ def _in_sector(
         if fitting and asked.free and effort is RULES.quick:  # the guide has judged longer cells
             lengths = [n for n in lengths if n <= max(guide.length, fitting[0])]
         paths = (
-            base.model._paths if asked.free and effort is not RULES.quick else [guide.subject.model]
+            base.model.paths if asked.free and effort is not RULES.quick else [guide.subject.model]
         )
         every = (Sectors(replace(base, model=path), guide, symmetry) for path in paths)
         return ranked((y for x in every for y in x.candidates(lengths, rng)), settings, effort)

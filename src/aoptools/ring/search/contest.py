@@ -12,8 +12,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
-from aoptools.models.products import Product
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.limits import fits
 from aoptools.ring.cells.supercell import Supercell
@@ -38,7 +38,7 @@ def _term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> 
     """Of the terms of each range. Some jump at a transition, but none under a symmetry."""
     period = supercell.terms.period
     sums: dict[int, Array] = defaultdict(lambda: np.zeros(period))
-    for term in supercell.model._placed_products(supercell.N, RULES.outline):
+    for term in supercell.model.placed_products(supercell.N, RULES.outline):
         sums[term.last - term.first][term.first % period] += mean(term).real
     return np.sort(list(sums.values())) * period / supercell.N / supercell.terms.scale
 
@@ -82,7 +82,7 @@ class _Phase:
         return self._larger[chi]
 
     def differs(self, other: "_Phase") -> bool:
-        if self.supercell.model._twist != other.supercell.model._twist:
+        if self.supercell.model.twist != other.supercell.model.twist:
             return False
         return self.lacks(other.energies) or self.breaks_laws(other)
 

@@ -30,7 +30,7 @@ def translates(supercell: Supercell, state: UniformState, densities: Sequence[Ar
     N, period, model = supercell.N, supercell.terms.period, supercell.model
     if period == N:
         return 1
-    energies = model._bond_energies(N, Means(supercell, state).of) / supercell.terms.scale
+    energies = model.bond_energies(N, Means(supercell, state).of) / supercell.terms.scale
 
     def repeats(sites: int) -> bool:
         changes = [norm(x - densities[i - sites]) for i, x in enumerate(densities)]

@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Array, dagger, gaussian, norm, on_sites
 from aoptools.linalg.factor import truncated_svd
 from aoptools.models.charges import NO_SYMMETRY
 from aoptools.models.mpo import Link
-from aoptools.models.terms import Terms
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.hamiltonian import fused
 from aoptools.ring.cells.supercell import Supercell, row_of
@@ -58,7 +58,7 @@ def _subspaces(terms: Terms) -> list[Array]:
 
 def law_weights(supercell: Supercell, state: Start) -> Array:
     """Of each value, in the first period."""
-    terms = supercell.model._terms
+    terms = supercell.model.terms
     if not (subspaces := _subspaces(terms)):
         return np.zeros(0)
     count = sum(sites.start < terms.period for sites in supercell.sites)
@@ -93,7 +93,7 @@ def other_values(base: Supercell, weights: Array, seed: int) -> Iterator[tuple[C
     rng, period = np.random.default_rng(seed), base.terms.period
     frames = [dagger(base.frame(i)) for i in range(period)]
     for i in np.flatnonzero(weights < 0.5)[: RULES.starts]:
-        states = on_sites(frames, _subspaces(base.model._terms)[i][None])[0]
+        states = on_sites(frames, _subspaces(base.model.terms)[i][None])[0]
         inside = states @ dagger(states)
         inside = inside.real if base.hamiltonian.dtype.kind == "f" else inside
         penalty = period * base.terms.scale * (np.eye(len(inside)) - inside)

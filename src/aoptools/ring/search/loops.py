@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, gaussian
 from aoptools.linalg.krylov import lanczos
-from aoptools.models.products import Product
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.rules import RULES
 from aoptools.ring.search.starts import repeated_start
@@ -23,8 +23,8 @@ _ROUGH = 1e-2
 def loop_length(base: Supercell) -> int | None:
     """An even number of periods, which frustrates least. None if no loop holds the terms."""
     model, step = base.model, 2 * base.terms.period
-    length = step * int(math.log(RULES.loop + 1, max(2, math.prod(model._dimensions(step)))))
-    terms = model._placed_products(step // 2, RULES.outline)
+    length = step * int(math.log(RULES.loop + 1, max(2, math.prod(model.dimensions(step)))))
+    terms = model.placed_products(step // 2, RULES.outline)
     return length if length > max(x.last for x in terms) else None
 
 
@@ -39,8 +39,8 @@ class Loop:
     """In the frame of `base`, which is one period without charges."""
 
     def __init__(self, base: Supercell, length: int, seed: int) -> None:
-        self._base, self._dimensions = base, base.model._dimensions(length)
-        self._terms = [*_wrapped(base.model._placed_products(base.N, fold=length), length)]
+        self._base, self._dimensions = base, base.model.dimensions(length)
+        self._terms = [*_wrapped(base.model.placed_products(base.N, fold=length), length)]
         self._window = 1 + max(term.last for term in self._terms)
         size, shift = math.prod(self._dimensions), math.prod(self._dimensions[: base.N])
         orders = [np.arange(size)]

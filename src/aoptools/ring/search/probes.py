@@ -30,10 +30,10 @@ _PADDING = 1e-8  # the Schmidt values that are added
 
 def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
     """A conserved number of all fermions makes their string a mere phase."""
-    sites = supercell.model._sites
+    sites = supercell.model.sites
     counts_all = all(("n" in site.operators) == bool(site.fermionic) for site in sites)
     is_implied = counts_all and any(x.operator == "n" for x in supercell.symmetry.charges)
-    if not is_implied and (signs := supercell.model._parities):
+    if not is_implied and (signs := supercell.model.parities):
         yield signs * (supercell.N // len(sites))
 
 
@@ -52,7 +52,7 @@ def wall_strings(supercell: Supercell, densities: Sequence[Array]) -> Iterator[l
         turns = []
         for i in range(supercell.N):
             place = i % len(charge.counts)
-            states = dagger(supercell.frame(i)) @ basis(model._sites[place], axis)
+            states = dagger(supercell.frame(i)) @ basis(model.sites[place], axis)
             phases = np.exp(2j * math.pi * charge.counts[place] / charge.modulus)
             turns.append(np.real_if_close(states * phases @ dagger(states)))
         if any(norm(u @ x - x @ u) > RULES.order for u, x in zip(turns, densities, strict=True)):

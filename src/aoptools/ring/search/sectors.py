@@ -67,7 +67,7 @@ def candidates_in(supercell: Supercell, rng: np.random.Generator) -> Iterator[Ca
 
 def _mean(trial: Trial, charge: Charge) -> float:
     supercell: Supercell = trial.subject
-    sites = supercell.model._sites
+    sites = supercell.model.sites
 
     def mean_of(name: str) -> float:
         total = 0.0

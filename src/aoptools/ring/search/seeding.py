@@ -129,7 +129,7 @@ def seeded(
         signs = string[i % count] if string else ()
         tensors.append(A + B if condenses else _paired(A, B, second, signs, 1 if i else phase))
 
-    sites = source.model._sites * (target.N // source.terms.period)
+    sites = source.model.sites * (target.N // source.terms.period)
     turns = [dagger(basis(x, target.symmetry.axis)) @ basis(x, source.symmetry.axis) for x in sites]
     shifts = [0] if condenses else [0, found.sector.charge]
     labels = [np.add.outer(shifts, bond.labels).ravel() for bond in bonds]

@@ -16,12 +16,12 @@ def is_separated(supercell: Supercell, value: float) -> bool:
 
     Their walls cost nothing per site, so that is a proof. The converse is none.
     """
-    terms, fixed = supercell.model._terms, supercell.fixed
+    terms, fixed = supercell.model.terms, supercell.fixed
     N = math.lcm(terms.period, 2)
     energy = terms.constant / terms.scale - value
     energy -= _ROUNDING * max(1, abs(energy))
     pairs = np.array([*itertools.product(range(max(terms.dimensions)), repeat=2)])
-    states = np.minimum(np.tile(pairs, N // 2), np.array(supercell.model._dimensions(N)) - 1)
+    states = np.minimum(np.tile(pairs, N // 2), np.array(supercell.model.dimensions(N)) - 1)
     energies = Diagonal(supercell.with_cell(N, supercell.symmetry, ()))(states) / N
     if energies.min() > energy:
         return False

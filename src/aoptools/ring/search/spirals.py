@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.anderson import Anderson
 from aoptools.linalg.arrays import dagger
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.models.charges import basis, conserved
-from aoptools.models.products import Product
 from aoptools.models.spiral import Spiral
 from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.supercell import Supercell
@@ -43,7 +43,7 @@ def currentless(supercell: Supercell, state: UniformState) -> tuple[Spiral | Non
     if is_real or not (spiral := spiral_of(supercell)):
         return supercell.spiral, 0.0
     model, means = supercell.model, Means(supercell, state)
-    bases = [basis(site, supercell.symmetry.axis) for site in model._sites]
+    bases = [basis(site, supercell.symmetry.axis) for site in model.sites]
 
     def mean(term: Product) -> complex:
         term, shifts = term.in_basis(bases), range(0, supercell.N, len(bases))
@@ -103,7 +103,7 @@ def untwisted(result: Finish) -> tuple[Supercell, Start] | None:
 def _real_spiral(base: Supercell, spiral: Spiral) -> Spiral:
     """If a turn makes H real, then a real state carries no current under it."""
     axis = spiral.symmetry.axis
-    flat = [basis(site, axis).sum(axis=1) / site.dimension**0.5 for site in base.model._sites]
+    flat = [basis(site, axis).sum(axis=1) / site.dimension**0.5 for site in base.model.sites]
 
     def mean(term: Product) -> complex:
         pairs = ((flat[i % len(flat)], matrix) for i, matrix in term.matrices.items())

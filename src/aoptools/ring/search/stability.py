@@ -198,7 +198,7 @@ class Check:
         is_real = tangent.lefts[0].dtype.kind == "f"
         momenta = offset + self._step * np.arange(count // 2 + 1 if is_real else count)
         # An empty band beside a gapless one is what a small copy shows worst.
-        has_fermions = any(site.fermionic for site in supercell.model._sites)
+        has_fermions = any(site.fermionic for site in supercell.model.sites)
         is_hasty = self._is_hasty or not isinstance(bands, DenseBands)
         is_hasty &= not (is_paired or (has_fermions and (sector.string or sector.charge)))
         if small and is_hasty and bands.are_positive(momenta[::2]):

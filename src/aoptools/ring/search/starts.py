@@ -49,7 +49,7 @@ def repeated_start(supercell: Supercell, vector: Array) -> Start:
 
 
 def configuration_start(supercell: Supercell, states: Sequence[int]) -> Start:
-    dimensions = supercell.model._dimensions(supercell.N)
+    dimensions = supercell.model.dimensions(supercell.N)
     return product_start(supercell, [np.eye(d)[s] for d, s in zip(dimensions, states, strict=True)])
 
 
@@ -168,13 +168,13 @@ class Diagonal:
 
     def __init__(self, supercell: Supercell) -> None:
         model, N = supercell.model, supercell.N
-        frames = [supercell.frame(i) for i in range(model._terms.period)]
+        frames = [supercell.frame(i) for i in range(model.terms.period)]
         terms = []
-        for product in (x.in_basis(frames) for x in model._placed_products(N, fold=N)):
+        for product in (x.in_basis(frames) for x in model.placed_products(N, fold=N)):
             diagonals = {i: matrix.diagonal() for i, matrix in product.matrices.items()}
             if all(abs(x).max() > 1e-12 for x in diagonals.values()):
-                terms.append((product.coefficient / model._terms.scale, diagonals))
-        length, d = max([1, *(len(x) for _, x in terms)]), max(model._terms.dimensions)
+                terms.append((product.coefficient / model.terms.scale, diagonals))
+        length, d = max([1, *(len(x) for _, x in terms)]), max(model.terms.dimensions)
         self._coefficients = np.array([coefficient for coefficient, _ in terms])
         self._sites = np.zeros((len(terms), length), int)
         self._values = np.ones((len(terms), length, d), complex)
@@ -197,7 +197,7 @@ def annealed(
     The changes keep the total charges of `kept`.
     """
     N, energy, walkers = supercell.N, Diagonal(supercell), np.arange(4 * RULES.starts)
-    legs = kept.legs(supercell.model._dimensions(N))
+    legs = kept.legs(supercell.model.dimensions(N))
     dimensions = np.array([leg.dimension for leg in legs])
     exists = np.arange(max(dimensions)) < dimensions[:, None]
     charges = np.zeros(exists.shape, int)

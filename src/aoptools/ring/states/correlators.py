@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.words import Matrix, Run, Word
 from aoptools.linalg.arrays import Array
 from aoptools.models.measured import words_at
-from aoptools.models.words import Matrix, Run, Word
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.sweep import Sweep
 from aoptools.ring.states.turns import Part, phase_factor, turning_parts, turns_of

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from aoptools.formulas.tails import Tail
+from aoptools.formulas.words import Matrix, Run
 from aoptools.linalg.arrays import Array
 from aoptools.models.charges import basis
-from aoptools.models.tails import Tail
-from aoptools.models.words import Matrix, Run
 from aoptools.ring.rules import RULES
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.sweep import Sweep
@@ -33,7 +33,7 @@ def tail_means(means: Means, tail: Tail, reach: int) -> Array:
     """
     supercell = means.supercell
     N, period = supercell.N, supercell.terms.period
-    tail = tail.in_basis([basis(site, supercell.symmetry.axis) for site in supercell.model._sites])
+    tail = tail.in_basis([basis(site, supercell.symmetry.axis) for site in supercell.model.sites])
     sizes, cycle = abs(tail.weights) / (1 - abs(tail.ratios)), N // period
     count = 2 * cycle * -(-RULES.sketch // N)
     with Sweep(means, in_model_basis=False) as sweep:
@@ -52,7 +52,7 @@ def shared_tails(means: Means) -> Array:
     supercell = means.supercell
     model, N, period = supercell.model, supercell.N, supercell.terms.period
     energies = np.zeros(N)
-    tails = supercell.spiral.tails(model) if supercell.spiral else model._tails
+    tails = supercell.spiral.tails(model) if supercell.spiral else model.tails
     for tail in tails if N > 1 else ():
         rows = tail_means(means, tail, RULES.shared)
         for shift, values in zip(range(0, N, period), rows, strict=True):

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, Map, norm, on_site
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, Space, leg, pipe
 from aoptools.linalg.moves import in_turn, mirrored
 from aoptools.models.mpo import Link
-from aoptools.models.products import Product
 from aoptools.ring.cells.cell import overlap_transfer
 from aoptools.ring.cells.sparse import SparseSegment
 from aoptools.ring.cells.supercell import Supercell
@@ -107,7 +107,7 @@ class Means:
 
     @cached_property
     def _legs(self) -> list[Leg]:
-        return self.supercell.symmetry.legs(self.supercell.model._dimensions(self.supercell.N))
+        return self.supercell.symmetry.legs(self.supercell.model.dimensions(self.supercell.N))
 
     def tensor_of(self, site: int) -> int:
         cell, site = divmod(site, self.supercell.N)

@@ -46,7 +46,7 @@ class Observables(Result):
         momenta = checked_momenta(self._supercell.model, k)
         values = structure_factor(self._means, operator, momenta)
         if (failed := np.isnan(values)).any():
-            first = momenta[failed][0, : min(self._supercell.model._indices, 2)]
+            first = momenta[failed][0, : min(self._supercell.model.indices, 2)]
             warnings.warn(
                 f"The structure factor of {brief(operator)} did not converge, and is NaN, at "
                 f"{failed.sum()} of {failed.size} momenta, first at "

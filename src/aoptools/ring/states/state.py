@@ -11,13 +11,12 @@ import numpy as np
 
 from aoptools.errors import InputError, real_number, whole_number
 from aoptools.files import Record
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
 from aoptools.memory import check_room
-from aoptools.models.chain import Chain
 from aoptools.models.charges import stored_symmetry
-from aoptools.models.cylinder import Cylinder
 from aoptools.models.line import Line
-from aoptools.models.products import Product
+from aoptools.models.public import Chain, Cylinder, model_of_line, stored_line
 from aoptools.models.spiral import Spiral, conserving
 from aoptools.ring.cells.cell import Cell
 from aoptools.ring.cells.limits import MAX_ENTRIES, check_size
@@ -71,10 +70,10 @@ def _stored_sizes(record: Record, model: Line) -> tuple[int, ...]:
     N = len(record.arrays["bond_energies"])
     stored = record.arrays.get("tensor_sites", np.array([N])).tolist()
     sizes = tuple(whole_number("tensor_sites", size) for size in stored)
-    if sum(sizes) != N or N % model._terms.period:
+    if sum(sizes) != N or N % model.terms.period:
         raise InputError("it is damaged, as its tensors do not fill its cell")
-    check_size(model._terms.dimensions, max(sizes), 1)
-    check_enough_entries(record, math.prod(model._dimensions(sizes[0])))
+    check_size(model.terms.dimensions, max(sizes), 1)
+    check_enough_entries(record, math.prod(model.dimensions(sizes[0])))
     return sizes
 
 
@@ -89,9 +88,9 @@ class State(Spectroscopy, Entanglement):
     def _cell(self) -> Cell:
         return self._supercell.cell
 
-    @property
-    def model(self) -> Line:
-        return self._supercell.model
+    @cached_property
+    def model(self) -> Chain | Cylinder:
+        return model_of_line(self._supercell.model)
 
     @property
     def N(self) -> int:
@@ -106,18 +105,18 @@ class State(Spectroscopy, Entanglement):
     @property
     def spiral(self) -> dict[str, float]:
         """The angle by which the state turns about each charge, per site of a chain or per ring."""
-        spiral, model = self._supercell.spiral, self.model
+        spiral, model = self._supercell.spiral, self._supercell.model
         if spiral is None:
             return {}
         pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
-        periods = model._sites_per_step / model._terms.period
+        periods = model.sites_per_step / model.terms.period
         return {x.name: math.remainder(angle, 2 * math.pi) * periods / x.step for x, angle in pairs}
 
     @property
     def A(self) -> Array:
         """A[S, m, m'] in the model's own basis; S fuses the N sites, the first site slowest."""
         supercell, order = self._supercell, self._falling
-        entries = math.prod(self.model._dimensions(self.N)) * self.chi**2
+        entries = math.prod(self._supercell.model.dimensions(self.N)) * self.chi**2
         if entries > MAX_ENTRIES:
             raise InputError(
                 f"A would have more than 2^{math.log2(MAX_ENTRIES):.0f} entries, for {self.N} "
@@ -139,14 +138,16 @@ class State(Spectroscopy, Entanglement):
     @property
     def energy(self) -> float:
         """<H> per site, measured on this state with its own fixed points."""
-        return self._with_tails if self.model._tails else float(np.mean(self._bond_energies))
+        return (
+            self._with_tails if self._supercell.model.tails else float(np.mean(self._bond_energies))
+        )
 
     @cached_property
     def _with_tails(self) -> float:
         """The baths sum them to infinity, and a finer fit stands for the couplings as written."""
         supercell = self._refitted(RULES.fine_fit)
         value, terms = self._ring(0.0, supercell).value, supercell.terms
-        return supercell.model._terms.constant - value * terms.scale / self.N
+        return supercell.model.terms.constant - value * terms.scale / self.N
 
     @property
     def bond_energies(self) -> Array:
@@ -155,8 +156,8 @@ class State(Spectroscopy, Entanglement):
 
     @cached_property
     def _bond_energies(self) -> Array:
-        energies = self.model._bond_energies(self.N, self._energy_of)
-        if self.model._tails:
+        energies = self._supercell.model.bond_energies(self.N, self._energy_of)
+        if self._supercell.model.tails:
             energies += shared_tails(self._means)
             energies += self.energy - energies.mean()
         return energies
@@ -165,11 +166,11 @@ class State(Spectroscopy, Entanglement):
         """Parts that change a spiral's charges cancel along the line, but not within one cell."""
         if not (spiral := self._supercell.spiral):
             return self._means.of(term)
-        parts = conserving(self.model, spiral.symmetry, term)
+        parts = conserving(self._supercell.model, spiral.symmetry, term)
         return sum(self._means.of(part) for _, part in parts)
 
     def _refitted(self, accuracy: float) -> Supercell:
-        return replace(self._supercell, model=self.model._refitted(accuracy))
+        return replace(self._supercell, model=self._supercell.model.refitted(accuracy))
 
     def _ring(self, tol: float, supercell: Supercell | None = None) -> MixedRing:
         start = Start(self._uniform.lefts, self._uniform.centres)
@@ -178,7 +179,11 @@ class State(Spectroscopy, Entanglement):
     @cached_property
     def variance(self) -> float:
         """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
-        coarse = self._ring(0.0, self._refitted(RULES.coarse_fit)) if self.model._tails else None
+        coarse = (
+            self._ring(0.0, self._refitted(RULES.coarse_fit))
+            if self._supercell.model.tails
+            else None
+        )
         return variance(self._ring(0.0), coarse) * self._supercell.terms.scale**2 / self.N
 
     @cached_property
@@ -191,7 +196,7 @@ class State(Spectroscopy, Entanglement):
     @cached_property
     def correlation_length(self) -> float:
         """In sites of a chain, or in rings of a cylinder."""
-        return self.N / self.model._sites_per_step * self._uniform.correlation_length()
+        return self.N / self._supercell.model.sites_per_step * self._uniform.correlation_length()
 
     def _record(self) -> Record:
         record, supercell = self._common_record(KIND), self._supercell
@@ -203,7 +208,10 @@ class State(Spectroscopy, Entanglement):
             "fixed": supercell.fixed,
             "means": self.charges,
         }
-        record.attributes |= {"model": self.model._to_json(), "epsilon": supercell.epsilon}
+        record.attributes |= {
+            "model": self._supercell.model.to_json(),
+            "epsilon": supercell.epsilon,
+        }
         record.attributes["charges"] = json.dumps(sector)
         if spiral := supercell.spiral:
             axis, moduli = spiral.symmetry.description
@@ -223,9 +231,8 @@ class State(Spectroscopy, Entanglement):
 
     @classmethod
     def _stored(cls, record: Record) -> "State":
-        text = record.attributes["model"]
-        model = (Cylinder if "width" in json.loads(text) else Chain)._from_json(text)
-        d = model._terms.dimensions[0]
+        model = stored_line(record.attributes["model"])
+        d = model.terms.dimensions[0]
         sector = json.loads(record.attributes.get("charges", "{}"))
         moduli = {
             name: whole_number("A modulus", n, 0) for name, n in sector.get("moduli", {}).items()

@@ -14,13 +14,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.products import Product
+from aoptools.formulas.words import Matrix, Run, Word
 from aoptools.linalg.arrays import Array, Map, dagger, gaussian, norm
 from aoptools.linalg.krylov import leading_eigenpair
 from aoptools.linalg.legs import Leg, layout, pipe
 from aoptools.linalg.moves import in_turn
 from aoptools.linalg.shifted import shifted_sums
-from aoptools.models.products import Product
-from aoptools.models.words import Matrix, Run, Word
 from aoptools.ring.states.expectation import Means
 from aoptools.ring.states.sweep import Sweep
 from aoptools.ring.states.waves import Wave, waves_of, with_repeating_string

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.words import Matrix, Run
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.legs import Leg
-from aoptools.models.words import Matrix, Run
 from aoptools.ring.states.expectation import Crossing, Means, carried
 
 _CACHE_BYTES = 2**28

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.words import Matrix
 from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.models.words import Matrix
 from aoptools.ring.cells.supercell import Supercell
 
 SAME_PHASE = 1e-10

@@ -17,11 +17,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoptools.errors import InputError, brief
+from aoptools.formulas.products import Product, product_of_word
+from aoptools.formulas.words import Matrix
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.legs import Leg
 from aoptools.models.measured import placed_over_cell, translation
-from aoptools.models.products import Product, product_of_word
-from aoptools.models.words import Matrix
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.solvers.uniform import UniformState
 from aoptools.ring.states.turns import (
@@ -62,7 +62,7 @@ class Wave:
 
 
 def _string(supercell: Supercell, cell: int = 0) -> list[Array]:
-    kinds, sites = supercell.model._kinds, range(cell * supercell.N, (cell + 1) * supercell.N)
+    kinds, sites = supercell.model.kinds, range(cell * supercell.N, (cell + 1) * supercell.N)
     passed = {i: kinds[i % len(kinds)] for i in sites}
     parities = {i: x.parity if x.fermionic else np.eye(x.dimension) for i, x in passed.items()}
     return [*supercell.in_frame(parities).values()]
@@ -100,7 +100,7 @@ _Term = tuple[tuple[int, Matrix], ...]
 class _Splitter:
     def __init__(self, supercell: Supercell) -> None:
         self._supercell, self._turns = supercell, turns_of(supercell)
-        self._legs = supercell.symmetry.legs(supercell.model._dimensions(supercell.N))
+        self._legs = supercell.symmetry.legs(supercell.model.dimensions(supercell.N))
         self._phases, self._count = [0.0], 0
 
     def _known(self, phase: float) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.models.spelling import plain_name
+from aoptools.formulas.spelling import plain_name
 from aoptools.study import kinds
 from aoptools.study.config.grids import MAX_POINTS, Study
 from aoptools.study.config.measuring import charge_named, check_room

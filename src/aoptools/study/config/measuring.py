@@ -9,9 +9,9 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from aoptools.errors import InputError, brief, choices
+from aoptools.formulas.spelling import plain_name
 from aoptools.models.charges import NAMES
 from aoptools.models.momenta import MAX_VALUES
-from aoptools.models.spelling import plain_name
 from aoptools.ring.states.spectroscopy import MAX_COUNT
 from aoptools.study.config import values
 from aoptools.study.config.grids import Study

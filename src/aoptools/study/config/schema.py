@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from aoptools.errors import brief
-from aoptools.models.spelling import plain_name
+from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.measuring import entry
 from aoptools.study.config.values import fraction, grid, real, whole, word
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from aoptools.errors import brief
-from aoptools.models.numerals import is_decimal, one_or_two, read_number
+from aoptools.formulas.numerals import is_decimal, one_or_two, read_number
 from aoptools.study.config.grids import MAX_POINTS
 from aoptools.study.config.reading import Values
 

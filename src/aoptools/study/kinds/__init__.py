@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.models.formula import outline
-from aoptools.models.sites import names_of, sites_named
+from aoptools.formulas.formula import outline
+from aoptools.formulas.sites import names_of, sites_named
 from aoptools.study.kinds.base import Kind
 from aoptools.study.kinds.chain import CHAIN
 from aoptools.study.kinds.classical import read_tensor, tensor_digest

@@ -9,7 +9,7 @@ from aoptools.baselines import diagonalisation
 from aoptools.errors import InputError, whole_number
 from aoptools.files import Record
 from aoptools.models.catalogue import CHAINS
-from aoptools.models.chain import Chain
+from aoptools.models.public import Chain
 from aoptools.ring.solvers.iteration import Log, Step
 from aoptools.study.kinds import lines
 from aoptools.study.kinds.base import FLOPS, Cost
@@ -24,7 +24,7 @@ class _Chains(lines.Lines):
     has_period = True
     methods = lines.CANONICAL | MIRRORED | dict.fromkeys(_DIAGONALISATIONS, (diagonalisation,))
 
-    def _line(self, point: Point) -> Chain:
+    def _model(self, point: Point) -> Chain:
         model = point.model
         if model.definition:
             return Chain(parameters=model.values, **model.definition)
@@ -65,7 +65,7 @@ class _Chains(lines.Lines):
             return super().cost(point)
         self.check(point, {})
         N = point.settings["N"]
-        states = math.prod(self._line(point)._dimensions(N))
+        states = math.prod(self._line(point).dimensions(N))
         return Cost(1 + 1e3 * N * states / FLOPS, 16 * 30 * states)
 
 

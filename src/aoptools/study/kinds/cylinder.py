@@ -5,7 +5,7 @@ from typing import Any
 
 from aoptools.errors import InputError
 from aoptools.models.catalogue import CYLINDERS
-from aoptools.models.cylinder import Cylinder
+from aoptools.models.public import Cylinder
 from aoptools.study.kinds import lines
 from aoptools.study.points import Point
 
@@ -24,7 +24,7 @@ class _Cylinders(lines.Lines):
     def _defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return super()._defaults(given) | {"width": None, "wrap": True}
 
-    def _line(self, point: Point) -> Cylinder:
+    def _model(self, point: Point) -> Cylinder:
         model, width, wrap = point.model, point.settings["width"], point.settings["wrap"]
         if width is None:
             raise InputError("width is missing. Give the cells around the cylinder, such as 4.")

@@ -9,6 +9,7 @@ from typing import Any
 from aoptools.errors import InputError
 from aoptools.models.charges import conserved
 from aoptools.models.line import Line
+from aoptools.models.public import Chain, Cylinder, line_of
 from aoptools.ring.cells.limits import estimated_bytes, filled_share
 from aoptools.ring.cells.supercell import Supercell
 from aoptools.ring.chains import chi_limit, restart_supercell, solve_chain
@@ -31,7 +32,10 @@ CANONICAL: Methods = {"canonical": (search, canonical)}
 
 class Lines(Quantum, Ringed):
     @abstractmethod
-    def _line(self, point: Point) -> Line: ...
+    def _model(self, point: Point) -> Chain | Cylinder: ...
+
+    def _line(self, point: Point) -> Line:
+        return line_of(self._model(point))
 
     def _problem(self, point: Point, initial: State | None = None) -> tuple[Supercell, Settings]:
         given, method = point.settings, method_of(point)
@@ -50,7 +54,7 @@ class Lines(Quantum, Ringed):
 
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         for source in measure.values():
-            self._line(point)._read(formula_of(source)[0])
+            self._line(point).read(formula_of(source)[0])
         self._check_method(point, bool(measure))
         self._problem(point)
 
@@ -81,7 +85,7 @@ class Lines(Quantum, Ringed):
             symmetry = conserved(supercell.model, symmetry, discrete=False)
         N = supercell.N * (2 if supercell.free and supercell.N <= 2 else 1)
         sites = supercell.with_cell(N, symmetry, ()).sites
-        dimensions = supercell.model._dimensions(N)
+        dimensions = supercell.model.dimensions(N)
         tensors = [math.prod(dimensions[x.start : x.stop]) for x in sites]
         width = max(len(link.tensor) for link in supercell.row)
         share = filled_share(symmetry.group.moduli)

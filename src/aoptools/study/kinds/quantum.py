@@ -4,7 +4,7 @@ import ast
 from typing import Any
 
 from aoptools.files import Record
-from aoptools.models.syntax import parse, reading
+from aoptools.formulas.syntax import parse, reading
 from aoptools.study.kinds.base import Kind
 from aoptools.study.points import Point
 

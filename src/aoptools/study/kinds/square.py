@@ -5,7 +5,8 @@ from typing import Any
 
 from aoptools.errors import InputError
 from aoptools.models.catalogue import SQUARES
-from aoptools.models.square import Square
+from aoptools.models.public import Square, lattice_of
+from aoptools.models.square import Lattice
 from aoptools.peps.solve import check_lattice, solve_lattice
 from aoptools.peps.state import PEPS
 from aoptools.ring.cells.cluster import checked_size
@@ -17,11 +18,11 @@ from aoptools.study.kinds.quantum import Quantum, formula_of
 from aoptools.study.points import Point
 
 
-def _lattice(point: Point) -> Square:
+def _lattice(point: Point) -> Lattice:
     model = point.model
     if model.definition:
-        return Square(parameters=model.values, **model.definition)
-    return Square.named(model.name, **model.values)
+        return lattice_of(Square(parameters=model.values, **model.definition))
+    return lattice_of(Square.named(model.name, **model.values))
 
 
 def _size(point: Point) -> tuple[int, int]:
@@ -45,7 +46,7 @@ class _Squares(Quantum, layers.Layered):
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         lattice = _lattice(point)
         for source in measure.values():
-            lattice._read(formula_of(source)[0])
+            lattice.read(formula_of(source)[0])
         check_lattice(lattice, point.settings["D"], self._checked_chi(point), _size(point))
 
     def _optimised(self, point: Point, settings: Settings, log: Log, initial: Any) -> PEPS:

@@ -11,9 +11,9 @@ import numpy as np
 
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.files import Record
+from aoptools.formulas.formula import outline
 from aoptools.linalg.arrays import Array
-from aoptools.models.cylinder import Cylinder
-from aoptools.models.formula import outline
+from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 from aoptools.models.measured import placed_over_cell
 from aoptools.models.momenta import checked_momenta
@@ -34,7 +34,7 @@ STATUS = {  # the parts that the dataset adds
 
 def check_operator(model: Line, operator: str) -> None:
     """Unlike a mean, it may change the parity of the fermions."""
-    placed_over_cell(model, operator, model._terms.period)
+    placed_over_cell(model, operator, model.terms.period)
 
 
 class Measurement(ABC):
@@ -103,9 +103,9 @@ class Measurement(ABC):
         """As the library takes them."""
         k, example = self._mesh(*MOMENTA), "{from: 0, to: pi, steps: 21}"
         on_cylinders = [["kx", "ky"], ["kx"]] if may_omit_ky else [["kx", "ky"]]
-        if not isinstance(model, Cylinder) and list(k) != ["k"]:
+        if not isinstance(model, CylinderLine) and list(k) != ["k"]:
             raise InputError(f"On a chain, {self.key} takes the momentum k, as in k: {example}.")
-        if isinstance(model, Cylinder) and list(k) not in on_cylinders:
+        if isinstance(model, CylinderLine) and list(k) not in on_cylinders:
             raise InputError(
                 f"On a cylinder, {self.key} takes the momenta kx and ky, "
                 f"as in kx: {example}, ky: [0, pi]."

@@ -7,9 +7,10 @@ import numpy as np
 
 from aoptools.errors import InputError, brief
 from aoptools.files import Record
-from aoptools.models.formula import outline
+from aoptools.formulas.formula import outline
 from aoptools.models.line import Line
 from aoptools.models.measured import checked_indices, words_at
+from aoptools.models.public import line_of
 from aoptools.ring.states.state import State
 from aoptools.study.kinds.quantum import formula_of
 from aoptools.study.measures.base import MOMENTA, VALUE, Measurement, check_operator
@@ -74,5 +75,5 @@ class StructureFactor(Measurement):
         return 5e-3 + 5e-5 * self.size
 
     def _measure(self, state: State, record: Record) -> None:
-        values = state.structure_factor(self.subject, self._momenta(state.model))
+        values = state.structure_factor(self.subject, self._momenta(line_of(state.model)))
         record.add(VALUE, values, *self.dimensions)

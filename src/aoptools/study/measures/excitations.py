@@ -9,6 +9,7 @@ import numpy as np
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.files import Record
 from aoptools.models.line import Line
+from aoptools.models.public import line_of
 from aoptools.ring.excitations.levels import Levels
 from aoptools.ring.excitations.sectors import checked_change
 from aoptools.ring.states.state import State
@@ -66,7 +67,7 @@ class Excitations(_InSector):
         return _SURVEY + 0.3 * self.size
 
     def _measure(self, state: State, record: Record) -> None:
-        k, given = self._momenta(state.model, may_omit_ky=True), self.given
+        k, given = self._momenta(line_of(state.model), may_omit_ky=True), self.given
         self._add_levels(record, state._levels(k, self.subject, given["change"], given["wall"]))
 
 
@@ -103,6 +104,10 @@ class SpectralFunction(Measurement):
         return 0.15 * math.prod(len(x) for key, x in self.axes.items() if key != "omega")
 
     def _measure(self, state: State, record: Record) -> None:
-        k, omega, width = self._momenta(state.model), self.given["omega"], self.given["broadening"]
+        k, omega, width = (
+            self._momenta(line_of(state.model)),
+            self.given["omega"],
+            self.given["broadening"],
+        )
         values = state.spectral_function(self.subject, k, np.atleast_1d(omega), width)
         record.add(VALUE, values.reshape(self.shape), *self.dimensions)

@@ -34,7 +34,7 @@ class _Cut:
 
 def _straight_cuts(measured: Measured, trace: Trace) -> list[_Cut]:
     """All cuts of a chain's cell. On a cylinder, only those between two rings are straight."""
-    ring = measured.model_of(trace)._sites_per_step if measured.is_cylinder else 1
+    ring = measured.model_of(trace).sites_per_step if measured.is_cylinder else 1
     parts = trace.data.drop_vars(VALUE).data_vars.items()
     charges = {str(name): x.values for name, x in parts if "schmidt" in x.dims and x.count()}
     cuts = []

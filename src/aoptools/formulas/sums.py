@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError, brief
+from aoptools.formulas.decays import SAMPLES, check_falls
+from aoptools.formulas.exponentials import Couplings, Fit
+from aoptools.formulas.formula import Series
+from aoptools.formulas.polynomials import Factor, Polynomial, add_to, coordinates
+from aoptools.formulas.products import Product
+from aoptools.formulas.sites import Site
+from aoptools.formulas.tails import Tail
 from aoptools.linalg.arrays import Array
-from aoptools.models.decays import SAMPLES, check_falls
-from aoptools.models.exponentials import Couplings, Fit
-from aoptools.models.formula import Series
-from aoptools.models.polynomials import Factor, Polynomial, add_to, coordinates
-from aoptools.models.products import Product
-from aoptools.models.sites import Site
-from aoptools.models.tails import Tail
 
 MAX_GAP = 32  # in steps along x: at which a sum begins, and from each of its terms to the next
 _DECAYED = 1e-30  # of its largest coupling

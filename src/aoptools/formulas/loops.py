@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from aoptools.errors import InputError
-from aoptools.models.expressions import MAX_INDEX, Expressions
-from aoptools.models.polynomials import (
+from aoptools.formulas.expressions import MAX_INDEX, Expressions
+from aoptools.formulas.polynomials import (
     INFINITE,
     ROW,
     Factor,
@@ -21,8 +21,8 @@ from aoptools.models.polynomials import (
     is_number,
     multiply_all,
 )
-from aoptools.models.sites import Site
-from aoptools.models.syntax import MAX_DEPTH, free_names, infinity_in, only_moves_sites
+from aoptools.formulas.sites import Site
+from aoptools.formulas.syntax import MAX_DEPTH, free_names, infinity_in, only_moves_sites
 
 MAX_STRING = 100_000  # sites
 MAX_WORK = 100_000  # terms that are formed within loops: it takes well under a second

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.loops import MAX_STRING
+from aoptools.formulas.polynomials import Compound, Factor
+from aoptools.formulas.sites import Site
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.models.loops import MAX_STRING
-from aoptools.models.polynomials import Compound, Factor
-from aoptools.models.sites import Site
 
 _ROUNDING = 1e-15
 

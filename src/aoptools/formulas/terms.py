@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from aoptools.errors import InputError
+from aoptools.formulas.products import Product
+from aoptools.formulas.tails import Spelling, Tail, hermitian_part, traceless, weight
+from aoptools.formulas.trains import NOISE, SiteMatrices, train_of
 from aoptools.linalg.arrays import Array, norm
-from aoptools.models.products import Product
-from aoptools.models.tails import Spelling, Tail, hermitian_part, traceless, weight
-from aoptools.models.trains import NOISE, SiteMatrices, train_of
 
 _HERMITIAN_TO = 1e-10
 

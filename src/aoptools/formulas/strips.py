@@ -4,10 +4,10 @@ import ast
 import warnings
 from collections.abc import Mapping, Sequence
 
-from aoptools.models.conjugates import FormulaReader
-from aoptools.models.polynomials import Factor, Polynomial, coordinates, is_number
-from aoptools.models.sites import Site
-from aoptools.models.syntax import is_sum, parse, reading
+from aoptools.formulas.conjugates import FormulaReader
+from aoptools.formulas.polynomials import Factor, Polynomial, coordinates, is_number
+from aoptools.formulas.sites import Site
+from aoptools.formulas.syntax import is_sum, parse, reading
 
 
 def _height(factors: Sequence[Factor]) -> int:
@@ -56,5 +56,5 @@ def warn_of_split_products(
             "parts are also placed at the edges, where the whole does not fit. If that is meant, "
             "write the parts as a sum. If not, use prod(... for y in range(2)), which keeps a "
             "bracket on one site whole, or write a Chain with one rung a period.",
-            stacklevel=3,
+            stacklevel=4,
         )

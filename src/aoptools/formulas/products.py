@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.polynomials import Factor, Polynomial, spelled
+from aoptools.formulas.sites import Site
+from aoptools.formulas.words import Word, odd_term, word_of
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.models.polynomials import Factor, Polynomial, spelled
-from aoptools.models.sites import Site
-from aoptools.models.words import Word, odd_term, word_of
 
 
 class Product(NamedTuple):

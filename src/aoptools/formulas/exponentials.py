@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.decays import NEAR, SAMPLES, Decay, spread, weight_of
 from aoptools.linalg.arrays import Array
-from aoptools.models.decays import NEAR, SAMPLES, Decay, spread, weight_of
 
 REACH = 10_000
 _LAST = 30 * REACH

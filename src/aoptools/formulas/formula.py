@@ -11,10 +11,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from aoptools.errors import InputError, brief
-from aoptools.models.conjugates import FormulaReader
-from aoptools.models.loops import Tail, with_tail_at
-from aoptools.models.numerals import read_number
-from aoptools.models.polynomials import (
+from aoptools.formulas.conjugates import FormulaReader
+from aoptools.formulas.loops import Tail, with_tail_at
+from aoptools.formulas.numerals import read_number
+from aoptools.formulas.polynomials import (
     INFINITE,
     Polynomial,
     add_to,
@@ -22,14 +22,14 @@ from aoptools.models.polynomials import (
     has_infinite_sum,
     written_out,
 )
-from aoptools.models.sites import Site
-from aoptools.models.spelling import (
+from aoptools.formulas.sites import Site
+from aoptools.formulas.spelling import (
     before_comments,
     by_plain_name,
     goes_on_after_comment,
     on_one_line,
 )
-from aoptools.models.syntax import free_names, is_conjugate, is_sum, parse, reading
+from aoptools.formulas.syntax import free_names, is_conjugate, is_sum, parse, reading
 
 _LONG = 1000  # sites of a string that no Hamiltonian may have, and that is slow to write out
 

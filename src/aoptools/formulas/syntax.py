@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 from aoptools.errors import InputError, brief
-from aoptools.models.spelling import plain_name, plain_text, warn_of_joined_lines
+from aoptools.formulas.spelling import plain_name, plain_text, warn_of_joined_lines
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100

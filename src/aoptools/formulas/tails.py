@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.legs import Leg, plain_leg
-from aoptools.models.products import Product
 
 _NOISE = 1e-13
 _SAME = 1e-14  # between two ratios

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.models.polynomials import (
+from aoptools.formulas.polynomials import (
     ROW,
     Factor,
     Polynomial,
@@ -20,8 +20,8 @@ from aoptools.models.polynomials import (
     number,
     power,
 )
-from aoptools.models.sites import Site
-from aoptools.models.syntax import MAX_DEPTH, PI, free_names, is_conjugate, is_sum, is_vector
+from aoptools.formulas.sites import Site
+from aoptools.formulas.syntax import MAX_DEPTH, PI, free_names, is_conjugate, is_sum, is_vector
 
 MAX_INDEX = 10**9
 

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.linalg.arrays import Array
-from aoptools.models.loops import Reader, with_tail_at
-from aoptools.models.polynomials import (
+from aoptools.formulas.loops import Reader, with_tail_at
+from aoptools.formulas.polynomials import (
     INFINITE,
     Polynomial,
     add_to,
@@ -19,10 +18,11 @@ from aoptools.models.polynomials import (
     has_infinite_sum,
     written_out,
 )
-from aoptools.models.products import Product, product_of_word
-from aoptools.models.sites import Site
-from aoptools.models.syntax import multiplies_sums
-from aoptools.models.words import word_of
+from aoptools.formulas.products import Product, product_of_word
+from aoptools.formulas.sites import Site
+from aoptools.formulas.syntax import multiplies_sums
+from aoptools.formulas.words import word_of
+from aoptools.linalg.arrays import Array
 
 _ROUNDING = 1e-10  # relative to the sizes of the products in a term
 _FIRST_TERMS = 3  # of an infinite sum, which stand for all: a coupling may vanish at one or two
