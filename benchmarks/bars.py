@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from common import REFERENCES, publish
 
-from aoptools.ring.solvers.iteration import Log
+from aoptools.algorithms.run import History
 from aoptools.study import layout
 from aoptools.study.aggregate import aggregate
 from aoptools.study.config.loading import load_config
@@ -102,7 +102,7 @@ def solved(case):
     study = load_config([], {"studies": {"bars": given | (case.settings or {})}}).studies["bars"]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for point in study.points():
-            study.kind.solve(point, Log()).write(layout.point(point.name))
+            study.kind.solve(point, History()).write(layout.point(point.name))
         return aggregate(study, codes=()), study.kind.value
 
 

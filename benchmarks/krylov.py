@@ -7,8 +7,10 @@ from common import publish
 from scipy.sparse.linalg import LinearOperator, eigs, eigsh, gmres
 
 import aoptools as aop
-from aoptools.linalg.krylov import geometric_sum, lanczos, leading_eigenpair
-from aoptools.ring.cells.cell import overlap_transfer
+from aoptools.linalg.arnoldi import geometric_sum, leading_eigenpair
+from aoptools.linalg.lanczos import lowest_eigenpair
+from aoptools.mps.environments import environments
+from aoptools.mps.transfer import transfer_matrix
 
 TOL = 1e-5
 
@@ -19,15 +21,16 @@ def as_operator(apply, like):
 
 def problems(chi):
     state = aop.ground_state(aop.Chain.named("heisenberg"), chi, tol=3e-3)
-    ring, uniform = state._ring(0.0), state._uniform
-    H, middle = ring.cell.segments[0].effective(ring.L[0], ring.R[0]), ring.middles[0].flat
+    mps = state._mps
+    env = environments(state._supercell.mpo, mps, 0.0)
+    H, middle = env.H_AC(0), mps.AC[0].flat
     yield (
         "Hermitian eigenvector",
-        lambda: lanczos(H, middle, TOL),
-        lambda: eigsh(as_operator(H, middle), 1, which="LA", v0=middle, tol=TOL),
+        lambda: lowest_eigenpair(H, middle, TOL),
+        lambda: eigsh(as_operator(H, middle), 1, which="SA", v0=middle, tol=TOL),
     )
 
-    transfer, centre = overlap_transfer(*2 * [uniform.weighed(0.5)]), uniform.centres[0].flat
+    transfer, centre = transfer_matrix(*2 * [mps.symmetric]), mps.C[0].flat
     near = centre + 1e-4 * np.random.default_rng(0).standard_normal(centre.shape) / chi
     yield (
         "general eigenvector",

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from common import publish
 
+from aoptools.algorithms.run import History
 from aoptools.pipeline.processes import START
-from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.kinds import kind_of
@@ -43,7 +43,7 @@ def measure(points):
     planning, _ = timed("-m", "snakemake", "--snakefile", SNAKEFILE, "--dry-run")
     grid = list(load_config([Path("config.yaml")]).studies["big"].points())
     # One real point stands in for all: only the cost counts.
-    kind_of(grid[-1].model).solve(grid[-1], Log()).write("point.nc")
+    kind_of(grid[-1].model).solve(grid[-1], History()).write("point.nc")
     Path(layout.point("")).parent.mkdir()
     for point in grid:
         Path(layout.point(point.name)).write_bytes(Path("point.nc").read_bytes())

@@ -20,7 +20,7 @@ def model_of(name, conserve):
     return tenpy.TFIChain(shared | {"J": 1.0, "g": 1.2, "conserve": None})
 
 
-def uniform_of(state, model):
+def mps_of_iterate(state, model):
     uniform, site = state._symmetries.ground.state, model.lat.site(0)
     (B,), values = uniform.weighed(1), np.concatenate([*uniform.spectra[0].values()])
     tensor, bond = B.dense().transpose(1, 0, 2), None

@@ -30,6 +30,7 @@ def judged(seed):
         "seed": seed,
         "family": family,
         "N": state.N,
+        "energy": state.energy,
         "seconds": seconds,
         "ratio": ratio,
         "flagged": not state.converged,

@@ -18,9 +18,9 @@ from common import in_new_process, publish
 import aoptools as aop
 from aoptools.files import write_text
 from aoptools.linalg.blocks import Blocks
+from aoptools.operators.supercell import Supercell
 from aoptools.pipeline import receipts
 from aoptools.pipeline.processes import START
-from aoptools.ring.cells.supercell import Supercell
 from aoptools.study import layout
 from aoptools.study.kinds import built_in, kind_of
 
@@ -38,7 +38,7 @@ def best_time(function, repeat=9):
 
 
 def flop_rate(chi=256, d=2, N=2):
-    rng, (segment,) = np.random.default_rng(0), Supercell(HEISENBERG, (N,)).cell.segments
+    rng, (segment,) = np.random.default_rng(0), Supercell(HEISENBERG._line, (N,)).mpo.tensors
     baths = map(Blocks.plain, rng.random((2, chi, segment.before.dimension, chi)))
     H, A = segment.effective(*baths), rng.random(chi * d**N * chi)
     flops = 2 * A.size * (2 * chi * d + d**N)  # a dense matrix on each end, and the bulk

@@ -46,7 +46,7 @@ def _quadratic(spell, modes, hoppings, pairings=()):
     return f"{half} + hc({half})", lambda: solutions.quadratic_energy(modes, hoppings, pairings)
 
 
-def _spinless(period, hoppings, pairings=()):
+def spinless_fermions(period, hoppings, pairings=()):
     formula, energy = _quadratic(
         lambda a, r, dag: f"c{dag}[{a + period * r}]", period, hoppings, pairings
     )
@@ -54,7 +54,7 @@ def _spinless(period, hoppings, pairings=()):
     return Solvable(chain, lambda: energy() / period, 1e-9)
 
 
-def _electrons(hoppings, pairings=()):
+def electrons(hoppings, pairings=()):
     formula, energy = _quadratic(
         lambda a, r, dag: f"c{('up', 'dn')[a]}{dag}[{r}]", 2, hoppings, pairings
     )
@@ -64,7 +64,7 @@ def _electrons(hoppings, pairings=()):
 def spinless(rng):
     """Second neighbours make two Fermi seas, and their phase a flux through the triangles."""
     hoppings = [(_phased(rng, -1, 0.4), 0, 0, 1), (_number(rng, -1.2, 1.2), 0, 0, 0)]
-    return _spinless(1, [*hoppings, (_phased(rng, _number(rng, -1, 1, 0.7), 0.3), 0, 0, 2)])
+    return spinless_fermions(1, [*hoppings, (_phased(rng, _number(rng, -1, 1, 0.7), 0.3), 0, 0, 2)])
 
 
 def superlattice(rng):
@@ -73,7 +73,7 @@ def superlattice(rng):
         (_number(rng, -1.4, -0.4), a, (a + 1) % period, (a + 1) // period) for a in range(period)
     ]
     mu = _number(rng, -1, 1)
-    return _spinless(
+    return spinless_fermions(
         period, hoppings + [(mu + _number(rng, -0.4, 0.4), a, a, 0) for a in range(period)]
     )
 
@@ -81,7 +81,7 @@ def superlattice(rng):
 def pairing(rng):
     hoppings = [(_phased(rng, -1, 0.3), 0, 0, 1), (_number(rng, -1.3, 1.3), 0, 0, 0)]
     hoppings.append((_number(rng, -0.8, 0.8, 0.5), 0, 0, 2))
-    return _spinless(
+    return spinless_fermions(
         1, hoppings, [(_number(rng, 0.05, 1), 0, 0, 1), (_number(rng, -0.5, 0.5, 0.3), 0, 0, 2)]
     )
 
@@ -92,7 +92,7 @@ def ladder(rng):
         (-cmath.exp(0.5j * flux * sign) if flux else -1, a, a, 1) for a, sign in enumerate((1, -1))
     ]
     fields = [(mu, 0, 0, 0), (mu + _number(rng, -0.5, 0.5, 0.3), 1, 1, 0)]
-    return _spinless(2, [*legs, *fields, (_number(rng, -2, -0.2), 0, 1, 0)])
+    return spinless_fermions(2, [*legs, *fields, (_number(rng, -2, -0.2), 0, 1, 0)])
 
 
 def _zeeman(rng):
@@ -101,19 +101,23 @@ def _zeeman(rng):
 
 
 def spinful(rng):
-    return _electrons(_zeeman(rng))
+    return electrons(_zeeman(rng))
 
 
 def spin_orbit(rng):
     """A Rashba wire, with or without a superconductor beside it."""
     alpha = _number(rng, 0.1, 1)
     hoppings = [*_zeeman(rng), (alpha, 0, 1, 1), (-alpha, 1, 0, 1)]
-    return _electrons(hoppings, [(_number(rng, 0.1, 0.8, 0.5), 0, 1, 0)])
+    return electrons(hoppings, [(_number(rng, 0.1, 0.8, 0.5), 0, 1, 0)])
 
 
 def xy(rng):
     """With a Dzyaloshinskii-Moriya term. Jordan and Wigner make it free fermions."""
     g, d, h = _number(rng, -1, 1, 0.7), _number(rng, -1, 1, 0.5), _number(rng, 0, 1.4)
+    return xy_chain(g, d, h)
+
+
+def xy_chain(g, d, h):
     formula = "(1+g)*Sx[0]*Sx[1] + (1-g)*Sy[0]*Sy[1] + d*(Sx[0]*Sy[1] - Sy[0]*Sx[1]) - h*Sz[0]"
     hoppings, pairings = [((1 + 1j * d) / 2, 0, 0, 1), (-h / 2, 0, 0, 0)], [(g / 2, 0, 0, 1)]
     chain = aop.Chain(formula, parameters={"g": g, "d": d, "h": h})
@@ -137,7 +141,10 @@ def hubbard_chain(U, mu, h=0):
 def hubbard(rng):
     U = _number(rng, 1, 8)
     mu, h = _number(rng, -2.2, U + 2.2), _number(rng, 0.1, 1, 0.3)
+    return hubbard_case(U, mu, h)
 
+
+def hubbard_case(U, mu, h):
     def energy():
         return (
             solutions.polarised_hubbard_energy(U, mu, h) if h else solutions.hubbard_sea(U, mu)[0]
@@ -150,7 +157,10 @@ def classical(rng):
     """Competing couplings of range 2 to 4, in weak fields along and across."""
     couplings = [_number(rng, -1, 1), *(_number(rng, -0.3, 1) for _ in range(rng.integers(1, 4)))]
     h, g = _number(rng, 0, 1, 0.7), _number(rng, 0.005, 0.05, 0.7)
-    g = round(g * max(map(abs, couplings)), 6)
+    return ising_chain(couplings, h, round(g * max(map(abs, couplings)), 6))
+
+
+def ising_chain(couplings, h, g):
     bonds = " + ".join(f"{J}*Z[0]*Z[{r}]" for r, J in enumerate(couplings, 1))
     chain = aop.Chain(f"{bonds} - {h}*Z[0] - {g}*X[0]")
     return Solvable(chain, lambda: solutions.ising_energy(couplings, h, g), ROUNDING + g**5, True)

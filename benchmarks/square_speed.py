@@ -15,8 +15,8 @@ import peer_torch
 from common import publish
 
 import aoptools as aop
+from aoptools.algorithms.run import History, Settings
 from aoptools.peps.solve import bond_dimensions, solve_lattice
-from aoptools.ring.solvers.iteration import Log, Settings
 
 HEISENBERG = aop.Square.named("square-heisenberg")
 SEEDS = range(3)
@@ -33,7 +33,7 @@ def ours(D, seed):
             steps.append((step.cpu_time, iterate.A[0, 0], iterate.value))
 
     solve_lattice(
-        HEISENBERG._lattice, D, None, Settings(chi, seed=seed), Log(observe), may_double=True
+        HEISENBERG._lattice, D, None, Settings(chi, seed=seed), History(observe), may_double=True
     )
     return steps, time.process_time() - origin
 

@@ -11,14 +11,20 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import settings
 
+from aoptools.algorithms.excitations.single import lowest_excitation
+from aoptools.measure.densities import site_densities
+from aoptools.mps.environments import environments
+from aoptools.mps.tangent import tangent_space
 from aoptools.pipeline import receipts
 from aoptools.pipeline.jobs import dataset
 from aoptools.pipeline.jobs.measure import measure
 from aoptools.pipeline.jobs.point import solve
+from aoptools.search.stability.sectors import free_sectors
 from aoptools.study.kinds import as_asked, built_in, kind_of
 from aoptools.study.present.frames import open_study
 
@@ -129,6 +135,18 @@ def wait_until(condition, seconds=120):
 @pytest.fixture
 def workspace(tmp_path):
     return Workspace(tmp_path)
+
+
+def tangents(supercell, mps):
+    """The tangent spaces that a check of stability looks at."""
+    env = environments(supercell.hamiltonian, mps, 1e-12)
+    sectors = free_sectors(supercell, site_densities(mps, supercell.shape))
+    return [x for sector in sectors if (x := tangent_space(env, sector, 1e-11)).size]
+
+
+def lowest_level(tangent, k, tol):
+    start = tangent.random(np.random.default_rng(0))
+    return lowest_excitation(tangent, k, start, tol, 1e-11, 20).energy * tangent.H.unit
 
 
 def assert_right(state, exact, errors=5):

@@ -8,11 +8,12 @@ from scipy.optimize import minimize_scalar
 from test_cells import dense, random_bond
 
 import aoptools as aop
+from aoptools.algorithms.als import MovingEigenvector
 from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
-from aoptools.ring.cells.dense import sole_segment
-from aoptools.ring.cells.trotter import trotter_cell
-from aoptools.ring.solvers.als import MovingEigenvector
+from aoptools.operators.dense import sole_tensor
+from aoptools.operators.trotter import trotter_mpo
+from aoptools.states.state import supercell_of
 
 SEEDS = range(10)
 CRITICAL = aop.Chain.named("transverse-ising", h=0.5)
@@ -55,7 +56,7 @@ def misalignment(image, vector):
 def test_the_three_self_consistent_equations(kind):
     if kind == "chain":  # ferromagnetic, so that the solver's frame is the model's
         result = als(aop.Chain("-Sx[0]*Sx[1] - 0.47*Sz[0]"), 4, epsilon=1e-2, tol=1e-11)
-        F = dense(result._cell)
+        F = dense(supercell_of(result).mpo)
     else:
         result = aop.trd(ising_plaquette(2.4), 4, method="als", tol=1e-12)
         F = ising_plaquette(2.4).transpose(1, 3, 2, 0)
@@ -135,7 +136,7 @@ def test_an_early_stop_is_flagged_and_variational():
 def mirror_segment(d, N, epsilon):
     bond = random_bond(d, 0).reshape(d, d, d, d)
     bond = (bond + bond.transpose(1, 0, 3, 2)).reshape(d * d, -1)
-    return sole_segment(trotter_cell([bond], N, epsilon, 1.0))
+    return sole_tensor(trotter_mpo([bond], N, epsilon, 1.0))
 
 
 @pytest.mark.parametrize(("d", "N"), [(2, 1), (2, 2), (2, 7), (3, 3)])

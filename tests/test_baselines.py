@@ -7,17 +7,17 @@ import pandas as pd
 import pytest
 
 import aoptools as aop
+from aoptools.algorithms.run import History, Settings
 from aoptools.baselines import itebd, ncd, ncd_mps
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.networks import ising, ising_plaquette
+from aoptools.operators.cluster import Cluster
+from aoptools.operators.supercell import Supercell
 from aoptools.paper import tables
 from aoptools.paper.analysis import CRITICAL_NETWORK, OTHER_NCD
-from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.chains import solve_chain
-from aoptools.ring.networks import solve_network
-from aoptools.ring.solvers.iteration import Log, Settings
+from aoptools.solve.chains import solve_chain
+from aoptools.solve.networks import solve_network
 from aoptools.study.kinds import built_in, kind_of, tensor_model
 
 T = 2.9
@@ -37,7 +37,7 @@ def test_diagonalisation_against_free_fermions():
 @each_method
 def test_layer_schemes_reach_onsager(method):
     cluster = Cluster.checked(ising_plaquette(T), method, 6, (1, 1))
-    ring = solve_network(cluster, method, Settings(6, grow=False), Log())
+    ring = solve_network(cluster, method, Settings(6, grow=False), History())
     assert ring.converged
     assert ring.log_z == pytest.approx(LOG_Z, rel=1e-9)
 
@@ -46,7 +46,7 @@ def test_layer_schemes_reach_onsager(method):
 def test_layer_schemes_share_the_fixed_point_of_als(method):
     model = aop.Chain.named("transverse-ising", h=0.8)
     supercell = Supercell.checked(model._line, method, 2, 2, 0.05)
-    state = solve_chain(supercell, method, Settings(2, grow=False), Log())
+    state = solve_chain(supercell, method, Settings(2, grow=False), History())
     reference = aop.ground_state(model, 2, N=2, epsilon=0.05, method="als")
     assert state.converged
     assert state.energy == pytest.approx(reference.energy, abs=1e-6)
@@ -64,7 +64,7 @@ def plaquette_point(T, **settings):
 
 
 def solved(point):
-    return kind_of(point.model).solve(point, Log())
+    return kind_of(point.model).solve(point, History())
 
 
 def by_ncd_mps(tensor, chi, **settings):
@@ -158,6 +158,6 @@ def test_the_trace_of_a_network_is_that_of_its_snapshots(method, size):
     settings = {"chi": 4, "Lx": size, "Ly": size, "max_iterations": 25, "trace": True}
     point, expected = plaquette_point(2.3, method=method, **settings), []
     kind = kind_of(point.model)
-    log = Log(lambda _, iterate: expected.append(kind.snapshot(point, iterate, log).log_z))
+    log = History(lambda _, iterate: expected.append(kind.snapshot(point, iterate, log).log_z))
     trace = kind.solve(point, log).arrays["trace_free_energy"]
     np.testing.assert_allclose(trace, -2.3 * np.array(expected) / 2, rtol=1e-13)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from aoptools.linalg import moves
+from aoptools.linalg.arnoldi import geometric_sum
 from aoptools.linalg.blocks import Blocks, falling
 from aoptools.linalg.kernel import add_patches_slowly
-from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.legs import Group, leg, pipe, space
-from aoptools.models.mpo import Link
-from aoptools.ring.cells.cell import overlap_transfer
-from aoptools.ring.cells.sparse import SparseSegment
-from aoptools.ring.cells.vacuum import Vacuum
+from aoptools.mps.dilute import Vacuum
+from aoptools.mps.transfer import transfer_matrix
+from aoptools.operators.row import SiteTensor
+from aoptools.operators.sparse import SparseTensor
 
 GROUPS = [(0,), (3,), (0, 0), (0, 2)]
 
@@ -25,7 +25,7 @@ def kernel(request, monkeypatch):
 
 
 def charges(group, count, rng):
-    return group.packed(rng.integers(-1, 2, (count, len(group.moduli))))
+    return group.label(rng.integers(-1, 2, (count, len(group.moduli))))
 
 
 def random_bond(group, rng):
@@ -42,9 +42,9 @@ def test_a_sparse_segment_contracts_like_its_dense_tensor(moduli, kernel):
     site, before, after = (leg(group, charges(group, n, rng)) for n in (4, 6, 5))
     m, n, p, q = (random_bond(group, rng) for _ in range(4))
     a, b, t, s = np.ix_(*(x.charges for x in (before, after, site, site)))
-    allowed = group.reduced(a + s - b - t) == 0
+    allowed = group.add(a, s) == group.add(b, t)
     W = allowed * (rng.standard_normal(allowed.shape) + 1j * rng.standard_normal(allowed.shape))
-    segment = SparseSegment.of([Link(W, before, after, site)], site)
+    segment = SparseTensor.of([SiteTensor(W, before, after, site)], site)
     ket, bra = random_tensor(m, site, p, rng), random_tensor(n, site, q, rng)
     L, R = random_tensor(n, before, m, rng), random_tensor(q, after, p, rng)
 
@@ -83,7 +83,7 @@ def test_sums_over_a_dilute_state_leap_across_its_empty_cells(moduli, phase):
         return Blocks.of_dense(noise * [[1], [0.005]], bond, site, bond).polar()
 
     kets, bras = [dilute(), dilute()], [dilute(), dilute()]
-    transfer, source = overlap_transfer(kets, bras), Blocks.random(bond, bond, rng, complex).flat
+    transfer, source = transfer_matrix(kets, bras), Blocks.random(bond, bond, rng, complex).flat
 
     def residual(shortcut):
         def apply(X):

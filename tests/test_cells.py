@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from aoptools.ring.cells.cluster import cluster_cell
-from aoptools.ring.cells.dense import sole_segment
-from aoptools.ring.cells.trotter import trotter_cell
+from aoptools.operators.cluster import cluster_mpo
+from aoptools.operators.dense import sole_tensor
+from aoptools.operators.trotter import trotter_mpo
 
 
 def random_bond(d, seed, complex_=False):
@@ -26,7 +26,7 @@ def ring_hamiltonian(bond, d, sites):
 
 def dense(cell):
     """F[a, a', out, in], probed through the cell's own map."""
-    F = sole_segment(cell)
+    F = sole_tensor(cell)
     baths = np.eye(F.width).reshape(-1, 1, F.width, 1)
     states = np.eye(F.dimension).reshape(-1, 1, F.dimension, 1)
     images = [[[F.H(L, R)(A).ravel() for A in states] for R in baths] for L in baths]
@@ -47,7 +47,7 @@ def test_a_ring_of_cells_is_one_minus_epsilon_h(d, N, cells, complex_):
     bond = random_bond(d, N, complex_)
     H = ring_hamiltonian(bond, d, N * cells)
     for epsilon in (1e-3, 1e-5):
-        row = closed_row(dense(trotter_cell([bond], N, epsilon, 1.0)), cells)
+        row = closed_row(dense(trotter_mpo([bond], N, epsilon, 1.0)), cells)
         defect = np.linalg.norm(row - (np.eye(len(H)) - epsilon * H), 2)
         assert defect < (epsilon * N * cells * np.linalg.norm(bond, 2)) ** 2
 
@@ -55,12 +55,12 @@ def test_a_ring_of_cells_is_one_minus_epsilon_h(d, N, cells, complex_):
 @pytest.mark.parametrize("N", [1, 2, 6])
 def test_m_h_and_the_mirrored_m_contract_the_same_network(N):
     rng = np.random.default_rng(1)
-    cell = trotter_cell([random_bond(2, 0, complex_=True)], N, 0.1, 1.0)
-    F = sole_segment(cell)
+    cell = trotter_mpo([random_bond(2, 0, complex_=True)], N, 0.1, 1.0)
+    F = sole_tensor(cell)
     ket, bra = rng.random((2, 3, F.dimension, 3)) + 1j * rng.random((2, 3, F.dimension, 3))
     L, R = rng.random((2, 3, F.width, 3))
     value = np.einsum("nam,mSp,abTS,qbp,nTq", L, ket, dense(cell), R, bra.conj(), optimize=True)
-    from_right = F.mirrored.M(F.reflected(ket), F.reflected(bra))(R)
+    from_right = F.backwards().M(F.reflected(ket), F.reflected(bra))(R)
     assert np.vdot(bra, F.H(L, R)(ket)) == pytest.approx(value, rel=1e-12)
     assert np.sum(F.M(ket, bra)(L) * R) == pytest.approx(value, rel=1e-12)
     assert np.sum(from_right * L) == pytest.approx(value, rel=1e-12)
@@ -70,5 +70,5 @@ def test_a_cluster_is_a_patch_of_the_network():
     tensor = np.random.default_rng(2).random((2, 3, 2, 3))
     single = closed_row(tensor.transpose(1, 3, 2, 0), 4)
     for Lx, Ly in itertools.product((1, 2), (1, 2)):
-        row = closed_row(dense(cluster_cell(tensor, Lx, Ly)), 4 // Lx)
+        row = closed_row(dense(cluster_mpo(tensor, Lx, Ly)), 4 // Lx)
         np.testing.assert_allclose(row, np.linalg.matrix_power(single, Ly), rtol=1e-12)

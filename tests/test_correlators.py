@@ -11,12 +11,14 @@ import aoptools as aop
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import pipe, space
 from aoptools.linalg.shifted import shifted_sums
+from aoptools.measure import expectation
 from aoptools.models.charges import named_charges
 from aoptools.models.spiral import Spiral
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.solvers.uniform import UniformState, joined_bonds
-from aoptools.ring.states import expectation
-from aoptools.ring.states.result import Run
+from aoptools.mps.canonical import canonical
+from aoptools.mps.truncation import joined_bonds
+from aoptools.mps.uniform import CanonicalMPS
+from aoptools.operators.supercell import Supercell
+from aoptools.states.result import Run
 
 STRING = "Sz[0]*prod(exp(1j*pi*Sz[j]) for j in range(1, r))*Sz[r]"
 HOPPING = "cdag[0]*c[1] + cdag[1]*c[0]"
@@ -51,7 +53,7 @@ def random_state(
         )
         for a, s, b in ends
     ]
-    return state_of(supercell, UniformState.of(tensors))
+    return state_of(supercell, canonical(tensors))
 
 
 STATES = {
@@ -85,7 +87,7 @@ def one_by_one(state, formula, **values):
     """With every string written out, in the way that the solver measures its terms."""
     for name, value in values.items():
         formula = f"sum({formula} for {name} in range({value}, {value + 1}))"
-    return sum(map(state._means.of, state._supercell.model.read(formula)))
+    return sum(map(state._means.of, state._supercell.line.read(formula)))
 
 
 def assert_as_one_by_one(state, formula, **indices):
@@ -133,7 +135,7 @@ def test_two_indices(name, formula):
 
 def summed(state, operator, k, rows=1, cells=1, stride=1, reach=40):
     """By brute force. `operator` has the sites {0}, or [{0}, {1}] on a cylinder."""
-    length = cells * state.N // state.model._sites_per_step
+    length = cells * state.N // state._line.sites_per_step
     x, y, dx, other = np.ix_(
         range(0, length, stride), range(rows), range(-reach, reach + 1, stride), range(rows)
     )
@@ -225,7 +227,7 @@ def test_a_superposition_of_orders_has_no_finite_peak():
     supercell = Supercell.checked(SPINS._line, False, 2, 1)
     neel = np.zeros((2, 2, 2))
     neel[0, 0, 1] = neel[1, 1, 0] = 1
-    uniform = UniformState([Blocks.plain(neel)], [{0: np.full(2, math.sqrt(0.5))}])
+    uniform = CanonicalMPS([Blocks.plain(neel)], [{0: np.full(2, math.sqrt(0.5))}])
     state = state_of(supercell, uniform)
     assert state.structure_factor("Z[0]", 1.0) == pytest.approx(0, abs=1e-12)
     with pytest.warns(aop.ConvergenceWarning, match="k = 3.14159"):

@@ -9,7 +9,7 @@ from scipy.stats import special_ortho_group
 
 import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise
-from aoptools.models.mpo import operator_row
+from aoptools.operators.row import hamiltonian_row
 
 named = aop.Cylinder.named
 SQUARE = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
@@ -171,7 +171,7 @@ def test_the_variance_of_long_terms(conserve):
 
 def test_the_operator_grows_only_as_the_lattice_demands():
     def width(model):
-        return max(len(link.tensor) for link in operator_row(model._line.terms))
+        return max(len(x.W) for x in hamiltonian_row(model._line.terms))
 
     assert [width(aop.Cylinder(SQUARE, n)) for n in (4, 8)] == [2 + 3 * 4, 2 + 3 * 8]
     assert width(aop.Chain(" + ".join(f"0.7**{r}*Sz[0]*Sz[{r}]" for r in (1, 2, 3)))) == 2 + 3

@@ -189,8 +189,8 @@ def test_holes_in_a_full_band_on_a_cylinder(twist):
     terms = hermitian("(0.3 + 0.1j)*cdag[0,0]*c[1,0] + (0.2 - 0.4j)*cdag[0,0]*c[0,1]")
     model, ky = aop.Cylinder(f"{terms} - 5*n[0,0]", 4, "fermion"), np.pi / 2 * np.arange(4)
     full = aop.ground_state(model, 2, fixed={"n": 1})
-    cell = replace(full._supercell, model=model._line.twisted(twist))
-    state = aop.State(cell, full._uniform, full._run)
+    cell = replace(full._supercell, line=model._line.twisted(twist))
+    state = aop.State(cell, full._mps, full._run)
     exact = 5 - 2 * ((0.3 + 0.1j) * np.exp(-0.7j) + (0.2 - 0.4j) * np.exp(-1j * ky)).real
     assert state.excitations((0.7, ky), change={"n": -1})[:, 0] == pytest.approx(exact)
     assert state.excitations((0.7, None), 4, change={"n": -1}) == pytest.approx(np.sort(exact))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from aoptools.algorithms.run import History
 from aoptools.pipeline.jobs import dataset
-from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.extrapolate import extrapolations, limit
@@ -20,7 +20,7 @@ def stored_study(folder, **given):
     study = load_config([], {"studies": {"sweep": given}}).studies["sweep"]
     with contextlib.chdir(folder):
         for point in study.points():
-            study.kind.solve(point, Log()).write(layout.point(point.name))
+            study.kind.solve(point, History()).write(layout.point(point.name))
         dataset.run({"name": "sweep", "study": study.to_json(), "solvers": [], "snakemake": "9"})
         return open_study("sweep")
 

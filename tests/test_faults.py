@@ -20,9 +20,9 @@ from conftest import ROOT, Workspace, assert_right, point_of, wait_until, with_f
 import aoptools as aop
 from aoptools.files import Record
 from aoptools.memory import available_bytes
+from aoptools.operators import limits
 from aoptools.pipeline.jobs.point import solve
 from aoptools.pipeline.jobs.tasks import OUT_OF_TIME
-from aoptools.ring.cells import limits
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: CHI}}"
 NO_LOCKS = "#include <errno.h>\nint flock(int file, int how) { errno = NUMBER; return -1; }"

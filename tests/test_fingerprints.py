@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from conftest import point_of
 
+from aoptools.algorithms.run import History
 from aoptools.pipeline import fingerprints
 from aoptools.pipeline.codes import solver_sources
 from aoptools.pipeline.fingerprints import PACKAGE, code_digest, sources
-from aoptools.ring.solvers.iteration import Log
 from aoptools.study.kinds import kind_of
 
 SYNTAX = """
@@ -24,7 +24,14 @@ class Point(Base):
 """
 
 
-NO_SOLVER = ("pipeline", "paper", "study/measures", "ring/excitations", "ring/states/observables")
+NO_SOLVER = (
+    "pipeline",
+    "paper",
+    "study/measures",
+    "algorithms/excitations/levels",
+    "algorithms/excitations/band",
+    "measure/structure",
+)
 
 
 def names(paths):
@@ -34,16 +41,24 @@ def names(paths):
 @pytest.mark.parametrize(
     ("model", "settings", "strangers"),
     [
-        ("xxz", {}, ("peps", "baselines", "ring/solvers/als", "ring/networks", "ring/search/net")),
-        ("square-ising", {"width": 2, "conserve": True}, ("peps", "baselines", "ring/networks")),
-        ("transverse-ising", {"method": "als"}, ("peps", "baselines", "ring/search/chains")),
-        ("transverse-ising", {"method": "ed-open", "N": 4}, ("baselines/itebd", "ring/search/ch")),
-        ("hard-squares", {}, ("peps", "baselines", "ring/chains", "ring/search/chains")),
-        ("ising-plaquette", {"method": "itebd"}, ("baselines/ncd", "ring/search/networks")),
-        ("ising-plaquette", {"method": "ncd"}, ("baselines/itebd", "ring/solvers/als")),
-        ("ising-plaquette", {"method": "ncd-mps"}, ("baselines/ncd.", "ring/search/networks")),
-        ("square-ising", {"D": 2}, ("baselines", "ring/chains", "ring/search/chains")),
-        ("cubic-ising", {"D": 1}, ("baselines", "ring/chains", "ring/search/chains")),
+        (
+            "xxz",
+            {},
+            ("peps", "baselines", "algorithms/als", "solve/networks", "search/networks/search"),
+        ),
+        ("square-ising", {"width": 2, "conserve": True}, ("peps", "baselines", "solve/networks")),
+        ("transverse-ising", {"method": "als"}, ("peps", "baselines", "search/chains/search")),
+        (
+            "transverse-ising",
+            {"method": "ed-open", "N": 4},
+            ("baselines/itebd", "search/chains/search"),
+        ),
+        ("hard-squares", {}, ("peps", "baselines", "solve/chains", "search/chains/search")),
+        ("ising-plaquette", {"method": "itebd"}, ("baselines/ncd", "search/networks/search")),
+        ("ising-plaquette", {"method": "ncd"}, ("baselines/itebd", "algorithms/als")),
+        ("ising-plaquette", {"method": "ncd-mps"}, ("baselines/ncd.", "search/networks/search")),
+        ("square-ising", {"D": 2}, ("baselines", "solve/chains", "search/chains/search")),
+        ("cubic-ising", {"D": 1}, ("baselines", "solve/chains", "search/chains/search")),
     ],
 )
 def test_the_sources_of_a_point(model, settings, strangers):
@@ -51,7 +66,7 @@ def test_the_sources_of_a_point(model, settings, strangers):
     kind = kind_of(point.model)
     sys.setprofile(lambda frame, *_: ran.add(frame.f_code.co_filename))
     try:
-        kind.solve(point, Log())
+        kind.solve(point, History())
     finally:
         sys.setprofile(None)
     found = names(solver_sources(point.model.kind, point.settings.get("method")))

@@ -6,43 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import lowest_level, tangents
 from long_range import hopping_sum, kitaev, kitaev_band, kitaev_energy
 from scipy.special import zeta
 
 import aoptools as aop
+from aoptools.algorithms.excitations.dense import DenseBand
 from aoptools.baselines.diagonalisation import check_finite_chain
-from aoptools.linalg.blocks import Blocks
-from aoptools.models.mpo import operator_row
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.search.probes import free_sectors
-from aoptools.ring.search.spirals import currentless
-from aoptools.ring.solvers.bands import DenseBands
-from aoptools.ring.solvers.tangent import Tangent
-from aoptools.ring.states.state import State
+from aoptools.operators.row import hamiltonian_row
+from aoptools.search.chains.spirals import currentless
+from aoptools.states.state import State
 
 
 def chain(term, rest="0", span="1, inf", **options):
     return aop.Chain(f"sum({term} for r in range({span})) + {rest}", **options)
 
 
-def tangents(state):
-    ring, sectors = state._ring(1e-12), free_sectors(state._supercell, state._uniform)
-    return [x for x in (Tangent(ring, sector, 1e-11) for sector in sectors) if x.size]
-
-
-def levels(state, tangent, k):
-    return state._supercell.terms.scale * np.linalg.eigvalsh(
-        next(DenseBands(tangent).matrices([k]))
-    )
-
-
-def lowest(state, tangent, k):
-    start = tangent.random(np.random.default_rng(0))
-    return tangent.lowest(k, start, 1e-4, 20).energy * state._supercell.terms.scale
+def levels(tangent, k):
+    return tangent.H.unit * np.linalg.eigvalsh(next(DenseBand.of(tangent).matrices([k])))
 
 
 def channels(model):
-    return sum(len(x.ratios) for x in operator_row(model._line.terms)[0].loopings)
+    return sum(len(x.ratios) for x in hamiltonian_row(model._line.terms)[0].loopings)
 
 
 HOP, HOPS = "cdag[0]*c[r]", "cupdag[0]*cup[r] + cdndag[0]*cdn[r]"
@@ -106,16 +91,22 @@ def test_a_quick_decay_is_the_sum_that_ends(name):
         for end in ("inf", 8 if "0.01**" in term else 16)
     )
     state = aop.ground_state(whole, 3, max_iterations=2, **options)
-    other = State(replace(state._supercell, model=cut), state._uniform, state._run)
+    other = State(replace(state._supercell, line=cut._line), state._mps, state._run)
     assert state.energy == pytest.approx(other.energy, abs=1e-11)
     assert state.bond_energies == pytest.approx(other.bond_energies, abs=1e-11)
     assert state.variance == pytest.approx(other.variance, rel=1e-6)
-    for own, theirs in list(zip(tangents(state), tangents(other), strict=True))[-1:]:
-        exact = levels(other, theirs, 0.7)
-        assert levels(state, own, 0.7) == pytest.approx(exact, abs=1e-8)
-        B = DenseBands(theirs).excitation(0.7).tensors
-        mean = sum(x.vdot(y) for x, y in zip(B, own.image(B, np.exp(0.7j)), strict=True))
-        assert -mean * state._supercell.terms.scale == pytest.approx(exact[0], abs=1e-8)
+    for own, theirs in list(
+        zip(
+            tangents(state._supercell, state._mps),
+            tangents(other._supercell, other._mps),
+            strict=True,
+        )
+    )[-1:]:
+        exact = levels(theirs, 0.7)
+        assert levels(own, 0.7) == pytest.approx(exact, abs=1e-8)
+        B = DenseBand.of(theirs).excitation(0.7).B
+        mean = sum(x.vdot(y) for x, y in zip(B, own.image(B, np.exp(0.7j), 1e-11), strict=True))
+        assert mean * state._supercell.terms.scale == pytest.approx(exact[0], abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -145,14 +136,18 @@ def test_the_magnon_of_a_ferromagnet():
     assert state.energy == pytest.approx(-zeta(1.5) / 4, rel=1e-11)
     for k in (0.01, 2.0):
         exact = zeta(1.5) - hopping_sum(1.5, k).real
-        assert lowest(state, tangents(state)[0], k) == pytest.approx(exact, abs=1e-7)
+        assert lowest_level(tangents(state._supercell, state._mps)[0], k, 1e-4) == pytest.approx(
+            exact, abs=1e-7
+        )
 
 
 def test_the_long_range_kitaev_chain(tmp_path):
     shape = 3.3, 2.6, 4.1
     state, exact = aop.ground_state(kitaev(*shape), 12, tol=1e-7), kitaev_energy(*shape)
     assert 0 < (state.energy - exact) / abs(exact) < state.error < 1e-6
-    band = sorted(lowest(state, tangents(state)[1], 0.8 + x) for x in (0, math.pi))
+    band = sorted(
+        lowest_level(tangents(state._supercell, state._mps)[1], 0.8 + x, 1e-4) for x in (0, math.pi)
+    )
     assert band == pytest.approx(
         sorted(kitaev_band(*shape, x) for x in (0.8, math.pi - 0.8)), abs=1e-5
     )
@@ -178,10 +173,10 @@ def test_a_spiral_finds_its_pitch():
     )
     assert abs(state.spiral["Sz"]) == pytest.approx(0.7, abs=1e-6)
     assert state.energy == pytest.approx(aop.ground_state(plain, 2, tol=1e-6).energy, rel=1e-8)
-    astray = replace(state._supercell, spiral=state._supercell.spiral.turned(np.array([0.2])))
-    gain = currentless(astray, state._uniform)[1] * astray.terms.scale / state.N
+    astray = replace(state._supercell, spiral=state._supercell.spiral.rotated(np.array([0.2])))
+    gain = currentless(astray, state._mps)[1] * astray.terms.scale / state.N
     assert gain == pytest.approx(
-        State(astray, state._uniform, state._run).energy - state.energy, rel=1e-6
+        State(astray, state._mps, state._run).energy - state.energy, rel=1e-6
     )
 
 
@@ -203,15 +198,6 @@ def test_a_small_error_takes_a_finer_fit():
 )
 def test_an_exponential_takes_one_channel(model, count):
     assert channels(model()) == count
-
-
-def test_rows_with_tails_are_mirrored_like_all_others():
-    """Excitations join a ring's right isometries with rows of their own."""
-    shape, rng = {"site": ["spin-1/2", "spin-1"]}, np.random.default_rng(0)
-    A = Blocks.plain(rng.standard_normal((2, 6, 3)))
-    models = chain("S[0]@S[r] / 2**r", **shape), aop.Chain("S[0]@S[1]", **shape)
-    far, near = (Supercell.checked(x._line, False, 3).hamiltonian.segments[0] for x in models)
-    assert np.array_equal(far.mirror(A).dense(), near.mirror(A).dense())
 
 
 def test_one_hamiltonian_written_in_two_ways():

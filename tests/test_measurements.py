@@ -12,6 +12,7 @@ import xarray as xr
 from conftest import point_of, run_in_process
 
 import aoptools as aop
+from aoptools.algorithms.run import History
 from aoptools.api import from_record
 from aoptools.files import Record
 from aoptools.pipeline import codes, receipts, report
@@ -19,7 +20,6 @@ from aoptools.pipeline.fingerprints import PACKAGE
 from aoptools.pipeline.jobs import measure
 from aoptools.pipeline.plan import Plan, cost_of
 from aoptools.pipeline.resources import SHORT
-from aoptools.ring.solvers.iteration import Log
 from aoptools.study import layout
 from aoptools.study.aggregate import aggregate
 from aoptools.study.config.loading import load_config
@@ -233,7 +233,7 @@ SMALLEST = {
 @pytest.mark.parametrize("key", MEASUREMENTS)
 def test_a_measurement_depends_on_all_the_code_that_it_runs(key):
     point, ran = point_of("aklt", {"chi": 2}), set()
-    record = kind_of(point.model).solve(point, Log())
+    record = kind_of(point.model).solve(point, History())
     state, measurement = from_record(record), measurement_of(SMALLEST[key])
     sys.setprofile(lambda frame, *_: ran.add(frame.f_code.co_filename))
     try:

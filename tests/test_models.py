@@ -10,8 +10,7 @@ import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.catalogue import CHAINS, NETWORKS
-from aoptools.models.mpo import operator_row
-from aoptools.ring.cells.hamiltonian import fused
+from aoptools.operators.row import fused, hamiltonian_row
 
 ISING = aop.Chain.named("transverse-ising")
 FORMULA_FAULTS = {
@@ -95,8 +94,8 @@ def test_two_spellings_of_one_hamiltonian(first, second):
 def test_the_row_of_operators_is_the_open_chain():
     formula = "0.7*S[0]@S[2] + 0.3*Sx[1]*Sy[2]*Sz[4] - S[1]@S[2] + 0.2*Sz[0] + 0.4*S[0]@S[3]"
     model = aop.Chain(formula, period=2)
-    row = [link.tensor for link in operator_row(model._line.terms)]
-    matrix = -model._line.terms.scale * fused(row * 3)[0, -1]
+    row = [x.W for x in hamiltonian_row(model._line.terms)]
+    matrix = model._line.terms.scale * fused(row * 3)[0, -1]
     assert np.linalg.eigvalsh(matrix)[0] == pytest.approx(
         6 * diagonalise(model._line, 6, False).energy, 1e-12
     )

@@ -94,9 +94,9 @@ def test_edits_that_cause_no_solve(workspace):
     append(workspace, "study/present/drawing.py", "GREY = '0.5'\n")
     assert workspace.jobs() == {"figure": 2, "page": 1}
 
-    append(workspace, "ring/solvers/canonical.py", "# a comment\n")
+    append(workspace, "algorithms/vumps/schedule.py", "# a comment\n")
     append(workspace, "version.py", "__version__ = '9.0'\n")
-    for name in ("peps/corners.py", "ring/solvers/als.py", "ring/search/networks.py"):
+    for name in ("peps/corners.py", "algorithms/als.py", "search/networks/search.py"):
         append(workspace, name, "_PATIENCE = 9\n")
     for path in workspace.folder.rglob("*"):
         path.touch()
@@ -110,7 +110,7 @@ def test_points_of_older_code_are_kept_or_restarted(workspace):
     workspace.run()
     old, first, traced = workspace.points(), *map(workspace.dataset, ("first", "second"))
     assert not first.outdated
-    append(workspace, "ring/solvers/canonical.py", "_PATIENCE = 9\n")
+    append(workspace, "algorithms/vumps/schedule.py", "_PATIENCE = 9\n")
     append(workspace, "version.py", "__version__ = '9.0'\n")
 
     assert workspace.jobs("--config", "keep_outdated=true")["point"] == 0
@@ -143,7 +143,7 @@ def test_studies_share_their_work_and_measurements_follow_their_code_and_points(
     assert workspace.jobs(*datasets) == {"point": 2, "measure": 3, "dataset": 2}
 
     workspace.write(shared.replace("gap: {", "field: 'Z[0]', gap: {"))
-    append(workspace, "ring/excitations/levels.py", "_PATIENCE = 9\n")
+    append(workspace, "algorithms/excitations/levels.py", "_PATIENCE = 9\n")
     assert workspace.jobs(datasets[1]) == {"measure": 1, "dataset": 1}
     assert "Solving 0 of 2 points, and taking 1 of 3 measurements." in workspace.printed
     assert 0.9 < workspace.dataset("second").field < 1

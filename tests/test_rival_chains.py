@@ -7,8 +7,8 @@ import pytest
 from conftest import assert_right
 
 import aoptools as aop
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.search.loops import Loop
+from aoptools.operators.supercell import Supercell
+from aoptools.search.challengers.closed_chain import ClosedChain
 
 
 def potts(q, g):
@@ -104,6 +104,6 @@ def test_the_flux_through_a_cylinder_is_that_of_the_lowest_energy():
 @pytest.mark.parametrize(("length", "exact"), [(4, -2), (6, -1 - math.sqrt(13) / 2)])
 def test_a_loop_is_a_closed_chain(length, exact):
     model = aop.Chain.named("heisenberg")
-    loop = Loop(Supercell.checked(model._line, False, 4), length, seed=0)
-    energy = sum(map(loop.mean, model._placed_products(1)))
+    loop = ClosedChain(Supercell.checked(model._line, False, 4), length, seed=0)
+    energy = sum(map(loop.mean, model._line.placed_products(1)))
     assert energy == pytest.approx(exact / length, abs=1e-3)

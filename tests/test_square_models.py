@@ -8,9 +8,9 @@ import pytest
 from conftest import point_of
 
 import aoptools as aop
+from aoptools.algorithms.run import History
 from aoptools.peps.ansatz import choose
 from aoptools.peps.climb import Trial
-from aoptools.ring.solvers.iteration import Log
 from aoptools.study.kinds import kind_of
 
 HEISENBERG = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
@@ -229,13 +229,13 @@ def test_the_best_heisenberg_state_at_d_3_has_a_hidden_symmetry():
 
 
 def test_a_checkpoint_of_two_sublattices_resumes(tmp_path):
-    point, log, snapshots = point_of("square-xxz", {"D": 2, "chi": 16}), Log(), []
+    point, log, snapshots = point_of("square-xxz", {"D": 2, "chi": 16}), History(), []
     point = replace(point, model=replace(point.model, parameters={"delta": 0.7, "h": 1.1}))
     kind = kind_of(point.model)
     log.observers.append(lambda _, iterate: snapshots.append(kind.snapshot(point, iterate, log)))
     whole = kind.solve(point, log)
     snapshots[-2]._checkpoint().write(tmp_path / "checkpoint.nc")
-    initial, resumed = aop.load(tmp_path / "checkpoint.nc"), Log()
+    initial, resumed = aop.load(tmp_path / "checkpoint.nc"), History()
     resumed.continue_from(initial.history)
     rest = kind.solve(point, resumed, initial)
     assert rest.arrays["energy"] == pytest.approx(whole.arrays["energy"], abs=1e-8)

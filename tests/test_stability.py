@@ -12,9 +12,12 @@ from conftest import assert_right
 
 import aoptools as aop
 from aoptools import api
-from aoptools.ring.rules import RULES
-from aoptools.ring.search import contest, escape, walls
-from aoptools.ring.solvers.iteration import Log, Step
+from aoptools.algorithms.run import History, Step
+from aoptools.search import budget
+from aoptools.search.chains import search
+from aoptools.search.challengers import translates
+
+WITHOUT_CLOSED_CHAIN = [x for x in search.CHALLENGERS if x is not search.closed_chain]
 
 
 def filling(state):
@@ -31,21 +34,40 @@ def test_a_sample_of_the_sweep(seed):
     assert is_right if state.converged else state.N > 8
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(338, id="a magnon that is a bound state"),
-        pytest.param(315, id="a pocket beside a Fermi sea"),
-        pytest.param(194, id="two phases of a condensate at once"),
-        pytest.param(470, id="a pitch that mean field misses"),
-        pytest.param(123, id="two valleys in a flux"),
-        pytest.param(441, id="the error of a dilute gas"),
-        pytest.param(39, id="a crystal of six sites"),
-        pytest.param(309, id="a crystal that frustrates all short cells"),
-    ],
-)
-def test_hard_cases_of_the_sweep(seed):
-    case = solvable.drawn(seed)[1]
+# A hopping is (amplitude, from mode, to mode, cells ahead); its conjugate is implied.
+HOPPING = [(-1, 0, 0, 1), (-1, 1, 1, 1)]
+FLUX = -cmath.exp(1.072j)
+BOUND_MAGNON = solvable.hubbard_case(U=6.263, mu=2.932, h=0.877)
+HARD_CASES = {
+    "a magnon that is a bound state": BOUND_MAGNON,
+    "a pocket beside a Fermi sea": solvable.electrons(
+        [*HOPPING, (-0.99, 0, 0, 0), (0.2, 1, 1, 0), (0.807, 0, 1, 1), (-0.807, 1, 0, 1)]
+    ),
+    "two phases of a condensate at once": solvable.electrons(
+        [*HOPPING, (0.644, 0, 0, 0), (0.96, 1, 1, 0)]
+    ),
+    "a pitch that mean field misses": solvable.spinless_fermions(
+        1, [(-cmath.exp(-0.243j), 0, 0, 1), (-0.76, 0, 0, 0), (-0.792, 0, 0, 2)]
+    ),
+    "two minima of a band in a flux": solvable.spinless_fermions(
+        2,
+        [(FLUX, 0, 0, 1), (FLUX.conjugate(), 1, 1, 1), (-0.338, 0, 1, 0)]
+        + [(-0.839, leg, leg, 0) for leg in range(2)],
+    ),
+    "the error of a dilute gas": solvable.spinless_fermions(
+        3,
+        [(-0.852, 0, 1, 0), (-0.483, 1, 2, 0), (-1.262, 2, 0, 1)]
+        + [(mu, site, site, 0) for site, mu in enumerate([-0.87, -1.01, -0.763])],
+    ),
+    "a crystal of six sites": solvable.ising_chain([0.003, 0.098, 0.729, -0.002], 0, 0.025515),
+    "a crystal that frustrates all short cells": solvable.ising_chain(
+        [-0.533, 0.501, 0.516, 0.092], 0.206, 0
+    ),
+}
+
+
+@pytest.mark.parametrize("case", HARD_CASES.values(), ids=HARD_CASES)
+def test_hard_cases(case):
     state = aop.ground_state(case.model, 32)
     assert case.excess(state.energy) <= 3 * state.error * abs(state.energy)
 
@@ -69,7 +91,7 @@ def test_a_zeeman_field_leaves_both_bands_partly_filled():
 
 def test_walls_melt_an_order():
     """The Neel state is stable against all else. No cell holds the order that follows it."""
-    case = solvable.drawn(336)[1]
+    case = solvable.xy_chain(g=0.889, d=0.925, h=0.583)
     state = aop.ground_state(case.model, 12)
     assert state.N > 4
     assert_right(state, case.energy())
@@ -85,19 +107,19 @@ def test_a_gapped_crystal_has_no_doubt_about_its_period():
 
 
 def test_a_failed_escape_is_flagged(monkeypatch):
-    monkeypatch.setattr(contest, "loop_length", lambda base: None)
-    monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
+    monkeypatch.setattr(search, "CHALLENGERS", WITHOUT_CLOSED_CHAIN)
+    monkeypatch.setattr(budget, "SHARE", 0)
     with pytest.warns(aop.ConvergenceWarning, match=r"excitation of energy -0\.\d.*Raise chi"):
-        assert not aop.ground_state(solvable.drawn(338)[1].model, 16).converged
+        assert not aop.ground_state(BOUND_MAGNON.model, 16).converged
 
 
 def test_a_resumed_search_gets_no_new_budget(monkeypatch):
-    monkeypatch.setattr(contest, "loop_length", lambda base: None)
-    log = Log()
-    log.continue_from((Step(1, 1, 1.0, 0.0),) * RULES.budget)
-    monkeypatch.setattr(api, "Log", lambda *observers: log)
+    monkeypatch.setattr(search, "CHALLENGERS", WITHOUT_CLOSED_CHAIN)
+    log = History()
+    log.continue_from((Step(1, 1, 1.0, 0.0),) * 800)
+    monkeypatch.setattr(api, "History", lambda *observers: log)
     with pytest.warns(aop.ConvergenceWarning, match="not the ground state.*or max_iterations"):
-        aop.ground_state(solvable.drawn(338)[1].model, 16)
+        aop.ground_state(BOUND_MAGNON.model, 16)
 
 
 @pytest.mark.parametrize("case", [(6.263, 2.932, 0.877), (-4, -2.75, 0)], ids=["magnon", "pair"])
@@ -205,7 +227,7 @@ def test_a_random_bond_with_a_long_period():
     assert state.energy < -2.8416
 
 
-@pytest.mark.parametrize("period", [1, 2], ids=["translates", "partners"])
+@pytest.mark.parametrize("period", [1, 2], ids=["as it is", "written with a period of two"])
 def test_walls_melt_a_crystal(period):
     """Above its critical field, the Neel state still has no local excitation of negative energy."""
     delta, h = 4, 2.25
@@ -237,7 +259,7 @@ def hard_rods(length, mu, period=1):
     ("length", "mu", "period"), [(2, 5.7, 3), (2, 6.1, 3), (3, 7.6, 2), (4, 9.5, 1)]
 )
 def test_walls_of_one_kind_melt_a_longer_crystal(length, mu, period, monkeypatch):
-    monkeypatch.setattr(escape, "RULES", RULES._replace(budget=0))
+    monkeypatch.setattr(budget, "SHARE", 0)
     state = aop.ground_state(hard_rods(length, mu, period)[0], 8, N=length + 1)
     assert state.converged == (mu > 2 * (length + 1))
 
@@ -281,7 +303,9 @@ def test_a_higher_partner_raises_no_false_alarm():
 def test_the_order_that_a_small_chi_feigns_is_no_crystal(name, chi, tol, monkeypatch):
     """To follow its walls would take many times as long as the run."""
     checked = []
-    monkeypatch.setattr(walls._Translates, "instabilities", lambda x: checked.append(x) or ())
+    monkeypatch.setattr(
+        translates.TranslateScan, "instabilities", lambda x: checked.append(x) or ()
+    )
     assert aop.ground_state(aop.Chain.named(name), chi, tol=tol).converged
     assert not checked
 
@@ -291,11 +315,14 @@ def test_a_stiff_penalty_does_not_hide_the_error():
     assert_right(aop.ground_state(chain, 32), energy)
 
 
+@pytest.mark.parametrize("period", [1, 2])
 @pytest.mark.parametrize(("h", "is_stable"), [(0.1, True), (0.2, True), (0.26, False)])
-def test_dimers_melt_above_their_spin_gap(h, is_stable):
+def test_dimers_melt_above_their_spin_gap(h, is_stable, period):
     """The gap of the Majumdar-Ghosh chain is 0.234."""
+    formula = f"sum(S[i]@S[i+1] + S[i]@S[i+2]/2 - {h}*Sz[i] for i in range({period}))"
     with warnings.catch_warnings(action="ignore", category=aop.ConvergenceWarning):
-        state = aop.ground_state(aop.Chain(f"S[0]@S[1] + S[0]@S[2]/2 - {h}*Sz[0]"), 12)
+        state = aop.ground_state(aop.Chain(formula, period=period), 12)
+    assert state.N % period == 0
     assert (state.converged and state.energy > -3 / 8 - 1e-9) == is_stable
 
 
@@ -313,5 +340,7 @@ def test_the_bonds_of_a_dilute_filling_all_grow():
 
 
 def test_stiff_modes_do_not_hide_the_error_of_a_dilute_sea():
-    case = solvable.drawn(7221)[1]
+    case = solvable.spinless_fermions(
+        2, [(-1.25, 0, 1, 0), (-0.95, 1, 0, 1), (-0.049, 0, 0, 0), (-0.461, 1, 1, 0)]
+    )
     assert_right(aop.ground_state(case.model, 32), case.energy())

@@ -4,28 +4,20 @@ import math
 
 import numpy as np
 import pytest
+from conftest import lowest_level, tangents
 
 import aoptools as aop
+from aoptools.algorithms.excitations.dense import DenseBand
 from aoptools.models.exact import spinon_gap
-from aoptools.ring.search.crystals import by_periods
-from aoptools.ring.search.cycles import best_rings
-from aoptools.ring.search.probes import free_sectors, padded
-from aoptools.ring.solvers.bands import DenseBands
-from aoptools.ring.solvers.iteration import Start
-from aoptools.ring.solvers.mixed import MixedRing
-from aoptools.ring.solvers.tangent import Sector, Tangent
+from aoptools.mps.environments import environments
+from aoptools.mps.tangent import Sector, tangent_space
+from aoptools.search.chains.crystals import best_crystals
+from aoptools.search.stability.copies import padded
+from aoptools.search.stability.walls import Order
 
 
-def tangents(state, uniform=None):
-    supercell, uniform = state._supercell, uniform or state._uniform
-    ring = MixedRing.of(supercell.hamiltonian, Start(uniform.lefts, uniform.centres), 1e-12)
-    found = (Tangent(ring, sector, 1e-11) for sector in free_sectors(supercell, uniform))
-    return [x for x in found if x.size]
-
-
-def level(state, tangent, k):
-    start = tangent.random(np.random.default_rng(0))
-    return tangent.lowest(k, start, 1e-7, 20).energy * state._supercell.terms.scale
+def level(tangent, k):
+    return lowest_level(tangent, k, 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -41,10 +33,10 @@ def level(state, tangent, k):
 )
 def test_the_dispersion_of_the_ising_chain(formula, site, g, sector):
     state = aop.ground_state(aop.Chain(formula, site, {"g": g}), 12)
-    tangent = tangents(state)[sector]
+    tangent = tangents(state._supercell, state._mps)[sector]
     for k in (0.4, 1.3):
         exact = [2 * math.sqrt(1 + g**2 + x * g * math.cos(k)) for x in (-2, 2)]
-        found = sorted(level(state, tangent, k + x) for x in (0, math.pi))  # a string has a sign
+        found = sorted(level(tangent, k + x) for x in (0, math.pi))  # a string has a sign
         assert found == pytest.approx(exact, abs=1e-6)
 
 
@@ -58,9 +50,9 @@ def test_the_dispersion_of_the_ising_chain(formula, site, g, sector):
 )
 def test_full_matrices_have_the_same_levels(model, options):
     state = aop.ground_state(model, 6, tol=1e-3, **options)
-    for tangent in tangents(state):
-        dense = DenseBands(tangent).lowest(np.array([0.9]))[0] * state._supercell.terms.scale
-        assert level(state, tangent, 0.9) == pytest.approx(dense, abs=1e-6)
+    for tangent in tangents(state._supercell, state._mps):
+        dense = DenseBand.of(tangent).lowest(np.array([0.9]))[0] * state._supercell.terms.scale
+        assert level(tangent, 0.9) == pytest.approx(dense, abs=1e-6)
 
 
 def test_a_padded_product_state_has_bound_states():
@@ -68,13 +60,13 @@ def test_a_padded_product_state_has_bound_states():
     hop = "cupdag[0]*cup[1] + cdndag[0]*cdn[1]"
     formula = f"-({hop} + hc({hop})) + 12*nup[0]*ndn[0] - 6*n[0] - Sz[0]"
     state = aop.ground_state(aop.Chain(formula, "electron"), 4)
-    bare, wide = (tangents(state, x)[0] for x in (state._uniform, padded(state._uniform)))
-    assert level(state, bare, 3.1) == pytest.approx(1, abs=1e-6)
+    bare, wide = (tangents(state._supercell, x)[0] for x in (state._mps, padded(state._mps)))
+    assert level(bare, 3.1) == pytest.approx(1, abs=1e-6)
     exact = 1 + 12 - math.hypot(12, 4 * math.sin(3.1 / 2))
-    assert 0 < level(state, wide, 3.1) - exact < 1e-3
+    assert 0 < level(wide, 3.1) - exact < 1e-3
 
 
-def test_the_best_rings_are_those_of_a_full_search():
+def test_the_best_crystals_are_those_of_a_full_search():
     couplings = np.random.default_rng(3).standard_normal(4)
     bonds = " + ".join(f"{J}*Z[0]*Z[{r}]" for r, J in enumerate(couplings[1:], 1))
     supercell = aop.ground_state(aop.Chain(f"{bonds} + {couplings[0]}*Z[0]"), 1)._supercell
@@ -83,7 +75,7 @@ def test_the_best_rings_are_those_of_a_full_search():
         pairs = (spins * np.roll(spins, r, -1) for r in range(1, 4))
         return sum(J * x.sum(-1) for J, x in zip(couplings, (spins, *pairs), strict=True))
 
-    for ring in best_rings(supercell.row[0].tensor[None], np.eye(2)[None], 4, 9):
+    for ring in best_crystals(supercell.row[0].W[None], np.eye(2)[None], 4, 9):
         every = 1 - 2 * (np.arange(2 ** len(ring))[:, None] >> np.arange(len(ring)) & 1)
         assert energy(ring @ [1, -1]) == pytest.approx(energy(every).min())
 
@@ -94,8 +86,8 @@ def test_a_wall_between_translates_is_the_spinon(conserve):
     delta, h = 3.7, 0.9
     formula = f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + {delta}*Sz[0]*Sz[1] - {h}*Sz[0]"
     state = aop.ground_state(aop.Chain(formula), 14, conserve=conserve)
-    supercell, uniform = by_periods(state._supercell, state._uniform)
-    ring = MixedRing.of(supercell.hamiltonian, Start(uniform.lefts, uniform.centres), 1e-12)
+    supercell, uniform = Order(state._supercell, state._mps).by_periods
+    ring = environments(supercell.hamiltonian, uniform, 1e-12)
     exact = spinon_gap(delta) - h / 2
-    found = level(state, Tangent(ring, Sector(shift=1), 1e-11), math.pi)
+    found = level(tangent_space(ring, Sector(shift=1), 1e-11), math.pi)
     assert found == pytest.approx(exact, abs=1e-6)

@@ -6,8 +6,8 @@ from aoptools.models.catalogue import named_tensor
 from aoptools.models.public import Chain, Cylinder, Square
 from aoptools.peps.slab import Slab
 from aoptools.peps.state import PEPS
-from aoptools.ring.states.network import Ring
-from aoptools.ring.states.state import State
+from aoptools.states.network import Ring
+from aoptools.states.state import State
 from aoptools.version import __version__
 
 __all__ = [

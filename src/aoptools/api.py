@@ -6,28 +6,29 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoptools.algorithms.als import ALS
+from aoptools.algorithms.run import DEFAULT_MAX_ITERATIONS, History, Method, Settings, Step
+from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record, damaged
 from aoptools.formulas.formula import model_as_solved
 from aoptools.models.chain import numeric_array
 from aoptools.models.public import Chain, Cylinder, Square, lattice_of, line_of
+from aoptools.operators.cluster import Cluster
+from aoptools.operators.supercell import Supercell
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
-from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.chains import chi_limit, restart_supercell, solve_chain
-from aoptools.ring.networks import restart_size, solve_network
-from aoptools.ring.solvers.als import ALS
-from aoptools.ring.solvers.canonical import CANONICAL
-from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS, Log, Method, Settings, Step
-from aoptools.ring.states import network, state
-from aoptools.ring.states.network import Ring
-from aoptools.ring.states.state import State
+from aoptools.solve.chains import chi_limit, restart_supercell, solve_chain
+from aoptools.solve.networks import restart_size, solve_network
+from aoptools.states import network, state
+from aoptools.states.network import Ring
+from aoptools.states.result import restored, warned
+from aoptools.states.state import State
 
-METHODS = {method.name: method for method in (CANONICAL, ALS)}
+METHODS = {method.name: method for method in (VUMPS, ALS)}
 _KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
     state.KIND: State,
     network.KIND: Ring,
@@ -43,12 +44,12 @@ def _method(name: str) -> Method:
     return METHODS[name]
 
 
-def _log(callback: Callable[[Step], object] | None) -> Log:
+def _log(callback: Callable[[Step], object] | None) -> History:
     if callback is None:
-        return Log()
+        return History()
     if not callable(callback):
         raise InputError(f"callback must be a function of one step, not {brief(callback)}.")
-    return Log(lambda step, _: callback(step))
+    return History(lambda step, _: callback(step))
 
 
 def _refuse_given(kind: str, **arguments: object) -> None:
@@ -106,7 +107,7 @@ def ground_state(  # type: ignore[misc]
     A run that does not converge returns its best state, with `converged` False and a
     `ConvergenceWarning`.
     """
-    log = _log(callback)
+    history = _log(callback)
     if isinstance(model, Square):
         _refuse_given(
             "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
@@ -114,9 +115,9 @@ def ground_state(  # type: ignore[misc]
         _refuse_given("a square lattice", error=error, fixed=fixed, conserve=conserve)
         D, first_chi = bond_dimensions(D, chi)
         settings = Settings(first_chi, tol, seed, max_iterations)
-        peps = solve_lattice(lattice_of(model), D, cluster, settings, log, initial, chi is None)
+        peps = solve_lattice(lattice_of(model), D, cluster, settings, history, initial, chi is None)
         peps.model = model
-        return peps._warned()
+        return warned(peps)
     if not isinstance(model, Chain | Cylinder):
         raise InputError(
             "model must be a Chain, a Cylinder or a Square, as in Chain('S[0]@S[1]'), "
@@ -130,9 +131,9 @@ def ground_state(  # type: ignore[misc]
     supercell = (
         Supercell.checked(*problem) if initial is None else restart_supercell(initial, *problem)
     )
-    state = solve_chain(supercell, solver, settings, log, initial)
+    state = solve_chain(supercell, solver, settings, history, initial)
     state.model = model
-    return state._warned()
+    return warned(state)
 
 
 @overload
@@ -159,21 +160,21 @@ def trd(  # type: ignore[misc]
     `cluster` = (Lx, Ly) treats that many tensors as one; by default it is the smallest square
     that the state needs. The other arguments are those of `ground_state`.
     """
-    log, tensor = _log(callback), numeric_array("tensor", tensor)
+    history, tensor = _log(callback), numeric_array("tensor", tensor)
     if tensor.ndim == 6:
         _refuse_given("a cubic network", cluster=cluster, method=_other_than_default(method))
         D, chi = bond_dimensions(D, chi)
         settings = Settings(chi, tol, seed, max_iterations)
-        return solve_cubic(tensor, D, settings, log, initial)._warned()
+        return warned(solve_cubic(tensor, D, settings, history, initial))
     solver, settings = _method(method), Settings(chi, tol, seed, max_iterations)
     size = cluster if initial is None else restart_size(initial, cluster)
     checked = Cluster.checked(tensor, solver.needs_mirror, settings.chi, size)
     _refuse_given("a tensor with four legs", D=D)
-    return solve_network(checked, solver, settings, log, initial)._warned()
+    return warned(solve_network(checked, solver, settings, history, initial))
 
 
 def from_record(record: Record) -> State | Ring | PEPS | Slab:
-    return _KINDS[record.attributes["kind"]]._stored(record)
+    return restored(_KINDS[record.attributes["kind"]], record)
 
 
 def load(path: PathLike) -> State | Ring | PEPS | Slab:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from aoptools.algorithms.run import History, Iterate, Step
 from aoptools.api import from_record
 from aoptools.errors import InputError, brief, print_warnings_plainly
 from aoptools.files import Record
@@ -18,8 +19,7 @@ from aoptools.formulas.spelling import by_plain_name
 from aoptools.models.catalogue import FormulaEntry, with_defaults
 from aoptools.models.fillings import filling
 from aoptools.pipeline.launch import run_workflow
-from aoptools.ring.solvers.iteration import Iterate, Log, Step
-from aoptools.ring.states.state import details_as_text, stored_details
+from aoptools.states.records import details_as_text, stored_details
 from aoptools.study import kinds
 from aoptools.study.kinds.classical import is_tensor_file
 from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
@@ -183,7 +183,7 @@ def _solved(point: Point) -> Record:
             bar.set_postfix_str(text, refresh=False)
             bar.update()
 
-        return kinds.kind_of(point.model).solve(point, Log(show))
+        return kinds.kind_of(point.model).solve(point, History(show))
 
 
 def _as_json(value: Any) -> Any:

@@ -21,8 +21,8 @@ class FiniteGroundState(NamedTuple):
     residual: float
 
 
-def check_finite_chain(model: Line, N: int, periodic: bool) -> None:
-    terms = model.terms
+def check_finite_chain(line: Line, N: int, periodic: bool) -> None:
+    terms = line.terms
     if terms.tails:
         raise InputError(
             "Exact diagonalisation takes no infinite sums. End the range within N sites."
@@ -34,11 +34,11 @@ def check_finite_chain(model: Line, N: int, periodic: bool) -> None:
             f"Exact diagonalisation of this model takes N from {least} to {most}, "
             f"in multiples of {terms.period}, not {N}."
         )
-    if periodic and any(site.fermionic for site in model.sites):
+    if periodic and any(site.fermionic for site in line.sites):
         raise InputError("Exact diagonalisation of fermions takes open chains only.")
 
 
-def diagonalise(model: Line, N: int, periodic: bool, seed: int = 0) -> FiniteGroundState:
+def diagonalise(line: Line, N: int, periodic: bool, seed: int = 0) -> FiniteGroundState:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     def apply(product: Product, vector: Array) -> Array:
@@ -48,7 +48,7 @@ def diagonalise(model: Line, N: int, periodic: bool, seed: int = 0) -> FiniteGro
             vector = on_site(matrix, vector[None], math.prod(dimensions[: site % N]))[0]
         return product.coefficient * vector
 
-    products, dimensions = model.placed_products(N), model.dimensions(N)
+    products, dimensions = line.placed_products(N), line.dimensions(N)
     numbers: list[Any] = [x for p in products for x in (p.coefficient, *p.matrices.values())]
     dtype = np.dtype(complex if any(map(np.iscomplexobj, numbers)) else float)
     states = math.prod(dimensions)
@@ -61,8 +61,8 @@ def diagonalise(model: Line, N: int, periodic: bool, seed: int = 0) -> FiniteGro
     operator = LinearOperator((len(start),) * 2, hamiltonian, dtype=dtype)
     values, vectors = eigsh(operator, k=1, which="SA", v0=start.astype(dtype))
     ground = vectors[:, 0]
-    bonds = model.bond_energies(N, lambda product: np.vdot(ground, apply(product, ground)))
+    bonds = line.bond_energies(N, lambda product: np.vdot(ground, apply(product, ground)))
     if not periodic:
         bonds[0] = math.nan
-    residual = norm(hamiltonian(ground) - values[0] * ground) / model.terms.scale
+    residual = norm(hamiltonian(ground) - values[0] * ground) / line.terms.scale
     return FiniteGroundState(values[0] / N, bonds, residual)

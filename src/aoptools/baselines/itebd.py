@@ -7,32 +7,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from aoptools.algorithms import als
+from aoptools.algorithms.run import Iterate
+from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Array, norm, normalised, transformed
 from aoptools.linalg.factor import polar
-from aoptools.linalg.krylov import leading_eigenpair
-from aoptools.ring.cells.cell import Cell
-from aoptools.ring.cells.dense import sole_segment
-from aoptools.ring.solvers import als
-from aoptools.ring.solvers.iteration import Iterate
+from aoptools.operators.dense import sole_tensor
+from aoptools.operators.mpo import MPO
 
 _WARM_UP_LAYERS = 20
 _INNER = 1e-2
 _ROUNDING = 1e-16
 
 
-def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iterate]:
+def _steps(mpo: MPO, A: Array, _cutoff: float, layers: float) -> Iterator[Iterate]:
     """iTEBD for `layers` layers; from then on, its modification of Section VII."""
-    chi, F = len(A), sole_segment(cell)
-    signs = np.repeat(F.mirror_signs, chi)
+    chi, W = len(A), sole_tensor(mpo)
+    signs = np.repeat(W.mirror_signs, chi)
     unit = np.eye(len(signs))
-    absorb = F.H(*[unit.reshape(-1, F.width, chi)] * 2)
+    absorb = W.H(*[unit.reshape(-1, W.width, chi)] * 2)
     isometry, residual, smallest = unit[:, :chi], 1e-2, 1.0
-    left = als.MovingEigenvector(unit, als.has_symmetric_transfer(cell))
+    left = als.MovingEigenvector(unit, als.has_symmetric_transfer(mpo))
     mixed = als.MovingEigenvector(np.eye(chi), is_symmetric=True)
     for layer in itertools.count():
-        # Canonicalisation of B = F A. Its right fixed point mirrors the left one, `gram`.
+        # Canonicalisation of B = W A. Its right fixed point mirrors the left one, `gram`.
         B = normalised(absorb(A))
-        accuracy = als.bath_accuracy(cell, residual, smallest, chi)
+        accuracy = als.environment_accuracy(mpo, residual, smallest, chi)
         gram = left.solved(als.overlap(B, B), accuracy)
         weights, vectors = als.eigh((gram + gram.T) / 2)
         root = vectors * np.sqrt(abs(weights))
@@ -47,17 +47,17 @@ def _steps(cell: Cell, A: Array, _cutoff: float, layers: float) -> Iterator[Iter
         aligned = basis @ rough
         truncated = transformed(aligned.T, B, signs[:, None] * aligned)
         turn = rough @ polar(mixed.solved(als.overlap(A, truncated), accuracy))
-        L = als.polar_step(cell, (basis @ turn).T.reshape(chi, -1, chi))[0]
-        H, isometry = F.mirror_H(L), L.reshape(chi, -1).T
+        L = als.polar_step(mpo, (basis @ turn).T.reshape(chi, -1, chi))[0]
+        H, isometry = W.mirror_H(L), L.reshape(chi, -1).T
         image = H(A)
         smallest = spectrum[-1]
-        residual = als.weighted_residual(cell, A, image, turn.T * np.sqrt(spectrum) @ turn)
-        yield Iterate(A, chi, residual, smallest=smallest)
+        residual = als.weighted_residual(mpo, A, image, turn.T * np.sqrt(spectrum) @ turn)
+        yield Iterate(A, chi, residual, smallest_value=smallest)
 
         if layer >= layers:
-            accuracy = _INNER * min(residual, 1) * cell.scale * norm(image)
+            accuracy = _INNER * min(residual, 1) * mpo.step * norm(image)
             image = leading_eigenpair(H, A, accuracy).vector
-        A = als.symmetrised(cell, image)
+        A = als.symmetrised(mpo, image)
 
 
 METHODS = (

@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.algorithms.run import Settings, Step
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, gaussian, norm, normalised
 from aoptools.linalg.factor import svd
 from aoptools.models.mirror import check_mirror_tensor
-from aoptools.ring.cells.cluster import Cluster, column
-from aoptools.ring.cells.dense import Row
-from aoptools.ring.solvers.iteration import Settings, Step
+from aoptools.operators.cluster import Cluster, column
+from aoptools.operators.dense import DenseRow
 
 _RANK_ONE_STARTS, _RANK_ONE_SWEEPS = 16, 20
 
@@ -67,14 +67,14 @@ def _rank_one_contractors(tensor: Array, seed: int) -> tuple[Array, Array]:
     return max(solutions, key=lambda solution: solution[0])[1:]
 
 
-def _extended(row: Row, edge: Array, basis: Array) -> Array:
+def _extended(row: DenseRow, edge: Array, basis: Array) -> Array:
     """An edge with one more tensor, in the kept basis[new m, (leg, old m)]."""
     basis = basis.reshape(len(basis), row.width, len(edge))
     edge = row.H(basis, basis)(edge)
     return normalised(edge + edge.T)  # rounding alone would lead it away from the symmetry
 
 
-def _eigenvalue(row: Row, edge: Array, half: Array) -> tuple[float, float]:
+def _eigenvalue(row: DenseRow, edge: Array, half: Array) -> tuple[float, float]:
     """The eigenvalue and the relative residual of Eq. (10), for half of the cell as L."""
     half = normalised(half)
     image = row.M(edge, edge)(half)
@@ -88,7 +88,7 @@ def estimates(tensor: Array, chi: int, seed: int = 0) -> Iterator[Estimate]:
     At a critical point ln Z changes far less in a step than it is still off. So the residual
     is that of the fixed point: neither a further column nor a further row changes a half.
     """
-    row, turned_row = (Row([column([x])]) for x in (tensor, tensor.transpose(1, 0, 3, 2)))
+    row, turned_row = (DenseRow([column([x])]) for x in (tensor, tensor.transpose(1, 0, 3, 2)))
     top, side = (x[None, :, None] for x in _rank_one_contractors(tensor, seed))
     corner = np.ones(1)
     while True:
@@ -108,7 +108,7 @@ def estimates(tensor: Array, chi: int, seed: int = 0) -> Iterator[Estimate]:
 
 def contract(cluster: Cluster, settings: Settings) -> Contraction:
     """Grow the cell until the residual meets `tol`."""
-    origin, history, tol = time.process_time(), [], settings.target(cluster.cell)
+    origin, history, tol = time.process_time(), [], settings.target(cluster.mpo)
     rings = estimates(cluster.tensor / cluster.unit, settings.chi, settings.seed)
     for iteration, (value, chi, residual) in enumerate(rings, 1):
         history.append(Step(iteration, chi, residual, time.process_time() - origin))

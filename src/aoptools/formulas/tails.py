@@ -69,7 +69,7 @@ class _Letters:
 
     def __init__(self, site: Leg, strings: Sequence[Array], matrices: Sequence[Array]) -> None:
         """The string is one letter, or else a long one would be spelled in very many words."""
-        gains = site.group.reduced(site.charges[None, :] - site.charges[:, None]).ravel()
+        gains = site.changes.T.ravel()
         d = site.dimension
         letters, self.charges, basis = list[Array](), list[int](), np.zeros((0, d * d))
         for i, matrix in enumerate([np.eye(d), *strings, *matrices]):
@@ -137,9 +137,7 @@ class Spelling:
 
     def charge(self, word: Word) -> int:
         """What a channel gains by it."""
-        return int(
-            self.group.reduced(sum(self.letters[i % self.period].charges[k] for i, k in word))
-        )
+        return self.group.add(*(self.letters[i % self.period].charges[k] for i, k in word))
 
     @property
     def sizes(self) -> Array:

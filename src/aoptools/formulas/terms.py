@@ -6,6 +6,8 @@ A term is a train of tensors W[left, right, out, in], one for each site that it 
 Terms of infinite range are tails.
 """
 
+import cmath
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,9 +19,10 @@ from aoptools.errors import InputError
 from aoptools.formulas.products import Product
 from aoptools.formulas.tails import Spelling, Tail, hermitian_part, traceless, weight
 from aoptools.formulas.trains import NOISE, SiteMatrices, train_of
-from aoptools.linalg.arrays import Array, norm
+from aoptools.linalg.arrays import Array, gaussian, norm
 
 _HERMITIAN_TO = 1e-10
+_SAME = 1e-12  # the relative difference of two terms that count as equal
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,18 @@ class Terms:
         cuts += [(-x.first.first, x.first.last + 1) for x in self.tails]
         return max((x for x, _ in cuts), default=0), max((x for _, x in cuts), default=0)
 
+    def repeats_after(self, sites: int) -> bool:
+        """Whether a shift by fewer sites than a period keeps its terms of finite range."""
+        rng = np.random.default_rng(0)
+        for (first, length), train in self.trains.items():
+            other = self.trains.get(((first + sites) % self.period, length))
+            if not other or [x.shape[2:] for x in train] != [x.shape[2:] for x in other]:
+                return False
+            probes = [gaussian(rng, x.shape[2:], complex) for x in train]
+            if not cmath.isclose(_probed(train, probes), _probed(other, probes), rel_tol=_SAME):
+                return False
+        return True
+
     def field(self, site: int) -> Array:
         train = self.trains.get((site % self.period, 1))
         return train[0][0, 0] if train else np.zeros((self.dimensions[site % self.period],) * 2)
@@ -72,6 +87,12 @@ class Terms:
         first, second = self.field(site), self.field(site + 1)
         fields = np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second)
         return self.coupling(site) + fields / 2
+
+
+def _probed(train: Sequence[Array], probes: Sequence[Array]) -> complex:
+    """Its overlap with a product of matrices. Generic ones tell any two terms apart."""
+    matrices = (np.tensordot(W, probe, 2) for W, probe in zip(train, probes, strict=True))
+    return complex(functools.reduce(np.matmul, matrices).item())
 
 
 def _traceless_ends(product: Product, ends: tuple[int, ...] = (0, -1)) -> Iterator[Product]:

@@ -1,1 +1,7 @@
-"""Krylov solvers and matrix factorisations. Nothing here knows any physics."""
+"""Block-sparse tensors and solvers. It knows no physics, and it alone knows how charges are stored.
+
+legs, blocks, moves, sectors, kernel        tensors with charges, and their contraction
+arrays, factor                              helpers for dense arrays, and decompositions
+krylov, lanczos, arnoldi, shifted, davidson eigenvectors, exponentials and geometric series
+anderson, lbfgs, tape                       optimisers, and derivatives for them
+"""

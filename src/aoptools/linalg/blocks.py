@@ -115,6 +115,10 @@ class Blocks:
     def like(self, flat: Array) -> "Blocks":
         return Blocks.of_flat(self.rows, self.columns, flat)
 
+    def applied(self, function: Callable[[Array], Array]) -> "Blocks":
+        """The image under a map of flat arrays that keeps the legs."""
+        return self.like(function(self.flat))
+
     def mapped(self, function: Callable[[Array], Array]) -> "Blocks":
         return Blocks(self.rows, self.columns, {q: function(x) for q, x in self.blocks.items()})
 
@@ -173,6 +177,19 @@ class Blocks:
             blocks[q] = blocks[q] - inside[q].dot(inside[q].conj().T.dot(blocks[q]))
         return Blocks(self.rows, self.columns, blocks)
 
+    def complement(self) -> "Blocks":
+        """Of an isometry: the isometry that spans all that it does not."""
+        blocks = {}
+        for q, size in self.rows.sizes.items():
+            own = self.blocks.get(q, np.zeros((size, 0), self.dtype))
+            blocks[q] = np.linalg.qr(own, "complete")[0][:, own.shape[1] :]
+        columns = space(self.rows.group, {q: x.shape[1] for q, x in blocks.items()})
+        return Blocks(self.rows, columns, {q: blocks[q] for q in columns.sizes})
+
+    def padded(self, rows: Space, columns: Space) -> "Blocks":
+        """`resized` on both sides of a matrix."""
+        return self.T.resized(rows).T.resized(columns)
+
     def resized(self, columns: Space) -> "Blocks":
         """The first columns of each sector, padded with zeros."""
         if columns is self.columns:
@@ -212,6 +229,14 @@ class Blocks:
             Blocks(inner, self.columns, {q: x[1] for q, x in parts.items()}),
         )
 
+    def eigh(self) -> tuple[Values, "Blocks"]:
+        parts = {q: np.linalg.eigh(x) for q, x in self.blocks.items()}
+        vectors = Blocks(self.rows, self.columns, {q: x[1] for q, x in parts.items()})
+        return {q: x[0] for q, x in parts.items()}, vectors
+
+    def singular_values(self) -> Values:
+        return {q: factor.singular_values(x) for q, x in self.blocks.items()}
+
     def svd(self) -> tuple["Blocks", Values, "Blocks"]:
         parts = {q: factor.svd(x) for q, x in self.blocks.items()}
         inner = space(self.rows.group, {q: len(s) for q, (_, s, _) in parts.items()})
@@ -235,6 +260,11 @@ def split(flat: Array, like: Sequence[Blocks]) -> list[Blocks]:
     """Undo `joined`."""
     ends = itertools.accumulate(x.layout.size for x in like)
     return [x.like(flat[end - x.layout.size : end]) for x, end in zip(like, ends, strict=True)]
+
+
+def concatenated(values: Values) -> Array:
+    """In the order of the bond's states."""
+    return np.concatenate([*values.values()])
 
 
 def falling(values: Values) -> Array:

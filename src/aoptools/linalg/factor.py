@@ -32,6 +32,17 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return u, s, vh
 
 
+def singular_values(matrix: Array) -> Array:
+    if 0 < matrix.size < _SMALL:
+        _, s, _, failed = routine("gesdd", matrix.dtype)(matrix, compute_uv=False)
+        if not failed:
+            return s
+    try:
+        return np.linalg.svd(matrix, compute_uv=False)
+    except np.linalg.LinAlgError:
+        return svd(matrix)[1]
+
+
 def truncated_svd(matrix: Array, cutoff: float) -> tuple[Array, Array, Array]:
     """The SVD without the singular values of at most `cutoff`; none may be left."""
     u, s, vh = svd(matrix)
@@ -47,7 +58,7 @@ def function_of(matrix: Array, function: Map) -> Array:
 
 def polar(matrix: Array) -> Array:
     """The isometry closest to `matrix`."""
-    if matrix.shape[1] == 1 and matrix.any():
+    if 1 in matrix.shape and matrix.any():
         return normalised(matrix)
     u, _, vh = svd(matrix)
     return u @ vh

@@ -1,5 +1,8 @@
 """The legs of block-sparse tensors, and the abelian charges that they carry.
 
+All the charges of a state make one integer, its label. Outside this package a label is only
+compared, used as a key, or handed to its `Group`. The neutral one is 0.
+
 Equal legs are one object, so that they key caches at no cost.
 """
 
@@ -10,35 +13,54 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array
 
-_BITS = 12  # of each charge; five of them fit in 64 bits
-_HALF = 1 << _BITS - 1
 _CACHED = 2048
+_HEADROOM = 4  # so many labels can be added before their sum is checked
 
 
 class Group(NamedTuple):
-    """A product of groups Z_n, where n = 0 stands for U(1).
-
-    Its charges are packed into one integer, so they add like integers. `reduced` wraps them.
-    """
+    """A product of groups Z_n, where n = 0 stands for U(1). Its methods take arrays too."""
 
     moduli: tuple[int, ...] = ()
 
-    def packed(self, charges: Array) -> Array:
-        """From charges[..., which]."""
-        return self.reduced(charges @ (1 << _BITS * np.arange(len(self.moduli))))
+    @property
+    def _bits(self) -> int:
+        """Of each charge."""
+        return 62 // max(len(self.moduli), 2)
 
-    def unpacked(self, packed: Any) -> Array:
-        shifts = _BITS * np.arange(len(self.moduli))
-        raised = np.asarray(packed)[..., None] + np.sum(_HALF << shifts)
-        return (raised >> shifts) % (2 * _HALF) - _HALF
+    def label(self, counts: Array | Sequence[int]) -> Any:
+        """From counts[..., charge]."""
+        self._check_range(counts := np.asarray(counts, int))
+        return self._wrapped(counts @ (1 << self._bits * np.arange(len(self.moduli))))
 
-    def reduced(self, packed: Any) -> Any:
+    def counts(self, label: Any) -> Array:
+        """Undo `label`."""
+        shifts, half = self._bits * np.arange(len(self.moduli)), 1 << self._bits - 1
+        raised = np.asarray(label)[..., None] + np.sum(half << shifts)
+        return (raised >> shifts) % (2 * half) - half
+
+    def add(self, *labels: Any) -> Any:
+        return self._wrapped(sum(labels))
+
+    def subtract(self, first: Any, second: Any) -> Any:
+        return self._wrapped(first - second)
+
+    def _wrapped(self, label: Any) -> Any:
+        """Labels add like integers, except that a Z_n charge has to be taken modulo n."""
         for i, n in enumerate(self.moduli):
             if n:
-                packed = packed - (self.unpacked(packed)[..., i] // n * n << _BITS * i)
-        return packed
+                label = label - (self.counts(label)[..., i] // n * n << self._bits * i)
+        return label if isinstance(label, np.ndarray) and label.ndim else int(label)
+
+    def _check_range(self, counts: Array) -> None:
+        limit = (1 << self._bits - 1) // _HEADROOM
+        if abs(counts).max(initial=0) >= limit:
+            raise InputError(
+                f"With {len(self.moduli)} conserved charges, each must stay below {limit} steps. "
+                "Fix fewer of them, or use conserve=False."
+            )
 
 
 NO_CHARGES = Group()
@@ -54,6 +76,11 @@ class Leg:
     @functools.cached_property
     def dual(self) -> "Leg":
         return leg(self.group, -self.charges)
+
+    @functools.cached_property
+    def changes(self) -> Array:
+        """By [out, in]: the charge that this entry of an operator adds."""
+        return self.group.subtract(self.charges[:, None], self.charges)
 
     @functools.cached_property
     def places(self) -> tuple[Array, Array]:
@@ -75,12 +102,19 @@ class Space:
         return np.array([list(self.sizes), list(self.sizes.values())], int)
 
     @property
+    def has_charges(self) -> bool:
+        return bool(self.group.moduli)
+
+    @property
     def labels(self) -> Array:
         """The charge of each state."""
         return np.repeat(*self.table)
 
     def shifted(self, charge: int) -> "Space":
-        return space(self.group, {self.group.reduced(q + charge): n for q, n in self.sizes.items()})
+        return space(self.group, {self.group.add(q, charge): n for q, n in self.sizes.items()})
+
+    def lowered(self, charge: int) -> "Space":
+        return self.shifted(-charge)
 
     def find(self, charges: Array) -> Array:
         """The number of each charge's sector, or -1."""
@@ -99,7 +133,9 @@ class Pipe(Space):
     def __init__(self, bond: Space, small: Leg, bond_first: bool) -> None:
         self.bond, self.small, self.bond_first = bond, small, bond_first
         steps = np.array(list(small.counts)) * (1 if bond_first else -1)
-        self._totals = bond.group.reduced(bond.table[0][:, None] + steps)  # [sector, chunk]
+        self._totals = bond.group.add(bond.table[0][:, None], steps)  # [sector, chunk]
+        if len(bond.group.moduli) > 2:  # fewer have more room than any bond has states
+            bond.group._check_range(bond.group.counts(self._totals))
         self._counts = np.array(list(small.counts.values()))
         sizes: dict[int, int] = {}
         for total, size in zip(self._totals.flat, self._chunks.flat, strict=True):
@@ -138,7 +174,16 @@ pipe = functools.lru_cache(_CACHED)(Pipe)
 
 
 def leg(group: Group, charges: Array | Sequence[int]) -> Leg:
-    return _leg(group, tuple(group.reduced(np.asarray(charges)).tolist()))
+    return _leg(group, tuple(group.add(np.asarray(charges)).tolist()))
+
+
+def fused_leg(legs: Sequence[Leg], offset: int = 0) -> Leg:
+    """The first leg slowest, and every charge less `offset`."""
+    charges = np.array([-offset])
+    for part in legs:
+        charges = (charges[:, None] + part.charges).ravel()
+    group = legs[0].group
+    return leg(group, group.label(group.counts(charges)))
 
 
 def space(group: Group, sizes: Mapping[int, int]) -> Space:

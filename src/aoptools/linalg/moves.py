@@ -33,7 +33,7 @@ class Move:
         (A, B, T, S), (a, b, t, s) = coupling.legs, coupling.indices
         self.source = layout(pipe(left, A, True), pipe(right, S, False))
         self.target = layout(pipe(left, T, True), pipe(right, B, False))
-        found = right.find(left.group.reduced(left.table[0][:, None] + A.charges[a] + S.charges[s]))
+        found = right.find(left.group.add(left.table[0][:, None], A.charges[a], S.charges[s]))
         n, entry = np.nonzero(found >= 0)
         m = found[n, entry]
         patches = (
@@ -127,8 +127,20 @@ def shifted(tensor: Blocks, charge: int) -> Blocks:
     """The same tall tensor, with a charge added to both of its bonds."""
     left, small, right = tensor.legs
     rows, columns = pipe(left.shifted(charge), small, True), right.shifted(charge)
-    blocks = {left.group.reduced(q + charge): x for q, x in tensor.blocks.items()}
+    blocks = {left.group.add(q, charge): x for q, x in tensor.blocks.items()}
     return Blocks(rows, columns, {q: blocks[q] for q in layout(rows, columns).places})
+
+
+def lowered(tensor: Blocks, charge: int) -> Blocks:
+    """Undo `shifted`."""
+    return shifted(tensor, -charge)
+
+
+def embedded(tensor: Blocks, left: Space, right: Space) -> Blocks:
+    """The first states of each sector of both bonds, padded with zeros."""
+    if left is not tensor.legs[0]:
+        tensor = tall(wide(tensor).T.resized(left).T)
+    return tensor.resized(right)
 
 
 def _product(source: Layout, target: Layout, matrix: Blocks, from_left: bool) -> Map:

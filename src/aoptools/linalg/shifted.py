@@ -8,39 +8,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from aoptools.linalg.arnoldi import Arnoldi
 from aoptools.linalg.arrays import Array, Map, norm
-from aoptools.linalg.krylov import _Arnoldi, _steps_to_target
+from aoptools.linalg.krylov import steps_to_target
 
 _RESTARTS = 40
-_STRIDE = 10  # steps between two looks at the residuals
+_STRIDE = 5  # the fewest steps between two looks at the residuals
 _LONG = 400  # steps: with factors and eigenvalues both close to 1, restarts lose nearly all
 _DIVERGENT = 1e8  # a sum this much larger than its first term has an eigenvalue 1 behind it
 
 
-class _Space(_Arnoldi):
-    def weights(self, factors: Array) -> Array:
-        """y[:, i] with (1 - factors[i] H) y = (1, 0, 0, ...), by Hyman's recurrence."""
-        size, inverses = self.size, 1 / factors
-        H, y = self.hessenberg[:size, :size], np.zeros((size, len(factors)), complex)
-        y[-1] = 1
-        for j in range(size - 1, 0, -1):
-            y[j - 1] = (inverses * y[j] - H[j, j:] @ y[j:]) / H[j, j - 1]
-            if (sizes := abs(y[j - 1])).max() > 1e50:
-                y[j - 1 :] /= np.maximum(sizes, 1)
-        pivots = y[0] - factors * (H[0] @ y)
-        return y / np.where(pivots, pivots, 1e-16 * abs(y).max(axis=0))
+def _weights(H: Array, factors: Array) -> Array:
+    """y[:, i] with (1 - factors[i] H) y = (1, 0, 0, ...), by Hyman's recurrence."""
+    y, inverses = np.zeros((len(H), len(factors)), complex), 1 / factors
+    y[-1] = 1
+    for j in range(len(H) - 1, 0, -1):
+        y[j - 1] = (inverses * y[j] - H[j, j:] @ y[j:]) / H[j, j - 1]
+        if (sizes := abs(y[j - 1])).max() > 1e50:
+            y[j - 1 :] /= np.maximum(sizes, 1)
+    pivots = y[0] - factors * (H[0] @ y)
+    return y / np.where(pivots, pivots, 1e-16 * abs(y).max(axis=0))
 
-    def overlaps(self, readers: Array) -> Array:
-        return readers @ self._basis[: self.size].T
 
-    @property
-    def basis(self) -> Array:
-        return self._basis[: self.size]
-
-    @property
-    def rest(self) -> Array:
-        """The direction of the residuals."""
-        return self._basis[self.size].copy()
+def _one_pass(space: Arnoldi, factors: Array, residuals: Array, tols: Array) -> tuple[Array, Array]:
+    """Fill the space. Return the weights[vector, factor] of its basis, and the new residuals."""
+    first = (abs(residuals) / tols).max()
+    space.extend(_STRIDE)
+    while True:
+        weights = _weights(space.hessenberg, factors) * residuals
+        left = factors * weights[-1] * (0 if space.is_closed else space.beta)
+        if (excess := (abs(left) / tols).max()) <= 1 or space.is_full:
+            return weights, left
+        space.extend(max(_STRIDE, steps_to_target(space.size, first, excess, 1)))
 
 
 def shifted_sums(apply: Map, source: Array, readers: Array, factors: Array, tol: float) -> Array:
@@ -54,17 +53,11 @@ def shifted_sums(apply: Map, source: Array, readers: Array, factors: Array, tol:
         pending = np.flatnonzero(is_finite & (abs(residuals) > tol))
         if not len(pending):
             break
-        space = _Space(apply, source)
-        while True:
-            space.extend(_STRIDE)
-            weights = space.weights(factors[pending]) * residuals[pending]
-            is_closed = not space.leak > space.floor or space.size == source.size
-            left = factors[pending] * weights[-1] * (0 if is_closed else space.leak)
-            if space.full or abs(left).max() <= tol:
-                break
-        sums[:, pending] += space.overlaps(readers) @ weights
+        space = Arnoldi(apply, source)
+        weights, left = _one_pass(space, factors[pending], residuals[pending], np.array(tol))
+        sums[:, pending] += readers @ space.basis.T @ weights
         is_finite[pending] = np.linalg.norm(weights, axis=0) < _DIVERGENT * size
-        residuals[pending], source = left, space.rest
+        residuals[pending], source = left, space.next_vector
     return np.where(is_finite & (abs(residuals) <= tol), sums, np.nan)
 
 
@@ -79,16 +72,9 @@ def shifted_series(
     tols = np.maximum(tols, np.finfo(source.dtype).eps * norm(source))
     factors = np.where(abs(factors) > 1e-30, factors, 1e-30)
     for _ in range(_RESTARTS):
-        space, first = _Space(apply, source, _LONG), (abs(residuals) / tols).max()
-        space.extend(_STRIDE // 2)
-        while True:
-            weights = space.weights(factors) * residuals
-            is_closed = not space.leak > space.floor or space.size == source.size
-            left = factors * weights[-1] * (0 if is_closed else space.leak)
-            if (excess := (abs(left) / tols).max()) <= 1 or space.full:
-                break
-            space.extend(max(_STRIDE // 2, _steps_to_target(space.size, first, excess, 1)))
+        space = Arnoldi(apply, source, _LONG)
+        weights, residuals = _one_pass(space, factors, residuals, tols)
         yield weights.T, space.basis
-        if excess <= 1:
+        if (abs(residuals) <= tols).all():
             return
-        residuals, source = left, space.rest
+        source = space.next_vector

@@ -70,7 +70,7 @@ class Symmetry:
     def legs(self, dimensions: Sequence[int]) -> list[Leg]:
         if not self.charges:
             return [leg(self.group, [0] * d) for d in dimensions]
-        return [leg(self.group, self.group.packed(self.counts(i))) for i in range(len(dimensions))]
+        return [leg(self.group, self.group.label(self.counts(i))) for i in range(len(dimensions))]
 
     @property
     def description(self) -> tuple[str, dict[str, int]]:
@@ -121,19 +121,19 @@ def _changes(train: Sequence[Array], counts: Sequence[Array], size: float = 0.0)
 
 
 class _Candidate:
-    def __init__(self, model: Line, name: str, axis: str) -> None:
-        self._model, self._bases = model, [basis(site, axis) for site in model.sites]
-        levels = [_levels(site, name, axis) for site in model.sites]
+    def __init__(self, line: Line, name: str, axis: str) -> None:
+        self._line, self._bases = line, [basis(site, axis) for site in line.sites]
+        levels = [_levels(site, name, axis) for site in line.sites]
         step = math.gcd(*np.concatenate([x - x.min() for x in levels]).tolist())
         self._counts = tuple((x - x.min()) // step for x in levels)
         # A term at the level of rounding is told from a symmetric one only by its own size.
-        terms = model.terms
+        terms = line.terms
         self._changes = {
             (first, length): self._of(first, train, terms.scale / norm(train[0]))
             for (first, length), train in terms.trains.items()
         }
         self._changes |= {(0, 0): self._of_tails()}  # no train has that length
-        hours = [x.dimension for x in model.sites if {name, "Xdag"} <= x.operators.keys()]
+        hours = [x.dimension for x in line.sites if {name, "Xdag"} <= x.operators.keys()]
         modulus = math.gcd(*hours, *itertools.chain(*self._changes.values()))
         least = float(np.mean([x.min() for x in levels])) / 2
         self.charge = Charge(name, self._counts, least, step / 2, modulus)
@@ -146,10 +146,14 @@ class _Candidate:
         return _changes(turned, [self._counts[i] for i in sites], size)
 
     def _of_tails(self) -> set[int]:
-        terms, changes = self._model.terms, set[int]()
+        terms, changes = self._line.terms, set[int]()
         tails = [x.in_basis(self._bases) for x in terms.tails]
-        for spelling in Spelling.of(tails, [leg(Group((0,)), x) for x in self._counts]):
-            heads, feet = ([*map(spelling.charge, x)] for x in (spelling.heads, spelling.feet))
+        group = Group((0,))
+        for spelling in Spelling.of(
+            tails, [leg(group, group.label(x[:, None])) for x in self._counts]
+        ):
+            heads = group.counts([*map(spelling.charge, spelling.heads)])[:, 0]
+            feet = group.counts([*map(spelling.charge, spelling.feet)])[:, 0]
             is_present = spelling.sizes.max(axis=0) > _ROUNDING * spelling.sizes.sum()
             changes |= {*(-np.add.outer(heads, feet))[is_present].tolist()}
         return changes
@@ -157,8 +161,8 @@ class _Candidate:
     def culprit(self) -> str:
         """A term of the formula that changes the charge, and that the others do not make up for."""
         (first, length), changes = next((k, x - {0}) for k, x in self._changes.items() if x - {0})
-        sites, suspects = self._model.sites, []
-        for product in [*self._model.products, *(x.first for x in self._model.tails)]:
+        sites, suspects = self._line.sites, []
+        for product in [*self._line.products, *(x.first for x in self._line.tails)]:
             span = range(product.first, product.last + 1)
             train = [product.matrices.get(i, np.eye(sites[i % len(sites)].dimension)) for i in span]
             if changes & self._of(span[0], [matrix[None, None] for matrix in train]):
@@ -174,19 +178,19 @@ def _follows(charge: Charge, others: Sequence[Charge]) -> bool:
     both = Symmetry("", (*others, charge))
     kinds = {x.tobytes(): x for x in map(both.counts, range(len(charge.counts)))}.values()
     for first, second in itertools.combinations_with_replacement(kinds, 2):
-        sums = both.group.unpacked(both.group.packed(first[:, None] + second))
+        sums = both.group.counts(both.group.label(first[:, None] + second))
         sums = sums.reshape(-1, len(others) + 1)
         if len(np.unique(sums, axis=0)) > len(np.unique(sums[:, :-1], axis=0)):
             return False
     return True
 
 
-def _present(model: Line, names: Iterable[str]) -> list[str]:
-    return [name for name in names if any(name in site.operators for site in model.sites)]
+def _present(line: Line, names: Iterable[str]) -> list[str]:
+    return [name for name in names if any(name in site.operators for site in line.sites)]
 
 
-def _axis_of(model: Line, names: Sequence[str], verb: str = "fixed") -> str:
-    known = _present(model, NAMES)
+def _axis_of(line: Line, names: Sequence[str], verb: str = "fixed") -> str:
+    known = _present(line, NAMES)
     for name in names:
         if name not in known:
             raise InputError(f"{brief(name)} cannot be {verb}. {choices(name, known)}")
@@ -196,12 +200,12 @@ def _axis_of(model: Line, names: Sequence[str], verb: str = "fixed") -> str:
     raise InputError(f"{' and '.join(names)} do not commute. Name the spin along one axis only.")
 
 
-def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
+def named_charges(line: Line, names: Sequence[str]) -> Symmetry:
     """The U(1) charges that a user names, if the Hamiltonian conserves them."""
-    axis, charges = _axis_of(model, names), []
+    axis, charges = _axis_of(line, names), []
     for name in names:
-        candidate = _Candidate(model, name, axis)
-        if any({name, "Xdag"} <= site.operators.keys() for site in model.sites):
+        candidate = _Candidate(line, name, axis)
+        if any({name, "Xdag"} <= site.operators.keys() for site in line.sites):
             raise InputError(f"A clock's {name} has no mean to fix. Use conserve=True.")
         if candidate.charge.modulus:
             raise InputError(
@@ -212,11 +216,11 @@ def named_charges(model: Line, names: Sequence[str]) -> Symmetry:
     return Symmetry(axis).only(charges)
 
 
-def changed_charges(model: Line, names: Sequence[str]) -> Symmetry:
+def changed_charges(line: Line, names: Sequence[str]) -> Symmetry:
     """Those that a user names for an excitation. H may conserve only their remainders."""
-    axis, charges = _axis_of(model, names, "changed"), []
+    axis, charges = _axis_of(line, names, "changed"), []
     for name in names:
-        candidate = _Candidate(model, name, axis)
+        candidate = _Candidate(line, name, axis)
         if candidate.charge.modulus == 1:
             raise InputError(
                 f"Levels have no definite {name}, because the term {candidate.culprit()} changes "
@@ -226,11 +230,11 @@ def changed_charges(model: Line, names: Sequence[str]) -> Symmetry:
     return Symmetry(axis).only(charges)
 
 
-def conserved(model: Line, named: Symmetry, discrete: bool) -> Symmetry:
+def conserved(line: Line, named: Symmetry, discrete: bool) -> Symmetry:
     """The named charges, then all others that go with them. Z_n ones count if `discrete`."""
 
     def along(axis: str) -> Symmetry:
-        found = [_Candidate(model, name, axis).charge for name in _present(model, _AXES[axis])]
+        found = [_Candidate(line, name, axis).charge for name in _present(line, _AXES[axis])]
         charges = list(named.charges)
         for charge in sorted(found, key=lambda charge: bool(charge.modulus)):
             wanted = charge.modulus == 0 or (discrete and charge.modulus > 1)
@@ -247,27 +251,27 @@ def conserved(model: Line, named: Symmetry, discrete: bool) -> Symmetry:
     return best if has_axis else max([best, along("x"), along("y")], key=size)
 
 
-def discrete_symmetries(model: Line) -> Iterator[tuple[str, Charge]]:
+def discrete_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
     """The Z_n charges of every axis. They need not commute."""
     for axis, names in _AXES.items():
-        present = _present(model, names[axis != "z" :])
+        present = _present(line, names[axis != "z" :])
         for name in (x for x in present if f"S{x.lower()}" not in present):  # Pauli's repeat spins
-            if (charge := _Candidate(model, name, axis).charge).modulus > 1:
+            if (charge := _Candidate(line, name, axis).charge).modulus > 1:
                 yield axis, charge
 
 
-def is_isotropic(model: Line) -> bool:
+def is_isotropic(line: Line) -> bool:
     """Whether the total spin is conserved along every axis."""
-    has_spin = _present(model, ["Sz"])
-    return bool(has_spin) and not any(_Candidate(model, f"S{x}", x).charge.modulus for x in "zx")
+    has_spin = _present(line, ["Sz"])
+    return bool(has_spin) and not any(_Candidate(line, f"S{x}", x).charge.modulus for x in "zx")
 
 
-def is_conserved(model: Line, symmetry: Symmetry) -> bool:
+def is_conserved(line: Line, symmetry: Symmetry) -> bool:
     """Whether a model has the symmetry of another."""
     for charge in symmetry.charges:
-        if not _present(model, [charge.operator]):
+        if not _present(line, [charge.operator]):
             return False
-        own = _Candidate(model, charge.operator, symmetry.axis).charge
+        own = _Candidate(line, charge.operator, symmetry.axis).charge
         pairs = zip(own.counts * len(charge.counts), charge.counts * len(own.counts), strict=True)
         if math.gcd(own.modulus, charge.modulus) != charge.modulus or not all(
             np.array_equal(*x) for x in pairs
@@ -276,6 +280,6 @@ def is_conserved(model: Line, symmetry: Symmetry) -> bool:
     return True
 
 
-def stored_symmetry(model: Line, axis: str, moduli: dict[str, int]) -> Symmetry:
-    charges = (replace(_Candidate(model, x, axis).charge, modulus=n) for x, n in moduli.items())
+def stored_symmetry(line: Line, axis: str, moduli: dict[str, int]) -> Symmetry:
+    charges = (replace(_Candidate(line, x, axis).charge, modulus=n) for x, n in moduli.items())
     return Symmetry(axis).only(charges)

@@ -53,7 +53,7 @@ def spread(
         uneven, extra = np.sum(ahead**2, axis=1), costs[site % len(costs)] if costs else 0
         paid = (paid[:, None] + extra + 0 * counts[:, 0]).ravel() + uneven
         order = np.argsort(paid, kind="stable")
-        order = order[np.unique(symmetry.group.packed(running[order]), return_index=True)[1]]
+        order = order[np.unique(symmetry.group.label(running[order]), return_index=True)[1]]
         order = order[np.argsort(uneven[order], kind="stable")[:_BEAM]]
         running, paid = running[order], paid[order]
         steps.append(np.divmod(order, len(counts)))

@@ -82,6 +82,20 @@ class Line(ABC):
         """The factors of a formula, shifted along y, with their sites numbered along the line."""
         return list(factors)
 
+    def primitive(self) -> "Line":
+        """The same H with its true period, which may be shorter than the written one.
+
+        A cylinder keeps its ring, and a chain with infinite sums the period that it was given.
+        """
+        period, step = self.terms.period, math.lcm(len(self.kinds), self.sites_per_step)
+        for short in range(step, 0 if self._sums else period, step):
+            if period % short == 0 and self.terms.repeats_after(short):
+                share, line = short / period, copy.copy(self)
+                products = [x._replace(coefficient=share * x.coefficient) for x in self._written]
+                line._set_hamiltonian(products, self.sites[:short])
+                return line
+        return self
+
     def twisted(self, twist: int) -> "Line":
         return self
 

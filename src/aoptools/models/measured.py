@@ -49,18 +49,18 @@ def checked_indices(formula: str, indices: Mapping[str, Any]) -> dict[str, Array
     return dict(zip(arrays, spread, strict=True))
 
 
-def words_at(model: Line, formula: str, indices: Mapping[str, Array]) -> Iterator[list[Word]]:
+def words_at(line: Line, formula: str, indices: Mapping[str, Array]) -> Iterator[list[Word]]:
     """The terms of the formula for each entry of the indices. They hide parameters of one name."""
     entries = zip(*(x.ravel().tolist() for x in indices.values()), strict=True) if indices else [()]
-    values = (model.parameters | dict(zip(indices, entry, strict=True)) for entry in entries)
-    for polynomial in read_for_each(formula, model.kinds, values, model.indices):
+    values = (line.parameters | dict(zip(indices, entry, strict=True)) for entry in entries)
+    for polynomial in read_for_each(formula, line.kinds, values, line.indices):
         words = []
         for factors, coefficient in polynomial.items():
-            placed = model.along_line(factors)
+            placed = line.along_line(factors)
             if coefficient:
-                words.append(word_of(coefficient, placed, model.kinds))
+                words.append(word_of(coefficient, placed, line.kinds))
                 if words[-1].is_odd:
-                    raise odd_term(spelled(factors, model.indices))
+                    raise odd_term(spelled(factors, line.indices))
         yield words
 
 
@@ -69,29 +69,29 @@ class Placed(NamedTuple):
     words: list[Word]
 
 
-def translation(model: Line, N: int) -> tuple[int, int]:
+def translation(line: Line, N: int) -> tuple[int, int]:
     """The shift (x, y) of the lattice that N sites along the line amount to."""
-    steps = N // model.sites_per_step
-    return steps, steps * model.twist
+    steps = N // line.sites_per_step
+    return steps, steps * line.twist
 
 
-def placed_over_cell(model: Line, formula: str, N: int) -> list[Placed]:
+def placed_over_cell(line: Line, formula: str, N: int) -> list[Placed]:
     """The shifts of an operator that start on the sites 0 to N - 1, less its constant."""
-    polynomial = read_formula(formula, model.kinds, model.parameters, model.indices)
+    polynomial = read_formula(formula, line.kinds, line.parameters, line.indices)
     terms = {factors: c for factors, c in polynomial.items() if factors and c}
-    rows = model.shifts([factor for factors in terms for factor in factors])
+    rows = line.shifts([factor for factors in terms for factor in factors])
     if not rows:
         raise InputError(f"{brief(formula)} fits nowhere between the edges of the strip.")
 
     def placed(x: int, y: int) -> Placed | None:
-        kinds, words = model.kinds, []
+        kinds, words = line.kinds, []
         for factors, coefficient in terms.items():
-            on_line = model.along_line([f.at(f.site + x) for f in factors], y)
+            on_line = line.along_line([f.at(f.site + x) for f in factors], y)
             if not all(exists(f, kinds[f.site % len(kinds)]) for f in on_line):
                 return None
             words.append(word_of(coefficient, on_line, kinds))
         cells = min((word.first for word in words), default=0) // N
         return Placed((x - cells * dx, y - cells * dy), [w.shifted(-cells * N) for w in words])
 
-    dx, dy = translation(model, N)
+    dx, dy = translation(line, N)
     return [copy for x in range(dx) for y in rows if (copy := placed(x, y))]

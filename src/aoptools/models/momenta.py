@@ -39,13 +39,13 @@ def _check_reflection(strip: CylinderLine, ky: Array) -> None:
         )
 
 
-def checked_momenta(model: Line, k: Any, of_levels: bool = False) -> Array:
+def checked_momenta(line: Line, k: Any, of_levels: bool = False) -> Array:
     """As an array [..., 2]. ky is 0 on a chain, and NaN where it is omitted as in (kx, None).
 
     Only momenta `of_levels` may omit it.
     On a cylinder, a tuple (kx, ky) may hold arrays that broadcast. All else ends in an axis of two.
     """
-    if not isinstance(model, CylinderLine):
+    if not isinstance(line, CylinderLine):
         along = real_array("k", k)
         return np.stack([along, np.zeros_like(along)], axis=-1)
     if isinstance(k, tuple) and len(k) == 2 and not isinstance(k[0], tuple):
@@ -62,11 +62,11 @@ def checked_momenta(model: Line, k: Any, of_levels: bool = False) -> Array:
         raise InputError(
             f"A cylinder's momentum is a pair (kx, ky), not {brief(k)}. Either may be an array."
         )
-    turns = pairs[..., 1] * model.width / (2 * np.pi)
-    if model.wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
-        raise InputError(f"ky must be a multiple of 2 pi / {model.width} at this width.")
-    if of_levels and not model.wrap:
-        _check_reflection(model, pairs[..., 1])
-    if model.wrap:
-        pairs[..., 1] = 2 * np.pi * np.rint(turns) / model.width
+    turns = pairs[..., 1] * line.width / (2 * np.pi)
+    if line.wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
+        raise InputError(f"ky must be a multiple of 2 pi / {line.width} at this width.")
+    if of_levels and not line.wrap:
+        _check_reflection(line, pairs[..., 1])
+    if line.wrap:
+        pairs[..., 1] = 2 * np.pi * np.rint(turns) / line.width
     return pairs

@@ -1,11 +1,12 @@
-"""A turn about conserved charges that grows along the line.
+"""A rotation about conserved charges that grows along the line.
 
-If H conserves Q, the turn exp(i angle x Q) of every period x leaves it periodic, and gives each
-term a phase. A state that repeats in the turned frame is a spiral of any pitch in the model's.
+If H conserves Q, the rotation exp(i angle x Q) of every period x leaves it periodic, and gives each
+term a phase. A state that repeats in the rotating frame is a spiral of any pitch in the model's.
 """
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -27,17 +28,23 @@ class Spiral:
     symmetry: Symmetry  # of U(1) charges
     angles: tuple[float, ...]  # for each count of each charge, from one period to the next
 
-    def turn(self, model: Line, site: int) -> Array:
-        x, place = divmod(site, model.terms.period)
-        states = basis(model.sites[place], self.symmetry.axis)
+    def rotation(self, line: Line, site: int) -> Array:
+        x, place = divmod(site, line.terms.period)
+        states = basis(line.sites[place], self.symmetry.axis)
         return states * np.exp(1j * x * self.symmetry.counts(place) @ self.angles) @ dagger(states)
 
-    def turned(self, angles: Array) -> "Spiral":
+    def per_step(self, line: Line) -> dict[str, float]:
+        """The angle about each charge, per site of a chain or per ring of a cylinder."""
+        periods = line.sites_per_step / line.terms.period
+        pairs = zip(self.symmetry.charges, self.angles, strict=True)
+        return {x.name: math.remainder(angle, 2 * math.pi) * periods / x.step for x, angle in pairs}
+
+    def rotated(self, angles: Array) -> "Spiral":
         """By this much more."""
         return Spiral(self.symmetry, tuple((angles + self.angles).tolist()))
 
     def without(self, kept: Symmetry) -> "Spiral | None":
-        """A turn about a charge that the state keeps changes nothing."""
+        """A rotation about a charge that the state keeps changes nothing."""
         names = {charge.name for charge in kept.charges}
         is_left = [charge.name not in names for charge in self.symmetry.charges]
         if not any(is_left) or all(is_left):
@@ -45,48 +52,48 @@ class Spiral:
         charges = itertools.compress(self.symmetry.charges, is_left)
         return Spiral(self.symmetry.only(charges), tuple(itertools.compress(self.angles, is_left)))
 
-    def lowest(self, model: Line, mean: Callable[[Product], complex]) -> "Spiral":
+    def lowest(self, line: Line, mean: Callable[[Product], complex]) -> "Spiral":
         """The angles at which a product state has its least energy; of equals, the smallest."""
 
         def distant(tail: Tail) -> Array:
-            return np.array([[mean(tail.term(n, model.terms.period)) for n in range(2)]])
+            return np.array([[mean(tail.term(n, line.terms.period)) for n in range(2)]])
 
-        energy = _Energy(model, self.symmetry, mean, distant)
+        energy = _Energy(line, self.symmetry, mean, distant)
         steps = np.linspace(-np.pi, np.pi, _GRID + 1)
         grid = itertools.product(sorted(steps, key=abs), repeat=len(self.angles))
         angles = energy.valley(np.array(min(grid, key=lambda x: np.float32(energy(x)))))
         return Spiral(self.symmetry, tuple(angles.tolist()))
 
-    def products(self, model: Line) -> list[Product]:
-        """One period of H in the turned frame."""
+    def products(self, line: Line) -> list[Product]:
+        """One period of H in the rotating frame."""
         return [
             x._replace(coefficient=x.coefficient * np.exp(-1j * np.dot(self.angles, flow)))
-            for flow, x in _flows(model, self.symmetry)
+            for flow, x in _flows(line, self.symmetry)
         ]
 
-    def tails(self, model: Line) -> list[Tail]:
+    def tails(self, line: Line) -> list[Tail]:
         return [
             x._replace(
                 ratios=x.ratios * np.exp(-1j * np.dot(self.angles, step)),
                 weights=x.weights * np.exp(-1j * np.dot(self.angles, flow)),
             )
-            for flow, step, x in _tail_flows(model, self.symmetry)
+            for flow, step, x in _tail_flows(line, self.symmetry)
         ]
 
     def relaxed(
-        self, model: Line, mean: Callable[[Product], complex], distant: Callable[[Tail], Array]
+        self, line: Line, mean: Callable[[Product], complex], distant: Callable[[Tail], Array]
     ) -> tuple["Spiral", float]:
         """The nearest angles at which a state carries no current, and what its energy loses."""
-        energy = _Energy(model, self.symmetry, mean, distant)
+        energy = _Energy(line, self.symmetry, mean, distant)
         angles = energy.valley(np.array(self.angles))
         return Spiral(self.symmetry, tuple(angles.tolist())), energy(self.angles) - energy(angles)
 
 
-def conserving(model: Line, symmetry: Symmetry, term: Product) -> Iterator[tuple[Array, Product]]:
+def conserving(line: Line, symmetry: Symmetry, term: Product) -> Iterator[tuple[Array, Product]]:
     """The parts of a term that keep the charges, each with how far it moves them, in periods."""
-    period, options = model.terms.period, []
+    period, options = line.terms.period, []
     for site, matrix in term.matrices.items():
-        states, counts = basis(model.sites[site % period], symmetry.axis), symmetry.counts(site)
+        states, counts = basis(line.sites[site % period], symmetry.axis), symmetry.counts(site)
         matrix, changes = dagger(states) @ matrix @ states, counts[:, None] - counts
         present = np.unique(changes[abs(matrix) > _ROUNDING * abs(matrix).max()], axis=0)
         parts = (states @ (matrix * (changes == x).all(-1)) @ dagger(states) for x in present)
@@ -100,17 +107,17 @@ def conserving(model: Line, symmetry: Symmetry, term: Product) -> Iterator[tuple
 
 
 @functools.lru_cache(8)
-def _flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Product]]:
-    return [part for term in model.products for part in conserving(model, symmetry, term)]
+def _flows(line: Line, symmetry: Symmetry) -> list[tuple[Array, Product]]:
+    return [part for term in line.products for part in conserving(line, symmetry, term)]
 
 
 @functools.lru_cache(8)
-def _tail_flows(model: Line, symmetry: Symmetry) -> list[tuple[Array, Array, Tail]]:
+def _tail_flows(line: Line, symmetry: Symmetry) -> list[tuple[Array, Array, Tail]]:
     """The parts that keep the charges, with the flow of term 0 and what each later one adds."""
     found = []
-    for tail in model.tails:
-        terms = tail.first, tail._replace(string=()).term(1, model.terms.period)
-        parts = zip(*(conserving(model, symmetry, x) for x in terms), strict=True)
+    for tail in line.tails:
+        terms = tail.first, tail._replace(string=()).term(1, line.terms.period)
+        parts = zip(*(conserving(line, symmetry, x) for x in terms), strict=True)
         found += [(x, y - x, tail._replace(first=first)) for (x, first), (y, _) in parts]
     return found
 
@@ -123,16 +130,16 @@ class _Energy:
 
     def __init__(
         self,
-        model: Line,
+        line: Line,
         symmetry: Symmetry,
         mean: Callable[[Product], complex],
         distant: Callable[[Tail], Array],
     ) -> None:
         """`distant` gives a tail's means by [period of the cell, term], until they repeat."""
-        moving = [(flow, term) for flow, term in _flows(model, symmetry) if flow.any()]
+        moving = [(flow, term) for flow, term in _flows(line, symmetry) if flow.any()]
         series = [(flow, mean(term), 0 * flow, 0j) for flow, term in moving]
         nearest = [flow for flow, _ in moving]
-        for flow, step, tail in _tail_flows(model, symmetry):
+        for flow, step, tail in _tail_flows(line, symmetry):
             if not (flow.any() or step.any()):
                 continue
             cycle, count = (values := distant(tail)).shape

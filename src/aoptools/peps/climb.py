@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Iterate
 from aoptools.linalg.arrays import Array, Map, norm
 from aoptools.linalg.lbfgs import Memory, ascend
 from aoptools.peps.gauge import balanced, off_gauge
 from aoptools.peps.layers import each_normalised, in_real_basis
 from aoptools.peps.objectives import Evaluation, Objective
 from aoptools.peps.tiling import View
-from aoptools.ring.solvers.iteration import Iterate, Log
 
 FLAT = 2e-7  # the least rise of the value that is worth a _WINDOW of iterations
 _LONGEST_STEP = 0.2
@@ -121,11 +121,11 @@ def climb(
 
 
 def recorded(
-    steps: Iterator[tuple[Trial, bool]], log: Log, limit: int, rival: Trial | None = None
+    steps: Iterator[tuple[Trial, bool]], log: History, limit: int, rival: Trial | None = None
 ) -> Iterator[tuple[Trial, bool]]:
     """Until the log holds `limit` iterations. It gets the `rival`'s state while that is better."""
     for trial, is_top in itertools.islice(steps, max(0, limit - len(log.steps))):
         best = rival if rival and rival.value > trial.value else trial
         log.subject = best.objective
-        log.record(Iterate(best.tensors, trial.chi, trial.residual, value=best.value))
+        log.record(Iterate(best.tensors, trial.chi, trial.residual, energy=-best.value))
         yield trial, is_top

@@ -19,9 +19,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from aoptools.linalg.arnoldi import geometric_sum
 from aoptools.linalg.arrays import Array, norm, normalised, transformed
 from aoptools.linalg.factor import polar
-from aoptools.linalg.krylov import geometric_sum
 from aoptools.linalg.tape import plain, pull_back, traced
 from aoptools.peps.projectors import leading_isometry, oblique_pair, span
 from aoptools.peps.tiling import Tiling, View

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Settings
+from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.linalg.arrays import Array
-from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.networks import solve_network
-from aoptools.ring.solvers.canonical import CANONICAL
-from aoptools.ring.solvers.iteration import Log, Settings
-from aoptools.ring.states.network import Ring
+from aoptools.operators.cluster import Cluster
+from aoptools.solve.networks import solve_network
+from aoptools.states.network import Ring
 
 
 class Environment:
@@ -32,5 +32,5 @@ class Environment:
     @cached_property
     def ring(self) -> Ring:
         initial, self._initial = self._initial, None  # so that old environments can be freed
-        settings = Settings(self.chi, compare=initial is None)
-        return solve_network(self._cluster, CANONICAL, settings, Log(), initial)
+        settings, follow = Settings(self.chi), initial is not None
+        return solve_network(self._cluster, VUMPS, settings, History(), initial, follow)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from aoptools.errors import InputError
 from aoptools.memory import check_room
+from aoptools.operators.limits import network_outline
 from aoptools.peps.result import CHECK_FACTOR
-from aoptools.ring.cells.limits import network_outline
 
 MAX_STATES = 512  # of a supercell
 MAX_ENTRIES = 2**27

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Iterate, Outcome, Settings, Stop
 from aoptools.linalg.arrays import gaussian, norm
 from aoptools.linalg.lbfgs import Memory
 from aoptools.peps.climb import FLAT, Trial, climb, recorded
 from aoptools.peps.layers import bond_of, each_normalised, widened
 from aoptools.peps.objectives import Objective
 from aoptools.peps.race import Race, Start, heat_chi
-from aoptools.ring.solvers.iteration import Iterate, Log, Outcome, Settings
 
 DEFAULT_TOL = 1e-6
 _NEGLIGIBLE = 0.02  # of the last change by chi: a valley that rises by less is flat
@@ -36,7 +36,7 @@ def _with_given(
 
 
 def _stages(
-    trial: Trial, change: float, settings: Settings, log: Log
+    trial: Trial, change: float, settings: Settings, log: History
 ) -> Iterator[tuple[Trial, bool]]:
     """Most of the way is cheap at a small chi, and what L-BFGS learns there holds at the next."""
     tol, budget, memory = settings.tol or DEFAULT_TOL, settings.max_iterations, Memory()
@@ -55,7 +55,7 @@ def _stages(
         trial, change = larger, larger.value - trial.value
 
 
-def _summit(start: Trial, change: float, settings: Settings, log: Log) -> tuple[Trial, bool]:
+def _summit(start: Trial, change: float, settings: Settings, log: History) -> tuple[Trial, bool]:
     """The last trial, and whether it is the top.
 
     A climb can carry its environment along after another phase of <A|A> has taken over, and then
@@ -76,7 +76,7 @@ def optimise(
     starts: Sequence[Start],
     D: int,
     settings: Settings,
-    log: Log,
+    log: History,
     rng: np.random.Generator,
     given: Start | None = None,
     is_own: bool = False,
@@ -95,5 +95,7 @@ def optimise(
         f"Not converged after {len(log.steps)} iterations: the gradient is {trial.residual:.1e}, "
         f"and tol is {tol:.1e}. Raise {mend}."
     )
-    iterate = Iterate(widened(trial.tensors, [D] * 4), trial.chi, trial.residual, value=trial.value)
-    return trial.objective, Outcome(iterate, "" if is_top else problem)
+    iterate = Iterate(
+        widened(trial.tensors, [D] * 4), trial.chi, trial.residual, energy=-trial.value
+    )
+    return trial.objective, Outcome(iterate) if is_top else Outcome(iterate, Stop.STALLED, problem)

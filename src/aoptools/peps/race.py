@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Settings
 from aoptools.linalg.arrays import Array, Map, gaussian, norm
 from aoptools.peps.climb import FLAT, Trial, climb, recorded
 from aoptools.peps.layers import bond_of, on_plaquette, widened
 from aoptools.peps.meanfield import GAIN, count_of_starts
 from aoptools.peps.objectives import Objective
 from aoptools.peps.tiling import View
-from aoptools.ring.solvers.iteration import Log, Settings
 
 _NO_GAIN = 1e-9  # a wider bond that brings less is left empty
 _ROUGH = 1e-4  # the gradient at which a heat ends
@@ -99,7 +99,7 @@ class Race:
     """The starts come simplest first."""
 
     def __init__(
-        self, starts: Sequence[Start], settings: Settings, log: Log, rng: np.random.Generator
+        self, starts: Sequence[Start], settings: Settings, log: History, rng: np.random.Generator
     ) -> None:
         self._starts, self._settings, self._log, self._rng = starts, settings, log, rng
         self._best: Trial | None = None  # of the finished heats, for a checkpoint to keep

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
-from aoptools.ring.states.result import Solution
+from aoptools.states.result import Solution
 
 CHECK_FACTOR = 2  # results are checked at this multiple of chi
 LARGEST_SHIFT = 1e-4  # in units of the energy scale, or of ln Z

@@ -13,7 +13,7 @@ from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, under
 from aoptools.peps.limits import check_peps_memory, check_peps_size, cubic_bytes
 from aoptools.peps.result import CHECK_FACTOR, Checked
-from aoptools.ring.states.result import Run
+from aoptools.states.result import Run, problem_of
 
 KIND = "cubic network"
 _MIRRORS = {"top and bottom": (0, 1), "up and down": (2, 4), "left and right": (3, 5)}
@@ -55,7 +55,7 @@ class Slab(Checked):
 
     @property
     def _faults(self) -> list[str]:
-        return [environment.ring._run.problem for environment in self._environments]
+        return [problem_of(environment.ring) for environment in self._environments]
 
     @cached_property
     def _values(self) -> list[float]:

@@ -6,11 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Settings
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arrays import Array
 from aoptools.memory import available_bytes
 from aoptools.models.frames import Pair
 from aoptools.models.square import Lattice
+from aoptools.operators.cluster import checked_size
 from aoptools.peps.ansatz import choose, start_from
 from aoptools.peps.energy import Energy
 from aoptools.peps.layers import tiled, trimmed
@@ -27,10 +29,8 @@ from aoptools.peps.optimise import optimise
 from aoptools.peps.race import Start, best_product
 from aoptools.peps.result import CHECK_FACTOR, LARGEST_SHIFT, Checked
 from aoptools.peps.slab import Slab, checked_cubic_tensor
-from aoptools.peps.state import PEPS
-from aoptools.ring.cells.cluster import checked_size
-from aoptools.ring.solvers.iteration import Log, Settings
-from aoptools.ring.states.result import Run
+from aoptools.peps.state import PEPS, peps_of
+from aoptools.states.result import Run
 
 METHOD = "gradient"
 _NOTABLE_SHIFT = 1e-5  # of the energy scale: from here on, the default chi is doubled
@@ -87,7 +87,7 @@ def solve_lattice(
     D: int,
     cluster: Any,
     settings: Settings,
-    log: Log,
+    log: History,
     initial: Any = None,
     may_double: bool = False,
 ) -> PEPS:
@@ -105,12 +105,12 @@ def solve_lattice(
         [] if has_won else choice.starts, D, settings, log, rng, given, is_own
     )
     assert isinstance(energy, Energy)
-    run = Run.of(METHOD, log, outcome._replace(problem=choice.problem or outcome.problem))
-    tensors, frame = outcome.iterate.A, energy.frame
+    run = Run.of(METHOD, log, outcome, choice.problem or outcome.problem)
+    tensors, frame = outcome.iterate.state, energy.frame
     if len(tensors) > 1:
         tensors, frame = tiled(tensors, frame.rotations, size), lattice.plain
-    state = PEPS._of(tensors, lattice, settings.chi, size, frame.rotations, run)
-    state = _compared(state, lattice.constant - lattice.scale * outcome.iterate.value)
+    state = peps_of(tensors, lattice, settings.chi, size, frame.rotations, run)
+    state = _compared(state, lattice.constant + lattice.scale * outcome.iterate.energy)
     doubled = CHECK_FACTOR * settings.chi
     fits = largest_tensor(D, doubled) <= MAX_ENTRIES
     fits = fits and lattice_bytes(D, doubled) <= available_bytes()
@@ -119,7 +119,9 @@ def solve_lattice(
     return state
 
 
-def solve_cubic(tensor: Array, D: int, settings: Settings, log: Log, initial: Any = None) -> Slab:
+def solve_cubic(
+    tensor: Array, D: int, settings: Settings, log: History, initial: Any = None
+) -> Slab:
     tensor = check_cubic(tensor, D, settings.chi)
     check_peps_memory(cubic_bytes(D, settings.chi, tensor.shape[2:4]), D, settings.chi)
     objective, given = Layer(tensor / abs(tensor).max()), None
@@ -129,5 +131,5 @@ def solve_cubic(tensor: Array, D: int, settings: Settings, log: Log, initial: An
     rng = np.random.default_rng(settings.seed)
     is_own = bool(given and np.array_equal(initial._tensor, tensor))
     _, outcome = optimise([best_product(objective, rng)], D, settings, log, rng, given, is_own)
-    slab = Slab(tensor, outcome.iterate.A[0, 0], settings.chi, Run.of(METHOD, log, outcome))
-    return _compared(slab, outcome.iterate.value + math.log(abs(tensor).max()))
+    slab = Slab(tensor, outcome.iterate.state[0, 0], settings.chi, Run.of(METHOD, log, outcome))
+    return _compared(slab, math.log(abs(tensor).max()) - outcome.iterate.energy)

@@ -19,14 +19,14 @@ from aoptools.models.frames import Frame, Pair, turn_at
 from aoptools.models.measured import checked_indices
 from aoptools.models.public import Square, lattice_of, model_of_lattice
 from aoptools.models.square import Lattice, on_site_of
+from aoptools.operators.cluster import checked_size
 from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_memory, check_peps_size, lattice_bytes, update_bytes
 from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
 from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import FULL_UPDATE, evolved
-from aoptools.ring.cells.cluster import checked_size
-from aoptools.ring.states.result import Run
-from aoptools.ring.states.storage import stored_unitaries
+from aoptools.states.result import Run, warned
+from aoptools.states.storage import stored_unitaries
 
 KIND = "peps"
 _GIVEN = "given"
@@ -87,18 +87,6 @@ class PEPS(Checked):
         self._unit, self._is_unchecked = lattice.scale, run.method == _GIVEN
         return self
 
-    @classmethod
-    def _of(
-        cls,
-        tensors: Array,
-        lattice: Lattice,
-        chi: int,
-        size: Sequence[int],
-        rotations: Array,
-        run: Run,
-    ) -> Self:
-        return cls.__new__(cls)._fill(tensors, lattice, chi, size, rotations, run)
-
     @cached_property
     def model(self) -> Square:
         return model_of_lattice(self._lattice)
@@ -152,7 +140,7 @@ class PEPS(Checked):
         """No solver has vouched for a user's own tensor, so its first value does."""
         if self._is_unchecked:
             self._is_unchecked = False
-            self._warned(stacklevel=4)
+            warned(self, stacklevel=4)
 
     @property
     def energy(self) -> float:
@@ -222,7 +210,7 @@ class PEPS(Checked):
             )
         check_peps_memory(update_bytes(len(self._A), D, self._chi), D, self._chi)
         A, run = evolved(self._A, frame, step if imaginary else 1j * step, steps, D, self._chi)
-        state = PEPS._of(A[None, None], self._lattice, self._chi, self._size, self._rotations, run)
+        state = peps_of(A[None, None], self._lattice, self._chi, self._size, self._rotations, run)
         is_mended = imaginary and time * self._unit >= _MENDING_TIME
         problem = ("" if is_mended else self._run.problem) or run.problem
         if not (problem or imaginary):
@@ -230,7 +218,7 @@ class PEPS(Checked):
             if not abs(drift) <= _LARGEST_DRIFT * self._unit:
                 problem = f"The energy drifted by {drift:.1e}. Take more steps, or raise D."
         state._run = replace(run, problem=problem)
-        return state._warned()
+        return warned(state)
 
     def _checkpoint(self) -> Record:
         record = self._common_record(KIND)
@@ -260,8 +248,15 @@ class PEPS(Checked):
         rotations = stored_unitaries(record, "rotations", (2, d, d))
         if lattice.plain.turned(rotations) is None:
             raise InputError("it is damaged, as its rotations do not fit its model")
-        return cls._of(tensors, lattice, chi, (Lx, Ly), rotations, Run.stored(record))
+        return peps_of(tensors, lattice, chi, (Lx, Ly), rotations, Run.stored(record))
 
     def __repr__(self) -> str:
         energy = self._values[0]
         return f"<PEPS energy={energy:.10g} D={self.D} chi={self.chi} converged={self.converged}>"
+
+
+def peps_of(
+    tensors: Array, lattice: Lattice, chi: int, size: Sequence[int], rotations: Array, run: Run
+) -> PEPS:
+    """As a solver has left it."""
+    return PEPS.__new__(PEPS)._fill(tensors, lattice, chi, size, rotations, run)

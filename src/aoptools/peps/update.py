@@ -9,17 +9,18 @@ import itertools
 
 import numpy as np
 
+from aoptools.algorithms.run import History, Iterate
 from aoptools.errors import InputError
 from aoptools.linalg.arrays import Array, norm, normalised
 from aoptools.linalg.factor import function_of
 from aoptools.models.frames import Frame
 from aoptools.models.mirror import by_site
+from aoptools.operators.dense import DenseRow
 from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, on_sites, symmetrised
 from aoptools.peps.tiling import MIRRORS, Tiling, View
-from aoptools.ring.cells.dense import Row
-from aoptools.ring.solvers.iteration import Iterate, Log
-from aoptools.ring.states.result import Run
+from aoptools.states.network import sandwich_of
+from aoptools.states.result import Run
 
 FULL_UPDATE = "full-update"
 _SWEEPS = 200
@@ -46,11 +47,11 @@ def _gate_factors(coupling: Array, step: complex) -> Array:
 def _metric(A: Array, environment: Environment) -> Array:
     """The norm of the two ends of a cut bond, each a site and its leg: [x, y, x bra, y bra]."""
     d, vertical, horizontal, *_ = A.shape
-    ring, size = environment.ring, d * horizontal
+    sandwich, size = sandwich_of(environment.ring), d * horizontal
     opened = np.einsum("suldr,tULDR->lLsrtRdDuU", A, A.conj())
-    row = Row([opened.reshape(horizontal**2, size**2, vertical**2, -1)])
-    ket, bra = ring._sides
-    L, R = ring._baths
+    row = DenseRow([opened.reshape(horizontal**2, size**2, vertical**2, -1)])
+    ket, bra = sandwich.tensors
+    L, R = sandwich.environments
     left = row.M(ket, bra)(L).swapaxes(0, 1).reshape(size**2, -1)
     right = row.M(ket.T, bra.T)(R).swapaxes(0, 1).reshape(size**2, -1)
     metric = (left @ right.T).reshape((size,) * 4).transpose(0, 2, 1, 3).reshape(size**2, -1)
@@ -114,7 +115,7 @@ def evolved(
     isotropic = (
         frame.isotropic and A.shape[1] == A.shape[2] and norm(A.transpose(_TURNED) - A) < 1e-8
     )
-    half_field, log = _exponential(frame.field, step / 2), Log()
+    half_field, log = _exponential(frame.field, step / 2), History()
     factors = [_gate_factors(coupling, step) for coupling in frame.couplings[:2]]
     environments: list[Environment | None] = [None, None]
     for _ in range(steps):

@@ -16,7 +16,7 @@ import xarray as xr
 from aoptools.api import load
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
-from aoptools.ring.states.state import details_as_text
+from aoptools.states.records import details_as_text
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.extrapolate import extrapolations

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
-from aoptools.ring.solvers.iteration import DEFAULT_MAX_ITERATIONS
+from aoptools.algorithms.run import DEFAULT_MAX_ITERATIONS
 
 # The settings of a point, with their defaults. None leaves the choice to the solver.
 SETTINGS: dict[str, Any] = {

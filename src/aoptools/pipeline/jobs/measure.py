@@ -11,7 +11,7 @@ from aoptools.api import load
 from aoptools.files import file_digest
 from aoptools.pipeline import receipts
 from aoptools.pipeline.jobs.tasks import run_tasks
-from aoptools.ring.states.state import State
+from aoptools.states.state import State
 from aoptools.study import layout
 from aoptools.study.measures import measurement_of
 

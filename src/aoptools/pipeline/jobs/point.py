@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from aoptools.algorithms.run import History, Iterate, Step
 from aoptools.api import load
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.pipeline import receipts
 from aoptools.pipeline.jobs.tasks import OUT_OF_TIME, run_tasks
-from aoptools.ring.solvers.iteration import Iterate, Log, Step
+from aoptools.states.result import checkpoint_of
 from aoptools.study import layout
 from aoptools.study.kinds import kind_of
 from aoptools.study.points import Point
@@ -21,7 +22,7 @@ from aoptools.study.points import Point
 _INTERVAL = 600  # seconds between checkpoints, at most
 
 
-def _checkpointer(point: Point, log: Log, deadline: float) -> Callable[[Step, Iterate], None]:
+def _checkpointer(point: Point, log: History, deadline: float) -> Callable[[Step, Iterate], None]:
     interval = min(_INTERVAL, (deadline - time.monotonic()) / 4)
     due, widest = time.monotonic() + interval, 0
 
@@ -34,7 +35,7 @@ def _checkpointer(point: Point, log: Log, deadline: float) -> Callable[[Step, It
         now = time.monotonic()
         if now >= min(due, deadline):
             snapshot = kind_of(point.model).snapshot(point, iterate, log)
-            snapshot._checkpoint().write(layout.checkpoint(point.name))
+            checkpoint_of(snapshot).write(layout.checkpoint(point.name))
             due = time.monotonic() + interval
         if now >= deadline:
             print(f"Out of time at iteration {step.iteration}. The next job goes on from there.")
@@ -52,7 +53,7 @@ def _state(path: str) -> Any:
 
 def _solved(point: Point, order: dict[str, Any], deadline: float) -> Record:
     """A resumed solve differs in the last bits, so only jobs with a time limit resume."""
-    kind, log = kind_of(point.model), Log()
+    kind, log = kind_of(point.model), History()
     if deadline < math.inf:
         log.observers.append(_checkpointer(point, log, deadline))
         if initial := _state(layout.checkpoint(point.name)):

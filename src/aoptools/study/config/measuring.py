@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from aoptools.algorithms.excitations.spectroscopy import MAX_COUNT
 from aoptools.errors import InputError, brief, choices
 from aoptools.formulas.spelling import plain_name
 from aoptools.models.charges import NAMES
 from aoptools.models.momenta import MAX_VALUES
-from aoptools.ring.states.spectroscopy import MAX_COUNT
 from aoptools.study.config import values
 from aoptools.study.config.grids import Study
 from aoptools.study.measures import MEASUREMENTS, measurement_of

@@ -6,11 +6,11 @@ from collections.abc import Collection, Mapping
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from aoptools.algorithms.run import History, Iterate, Settings
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.models.line import Line
-from aoptools.ring.solvers.iteration import Iterate, Log, Settings
-from aoptools.ring.states.result import Run, Solution
+from aoptools.states.result import Run, Solution
 from aoptools.study.points import OPTIONAL, SETTINGS, Model, Point
 
 FLOPS = 5e9  # of one core
@@ -70,7 +70,7 @@ class Kind(ABC):
     @abstractmethod
     def cost(self, point: Point) -> Cost: ...
 
-    def solve(self, point: Point, log: Log, initial: Any = None) -> Record:
+    def solve(self, point: Point, log: History, initial: Any = None) -> Record:
         """All that the point's file holds."""
         record = self._solve(point, log, initial)
         for name, value in self._derived(point, record).items():
@@ -79,13 +79,13 @@ class Kind(ABC):
         return record
 
     @abstractmethod
-    def _solve(self, point: Point, log: Log, initial: Any) -> Record: ...
+    def _solve(self, point: Point, log: History, initial: Any) -> Record: ...
 
     @abstractmethod
     def _derived(self, point: Point, record: Record) -> dict[str, float | None]:
         """What the model's definition adds to a result, such as its exact value."""
 
-    def snapshot(self, point: Point, iterate: Iterate, log: Log) -> Solution:
+    def snapshot(self, point: Point, iterate: Iterate, log: History) -> Solution:
         """The result, if the solve were to end here."""
         method, problem = point.settings.get("method", ""), "It is not finished."
         run = Run(method, tuple(log.steps), iterate.residual, problem)

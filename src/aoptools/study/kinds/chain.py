@@ -5,12 +5,12 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from aoptools.algorithms.run import History, Step
 from aoptools.baselines import diagonalisation
 from aoptools.errors import InputError, whole_number
 from aoptools.files import Record
 from aoptools.models.catalogue import CHAINS
 from aoptools.models.public import Chain
-from aoptools.ring.solvers.iteration import Log, Step
 from aoptools.study.kinds import lines
 from aoptools.study.kinds.base import FLOPS, Cost
 from aoptools.study.kinds.rings import MIRRORED, baseline_record
@@ -47,7 +47,7 @@ class _Chains(lines.Lines):
         N, is_periodic = whole_number("N", given["N"]), given["method"] == "ed-periodic"
         diagonalisation.check_finite_chain(self._line(point), N, is_periodic)
 
-    def _solve(self, point: Point, log: Log, initial: Any) -> Record:
+    def _solve(self, point: Point, log: History, initial: Any) -> Record:
         method, N, seed = (point.settings[key] for key in ("method", "N", "seed"))
         if method not in _DIAGONALISATIONS:
             return super()._solve(point, log, initial)

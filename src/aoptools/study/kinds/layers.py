@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from typing import Any
 
+from aoptools.algorithms.run import History, Settings
 from aoptools.files import Record
 from aoptools.peps.limits import largest_tensor
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions
 from aoptools.peps.state import PEPS
-from aoptools.ring.solvers.iteration import Log, Settings
+from aoptools.states.result import record_of
 from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
 from aoptools.study.points import Point
 
@@ -35,12 +36,12 @@ class Layered(Kind):
 
     @abstractmethod
     def _optimised(
-        self, point: Point, settings: Settings, log: Log, initial: Any
+        self, point: Point, settings: Settings, log: History, initial: Any
     ) -> PEPS | Slab: ...
 
-    def _solve(self, point: Point, log: Log, initial: Any) -> Record:
+    def _solve(self, point: Point, log: History, initial: Any) -> Record:
         result = self._optimised(point, self._settings(point, environment_chi(point)), log, initial)
-        record = result._record()
+        record = record_of(result)
         record.add("chi_used", result.chi)
         record.add("correlation_length", result.correlation_length)
         record.add("cpu_time", result.history[-1].cpu_time)

@@ -3,23 +3,22 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
+from aoptools.algorithms.run import History, Iterate, Settings
+from aoptools.algorithms.vumps import schedule
 from aoptools.errors import InputError
 from aoptools.models.charges import conserved
 from aoptools.models.line import Line
 from aoptools.models.public import Chain, Cylinder, line_of
-from aoptools.ring.cells.limits import estimated_bytes, filled_share
-from aoptools.ring.cells.supercell import Supercell
-from aoptools.ring.chains import chi_limit, restart_supercell, solve_chain
-from aoptools.ring.rules import RULES
-from aoptools.ring.search import chains as search
-from aoptools.ring.solve import uniform_of
-from aoptools.ring.solvers import canonical
-from aoptools.ring.solvers.iteration import Iterate, Log, Settings
-from aoptools.ring.states.result import Run
-from aoptools.ring.states.state import State
+from aoptools.operators.limits import estimated_bytes, filled_share
+from aoptools.operators.supercell import Supercell
+from aoptools.search.chains import search
+from aoptools.search.problem import LARGE_CHI
+from aoptools.solve.chains import chi_limit, restart_supercell, solve_chain, state_on
+from aoptools.solve.paper import mps_of_iterate
+from aoptools.states.result import Run
+from aoptools.states.state import State
 from aoptools.study.kinds import rings
 from aoptools.study.kinds.base import Cost, Methods
 from aoptools.study.kinds.quantum import Quantum, formula_of
@@ -27,7 +26,7 @@ from aoptools.study.kinds.rings import Ringed, method_of, ring_cost
 from aoptools.study.points import Point
 
 KEYS = rings.KEYS | {"N", "fixed", "conserve", "error"}
-CANONICAL: Methods = {"canonical": (search, canonical)}
+CANONICAL: Methods = {"canonical": (search, schedule)}
 
 
 class Lines(Quantum, Ringed):
@@ -62,14 +61,14 @@ class Lines(Quantum, Ringed):
         self._check_method(point, is_measured=True)
         return self._line(point)
 
-    def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[State, dict[str, Any]]:
+    def _iterated(self, point: Point, log: History, initial: Any) -> tuple[State, dict[str, Any]]:
         (supercell, settings), method = self._problem(point, initial), method_of(point)
         state = solve_chain(supercell, method, settings, log, initial)
         extras = {"variance": state.variance, "N_used": state.N}
         return state, extras if method.needs_mirror else extras | {"error_estimate": state.error}
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> State:
-        return State(replace(subject, free=False), uniform_of(iterate), run)
+        return state_on(self._line(point), subject, mps_of_iterate(iterate), run)
 
     def _sample(self, point: Point, result: State) -> dict[str, Any]:
         # Without a given N, the number of bonds may change along the way.
@@ -81,13 +80,13 @@ class Lines(Quantum, Ringed):
         chi, symmetry = settings.chi, supercell.symmetry
         if settings.error:  # as for a critical chain, times the growth with a cylinder's width
             chi = min(chi, math.ceil(settings.error ** (-1 / 3) * 2 ** (supercell.terms.span / 2)))
-        if supercell.conserve or (supercell.conserve is None and chi > RULES.large):
-            symmetry = conserved(supercell.model, symmetry, discrete=False)
+        if supercell.conserve or (supercell.conserve is None and chi > LARGE_CHI):
+            symmetry = conserved(supercell.line, symmetry, discrete=False)
         N = supercell.N * (2 if supercell.free and supercell.N <= 2 else 1)
         sites = supercell.with_cell(N, symmetry, ()).sites
-        dimensions = supercell.model.dimensions(N)
+        dimensions = supercell.line.dimensions(N)
         tensors = [math.prod(dimensions[x.start : x.stop]) for x in sites]
-        width = max(len(link.tensor) for link in supercell.row)
+        width = max(len(x.W) for x in supercell.row)
         share = filled_share(symmetry.group.moduli)
         flops = 4 * sum(tensors) * chi**2 * share * (width * chi * share + 20 * len(sites[0]))
         size = estimated_bytes(tensors, chi, width, share=share)

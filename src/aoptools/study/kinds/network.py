@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from aoptools.algorithms import als
+from aoptools.algorithms.run import History, Iterate, Step
+from aoptools.algorithms.vumps import schedule
 from aoptools.baselines import ncd, ncd_mps
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
+from aoptools.measure.partition import Sandwich
 from aoptools.models.catalogue import NETWORKS
-from aoptools.ring.cells.cluster import Cluster
-from aoptools.ring.cells.limits import estimated_bytes
-from aoptools.ring.networks import solve_network
-from aoptools.ring.search import networks as search
-from aoptools.ring.solve import uniform_of
-from aoptools.ring.solvers import als, canonical
-from aoptools.ring.solvers.iteration import Iterate, Log, Step
-from aoptools.ring.states.network import Ring
-from aoptools.ring.states.result import Run
+from aoptools.operators.cluster import Cluster
+from aoptools.operators.limits import estimated_bytes
+from aoptools.search.networks import search
+from aoptools.solve.networks import solve_network
+from aoptools.solve.paper import mps_of_iterate
+from aoptools.states.network import Ring
+from aoptools.states.result import Run
 from aoptools.study.kinds import rings
 from aoptools.study.kinds.base import CALL, FLOPS, Cost, Methods
 from aoptools.study.kinds.classical import Classical, check_observables, tensor_of
@@ -30,7 +32,7 @@ from aoptools.study.kinds.rings import Ringed, chi_of, method_of
 from aoptools.study.points import Point
 
 _METHODS: Methods = {
-    "canonical": (search, canonical),
+    "canonical": (search, schedule),
     **rings.MIRRORED,
     "ncd": (ncd,),
     "ncd-mps": (ncd_mps,),
@@ -67,7 +69,7 @@ class _Networks(Classical, Ringed):
         self._check_method(point, bool(measure))
         self._cluster(point)
 
-    def _solve(self, point: Point, log: Log, initial: Any) -> Record:
+    def _solve(self, point: Point, log: History, initial: Any) -> Record:
         baseline = {"ncd": self._by_ncd, "ncd-mps": self._by_ncd_mps}.get(point.settings["method"])
         return baseline(point) if baseline else super()._solve(point, log, initial)
 
@@ -94,7 +96,7 @@ class _Networks(Classical, Ringed):
         record.add("log_z", log_z + math.log(cluster.unit))
         return record
 
-    def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[Ring, dict[str, Any]]:
+    def _iterated(self, point: Point, log: History, initial: Any) -> tuple[Ring, dict[str, Any]]:
         if initial:  # its cluster, but not its tensor, which older code may have made
             size = dict(zip(("Lx", "Ly"), initial.cluster, strict=True))
             point = replace(point, settings=point.settings | size)
@@ -104,17 +106,17 @@ class _Networks(Classical, Ringed):
         return ring, {"Lx_used": ring.cluster[0], "Ly_used": ring.cluster[1]}
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> Ring:
-        return Ring(replace(subject, free=False), uniform_of(iterate), run)
+        return Ring(Sandwich(replace(subject, free=False), mps_of_iterate(iterate), None), run)
 
     def _sample(self, point: Point, result: Ring) -> dict[str, Any]:
         return {"free_energy": self._free_energy(point.model, result.log_z)}
 
-    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+    def _traced(self, point: Point, iterate: Iterate, log: History) -> dict[str, Any]:
         if not method_of(point).needs_mirror:
             return super()._traced(point, iterate, log)
         # ln Z needs no gauge, and gauging a snapshot costs many iterations.
         cluster = log.subject
-        log_z = als.log_row_value(cluster.cell, iterate.A) / (cluster.Lx * cluster.Ly)
+        log_z = als.log_row_value(cluster.mpo, iterate.state) / (cluster.Lx * cluster.Ly)
         return {"free_energy": self._free_energy(point.model, log_z + math.log(cluster.unit))}
 
     def _by_site(self, result: Ring, tensor: Array) -> list[complex]:

@@ -5,17 +5,18 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+from aoptools.algorithms import als
+from aoptools.algorithms.run import History, Iterate, Method, Step
+from aoptools.algorithms.vumps import schedule
 from aoptools.baselines import itebd
 from aoptools.errors import InputError, choices
 from aoptools.files import Record
 from aoptools.linalg.factor import svd
-from aoptools.ring.solvers import als, canonical
-from aoptools.ring.solvers.iteration import Iterate, Log, Method, Step
-from aoptools.ring.states.result import Result, Run
+from aoptools.states.result import Run, TensorRing, record_of
 from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
 from aoptools.study.points import Point
 
-ITERATIVE = {method.name: method for method in (canonical.CANONICAL, als.ALS, *itebd.METHODS)}
+ITERATIVE = {method.name: method for method in (schedule.VUMPS, als.ALS, *itebd.METHODS)}
 MIRRORED: Methods = {"als": (als,)} | {method.name: (itebd,) for method in itebd.METHODS}
 KEYS = frozenset({"method", "chi", "tol", "seed", "max_iterations", "start", "trace"})
 _TRACE_ALL = 300  # iterations; after them, one in every 5 percent
@@ -65,17 +66,19 @@ class Ringed(Kind):
             )
 
     @abstractmethod
-    def _iterated(self, point: Point, log: Log, initial: Any) -> tuple[Result, dict[str, Any]]:
+    def _iterated(
+        self, point: Point, log: History, initial: Any
+    ) -> tuple[TensorRing, dict[str, Any]]:
         """The result, and the variables that only this kind stores."""
 
     @abstractmethod
     def _sample(self, point: Point, result: Any) -> dict[str, Any]:
         """What a trace holds of an unfinished result."""
 
-    def _traced(self, point: Point, iterate: Iterate, log: Log) -> dict[str, Any]:
+    def _traced(self, point: Point, iterate: Iterate, log: History) -> dict[str, Any]:
         return self._sample(point, self.snapshot(point, iterate, log))
 
-    def _solve(self, point: Point, log: Log, initial: Any) -> Record:
+    def _solve(self, point: Point, log: History, initial: Any) -> Record:
         samples: list[dict[str, Any]] = []
 
         def trace(step: Step, iterate: Iterate) -> None:
@@ -93,7 +96,7 @@ class Ringed(Kind):
         log.observers += [trace] * point.settings["trace"]
         result, extras = self._iterated(point, log, initial)
         extras |= {"chi_used": result.chi, "correlation_length": result.correlation_length}
-        record = result._record()
+        record = record_of(result)
         for name, value in (extras | {"cpu_time": result.history[-1].cpu_time}).items():
             record.add(name, value)
         if point.settings["method"] == "als":

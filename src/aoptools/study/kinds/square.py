@@ -3,15 +3,15 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from aoptools.algorithms.run import History, Iterate, Settings
 from aoptools.errors import InputError
 from aoptools.models.catalogue import SQUARES
 from aoptools.models.public import Square, lattice_of
 from aoptools.models.square import Lattice
+from aoptools.operators.cluster import checked_size
 from aoptools.peps.solve import check_lattice, solve_lattice
-from aoptools.peps.state import PEPS
-from aoptools.ring.cells.cluster import checked_size
-from aoptools.ring.solvers.iteration import Iterate, Log, Settings
-from aoptools.ring.states.result import Run
+from aoptools.peps.state import PEPS, peps_of
+from aoptools.states.result import Run
 from aoptools.study.kinds import layers
 from aoptools.study.kinds.base import Cost
 from aoptools.study.kinds.quantum import Quantum, formula_of
@@ -49,13 +49,13 @@ class _Squares(Quantum, layers.Layered):
             lattice.read(formula_of(source)[0])
         check_lattice(lattice, point.settings["D"], self._checked_chi(point), _size(point))
 
-    def _optimised(self, point: Point, settings: Settings, log: Log, initial: Any) -> PEPS:
+    def _optimised(self, point: Point, settings: Settings, log: History, initial: Any) -> PEPS:
         D, may_double = point.settings["D"], point.settings["chi"] is None
         return solve_lattice(_lattice(point), D, _size(point), settings, log, initial, may_double)
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> PEPS:
         lattice, chi = _lattice(point), layers.environment_chi(point)
-        return PEPS._of(iterate.A, lattice, chi, _size(point), subject.frame.rotations, run)
+        return peps_of(iterate.state, lattice, chi, _size(point), subject.frame.rotations, run)
 
     def cost(self, point: Point) -> Cost:
         return layers.layered_cost(point, 1)

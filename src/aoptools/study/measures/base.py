@@ -17,7 +17,7 @@ from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 from aoptools.models.measured import placed_over_cell
 from aoptools.models.momenta import checked_momenta
-from aoptools.ring.states.state import State
+from aoptools.states.state import State
 from aoptools.study import layout
 from aoptools.study.kinds.base import Cost
 from aoptools.study.points import digest

@@ -10,12 +10,11 @@ from aoptools.files import Record
 from aoptools.formulas.formula import outline
 from aoptools.models.line import Line
 from aoptools.models.measured import checked_indices, words_at
-from aoptools.models.public import line_of
-from aoptools.ring.states.state import State
+from aoptools.states.state import State, supercell_of
 from aoptools.study.kinds.quantum import formula_of
 from aoptools.study.measures.base import MOMENTA, VALUE, Measurement, check_operator
 
-_LIBRARY = ("aoptools.ring.states.observables",)
+_LIBRARY = ("aoptools.measure.correlators", "aoptools.measure.structure")
 _NO_INDEX = (VALUE, "imag", "cut", "schmidt", "formula", "self")
 
 
@@ -75,5 +74,5 @@ class StructureFactor(Measurement):
         return 5e-3 + 5e-5 * self.size
 
     def _measure(self, state: State, record: Record) -> None:
-        values = state.structure_factor(self.subject, self._momenta(line_of(state.model)))
+        values = state.structure_factor(self.subject, self._momenta(supercell_of(state).line))
         record.add(VALUE, values, *self.dimensions)

@@ -10,7 +10,7 @@ from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.models.charges import NAMES
 from aoptools.models.line import Line
-from aoptools.ring.states.state import State
+from aoptools.states.state import State
 from aoptools.study.measures.base import VALUE, Measurement
 
 
@@ -25,7 +25,6 @@ class Entanglement(Measurement):
     key = "entanglement"
     parts: ClassVar = {"entropy": "entanglement entropy"} | {x: f"charge {x}" for x in NAMES}
     always = (VALUE, "entropy")
-    library = ("aoptools.ring.states.entanglement",)
 
     @property
     def dimensions(self) -> tuple[str, ...]:

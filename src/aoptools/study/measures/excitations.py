@@ -6,16 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from aoptools.algorithms.excitations.levels import Levels
+from aoptools.algorithms.excitations.sectors import checked_change
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.files import Record
 from aoptools.models.line import Line
-from aoptools.models.public import line_of
-from aoptools.ring.excitations.levels import Levels
-from aoptools.ring.excitations.sectors import checked_change
-from aoptools.ring.states.state import State
+from aoptools.states.state import State, spectroscopy_of, supercell_of
 from aoptools.study.measures.base import MOMENTA, VALUE, Measurement, check_operator
 
-_LIBRARY = ("aoptools.ring.states.spectroscopy", "aoptools.ring.states.observables")
+_LIBRARY = (
+    "aoptools.algorithms.excitations.spectroscopy",
+    "aoptools.algorithms.excitations.levels",
+    "aoptools.measure.structure",
+)
 _SURVEY = 0.5  # of a point's time: to find the sectors and the continuum
 
 
@@ -67,8 +70,10 @@ class Excitations(_InSector):
         return _SURVEY + 0.3 * self.size
 
     def _measure(self, state: State, record: Record) -> None:
-        k, given = self._momenta(line_of(state.model), may_omit_ky=True), self.given
-        self._add_levels(record, state._levels(k, self.subject, given["change"], given["wall"]))
+        k, given = self._momenta(supercell_of(state).line, may_omit_ky=True), self.given
+        self._add_levels(
+            record, spectroscopy_of(state).levels(k, self.subject, given["change"], given["wall"])
+        )
 
 
 class Gap(_InSector):
@@ -82,7 +87,9 @@ class Gap(_InSector):
         return _SURVEY
 
     def _measure(self, state: State, record: Record) -> None:
-        self._add_levels(record, state._gap(self.given["change"], self.given["wall"]))
+        self._add_levels(
+            record, spectroscopy_of(state).gap(self.given["change"], self.given["wall"])
+        )
 
 
 class SpectralFunction(Measurement):
@@ -105,7 +112,7 @@ class SpectralFunction(Measurement):
 
     def _measure(self, state: State, record: Record) -> None:
         k, omega, width = (
-            self._momenta(line_of(state.model)),
+            self._momenta(supercell_of(state).line),
             self.given["omega"],
             self.given["broadening"],
         )

@@ -1,0 +1,7 @@
+"""Algorithms on the states of `mps/`. Each solves the cell that it is given, and chooses nothing.
+
+run           what they share: settings, the history, and the rule for stopping
+als           the paper's alternating least squares
+vumps/        the same equations in mixed canonical form, for any model
+excitations/  levels and spectra in the tangent space
+"""

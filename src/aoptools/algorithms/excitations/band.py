@@ -1,0 +1,162 @@
+"""The lowest levels of one sector, at any momentum."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.algorithms.excitations.actions import Action, InTangent
+from aoptools.algorithms.excitations.ground import FINE_TOL, Ground
+from aoptools.linalg.arrays import Array, Map, gaussian, norm
+from aoptools.linalg.blocks import Blocks, joined, split
+from aoptools.linalg.davidson import lowest_eigenpairs
+from aoptools.mps.tangent import Sector, Tangent, tangent_space
+
+_SUMS = 0.2  # the tolerance of sums over distance, over that of the levels
+_SHIFT = 1.0  # about how far the guesses lie from the levels
+_STEPS = 150
+_PENALTIES = (4.0, 64.0)  # on other sectors: first a band's width, and last
+_FOREIGN = 0.25  # the weight in other sectors from which a level is one of theirs
+
+Constraint = tuple[Action, float]  # with the angle of its eigenvalue
+
+
+class Found(NamedTuple):
+    energies: Array  # fewer than were asked for, if the sector has no more
+    vectors: Array
+    converged: Array
+
+
+def _means(apply: Map, vectors: Array) -> Array:
+    return np.array([np.vdot(x, apply(x)).real for x in vectors])
+
+
+class Coordinates:
+    """Coordinates X of the excitations B = N X V^+ of a tangent space.
+
+    N is orthogonal to the state. N and V hold the eigenstates of H on either side of the bond
+    behind B, so H is roughly diagonal in X.
+    """
+
+    def __init__(self, tangent: Tangent) -> None:
+        self.tangent = tangent
+        self._bases, self._like, guesses = list[tuple[Blocks, Blocks]](), list[Blocks](), []
+        for i, W in enumerate(tangent.H.tensors):
+            N, lefts = tangent.AL[i].complement(), dict[int, Array]()
+            if N.blocks:
+                lefts, U = W.carried(tangent.L[i], N, N).sheet(-1).eigh()
+                N = N @ U
+            rights, V = tangent.env.R[i].sheet(0).T.eigh()
+            self._bases.append((N, V))
+            self._like.append(X := Blocks.zeros(N.columns, V.columns))
+            guesses += [np.add.outer(lefts[q], rights[q]) - tangent.means[i] for q in X.blocks]
+        guess = np.concatenate([*guesses, []], axis=None)
+        self.size, self._inverse = len(guess), 1 / (guess - guess.min(initial=math.inf) + _SHIFT)
+        self.is_real = all(x.dtype.kind == "f" for x in (*tangent.AL, *tangent.AR))
+
+    @classmethod
+    def of(cls, ground: Ground, sector: Sector) -> "Coordinates":
+        return cls(tangent_space(ground.env, sector, FINE_TOL, is_exact=True))
+
+    def tensors(self, vector: Array) -> list[Blocks]:
+        pairs = zip(self._bases, split(vector, self._like), strict=True)
+        return [(N @ (X @ V.H)).astype(vector.dtype) for (N, V), X in pairs]
+
+    def vector(self, tensors: Sequence[Blocks]) -> Array:
+        return joined(N.H @ B @ V for (N, V), B in zip(self._bases, tensors, strict=True))
+
+    def phase(self, K: float) -> complex:
+        """A float, where real arithmetic will do."""
+        phase = cmath.exp(1j * K)
+        return round(phase.real) * 1.0 if self.is_real and abs(phase.imag) < 1e-12 else phase
+
+    def energy(self, phase: complex, tol: float) -> Map:
+        """H - E, with sums over distance to this tolerance."""
+        return lambda vector: self.vector(self.tangent.image(self.tensors(vector), phase, tol))
+
+    def preconditioned(self, residual: Array) -> Array:
+        return self._inverse * residual
+
+
+class Band:
+    """Symmetries that the tensors do not carry are held by the start.
+
+    If that slips into a lower sector, a penalty on the others holds them.
+    """
+
+    def __init__(
+        self,
+        ground: Ground,
+        sector: Sector,
+        constraints: Sequence[Constraint],
+        offset: float,
+        tol: float,
+    ) -> None:
+        """`offset` is the momentum of the sector's string, if that is no more than a sign."""
+        self._space, self._offset, self.tol = Coordinates.of(ground, sector), offset, tol
+        self._strength, self._maps = 0.0, []
+        for action, angle in constraints if self._space.size else ():
+            pair = action.in_tangent(self._space.tangent, sector)
+            self._maps.append((*pair, cmath.exp(1j * angle), action.order))
+        # Then -K has the levels of K.
+        self.is_even = self._space.is_real and all(x.is_even(angle) for x, angle in constraints)
+
+    def _acted(self, action: InTangent, phase: complex, vector: Array) -> Array:
+        tol = _SUMS * self.tol / (1 + 4 * self._strength)
+        return self._space.vector(action.image(self._space.tensors(vector), phase, tol))
+
+    def _foreign(self, phase: complex, vector: Array) -> Array:
+        """0 on the sector, and at least 1 on the others."""
+        image = 0 * vector
+        for forth, back, value, order in self._maps:
+            cosine = self._acted(forth, phase, vector) / value
+            if order > 2:
+                cosine = (cosine + value * self._acted(back, phase, vector)) / 2
+            image += (vector - cosine) / (1 - math.cos(2 * math.pi / order))
+        return image
+
+    def _own_part(self, phase: complex, vector: Array) -> Array:
+        for forth, _, value, order in self._maps:
+            powers = [vector]
+            while len(powers) < order:
+                powers.append(self._acted(forth, phase, powers[-1]) / value)
+            vector = np.mean(powers, axis=0)
+        return vector
+
+    def _starts(self, count: int, phase: complex) -> Array:
+        """Random ones, for a neighbour's levels may be of another symmetry."""
+        space, dtype = self._space, complex if self._maps else type(phase)
+        noise = gaussian(np.random.default_rng(0), (min(count, space.size), space.size), dtype)
+        starts = [space.preconditioned(space.preconditioned(x)) for x in noise]
+        parts = [self._own_part(phase, x / norm(x)) for x in starts]
+        return np.array([x for x in parts if norm(x) > math.sqrt(FINE_TOL)])
+
+    def lowest(self, K: float, count: int = 1, near: Found | None = None) -> Found:
+        space, phase = self._space, self._space.phase(K + self._offset)
+        starts = self._starts(count, phase) if near is None else near.vectors.astype(complex)
+        if not len(starts):
+            return Found(np.zeros(0), starts, np.zeros(0, bool))
+        rough, foreign = space.energy(phase, _SUMS * self.tol), partial(self._foreign, phase)
+
+        def penalised(vector: Array) -> Array:
+            return rough(vector) + self._strength * foreign(vector)
+
+        while True:
+            _, vectors, converged = lowest_eigenpairs(
+                penalised if self._strength else rough,
+                starts,
+                space.preconditioned,
+                self.tol,
+                _STEPS,
+            )
+            is_own = _means(foreign, vectors) < _FOREIGN
+            if is_own.all() or self._strength >= _PENALTIES[1]:
+                break
+            self._strength = 4 * self._strength or _PENALTIES[0]
+        # Rough sums shift an eigenvalue at first order, but the mean of its vector at second.
+        energies = _means(space.energy(phase, self.tol**2), vectors[is_own])
+        order = np.argsort(energies)
+        return Found(energies[order], vectors[is_own][order], converged[is_own][order])

@@ -1,0 +1,171 @@
+"""Dispersions and gaps: the lowest levels of all sectors that a question means."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.algorithms.excitations.band import Found
+from aoptools.algorithms.excitations.minima import bottom, minima
+from aoptools.algorithms.excitations.sectors import Change
+from aoptools.algorithms.excitations.single import LEVEL_ERROR
+from aoptools.algorithms.excitations.species import Bands, Species
+from aoptools.algorithms.excitations.survey import Survey, at
+from aoptools.algorithms.excitations.symmetries import Symmetries
+from aoptools.errors import InputError
+from aoptools.linalg.arrays import Array
+from aoptools.models.cylinder import CylinderLine
+
+_ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
+_UNSURE = 1e-4  # an error that no chi mends, from which a level is flagged
+_Place = tuple[int | None, float]  # a turn, and a momentum per cell
+
+
+class Levels(NamedTuple):
+    energies: Array  # [..., count]; NaN where the sector has no more levels
+    edge: Array  # [...], of the continuum
+    in_continuum: Array  # [..., count]
+    problem: str  # why they are not to be trusted; empty if they converged
+
+
+class Question:
+    """The levels with one change of the charges, with or without a wall."""
+
+    def __init__(self, symmetries: Symmetries, change: Change, has_wall: bool) -> None:
+        ground, self._change, self._has_wall = symmetries.ground, change, has_wall
+        self._supercell, walls = ground.supercell, symmetries.walls_with(change) if has_wall else []
+        self._bands = Bands(symmetries, change, walls)
+        self._bands.check()
+        labels = [] if has_wall else self._bands.labels.wanted()[0]
+        self._species = [*map(Species, labels), *(Species(wall=i) for i in range(len(walls)))]
+        self._survey = Survey(self._bands)
+        self._misfit = max(map(symmetries.misfit, walls), default=0.0)
+        self._edges = cache(self._survey.edge)
+        self._narrow_band = cache(lambda narrow, species: self._bands.on(narrow).band(species))
+        if has_wall and not change.counts and self._survey.is_tilted:
+            raise InputError(
+                "At this filling, a wall has a lower energy with every particle that it adds or "
+                "takes away. Name its charge, as in change={'n': 0.5}."
+            )
+
+    @property
+    def _turns(self) -> int:
+        """The values that ky can have."""
+        line = self._supercell.line
+        return 1 if not isinstance(line, CylinderLine) else line.width if line.wrap else 2
+
+    def _places(self, kx: float, ky: float) -> list[_Place]:
+        """The turns and the momenta per cell that a user's momentum means."""
+        supercell, turns = self._supercell, self._turns
+        line, steps = supercell.line, supercell.N // supercell.line.sites_per_step
+        K = steps * kx
+        if spiral := supercell.spiral:  # its rotation gives a charge momentum
+            counts = dict(zip(self._change.names, self._change.counts, strict=True))
+            pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
+            turn = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
+            K -= turn * supercell.N / supercell.terms.period
+        if turns == 1 or (math.isnan(ky) and not line.twist):
+            return [(None, K)]
+        each = range(turns) if math.isnan(ky) else [round(ky * turns / (2 * math.pi)) % turns]
+        return [(m, K + steps * line.twist * 2 * math.pi * m / turns) for m in each]
+
+    def _may_lie_below(self, estimate: float, level: float) -> bool:
+        return (
+            math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.slack < level
+        )
+
+    def _edge_at(self, places: Sequence[_Place]) -> float:
+        tables = ((self._edges(1 if m is None else self._turns)[m or 0], K) for m, K in places)
+        return min(at(*x) for x in tables)
+
+    def edge(self, momenta: Array) -> Array:
+        edges = [self._edge_at(self._places(*k)) for k in momenta.reshape(-1, 2)]
+        return self._supercell.terms.scale * np.reshape(edges, momenta.shape[:-1])
+
+    def _has_room(self, species: Species, K: float, found: Found) -> Array:
+        """Whether each level of a widened state has stopped falling as it gets more sites."""
+        levels, count = [found.energies], len(found.energies)
+        for symmetries in self._bands.symmetries.narrower if count else ():
+            narrow = self._narrow_band(symmetries, species).lowest(K, count).energies
+            levels.append(np.append(narrow, np.full(count - len(narrow), np.nan)))
+        if len(levels) == 1:
+            return np.ones(count, bool)
+        last, before = abs(np.diff(levels, axis=0))
+        return (last < _UNSURE) | (last**2 < _UNSURE * (before - last))  # as a geometric series
+
+    def _estimates(self, places: Sequence[_Place]) -> dict[tuple[Species, float], float]:
+        """Of each distinct band, at the momentum that it has to be solved for."""
+        estimates = {}
+        for (turn, K), each in itertools.product(places, self._species):
+            species = self._bands.resolved(each._replace(turn=turn))
+            within = round(math.remainder(K + 1e-13, 2 * math.pi), 12)  # so that equals are equal
+            estimates[species, within] = at(self._survey.lowest(species), K)
+        return estimates
+
+    def levels(self, momenta: Array, count: int) -> Levels:
+        band, shape = cache(self._bands.band), momenta.shape[:-1]
+
+        @cache
+        def solved(species: Species, K: float) -> list[tuple[float, bool]]:
+            if K < 0 and band(species).is_even:
+                return solved(species, -K)
+            found = band(species).lowest(K, count)
+            converged = found.converged & self._has_room(species, K, found)
+            return list(zip(found.energies, converged, strict=True))
+
+        places = [self._places(*k) for k in momenta.reshape(-1, 2)]
+        table = np.tile([math.nan, True], (len(places), count, 1))
+        for row, estimates in zip(table, map(self._estimates, places), strict=True):
+            lowest = list[tuple[float, bool]]()
+            for key in sorted(estimates, key=estimates.__getitem__):
+                if len(lowest) < count or self._may_lie_below(estimates[key], lowest[-1][0]):
+                    lowest = sorted(lowest + solved(*key))[:count]
+            row[: len(lowest)] = np.reshape(lowest, (-1, 2))
+        levels, converged = np.moveaxis(table.reshape(*shape, count, 2), -1, 0)
+        edge = np.reshape([*map(self._edge_at, places)], shape)
+        return self._judged(levels, converged > 0, edge, edge[..., None])
+
+    def gap(self) -> Levels:
+        band, seen = cache(self._bands.band), set[tuple[Species, float]]()
+        best, is_converged, where = math.inf, True, 0.0
+        every = [
+            (*x, species) for species in self._species for x in minima(self._survey.lowest(species))
+        ]
+        for estimate, K, species in sorted(every, key=lambda x: x[0]):
+            if not self._may_lie_below(estimate, best):
+                continue
+            if not (band(species).is_even and (species, round(2 * math.pi - K, 6)) in seen):
+                seen.add((species, round(K, 6)))
+                found, K = bottom(band(species), K)
+                if found.energies.min(initial=math.inf) < best:
+                    best, where = found.energies[0], K
+                    is_converged = found.converged[0] and self._has_room(species, K, found)[0]
+        edge = np.array(self._edge_at([(None, where)]))
+        level = np.array(best if math.isfinite(best) else math.nan)
+        return self._judged(level, np.array(is_converged), edge, edge)
+
+    def _judged(self, levels: Array, converged: Array, edge: Array, beside: Array) -> Levels:
+        """A continuum has levels so close together that none converges, and none has to."""
+        supercell, ground, problem = self._supercell, self._bands.ground, ""
+        in_continuum = levels + self._survey.doubt >= beside
+        may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
+        least = -LEVEL_ERROR * ground.two_site_residual - self._bands.tol
+        if self._misfit > _UNSURE * supercell.terms.scale:
+            problem = (
+                f"The couplings fall too slowly for a wall: its energy is off by "
+                f"{self._misfit:.0e} or more, and may be infinite."
+            )
+        elif not (converged | in_continuum).all():
+            problem = (
+                "Some levels did not converge, or are bound states too wide "
+                "for an exact state. They are upper bounds."
+            )
+        elif np.isnan(levels).any():
+            problem = "The sector has fewer levels than were asked for, at this chi or at all."
+        elif (levels < least).any() and not may_be_negative:
+            problem = "A level is negative, so this is not the ground state."
+        scale = supercell.terms.scale
+        return Levels(np.asarray(scale * levels), np.asarray(scale * edge), in_continuum, problem)

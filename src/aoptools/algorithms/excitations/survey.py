@@ -1,0 +1,165 @@
+"""Rough bands over the whole zone, and the continua that several of their particles span."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.algorithms.excitations.minima import FINE, bottom, minima
+from aoptools.algorithms.excitations.sectors import NO_CHANGE, Label
+from aoptools.algorithms.excitations.single import LEVEL_ERROR
+from aoptools.algorithms.excitations.species import Bands, Species
+from aoptools.algorithms.excitations.symmetries import Symmetries
+from aoptools.linalg.arrays import Array
+
+_TOL = 2e-2
+_FLOOR = 5e-3  # of the error of a level, from that tolerance and from the spline
+_CLEAR = 0.05  # a slack below this share of the gap needs no second look
+_MOMENTA = (16, 8)  # that are solved for each period; fewer for each single ky
+_LEAST = 6  # of them, in all
+_CLOSING = 0.7  # a gap that falls by this factor when chi doubles is taken to close
+
+
+def at(levels: Array, K: float) -> float:
+    """Of a band or an edge on the fine grid."""
+    if not np.isfinite(levels).all():
+        return math.inf
+    return float(np.interp(K * FINE / (2 * math.pi), range(FINE), levels, period=FINE))
+
+
+def _refined(levels: Array) -> Array:
+    """The square of a band is smooth even where its gap closes."""
+    from scipy.interpolate import CubicSpline
+
+    floor = min(levels.min(), 0)
+    squares = (np.append(levels, levels[0]) - floor) ** 2
+    spline = CubicSpline(np.linspace(0, FINE, len(squares)), squares, bc_type="periodic")
+    return floor + np.sqrt(np.maximum(spline(range(FINE)), 0))
+
+
+def _paired(first: Array, second: Array) -> Array:
+    """The least energy of two particles, by their total [turn, K]."""
+    partners = (np.arange(FINE)[:, None] - np.arange(FINE)) % FINE
+    sums = [
+        (row + np.roll(second, turn, axis=0)[:, partners]).min(axis=-1)
+        for turn, row in enumerate(first)
+    ]
+    return np.min(sums, axis=0)
+
+
+def _scanned(bands: Bands, species: Species) -> Array:
+    band, supercell = bands.band(species), bands.ground.supercell
+    per_period = _MOMENTA[species.turn is not None]
+    half = max(_LEAST, per_period * supercell.terms.period // supercell.N) // 2
+    momenta = math.pi / half * np.arange(half + 1 if band.is_even else 2 * half)
+    levels = np.array([band.lowest(K).energies.min(initial=math.inf) for K in momenta])
+    levels = np.append(levels, levels[-2:0:-1]) if band.is_even else levels
+    return _refined(levels) if np.isfinite(levels).all() else np.full(FINE, math.inf)
+
+
+def _lowest(bands: Bands, species: Species) -> Array:
+    species, known = bands.resolved(species), bands.symmetries.scanned
+    if (key := bands.key(species)) not in known:
+        mirror = known.get(bands.key(species._replace(turn=species.turn and -species.turn)))
+        if mirror is not None and bands.band(species._replace(turn=None)).is_even:
+            return mirror[-np.arange(FINE)]
+        known[key] = _scanned(bands, species)
+    return known[key]
+
+
+def _table(bands: Bands, species: Species, turns: int) -> Array:
+    """[turn, K]. A single turn stands for any."""
+    each = [species._replace(turn=turn) for turn in range(turns)] if turns > 1 else [species]
+    return np.array([_lowest(bands, x) for x in each])
+
+
+class Survey:
+    """Of the guide. `slack` is generous: a level of the state hardly lies further below its own."""
+
+    def __init__(self, bands: Bands) -> None:
+        self._state, self._guide = bands.symmetries, bands.symmetries.guide
+        self._bands = bands.on(self._guide, _TOL)
+        self._any = Bands(self._guide, NO_CHANGE, (), _TOL)
+        self.slack = LEVEL_ERROR * self._guide.ground.two_site_residual + _FLOOR
+
+    def lowest(self, species: Species) -> Array:
+        """Infinite if the guide has no such excitation."""
+        return _lowest(self._bands, species)
+
+    @cached_property
+    def is_tilted(self) -> bool:
+        """Whether a charge lowers H, as at a fixed filling. No wall is then the lowest of all."""
+        levels = (_lowest(self._any, Species(x)).min() for x in self._any.labels.elementary)
+        return bool(min(levels) < -self.slack)
+
+    @cached_property
+    def doubt(self) -> float:
+        """How far the edge may lie too high. Without a gap, every level has soft ones beside it.
+
+        A gap that only chi keeps open falls with it. The state itself has the last word on that.
+        """
+        if self.is_tilted and self._guide.plain.walls:
+            return math.inf
+        guide, free = self._guide, map(Species, self._any.labels.free)
+        estimate, K, species = min((*min(minima(_lowest(self._any, x))), x) for x in free)
+        if estimate * _CLEAR > self.slack:
+            return self.slack
+
+        def gap(symmetries: Symmetries) -> float:
+            found = bottom(self._any.on(symmetries).band(species), K)[0]
+            return abs(float(found.energies.min(initial=math.inf)))
+
+        chi = guide.ground.mps.chi
+        gaps = [gap(Symmetries(guide.ground.cut(chi // 2))), gap(guide)]
+        if gaps[1] < _CLOSING * gaps[0] and self._state.ground.mps.chi >= 2 * chi:
+            gaps.append(gap(self._state))
+        if gaps[-1] < _CLOSING * gaps[-2] - _TOL**2 < math.inf:
+            return math.inf
+        return min(self.slack, 2 * abs(gaps[-1] - gaps[-2]) + _FLOOR)
+
+    def _walls(self, turns: int) -> Array:
+        """The lowest wall of any kind and charge."""
+        symmetries, none = self._guide.plain, np.full((turns, FINE), math.inf)
+        if self.is_tilted:
+            return none
+        bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
+        own = (
+            i
+            for i, wall in enumerate(symmetries.walls)
+            if symmetries.keeps_means(wall, self._bands.change) and not symmetries.is_fermion(wall)
+        )
+        tables = (_table(bands, Species(wall=i), turns) for i in own)
+        return np.min([none, *tables], axis=0)
+
+    def edge(self, turns: int) -> Array:
+        """Where the continuum begins, by [turn, K]."""
+        local = self._any if self._bands.walls else self._bands
+        labels, walls = local.labels, self._walls(turns)
+        ones = {x: _table(local, Species(x), turns) for x in labels.elementary}
+        pairs = _paired(walls, walls)
+        if self._bands.walls:
+            return _paired(walls, np.min([pairs, *ones.values()], axis=0))
+        wanted, particles = labels.wanted()
+        # Two walls make a sector only if its own band shows them, however roughly.
+        least = min(self.lowest(Species(x)).min() for x in wanted)
+        several, edge = ones, pairs + (0 if pairs.min() > least / 2 - self.slack else math.inf)
+        for label in ones.keys() & wanted:
+            edge = np.minimum(edge, _paired(pairs, ones[label]))
+        for _ in range(max(2, particles)):
+            several = _with_one_more(several, ones, labels.added)
+            edge = np.min([edge, *(several[x] for x in wanted if x in several)], axis=0)
+        return edge
+
+
+def _with_one_more(
+    several: Mapping[Label, Array],
+    ones: Mapping[Label, Array],
+    added: Callable[[Label, Label], Label],
+) -> dict[Label, Array]:
+    more = dict[Label, Array]()
+    for first, second in itertools.product(several, ones):
+        label, energies = added(first, second), _paired(several[first], ones[second])
+        more[label] = np.minimum(more.get(label, math.inf), energies)
+    return more

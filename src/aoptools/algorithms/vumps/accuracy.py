@@ -1,0 +1,168 @@
+"""Estimate the error of the energy, and the chi that a smaller error takes.
+
+The error is nearly proportional to the variance. Two values of chi give the slope between them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aoptools.algorithms.run import SETTLED, Stage
+from aoptools.algorithms.vumps.growth import truncated
+from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxed
+from aoptools.measure.correlation_length import is_correlated_beyond
+from aoptools.measure.variance import variance
+from aoptools.mps.canonical import exact_form
+from aoptools.mps.environments import Environments
+from aoptools.operators.hamiltonian import Hamiltonian
+
+_ROUNDING = 1e-15
+_NOISE = 1e-8  # a residual whose square is lost in the rounding of the energy
+_EXACT = 1e-11  # the rounding of a variance
+_SMALLEST_ENERGY = 1e-6  # per site: an energy of zero has no relative error
+
+# The slope of the energy against the variance.
+_LEAST_SLOPE = 0.15  # no local excitation costs more than its inverse
+_GAPLESS_SLOPE = 1.0  # the same for soft modes, which stiff ones hide at a smaller chi
+_SOFTENING = 0.3  # a slope that has grown keeps growing by this power of it, as gaps close
+_DISTINCT = 0.7  # the ratio of two variances from which their energies tell a slope
+_LEVER = 8.0  # the fall of the variance over which unsettled modes hardly bend that slope
+_SMALLER, _SETTLING = 3, 60  # a state without a past is compared with 1/3 of it, so long relaxed
+
+# The whole variance is measured up to this chi; with infinite sums, up to this chi times channels.
+_AFFORDABLE_CHI, _AFFORDABLE_PAIRS = 64, 640
+
+# How the error falls with chi.
+_EXPONENTS = (2.0, 6.0)  # the least and the most
+_ISING_EXPONENT = 4.1  # for c = 1/2: no gapless chain gains faster
+_AIM = 0.8  # of the error asked for, so that a last small step is rarely needed
+_GROWTH = (1.2, 1e3)  # of chi: a smaller step would not pay for itself, a larger is no forecast
+_FAR = 10.0  # an error is clearly above, or below, the one asked for by this factor
+_WINDOW = 2  # iterations that gain about as much as all the later ones together
+
+
+class Accuracy(NamedTuple):
+    chi: int
+    loss: float  # the energy of a cell that a larger chi would gain
+    exponent: float  # with which that falls
+    # The three parts of the relative error:
+    truncation: float
+    drift: float  # what is still to be gained at this chi
+    fit: float  # of the infinite sums
+
+    @property
+    def error(self) -> float:
+        return self.truncation + self.drift + self.fit
+
+    def is_limited(self, error: float) -> bool:
+        """Whether it is chi, rather than patience, that keeps the state from this error."""
+        return self.truncation > min(max(_AIM * error, self.drift), _FAR * error)
+
+    def chi_for(self, error: float) -> int:
+        exponent = min(max(self.exponent, _EXPONENTS[0]), _EXPONENTS[1])
+        factor = (self.truncation / (_AIM * error)) ** (1 / exponent)
+        return math.ceil(self.chi * min(max(factor, _GROWTH[0]), _GROWTH[1]))
+
+
+def stage_of(env: Environments) -> Stage:
+    return Stage(env.mps.chi, env.energy, env.two_site_variance + env.residual**2)
+
+
+def _is_settled(env: Environments) -> bool:
+    return env.residual < SETTLED * env.two_site_residual + _NOISE
+
+
+def _smaller_stage(env: Environments) -> Stage:
+    """Soft modes take long to settle, and it is they that make the error large."""
+    chi, tol = math.ceil(env.mps.chi / _SMALLER), SETTLED * env.two_site_residual
+    cut = truncated(env, chi, tol) if env.mps.chi > 1 else None
+    return stage_of(relaxed(cut, _SETTLING, _is_settled) if cut else env)
+
+
+def _least_loss(env: Environments, H: Hamiltonian, now: Stage) -> float:
+    """If terms reach further than the next tensor, two tensors may not show all the variance."""
+    pairs = now.chi * H.tensors[0].before.dimension if H.loopings else 0
+    is_affordable = now.chi <= _AFFORDABLE_CHI and pairs <= _AFFORDABLE_PAIRS
+    whole = variance(env, tol=SETTLED) if H.reach > 1 and is_affordable else 0.0
+    return _LEAST_SLOPE * max(now.variance, whole)
+
+
+def _extrapolated(now: Stage, before: Stage, is_gapless: bool) -> tuple[float, float]:
+    """The loss, and the exponent with which it falls."""
+    gain = before.energy - now.energy
+    if now.variance >= _DISTINCT * before.variance:  # chi has not begun to pay
+        return max(now.variance, gain) if now.variance > _EXACT else 0.0, _EXPONENTS[0]
+    is_remote = is_gapless and before.variance > _LEVER**2 * now.variance
+    slope = gain / (before.variance - now.variance)
+    slope = max(slope, _GAPLESS_SLOPE if is_remote else _LEAST_SLOPE)
+    loss = slope * now.variance * (slope / _LEAST_SLOPE) ** _SOFTENING
+    return loss, math.log(before.variance / now.variance, now.chi / before.chi)
+
+
+def accuracy(
+    env: Environments, stages: Sequence[Stage] = (), drift: float = 0.0, is_gapless: bool = False
+) -> Accuracy:
+    """The state is compared with one of the `stages` before it, or else with a cut of itself.
+
+    Slow modes hardly show in the residual. So the `drift` of the energy, over the last few
+    iterations, stands for what is still to be gained at this chi.
+    """
+    H, now = env.mpo, stage_of(env)
+    assert isinstance(H, Hamiltonian)
+    earlier = [x for x in stages if x.chi < now.chi] or [_smaller_stage(env)]
+    before = next((x for x in earlier[::-1] if x.variance > _LEVER * now.variance), earlier[0])
+    loss, exponent = _least_loss(env, H, now), _EXPONENTS[0]
+    if max(loss, env.two_site_residual) < _EXACT:  # an eigenstate, whose past tells nothing
+        drift = 0.0
+    else:
+        extrapolated, exponent = _extrapolated(now, before, is_gapless)
+        loss = max(loss, extrapolated)
+    if is_gapless:  # this holds also where stiff modes keep the smaller chi from settling
+        loss = max(loss, (before.energy - now.energy) * (before.chi / now.chi) ** _ISING_EXPONENT)
+    size = max(abs(now.energy + H.constant), _SMALLEST_ENERGY * H.N)
+    fit = 2 * H.fit_error / size  # it may raise this state, and lower the true one
+    return Accuracy(now.chi, loss, exponent, loss / size + _ROUNDING, drift / size, fit)
+
+
+def estimated_error(env: Environments, doubt: float = 0.0) -> float:
+    """Of a state whose past is not known. A few more iterations show what a loose `tol` has left.
+
+    `doubt` is an energy that the caller knows to be missing besides.
+    """
+    better = min(env, relaxed(env, PATIENCE, _is_settled), key=lambda x: x.energy)
+    is_gapless = is_correlated_beyond(exact_form(env.mps), 1 + env.mps.chi)
+    return accuracy(better, drift=env.energy - better.energy + doubt, is_gapless=is_gapless).error
+
+
+class Goal:
+    """The error that a run is to reach, and what the run has shown on its way."""
+
+    def __init__(self, error: float, stages: Sequence[Stage], may_suffice: bool) -> None:
+        self.error, self.stages, self._may_suffice = error, tuple(stages), may_suffice
+        self._energies = [stage.energy for stage in stages[-1:]]
+        self._iterations = 0
+
+    @property
+    def is_early(self) -> bool:
+        """Whether a given state has yet to show if its chi is enough."""
+        return self._may_suffice and self._iterations <= _WINDOW
+
+    def judged(self, env: Environments, is_due: bool, is_last: bool) -> Accuracy | None:
+        """Call it in every iteration. It answers at the last chi, and where a later one is due."""
+        self._energies.append(env.energy)
+        self._iterations += 1
+        if is_due and self._may_suffice and not self.stages:
+            self.stages = (_smaller_stage(env),)
+        if not (is_last or (is_due and self.stages)):
+            return None
+        drift = max(self._energies[-_WINDOW - 1 :]) - min(self._energies)
+        return accuracy(env, self.stages, drift)
+
+    def is_met(self, found: Accuracy, iterations: int) -> bool:
+        """The first iterations at a chi hide their slow modes, so they count only by far."""
+        margin = 1 if iterations >= _WINDOW else _FAR
+        return found.truncation + found.drift <= self.left_by(found) / margin
+
+    def left_by(self, found: Accuracy) -> float:
+        """The error that a fit of tails leaves to chi. If it takes all, chi need only match it."""
+        return self.error - found.fit if found.fit < self.error else found.fit

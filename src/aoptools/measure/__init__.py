@@ -1,0 +1,9 @@
+"""What can be measured on any uniform MPS. Most functions take its supercell beside it.
+
+densities, entanglement, correlation_length   from the state alone
+expectation, sweep, correlators               the mean of one product; of many; of a formula
+rotations, waves, structure                   operators in a rotating frame; with a momentum
+energy, distant                               the energy, bond by bond; the terms of a tail
+variance, tail_variance                       its variance
+partition                                     ln Z and means of a classical network
+"""

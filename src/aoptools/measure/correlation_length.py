@@ -1,0 +1,76 @@
+"""The correlation length, from the second eigenvalue of the transfer matrix."""
+
+import math
+
+import numpy as np
+
+from aoptools.linalg.arnoldi import leading_eigenpair
+from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.linalg.legs import layout
+from aoptools.linalg.moves import shifted
+from aoptools.mps.transfer import transfer_matrix
+from aoptools.mps.uniform import CanonicalMPS, following
+
+_ROUGH, _FINE = 1e-3, 1e-11  # tolerances of an eigenvalue
+_NOISE = 1e-7  # of an operator whose correlations have ended
+_ROUNDING = 1e-13
+
+
+def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0) -> float:
+    """The size of the transfer matrix's largest eigenvalue of this charge, but for the 1."""
+    kets, fixed_points = mps.symmetric, [C.flat for C in following(mps.C)]
+    bras = [shifted(A, charge) for A in kets] if charge else kets
+    if not (size := layout(bras[0].legs[0], kets[0].legs[0]).size):
+        return 0.0
+    steps = [transfer_matrix([ket], [bra]) for ket, bra in zip(kets, bras, strict=True)]
+
+    def across_tensor(X: Array, i: int) -> Array:
+        X = steps[i](X)
+        return X if charge else X - fixed_points[i] * np.vdot(fixed_points[i], X)
+
+    def across_cell(X: Array) -> Array:
+        for i in range(len(steps)):
+            X = across_tensor(X, i)
+        return X
+
+    X = gaussian(np.random.default_rng(0), (size,), mps.dtype)
+    second = abs(leading_eigenpair(across_cell, X, tol, which="magnitude").value)
+    # Correlations that end after n cells leave eigenvalues of noise^(1/n). Unlike a true decay,
+    # they end within one tensor. Until then, each cell about halves the chi^2 operators left.
+    cells = 2 * mps.chi.bit_length()
+    if second < _NOISE ** (1 / cells):
+        for i in [*range(len(steps))] * cells:
+            X = across_tensor(X / norm(X), i)
+            if norm(X) < _NOISE:
+                return 0.0
+    return second
+
+
+def _carried_charges(mps: CanonicalMPS) -> list[int]:
+    """Those that the operators of one tensor can add; of two opposite ones, only one."""
+    group, found = mps.bonds[0].group, set[int]()
+    for A in mps.AL:
+        own = np.unique(A.legs[1].charges)
+        changes = group.subtract(own[:, None], own)
+        found.update(np.maximum(changes, changes.T).ravel().tolist())
+    return sorted(found)
+
+
+def correlation_length(mps: CanonicalMPS) -> float:
+    """In cells, and the longest of any charge."""
+    charges = _carried_charges(mps)
+    if len(charges) > 1:
+        rough = {q: _second_eigenvalue(mps, _ROUGH, q) for q in charges}
+        charges = [q for q in charges if rough[q] > max(rough.values()) - 10 * _ROUGH]
+    second = max(_second_eigenvalue(mps, _FINE, q) for q in charges)
+    if second > 1 - _ROUNDING:
+        return math.inf
+    return -1 / math.log(second) if second else 0.0
+
+
+def is_correlated_beyond(mps: CanonicalMPS, cells: float) -> bool:
+    """Of neutral operators. It is quick when the answer is clear."""
+    rough = (tol for tol in (10 * _ROUGH, _ROUGH) if tol > 1 / cells)
+    if any(_second_eigenvalue(mps, tol) < 1 - 3 * tol for tol in rough):
+        return False
+    return bool(_second_eigenvalue(mps, 0.1 / cells) > 1 - 1 / cells)

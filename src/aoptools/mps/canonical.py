@@ -1,0 +1,94 @@
+"""Bring any tensors into canonical form, by their own fixed points."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from aoptools.linalg.arnoldi import geometric_sum, leading_eigenpair
+from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.moves import after, mirrored
+from aoptools.mps.dilute import Vacuum
+from aoptools.mps.transfer import transfer_matrix
+from aoptools.mps.truncation import kept_bonds
+from aoptools.mps.uniform import MPS, CanonicalMPS, following
+
+NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
+_ROUNDING = 1e-14
+
+
+def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:
+    """Move a matrix through the cell by QR: the isometries, and the matrix behind each."""
+    isometries, matrices = [], [C]
+    for tensor in tensors:
+        isometry, moved = after(matrices[-1], tensor).qr()
+        isometries.append(isometry)
+        matrices.append(moved.normalised())
+    return isometries, matrices[1:]
+
+
+def _first_matrix(tensors: Sequence[Blocks], guess: Blocks) -> Blocks:
+    """The fixed point of <A|A> is the square of C, so this has half of its digits."""
+    transfer = transfer_matrix(tensors, tensors)
+    square = guess.like(leading_eigenpair(transfer, (guess.H @ guess).flat).vector)
+    weights, basis = (square + square.H).eigh()
+    return basis.scaled({q: np.sqrt(abs(x)) for q, x in weights.items()}).H
+
+
+def _next_matrix(tensors: Sequence[Blocks], AL: Sequence[Blocks], near: Array, tol: float) -> Array:
+    """With a `tol`, both are isometries. So the eigenvalue is 1, and a linear system will do."""
+    transfer = transfer_matrix(tensors, AL)
+    if not tol:
+        return leading_eigenpair(transfer, near).vector
+
+    def deflated(X: Array) -> Array:
+        return transfer(X) - np.vdot(near, X) * near
+
+    return normalised(geometric_sum(deflated, near, near, tol, shortcut=Vacuum(tensors, AL).summed))
+
+
+def _left_orthonormal(
+    tensors: Sequence[Blocks], guess: Blocks, tol: float = 0.0
+) -> tuple[list[Blocks], list[Blocks]]:
+    """Solve C A = AL C', up to factors, for the isometries AL and the matrix C' behind each.
+
+    The fixed point of <AL|A> is C itself, so iterating it recovers all digits. With a `tol`,
+    the guess must be close.
+    """
+    C = guess if tol else _first_matrix(tensors, guess)
+    C, previous = C.qr()[1].normalised(), math.inf
+    while True:
+        AL, matrices = _swept(tensors, C)
+        error = (matrices[-1] - C).norm()
+        if not max(tol, _ROUNDING) < error < previous / 2:
+            return AL, matrices
+        previous = error
+        C = C.like(_next_matrix(tensors, AL, matrices[-1].flat, tol / 10)).qr()[1]
+
+
+def bond_matrices(AL: Sequence[Blocks], guess: Blocks, tol: float = 0.0) -> list[Blocks]:
+    """The C of each bond for which AL C' = C AR, with right isometries AR."""
+    matrices = _left_orthonormal([mirrored(A) for A in reversed(AL)], guess.T, tol)[1]
+    return [C.T for C in reversed(matrices)]
+
+
+def _in_schmidt_basis(AL: Sequence[Blocks], guess: Blocks) -> CanonicalMPS:
+    Us, values, _ = zip(*(C.svd() for C in bond_matrices(AL, guess)), strict=True)
+    bonds = kept_bonds(values, AL, max(A.columns.dimension for A in AL), NO_WEIGHT)
+    assert bonds is not None
+    bases = list(map(Blocks.resized, Us, bonds))
+    AL = [after(U.H, A @ V) for U, A, V in zip(bases, AL, following(bases), strict=True)]
+    is_whole = all(U.rows.dimension == U.columns.dimension for U in bases)
+    return CanonicalMPS(AL, values) if is_whole else canonical(AL)
+
+
+def canonical(tensors: Sequence[Blocks]) -> CanonicalMPS:
+    """The state of these tensors, in any gauge and of any norm. Empty directions are dropped."""
+    AL, matrices = _left_orthonormal(tensors, Blocks.identity(tensors[0].legs[0]))
+    return _in_schmidt_basis(AL, matrices[-1])
+
+
+def exact_form(mps: MPS) -> CanonicalMPS:
+    """The state of its AL. It rests on no convergence of the algorithm that made them."""
+    return mps if isinstance(mps, CanonicalMPS) else _in_schmidt_basis(mps.AL, mps.C[0])

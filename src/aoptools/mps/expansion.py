@@ -1,0 +1,120 @@
+"""Widen the bonds without changing the state.
+
+AL and AR get new columns: the directions into which the MPO leads out of them. C is padded with
+zeros, so those have no weight until an algorithm gives them some.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.legs import space
+from aoptools.linalg.moves import after, embedded, mirrored
+from aoptools.linalg.sectors import widened
+from aoptools.mps.environments import Environments, normalised_right
+from aoptools.mps.uniform import MPS, following
+from aoptools.operators.hamiltonian import Hamiltonian
+from aoptools.operators.mpo import MPO
+
+_NOISE = 0.05  # in the choice of directions; without it a state keeps costly symmetries
+
+
+class _Side(NamedTuple):
+    """The left half of a state, or the mirror image of the right half."""
+
+    mpo: MPO
+    L: Sequence[Blocks]
+    AL: Sequence[Blocks]
+    C: Sequence[Blocks]  # on the far bond of each isometry
+
+    def behind(self, i: int, L: Blocks, AL: Blocks) -> Blocks:
+        L = self.mpo.tensors[i].carried(L, AL, AL)
+        return L if isinstance(self.mpo, Hamiltonian) else L.normalised()
+
+
+_Widened = tuple[list[Blocks], list[Blocks]]  # AL of each tensor, and L behind it
+
+
+def _by_pairs(
+    side: _Side, factors: Sequence[tuple[Blocks, Blocks]], chi: int, rng: np.random.Generator
+) -> _Widened:
+    """If couplings reach only the next tensor, the two-site part of H|MPS> shows all."""
+    AL = [
+        widened(A, X, Y, chi - A.columns.dimension, _NOISE, rng)
+        for A, (X, Y) in zip(side.AL, factors, strict=True)
+    ]
+    return AL, [side.behind(i, side.L[i], A) for i, A in enumerate(AL)]
+
+
+def _by_channels(side: _Side, chi: int, rng: np.random.Generator) -> _Widened:
+    """A term that reaches across several bonds gains nothing until all of them have room for it.
+
+    So this follows the open channels from as far as they reach, and each new bond is the start
+    of the next. A tensor that is passed several times gets a share of its new columns each time.
+    """
+    AL, L, count = list(side.AL), list(side.L), len(side.AL)
+    visits = [i % count for i in range(1 - side.mpo.overhang, count)]
+    for done, i in enumerate(visits):
+        A, C = embedded(AL[i], L[i].columns, AL[i].columns), side.C[i]
+        X = side.mpo.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
+        share = math.floor((chi - A.columns.dimension) / visits[done:].count(i))
+        AL[i] = widened(A, X.outside(A), None, share, _NOISE, rng)
+        L[(i + 1) % count] = side.behind(i, L[i], AL[i])
+    return AL, following(L)
+
+
+def _closed(AL: Sequence[Blocks]) -> list[Blocks]:
+    """Each tensor takes the new bond on its left."""
+    return [embedded(A, AL[i - 1].columns, A.columns) for i, A in enumerate(AL)]
+
+
+def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environments:
+    """The same state with bonds of up to `chi` states, and its environments, which need no solve.
+
+    With charges, the two sides of a bond may gain different sectors. Then C is not square.
+    """
+    mpo, mps, count = env.mpo, env.rounded, len(env.mps)
+    left = _Side(mpo, env.L, mps.AL, following(mps.C))
+    right = _Side(mpo.mirrored, env.R[::-1], mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]])
+    if mpo.reach == 1:
+        factors = [env.two_site_factors(i) for i in range(count)]
+        AL, L = _by_pairs(left, following(factors), chi, rng)
+        AR, R = _by_pairs(right, [(Y, X) for X, Y in factors[::-1]], chi, rng)
+        del factors
+    else:
+        AL, L = _by_channels(left, chi, rng)
+        AR, R = _by_channels(right, chi, rng)
+    AL, AR = _closed(AL), [mirrored(A) for A in _closed(AR)[::-1]]
+    L, R = [L[-1], *L[:-1]], following(R[::-1])
+    AC = [embedded(x, L[i].columns, R[i].columns) for i, x in enumerate(env.mps.AC)]
+    C = [x.padded(L[i].columns, R[i - 1].columns) for i, x in enumerate(env.mps.C)]
+    wide = MPS(AL, AR, AC, C)
+    if env.known_energy is None:
+        R = normalised_right(L, R, wide)
+    return Environments(mpo, wide, wide.astype(mps.dtype), L, R, env.known_energy)
+
+
+def _unfused(A: Blocks) -> Blocks:
+    """A tall tensor as a matrix, whose rows are a bond."""
+    return Blocks(space(A.rows.group, A.rows.sizes), A.columns, A.blocks)
+
+
+def _delayed(AL: Sequence[Blocks]) -> list[Blocks]:
+    return [
+        after(_unfused(AL[i - 1]), Blocks.identity(A.rows, _unfused(A).rows).astype(A.dtype))
+        for i, A in enumerate(AL)
+    ]
+
+
+def complete(mps: MPS) -> MPS:
+    """The same state, whose bonds keep every state of the tensor beside them. It needs no MPO.
+
+    One tensor of this state acts as two of the old one, on either side.
+    """
+    AL, mirrors = _delayed(mps.AL), _delayed(mps.mirrored_AR[::-1])[::-1]
+    C = [_unfused(mps.AL[i - 1]) @ x @ _unfused(mps.mirrored_AR[i]).T for i, x in enumerate(mps.C)]
+    AC = [A @ x for A, x in zip(AL, following(C), strict=True)]
+    return MPS(AL, [mirrored(A) for A in mirrors], AC, C)

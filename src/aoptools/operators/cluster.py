@@ -1,0 +1,176 @@
+"""A uniform network cut into clusters, and the checks that the cut can be solved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoptools.errors import InputError, brief, whole_number
+from aoptools.linalg.arnoldi import leading_eigenpair
+from aoptools.linalg.arrays import Array, dagger, gaussian, norm
+from aoptools.linalg.factor import function_of
+from aoptools.models.chain import numeric_array
+from aoptools.models.mirror import check_mirror_tensor
+from aoptools.operators.dense import DenseRow
+from aoptools.operators.limits import Outline, check_size, network_outline
+from aoptools.operators.mpo import MPO
+
+_BALANCING_SWEEPS = 60
+_WORST_CONDITION = 1e5
+
+
+def column(tensors: Sequence[Array]) -> Array:
+    """W[a, a', out, in] of tensors[up, left, down, right], listed from the top."""
+    fused = tensors[0].transpose(1, 3, 2, 0)
+    for tensor in tensors[1:]:
+        width = len(fused) * tensor.shape[1]
+        fused = np.einsum("abji,jckd->acbdki", fused, tensor).reshape(
+            width, width, *fused.shape[2:]
+        )
+    return fused
+
+
+def cluster_mpo(tensor: Array, Lx: int, Ly: int) -> MPO:
+    """Lx x Ly copies of tensor[up, left, down, right]. The state sits on the `up` legs."""
+    return MPO([DenseRow([column([tensor] * Ly)] * Lx)], is_hermitian=_is_hermitian_row(tensor))
+
+
+def _is_hermitian_row(tensor: Array) -> bool:
+    """Whether turning the tensor upside down is no more than a unitary gauge of its side legs."""
+    flipped = tensor.swapaxes(0, 2).conj()
+    if norm(tensor - flipped) < 1e-9 * norm(tensor):
+        return True
+    start = gaussian(np.random.default_rng(0), (tensor.shape[1],) * 2)
+
+    def overlap(other: Array) -> complex:
+        """Of two rows, per tensor."""
+
+        def transfer(X: Array) -> Array:
+            return np.tensordot(
+                other.conj(), np.tensordot(X, tensor, (1, 1)), ((1, 0, 2), (0, 1, 2))
+            )
+
+        return leading_eigenpair(transfer, start, which="magnitude").value
+
+    own, mixed = overlap(tensor), overlap(flipped)
+    return bool(abs(own - mixed) < 1e-12 * abs(own))
+
+
+def _gauged(tensor: Array, vertical: Array, horizontal: Array) -> Array:
+    """The same network: each bond gets a matrix and its inverse."""
+    for matrix in (vertical, horizontal, np.linalg.inv(vertical).T, np.linalg.inv(horizontal).T):
+        tensor = np.tensordot(tensor, matrix, (0, 1))
+    return tensor
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    return function_of(matrix, lambda weights: abs(weights) ** exponent)
+
+
+def _balancing_gauge(tensor: Array) -> list[Array]:
+    """The gauge of least norm. It restores a hidden symmetry, and a skewed one costs digits."""
+    gauge = [np.eye(size) for size in tensor.shape[:2]]
+    for _ in range(_BALANCING_SWEEPS):
+        balanced = True
+        for axis in (0, 1):
+            current = _gauged(tensor, *gauge)
+            legs = (
+                np.moveaxis(current, i, 0).reshape(len(gauge[axis]), -1) for i in (axis, axis + 2)
+            )
+            first, second = (x @ dagger(x) / norm(x) ** 2 + 1e-8 * np.eye(len(x)) for x in legs)
+            if norm(first - second.T) > 1e-12:
+                # G^+ G is the geometric mean that solves G^+ G first G^+ G = second^T.
+                root, inverse = _power(first, 0.5), _power(first, -0.5)
+                step = _power(inverse @ _power(root @ second.T @ root, 0.5) @ inverse, 0.35)
+                if np.linalg.cond(step @ gauge[axis]) < _WORST_CONDITION:
+                    gauge[axis], balanced = step @ gauge[axis], False
+        if balanced:
+            break
+    return gauge
+
+
+def checked_size(size: Any) -> tuple[int, int]:
+    size = (1, 1) if size is None else size
+    if not isinstance(size, tuple | list) or len(size) != 2:
+        raise InputError(f"cluster must be a pair (Lx, Ly), not {brief(size)}.")
+    return whole_number("Lx", size[0]), whole_number("Ly", size[1])
+
+
+def checked_tensor(values: ArrayLike) -> Array:
+    tensor = numeric_array("tensor", values)
+    if tensor.ndim != 4 or tensor.shape[:2] != tensor.shape[2:] or not tensor.size:
+        raise InputError(
+            f"The tensor has shape {tensor.shape}. It must be tensor[up, left, down, right], "
+            "with opposite legs of equal size."
+        )
+    return tensor
+
+
+def check_cluster_size(tensor: Array, Lx: int, Ly: int, chi: int) -> None:
+    d, log2_width = len(tensor), min(Ly, 10**6) * math.log2(max(tensor.shape[1], 2))
+    check_size([d], Lx, chi, log2_width, "the cluster or chi")
+    check_size([d], 2, 1, 2 * log2_width, "Ly")  # one column of the cluster is formed
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    """Lx x Ly copies of tensor[up, left, down, right]."""
+
+    tensor: Array
+    Lx: int
+    Ly: int
+    free: bool = False  # the solver chooses Lx and Ly
+    gauge: tuple[Array, ...] = ()  # on the up and the left leg
+
+    @classmethod
+    def checked(cls, values: ArrayLike, mirror: bool, chi: int, size: Any) -> "Cluster":
+        """With `mirror`, for a method that relies on that symmetry."""
+        tensor, free = checked_tensor(values), size is None and not mirror
+        if not tensor.any():
+            raise InputError("The tensor is zero, so ln Z does not exist. Check its weights.")
+        Lx, Ly = checked_size(size)
+        check_cluster_size(tensor, Lx, Ly, chi)
+        if mirror:
+            check_mirror_tensor(tensor / abs(tensor).max())
+        return cls(tensor, Lx, Ly, free, tuple(_balancing_gauge(tensor / abs(tensor).max())))
+
+    @cached_property
+    def unit(self) -> float:
+        """The MPO holds the tensor in this unit, so that nothing overflows."""
+        largest = abs(self.tensor).max()
+        return float(largest * abs(_gauged(self.tensor / largest, *self.gauge)).max())
+
+    @property
+    def size(self) -> int:
+        """The tensors that its energy belongs to."""
+        return self.Lx * self.Ly
+
+    @property
+    def shape(self) -> list[tuple[int, ...]]:
+        """The dimensions of the sites of its one tensor."""
+        return [(len(self.tensor),) * self.Lx]
+
+    def image(self, site: int) -> int:
+        """Where the shift that keeps this cluster takes a site of a row."""
+        return site + self.Lx
+
+    def working(self, tensor: Array) -> Array:
+        """A tensor of the user's, in the solver's gauge and unit."""
+        return _gauged(tensor / self.unit, *self.gauge)
+
+    @property
+    def outline(self) -> Outline:
+        return network_outline(self.tensor.shape[:2], (self.Lx, self.Ly), self.tensor.itemsize)
+
+    @cached_property
+    def mpo(self) -> MPO:
+        return cluster_mpo(self.working(self.tensor), self.Lx, self.Ly)
+
+    @cached_property
+    def upside_down(self) -> MPO:
+        """The adjoint row, whose leading state is the bra."""
+        return cluster_mpo(self.working(self.tensor).swapaxes(0, 2).conj(), self.Lx, self.Ly)

@@ -1,1 +1,0 @@
-"""Iterations in one cell: the paper's ALS, the canonical iteration, and the growth of bonds."""

@@ -1,0 +1,9 @@
+"""The search for chains and cylinders.
+
+search                 its challengers, in order
+problem                how its states are solved, compared and reported
+seeds, sectors         the cells and the charges that get a trial
+meanfield, crystals    product states of low energy: any vectors; long rows of a few
+annealing              the same among the basis states, which keeps charges
+spirals                the pitch of a state that rotates from cell to cell
+"""

@@ -1,0 +1,293 @@
+"""A chain or a cylinder, as the search sees it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, converge
+from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
+from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
+from aoptools.algorithms.vumps.schedule import VUMPS
+from aoptools.formulas.products import Product
+from aoptools.linalg.arrays import Array
+from aoptools.measure.expectation import Means
+from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved
+from aoptools.mps.environments import Environments, environments
+from aoptools.mps.regroup import moved
+from aoptools.operators.supercell import Supercell
+from aoptools.search.chains.sectors import Sectors
+from aoptools.search.chains.seeds import seeds, shortest_cell, trial_lengths, with_random_states
+from aoptools.search.chains.spirals import (
+    first_spiral,
+    is_complex,
+    spiral_for,
+    unwound,
+    without_spiral,
+)
+from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.probe import Effort, Trial, brief
+from aoptools.search.problem import LARGE_CHI, Bounds, Problem
+from aoptools.search.rank import LONG, PROMISE, QUICK, Round, ranked
+from aoptools.search.solve import full_run
+
+FOLDED_SITES = 4  # into which infinite sums are folded where they only tell phases apart
+LATENT = 0.1  # between the energies of terms, more than truncation can feign
+_TRUE_ERROR = (0.3, 2.0)  # between which it lies, over its estimate
+_FINE_TOL = 1e-8  # of environments
+_SCOUT_CHI = 16  # from which the chi that an `error` takes can be foreseen
+_FULL = 1e-12  # the error of a trial that has found the whole state
+_BANDS = Round(0, Effort(32, 3, 25, 75, settled=0.7, slope=1.0))  # tells how bands share a filling
+
+
+def term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> Array:
+    """Of the terms of each range. Some jump at a transition, but none under a symmetry."""
+    period = supercell.terms.period
+    sums: dict[int, Array] = defaultdict(lambda: np.zeros(period))
+    for term in supercell.line.placed_products(supercell.N, FOLDED_SITES):
+        sums[term.last - term.first][term.first % period] += mean(term).real
+    return np.sort(list(sums.values())) * period / supercell.N / supercell.terms.scale
+
+
+def _term_energies(_problem: Problem, result: Result) -> Array:
+    return term_energies(result.cell, Means(result.cell, result.mps).of)
+
+
+def _environments(result: Result) -> Environments:
+    return environments(result.cell.hamiltonian, result.start.mps, _FINE_TOL, result.start.guess)
+
+
+def _energy_and_loss(_problem: Problem, result: Result) -> tuple[float, float]:
+    env = _environments(result)
+    return env.energy / result.cell.N, accuracy(env).loss / result.cell.N
+
+
+class ChainProblem(Problem):
+    race_chi = 16
+    degenerate = ROUNDING
+
+    def __init__(
+        self, asked: Supercell, settings: Settings, start: Start | None, history: History
+    ) -> None:
+        """`start` is the user's, in the cell `asked`."""
+        self.asked, self.start = asked, start
+        self.is_free, self.unit = asked.free, asked.terms.scale
+        self.is_fresh = asked.free and start is None  # the search chooses the first cell too
+        self._patient = settings
+        # An escape has other leads to turn to, so it does not wait for a frustrated cell.
+        super().__init__(replace(settings, patience=SAFE_STEPS), history)
+        self.resolution = 0.0  # an energy within which the search cannot tell periods apart
+        self._trials: dict[tuple[Round, tuple[str, ...] | None], list[Trial]] = {}
+
+    @cached_property
+    def has_u1_charge(self) -> bool:
+        return bool(conserved(self.asked.line, NO_SYMMETRY, discrete=False).charges)
+
+    @cached_property
+    def _given(self) -> Supercell:
+        """The user's cell, with the spiral that the start needs."""
+        if self.is_free and self.start and not self.asked.epsilon:
+            return replace(self.asked, spiral=spiral_for(self.asked, self.start))
+        return self.asked
+
+    @cached_property
+    def base(self) -> Supercell:
+        """The shortest cell, with only the charges that the user has fixed."""
+        base = shortest_cell(replace(self._given, free=self.is_fresh))
+        if self.is_fresh and not base.epsilon:
+            return replace(base, spiral=first_spiral(base, self.settings))
+        return base
+
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.settings.seed)
+
+    def trials(self, round_: Round, like: Result | None = None) -> list[Trial]:
+        if like:
+            return self.trials_with(like.cell.symmetry, round_)
+        if (round_, None) not in self._trials:
+            leads = seeds(self.base, round_, self.settings.chi, self._rng())
+            self._trials[round_, None] = ranked(leads, round_, self.settings)
+        return self._trials[round_, None]
+
+    def trials_with(self, symmetry: Symmetry, round_: Round = QUICK) -> list[Trial]:
+        """The choices for a full run with these charges. There are none if no cell fits them."""
+        key, asked = (round_, tuple(x.name for x in symmetry.charges)), self.asked
+        if not self._trials.get(key):  # none may fit the guide before it has been a scout
+            has_more = len(symmetry.charges) > asked.fixed
+            trials = self._in_sectors(symmetry, round_) if has_more else self.trials(round_)
+            if asked.has_bands and not asked.saturated[: asked.fixed].all():
+                chi = min(self.settings.chi, _BANDS.effort.chi)
+                leads = with_random_states(trials, chi, self._rng())
+                trials = ranked(leads, _BANDS, self.settings, PROMISE)
+            self._trials[key] = trials
+        return self._trials[key]
+
+    @cached_property
+    def guide(self) -> Result:
+        """The best trial without the charges that the search chooses. Those follow its means."""
+        return self.trials(QUICK)[0]
+
+    def _in_sectors(self, symmetry: Symmetry, round_: Round) -> list[Trial]:
+        base, guide, N = self.base, self.guide, self.asked.N
+        lengths = trial_lengths(base, round_, self.settings.chi)
+        if not self.is_fresh:
+            lengths = sorted({*(n for n in lengths if N % n == 0), N})
+        is_wide = self.is_fresh and round_ is not QUICK
+        lines = base.line.paths if is_wide else [guide.cell.line]
+        sectors = [Sectors(replace(base, line=line), guide, symmetry) for line in lines]
+        fitting = [*filter(sectors[0].fit, lengths)]
+        if not (self.asked.conserve or fitting):
+            return []
+        if fitting and self.is_fresh and round_ is QUICK:  # the guide has judged longer cells
+            lengths = [n for n in lengths if n <= max(guide.length, fitting[0])]
+        rng = self._rng()
+        return ranked(
+            (x for each in sectors for x in each.seeds(lengths, rng)), round_, self.settings
+        )
+
+    def _scout(self) -> None:
+        """Let the guide go on until it shows its mean charges, and the chi that `error` takes."""
+        cell = self.guide.cell
+        settings = replace(self._patient, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
+        self.history.subject = cell
+        self.guide = Result(
+            cell, converge(VUMPS, cell.mpo, settings, self.guide.start, self.history)
+        )
+
+    def _first_symmetry(self) -> Symmetry:
+        """Charges pay above a large chi. Below, a state that breaks them is as quick, and lower."""
+        asked, fixed = self.asked, self.base.symmetry
+        if asked.conserve:
+            return conserved(asked.line, fixed, discrete=True)
+        if asked.conserve is not None or self.settings.chi <= LARGE_CHI:
+            return fixed
+        if self.trials(QUICK)[0].error <= _FULL and not asked.fixed:
+            return fixed
+        symmetry = conserved(asked.line, fixed, discrete=False)
+        if self.settings.error or not self.trials_with(symmetry):
+            self._scout()
+        is_small = self.settings.error and self.guide.outcome.iterate.needed_chi <= LARGE_CHI
+        return fixed if is_small else symmetry
+
+    def best_lead(self, symmetry: Symmetry) -> Lead:
+        """With as many of these charges as a cell can hold. The first free one goes first."""
+        asked = self.asked
+        while not (trials := self.trials_with(symmetry)):
+            first_free = symmetry.charges[asked.fixed]
+            symmetry = symmetry.only(x for x in symmetry.charges if x is not first_free)
+        trial = next((x for x in trials if self.is_free or asked.N % x.length == 0), trials[0])
+        lead = self.lead_of(trial)
+        if trial is self.trials(QUICK)[0]:
+            lead = replace(lead, start=self.guide.start)  # it may have gone on since
+        fitted = self.fitted(lead)
+        # A shorter cell that is not the best holds only a state that the run would never leave.
+        is_stuck = trial is not trials[0] and trial.length < asked.N and not symmetry.charges
+        return replace(fitted, start=None) if is_stuck else fitted
+
+    def first_lead(self) -> Lead:
+        asked, settings = self.asked, self._patient
+        if self.start or not (settings.grow or asked.symmetry.charges or asked.conserve):
+            return Lead(self._given, self.start, settings=settings)
+        if self.is_fresh and not asked.epsilon:  # other cells may follow, so it need not wait
+            if settings.chi > LARGE_CHI:
+                settings = replace(settings, patience=0)
+            elif not asked.conserve:
+                settings = self.settings
+        return replace(self.best_lead(self._first_symmetry()), settings=settings)
+
+    def allows(self, cell: Supercell) -> bool:
+        if self.asked.conserve and self.results:
+            kept = self.results[0].cell.symmetry.charges
+            if len(cell.symmetry.charges) < len(kept):
+                return False
+        return self.is_free or not (self.asked.N % cell.N or cell.spiral)
+
+    def fitted(self, lead: Lead) -> Lead:
+        asked, cell = self.asked, lead.cell
+        if self.is_free or not lead.start:
+            return lead
+        target = cell.repeated(asked.N // cell.N, asked.whole)
+        if target.sizes == cell.sizes:
+            return replace(lead, cell=replace(cell, whole=asked.whole))
+        start = Start(moved(lead.start.mps, cell, target), lead.start.residual)
+        return replace(lead, cell=target, start=start)
+
+    def _solved(self, lead: Lead, settings: Settings) -> Result:
+        def run(lead: Lead) -> Trial | None:
+            effort = brief(settings.chi)
+            if len(self.history.steps) + effort.iterations >= settings.max_iterations:
+                return None
+            return self.probe(lead, effort, is_recorded=True)
+
+        if lead.start and lead.cell.spiral and is_complex(lead.cell):
+            lead = unwound(lead, run)
+        cell = lead.cell
+        if self.is_free and 2 * cell.terms.period < cell.N and not self.has_u1_charge:
+            # An order of long period slides almost freely: its residual falls slowly, for no gain.
+            settings = replace(settings, negligible=LONG.effort.settled)
+        explores = not (self.results or self.start) and settings.grow
+        return full_run(cell, cell.mpo, settings, lead.start, self.history, explores)
+
+    def loss(self, result: Result) -> float:
+        """The energy that truncation costs it, as estimated."""
+        return self.once(_energy_and_loss, result)[1]
+
+    def bounds(self, result: Result) -> Bounds:
+        energy, loss = self.once(_energy_and_loss, result)
+        return Bounds(energy - _TRUE_ERROR[1] * loss, energy - _TRUE_ERROR[0] * loss)
+
+    def is_worth_checking(self, result: Result) -> bool:
+        """One that has failed is flagged already, so it is checked only to be escaped from."""
+        may_escape = self.is_free and self.budget.for_escape(result.cell.mpo) > 0
+        return may_escape or not result.is_misfit
+
+    def rival_cell(self, result: Result) -> Supercell | None:
+        """The shortest cell for phases that product states miss; None if there can be none.
+
+        A pair of spins 1/2 has no such first-order transition.
+        """
+        base = replace(self.base, line=result.cell.line)
+        if result.is_misfit or max(base.terms.dimensions) ** base.terms.span <= 4:
+            return None
+        return base if base.fixed else base.with_length(base.terms.period)
+
+    def differs_from(self, result: Result, energies: Array) -> bool:
+        """From a state whose `term_energies` are these."""
+        return bool(abs(self.once(_term_energies, result) - energies).max() > LATENT)
+
+    def differ(self, first: Result, second: Result) -> bool:
+        """Terms along two twists of a line cannot be compared."""
+        if first.cell.line.twist != second.cell.line.twist:
+            return False
+        return self.differs_from(first, self.once(_term_energies, second))
+
+    def mend(self, result: Result) -> str:
+        if self.asked.conserve:
+            first = "Leave conserve out"
+        else:
+            first = "Raise chi" if self.is_free else "Leave N out, or raise chi"
+            first += "" if self.budget.affords_escape(result.cell.mpo) else " or max_iterations"
+        if self.asked.fixed:
+            return first
+        if self.has_u1_charge:
+            return f"{first}; or choose the filling with `fixed`"
+        return f"{first}; if that changes nothing, the order is incommensurate"
+
+    def finished(self, result: Result) -> tuple[Result, list[str]]:
+        """Without a spiral that changes nothing. Its error counts the doubt about the period."""
+        if result.cell.spiral and not result.is_misfit and (plain := without_spiral(result)):
+            result = self.solve(replace(plain, settings=self._patient))
+        if not self.resolution:
+            return result, []
+        error = estimated_error(_environments(result), self.resolution * result.cell.N)
+        iterate, asked = result.outcome.iterate._replace(error=error), self.settings.error
+        result.outcome = result.outcome._replace(iterate=iterate)
+        if error <= (asked or math.inf) or result.outcome.problem:
+            return result, []
+        return result, [
+            f"The order may be incommensurate, which leaves an error of about {error:.1e} in the "
+            f"energy, and {asked:.1e} was asked for. Ask for less."
+        ]

@@ -1,0 +1,55 @@
+"""The search for the ground state of a chain or a cylinder."""
+
+from aoptools.algorithms.run import History, Settings, Start
+from aoptools.operators.supercell import Supercell
+from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.challengers.cells import other_cells
+from aoptools.search.challengers.charges import fewer_charges
+from aoptools.search.challengers.closed_chain import closed_chain
+from aoptools.search.challengers.current import current
+from aoptools.search.challengers.disorder import disorder
+from aoptools.search.challengers.doubling import doubled_cell
+from aoptools.search.challengers.entangled import entangled_trials
+from aoptools.search.challengers.excitations import excitations
+from aoptools.search.challengers.given_cell import given_cell
+from aoptools.search.challengers.laws import other_values
+from aoptools.search.challengers.partners import partners
+from aoptools.search.challengers.patience import patience
+from aoptools.search.challengers.periods import long_cells, with_long_cells
+from aoptools.search.challengers.separation import separation
+from aoptools.search.challengers.superposition import superposition
+from aoptools.search.challengers.translates import translates
+from aoptools.search.problem import Challenger
+from aoptools.search.stages import Report, search
+
+CHALLENGERS: list[Challenger] = [
+    # Does the state fit its cell and its charges?
+    superposition,
+    given_cell,
+    other_cells,
+    fewer_charges,
+    # Is another stable phase lower?
+    entangled_trials,
+    disorder,
+    closed_chain,
+    other_values,
+    # Is it stable itself?
+    long_cells,
+    current,
+    with_long_cells(excitations),
+    with_long_cells(translates),
+    with_long_cells(partners),
+    # What is left for a run that has failed?
+    doubled_cell,
+    patience,
+    separation,
+]
+# With a finite time step, the energies of trials and excitations are not those of the run.
+AT_FINITE_EPSILON: list[Challenger] = [superposition, given_cell]
+
+
+def search_chain(
+    asked: Supercell, settings: Settings, start: Start | None, history: History
+) -> Report:
+    problem = ChainProblem(asked, settings, start, history)
+    return search(problem, AT_FINITE_EPSILON if asked.epsilon else CHALLENGERS)

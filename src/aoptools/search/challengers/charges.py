@@ -1,0 +1,83 @@
+"""A charge that the search chose to conserve may have another value in the ground state."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from aoptools.algorithms.vumps.growth import truncated
+from aoptools.linalg.arrays import Array, Map
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.lanczos import lowest_eigenpair
+from aoptools.linalg.moves import lowered, shifted
+from aoptools.models.charges import Charge
+from aoptools.mps.environments import Environments, bond_operator, environments
+from aoptools.operators.supercell import Supercell
+from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.problem import LARGE_CHI
+from aoptools.search.solve import EXACT
+from aoptools.search.stability.sectors import free_changes
+
+_GAP_TOL = 1e-3
+_TOL = _GAP_TOL / 5  # of the environments
+_OFF_CENTRE = 0.1  # of a gap that only chi keeps open, by which a field may be missed
+
+
+def _H_C(L: Blocks, R: Blocks, dtype: np.dtype) -> Map:
+    return bond_operator(L.astype(dtype), R.astype(dtype))
+
+
+def _costs(env: Environments, charge: int) -> Array:
+    """The energy that it takes to add a charge at one bond, and to take it away."""
+    (L, R), C, rng = env.guess, env.mps.C[0], np.random.default_rng(0)
+    own, costs = C.vdot(C.applied(env.H_C(0))).real, []
+    for other in (shifted(R, charge), lowered(R, charge)):
+        start = Blocks.random(L.columns, other.columns, rng, C.dtype).flat
+        if not start.size:
+            return np.full(2, math.inf)
+        rough = partial(_H_C, L, other)
+        costs.append(lowest_eigenpair(bond_operator(L, other), start, _GAP_TOL, rough=rough).value)
+    return np.array(costs) - own
+
+
+def _wrong_charge(result: Result) -> Charge | None:
+    """To add a charge or to take it away must cost energy.
+
+    But a finite chi opens a gap of its own. So the part of the cost that falls with chi counts
+    only if it is the same both ways.
+    """
+    supercell: Supercell = result.cell
+    env, half = environments(supercell.mpo, result.start.mps, _TOL, result.start.guess), None
+    for change in free_changes(supercell):
+        charge = supercell.symmetry.group.label(change)
+        costs = _costs(env, charge)
+        least, gap = costs.min(), costs.sum()
+        if least >= max(0, (0.5 - _OFF_CENTRE) * gap):
+            continue
+        half = half or truncated(env, math.ceil(env.mps.chi / 2), _TOL) or env
+        feigned = min(gap, _costs(half, charge).sum() - gap) if env.two_site_residual > EXACT else 0
+        if least < max(0, feigned / 2 - _OFF_CENTRE * gap) - _GAP_TOL**2:
+            return supercell.symmetry.charges[np.flatnonzero(change)[0]]
+    return None
+
+
+def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
+    supercell: Supercell = result.cell
+    symmetry, insists = supercell.symmetry, problem.asked.conserve
+    if not (free := symmetry.charges[supercell.fixed :]) or (insists and result.is_misfit):
+        return
+    # At a small chi, a state that breaks a charge is often the lower one.
+    is_higher = result.chi > LARGE_CHI and result.energy > problem.guide.energy + ROUNDING
+    wrong = free[0] if result.is_misfit or is_higher else _wrong_charge(result)
+    reason = ""
+    if wrong and not result.is_misfit:
+        means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.means.items())
+        reason = f"it has {means}, which is the best sector that was found"
+        yield Lead(supercell, None, 0.0, reason, "Choose one with `fixed`, or use conserve=False")
+    if wrong and not insists and problem.budget.iterations > 0:
+        problem.followed.clear()  # each set of charges has trials of its own
+        lead = problem.best_lead(symmetry.only(x for x in symmetry.charges if x is not wrong))
+        yield replace(lead, reason=reason)

@@ -1,0 +1,19 @@
+"""A ground state carries no current. One that does is locked to a wrong pitch."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.chains.spirals import currentless
+from aoptools.search.leads import Lead, Result
+
+_ROUNDING = 1e-12
+
+
+def current(problem: ChainProblem, result: Result) -> Iterator[Lead]:
+    if not problem.is_worth_checking(result):
+        return
+    spiral, gain = currentless(result.cell, result.mps)
+    if gain > _ROUNDING and gain > problem.loss(result) * result.cell.N:
+        reason = "it carries a current, so it is locked to a wrong period"
+        yield Lead(replace(result.cell, spiral=spiral), result.start, gain / result.cell.N, reason)

@@ -1,0 +1,114 @@
+"""Follow the leads of one challenger: race each, solve those that may win, and judge them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from aoptools.algorithms.run import Stop
+from aoptools.search.budget import SHARE
+from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.probe import Trial
+from aoptools.search.problem import Problem
+from aoptools.search.race import Verdict, differ, race
+
+_ATTEMPTS = 3  # full runs for the leads of one challenger
+_LEAST_KEPT = 0.1  # the share of a foreseen gain that a rival must show, or hide in its error
+PROGRESS = 0.03  # and that one must show which fails, or is unstable itself
+
+
+class Contest:
+    def __init__(self, problem: Problem, result: Result, may_solve: bool) -> None:
+        self._problem, self._result = problem, result
+        self._attempts = _ATTEMPTS if may_solve else 0
+        self._proof: Lead | None = None  # the first lead with a reason
+        self._doubt = ""  # about the result, which only a race has raised
+
+    @property
+    def flag(self) -> str:
+        """What stands against the result, once no lead is left."""
+        if not (proof := self._proof):
+            return self._doubt
+        mend = proof.mend or self._problem.mend(self._result)
+        return f"The state is not the ground state: {proof.reason}. {mend}."
+
+    def winners(self, leads: Iterable[Lead]) -> Iterator[tuple[Lead, Result]]:
+        """Full runs that beat the result. Ties get theirs last: the best of each kind of cell."""
+        tied: list[tuple[Lead, Trial]] = []
+        for lead in leads:
+            if lead.reason and not self._proof:
+                self._proof = lead
+            if not self._is_worth_a_race(lead):
+                continue
+            verdict, rival = race(self._problem, self._result, lead)
+            if verdict is Verdict.WON:
+                yield from self._followed(lead, rival)
+            elif verdict is Verdict.TIED and rival and lead.gain:
+                tied.append((lead, rival))
+            elif verdict is Verdict.TIED and rival:
+                self._doubt = self._doubt or self._coexistence(rival)
+        tried = set[object]()
+        for lead, rival in sorted(tied, key=lambda x: x[1].energy):
+            if (kind := (rival.length, rival.start.mps.dtype)) not in tried:
+                tried.add(kind)
+                yield from self._followed(lead, rival)
+
+    def _is_worth_a_race(self, lead: Lead) -> bool:
+        """A guess is, even if it cannot be followed: if it wins, the user has to know."""
+        if lead.start is None or lead.gain is None:
+            return lead.start is not None
+        is_paid = self._problem.budget.affords_escape(lead.cell.mpo) if lead.gain else True
+        return bool(is_paid and self._attempts and self._problem.allows(lead.cell))
+
+    def _coexistence(self, rival: Trial) -> str:
+        bounds = [*self._problem.bounds(rival), *self._problem.bounds(self._result)]
+        doubt = (max(bounds) - min(bounds)) * self._problem.unit
+        return (
+            f"Two phases have the same energy within {doubt:.0e} at chi = {rival.chi}: "
+            f"this is close to a first-order transition. Try a chi above {rival.chi}."
+        )
+
+    def _followed(self, lead: Lead, rival: Trial | None) -> Iterator[tuple[Lead, Result]]:
+        problem, result = self._problem, self._result
+        is_allowed = problem.allows(lead.cell)
+        # Only in another phase may the winner of a race be the higher one at the user's chi.
+        is_other_phase = lead.gain is None and rival and differ(problem, lead, rival, result)
+        is_other_phase = is_other_phase and not result.is_misfit
+        left = problem.budget.for_escape(lead.cell.mpo) if lead.gain else problem.budget.iterations
+        if not (is_allowed and self._attempts and left > 0):
+            if is_other_phase:
+                mend = (
+                    "Raise max_iterations" if is_allowed else "Leave N and conserve out to get it"
+                )
+                self._doubt = f"Another phase has a lower energy. {mend}."
+            return
+        self._attempts -= 1
+        solved = problem.solve(
+            problem.fitted(replace(lead, start=rival.start) if rival else lead), left
+        )
+        if solved.outcome.stop is Stop.EXHAUSTED and problem.budget.iterations > 0:
+            solved.outcome = solved.outcome._replace(
+                problem=f"The search for a better state has used up its {SHARE:.0%} of "
+                "max_iterations. Try three times as many."
+            )
+        if is_other_phase and rival and not differ(problem, lead, solved, rival):
+            yield lead, solved
+        elif is_other_phase and rival:
+            self._doubt = (
+                f"Another phase is lower at chi = {rival.chi}, and this run does not hold it. "
+                f"Try chi = {max(rival.chi, 2 * result.chi)}."
+            )
+        elif self._beats(solved, lead):
+            yield lead, solved
+
+    def _beats(self, solved: Result, lead: Lead) -> bool:
+        result, foreseen = self._result, lead.gain or 0.0
+        gain = result.energy - solved.energy
+        if not (result.is_misfit or lead.reason):
+            # A longer cell always gains a little, and a run that has failed must gain more.
+            is_suspect = solved.is_misfit or solved.length > result.length
+            return gain > is_suspect * result.two_site_residual**2 / result.cell.size + ROUNDING
+        if solved.is_misfit:
+            return gain > PROGRESS * foreseen
+        # At a fixed chi the right phase can have the higher energy, because it is more entangled.
+        # So it is enough that its truncation error covers what it lacks.
+        needed = _LEAST_KEPT * foreseen - ROUNDING
+        return gain > needed or result.energy - self._problem.bounds(solved).lower > needed

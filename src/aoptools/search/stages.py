@@ -1,0 +1,57 @@
+"""The five stages of a search, for any family of models."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aoptools.search.contest import PROGRESS, Contest
+from aoptools.search.leads import Result
+from aoptools.search.problem import Challenger, Problem
+from aoptools.search.race import KEPT
+
+_ROUNDS = 8  # in which one result may replace another
+_SUPERPOSED = (
+    "The state is a superposition of ordered states that do not fit its cell. Try another N."
+)
+
+
+class Report(NamedTuple):
+    result: Result
+    flags: Sequence[str]  # what stands against it, besides the outcome of its own run
+
+    @property
+    def problem(self) -> str:
+        """For the user; empty if the result can be trusted."""
+        superposed = _SUPERPOSED if self.result.is_superposed else ""
+        return " ".join(filter(None, [*self.flags, superposed, self.result.outcome.problem]))
+
+
+def challenged(
+    problem: Problem, challengers: Sequence[Challenger], result: Result, rounds: int = _ROUNDS
+) -> Report:
+    """The result, if it survives every challenger. Whatever beats it is challenged in turn."""
+    flags, dead_ends = list[str](), list[Report]()
+    for challenger in challengers:
+        contest = Contest(problem, result, may_solve=rounds > 0)
+        for lead, winner in contest.winners(challenger(problem, result)):
+            if lead.gain != 0 and not result.is_misfit:
+                problem.refuted.append(result)
+            gain, foreseen = result.energy - winner.energy, lead.gain or -math.inf
+            # An escape that has made no progress must stand as it is.
+            rounds_left = rounds - 1 if gain > PROGRESS * foreseen else 0
+            report = challenged(problem, challengers, winner, rounds_left)
+            is_sound = not (report.flags or report.result.is_misfit)
+            if is_sound or gain > KEPT * foreseen:
+                return report
+            dead_ends.append(report)  # another lead may yet do better
+        flags += filter(None, [contest.flag])
+    return min([Report(result, flags), *dead_ends], key=lambda report: report.result.energy)
+
+
+def search(problem: Problem, challengers: Sequence[Challenger]) -> Report:
+    lead = problem.first_lead()  # seed and rank
+    problem.budget.count_as_usual(lead.cell.mpo)
+    result = problem.solve(lead)
+    result, flags = challenged(problem, challengers, result)
+    result, more_flags = problem.finished(result)
+    return Report(result, [*flags, *more_flags])

@@ -1,0 +1,8 @@
+"""What users get back, and its files. The classes here only present what `measure/` computes.
+
+result     what every result tells of its run, and what chains and networks share
+state      the ground state of a chain or a cylinder
+network    the decomposition of a two-dimensional network
+storage    the tensors of an MPS in a file
+records    a state's model, cell and charges in a file
+"""

@@ -1,0 +1,104 @@
+"""The tensors of a state in a file. docs/results.md describes the variables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.files import Record
+from aoptools.linalg.arrays import Array, norm
+from aoptools.linalg.blocks import Blocks, Values, falling
+from aoptools.linalg.legs import Group, Leg, layout, pipe, space
+from aoptools.linalg.moves import wide
+from aoptools.linalg.sectors import allowed_entries
+from aoptools.mps.uniform import CanonicalMPS
+
+_TOLERANCE = 1e-6  # of the canonical form, which the solver reaches to about 1e-12
+
+
+def store_mps(record: Record, mps: CanonicalMPS, prefix: str = "") -> None:
+    bonds, states = [A.legs[0] for A in mps.AL], f"{prefix}bond_state"
+    entries = [A.dense()[allowed_entries(*A.legs)] for A in mps.AL]
+    values = [x for spectrum in mps.schmidt_values for x in spectrum.values()]
+    record.add(f"{prefix}spectrum", falling(mps.schmidt_values[0]), f"{prefix}schmidt")
+    record.add(f"{prefix}isometries", np.concatenate(entries), f"{prefix}entry")
+    record.add(f"{prefix}bond_sizes", [bond.dimension for bond in bonds], "cell_tensor")
+    record.add(f"{prefix}bond_values", np.concatenate(values), states)
+    if bonds[0].group.moduli:
+        labels = np.concatenate([bond.labels for bond in bonds])
+        record.add(f"{prefix}bond_charges", bonds[0].group.counts(labels), states, "charge")
+
+
+def stored_unitaries(record: Record, name: str, shape: tuple[int, ...]) -> Array:
+    """Matrices on the last two axes."""
+    matrices = record.tensor(name, shape)
+    products = matrices @ matrices.conj().swapaxes(-1, -2)
+    if not norm(products - np.eye(shape[-1])) < _TOLERANCE:
+        raise InputError(f"it is damaged, as `{name}` is not unitary")
+    return matrices
+
+
+def check_enough_entries(record: Record, states: int) -> None:
+    """Before a leg is built: without charges, a tensor has an entry for each of its states."""
+    entries = record.arrays["isometry" if "isometry" in record.arrays else "isometries"]
+    if entries.size < states and "bond_charges" not in record.arrays:
+        raise InputError("it is damaged, as its tensors do not fill its cell")
+
+
+def stored_mps(record: Record, physical: Sequence[Leg], prefix: str = "") -> CanonicalMPS:
+    if f"{prefix}isometry" in record.arrays:
+        mps = _of_format_1(record, physical, prefix)
+    else:
+        spectra = _stored_spectra(record, physical[0].group, prefix)
+        mps = CanonicalMPS(_stored_isometries(record, physical, spectra, prefix), spectra)
+    _check_canonical(mps, is_converged=not record.attributes["problem"])
+    return mps
+
+
+def _of_format_1(record: Record, physical: Sequence[Leg], prefix: str) -> CanonicalMPS:
+    (leg,), spectrum = physical, record.tensor(f"{prefix}spectrum")
+    (chi,) = spectrum.shape
+    isometry = record.tensor(f"{prefix}isometry", (chi, leg.dimension, chi))
+    return CanonicalMPS([Blocks.plain(isometry)], [{0: spectrum}])
+
+
+def _stored_spectra(record: Record, group: Group, prefix: str) -> list[Values]:
+    sizes = record.tensor(f"{prefix}bond_sizes")
+    values = record.tensor(f"{prefix}bond_values", (sum(sizes.tolist()),))
+    labels = np.zeros(len(values), int)
+    if group.moduli:
+        shape = (len(values), len(group.moduli))
+        labels = group.label(record.tensor(f"{prefix}bond_charges", shape))
+    ends = np.cumsum(sizes)[:-1]
+    parts = zip(np.split(labels, ends), np.split(values, ends), strict=True)
+    return [{q: x[charges == q] for q in np.unique(charges).tolist()} for charges, x in parts]
+
+
+def _stored_isometries(
+    record: Record, physical: Sequence[Leg], spectra: Sequence[Values], prefix: str
+) -> list[Blocks]:
+    group = physical[0].group
+    bonds = [space(group, {q: len(x) for q, x in spectrum.items()}) for spectrum in spectra]
+    every_legs = list(zip(bonds, physical, [*bonds[1:], bonds[0]], strict=True))
+    counts = [layout(pipe(left, leg, True), right).size for left, leg, right in every_legs]
+    entries = record.tensor(f"{prefix}isometries", (sum(counts),))
+    AL = []
+    for legs, part in zip(every_legs, np.split(entries, np.cumsum(counts)[:-1]), strict=True):
+        allowed = allowed_entries(*legs)
+        dense = np.zeros(allowed.shape, entries.dtype)
+        dense[allowed] = part
+        AL.append(Blocks.of_dense(dense, *legs))
+    return AL
+
+
+def _check_canonical(mps: CanonicalMPS, is_converged: bool) -> None:
+    """Every measurement relies on this form. An unconverged state may not have found its C."""
+    for i, (A, C) in enumerate(zip(mps.AL, mps.C, strict=True)):
+        values = falling(mps.schmidt_values[i])
+        if np.iscomplexobj(values) or not values[-1] > 0 or not abs(C.norm() - 1) < _TOLERANCE:
+            raise InputError("it is damaged, as its Schmidt values are not positive and normalised")
+        if not (A.H @ A - Blocks.identity(A.columns)).norm() < _TOLERANCE:
+            raise InputError("it is damaged, as its tensors are no isometries")
+        AC = wide(A.scaled(mps.schmidt_values[(i + 1) % len(mps.AL)]))
+        if is_converged and not (AC @ AC.H - C @ C).norm() < _TOLERANCE:
+            raise InputError("it is damaged, as its Schmidt values are not those of its tensors")
