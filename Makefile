@@ -35,7 +35,7 @@ test-oldest: .venv/installed-dev
 
 fuzz: .venv/installed-dev
 	AOPTOOLS_FUZZ_SECONDS=600 $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto \
-		tests/test_fuzz_input.py tests/test_damaged_files.py
+		tests/test_fuzz_input.py tests/states/test_damaged_files.py
 
 bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py

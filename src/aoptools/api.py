@@ -44,7 +44,7 @@ def _method(name: str) -> Method:
     return METHODS[name]
 
 
-def _log(callback: Callable[[Step], object] | None) -> History:
+def _history(callback: Callable[[Step], object] | None) -> History:
     if callback is None:
         return History()
     if not callable(callback):
@@ -94,7 +94,7 @@ def ground_state(  # type: ignore[misc]
         conserve: whether the state keeps the other charges that H conserves. By default, those
             that save time and do not keep it from the ground state.
         N: the sites after which a state repeats. By default, the period that the state needs,
-            which may also turn as a spiral.
+            which may also be a spiral.
         D: the bond dimension of a lattice's state.
         cluster: a lattice's supercell (Lx, Ly), by default (1, 1).
         epsilon: a chain's imaginary time step. By default exactly 0, and 1e-4 for "als".
@@ -107,7 +107,7 @@ def ground_state(  # type: ignore[misc]
     A run that does not converge returns its best state, with `converged` False and a
     `ConvergenceWarning`.
     """
-    history = _log(callback)
+    history = _history(callback)
     if isinstance(model, Square):
         _refuse_given(
             "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
@@ -160,7 +160,7 @@ def trd(  # type: ignore[misc]
     `cluster` = (Lx, Ly) treats that many tensors as one; by default it is the smallest square
     that the state needs. The other arguments are those of `ground_state`.
     """
-    history, tensor = _log(callback), numeric_array("tensor", tensor)
+    history, tensor = _history(callback), numeric_array("tensor", tensor)
     if tensor.ndim == 6:
         _refuse_given("a cubic network", cluster=cluster, method=_other_than_default(method))
         D, chi = bond_dimensions(D, chi)

@@ -27,7 +27,7 @@ from aoptools.operators.dense import DenseRow
 _RANK_ONE_STARTS, _RANK_ONE_SWEEPS = 16, 20
 
 
-class Estimate(NamedTuple):
+class Approximation(NamedTuple):
     value: float  # Z per tensor
     chi: int
     residual: float
@@ -82,7 +82,7 @@ def _eigenvalue(row: DenseRow, edge: Array, half: Array) -> tuple[float, float]:
     return value, norm(image - value * half) / norm(image)
 
 
-def estimates(tensor: Array, chi: int, seed: int = 0) -> Iterator[Estimate]:
+def estimates(tensor: Array, chi: int, seed: int = 0) -> Iterator[Approximation]:
     """One for each ring that the cell gains.
 
     At a critical point ln Z changes far less in a step than it is still off. So the residual
@@ -103,7 +103,7 @@ def estimates(tensor: Array, chi: int, seed: int = 0) -> Iterator[Estimate]:
         with_tensor, across = _eigenvalue(row, top, left_half)
         _, along = _eigenvalue(turned_row, side, upper_half)
         without_tensor = (norm(upper_half) / norm(corner**2)) ** 2  # a column of the edges alone
-        yield Estimate(with_tensor / without_tensor, len(corner), max(across, along))
+        yield Approximation(with_tensor / without_tensor, len(corner), max(across, along))
 
 
 def contract(cluster: Cluster, settings: Settings) -> Contraction:

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from aoptools.errors import InputError, brief
 from aoptools.formulas.conjugates import FormulaReader
-from aoptools.formulas.loops import Tail, with_tail_at
+from aoptools.formulas.loops import InfiniteSum, with_tail_at
 from aoptools.formulas.numerals import read_number
 from aoptools.formulas.polynomials import (
     INFINITE,
@@ -43,7 +43,7 @@ def _finite(polynomial: Polynomial) -> Polynomial:
 class Series:
     """One `sum(... for r in range(start, inf, step))`, with all that multiplies it."""
 
-    def __init__(self, tail: Tail) -> None:
+    def __init__(self, tail: InfiniteSum) -> None:
         self.start, self.step, self.text = tail.start, tail.step, tail.text
         self._tail = tail
         self.uses: Polynomial = {}  # the terms of the formula in which a factor stands in for it

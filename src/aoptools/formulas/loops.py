@@ -29,7 +29,7 @@ MAX_WORK = 100_000  # terms that are formed within loops: it takes well under a 
 _EXPONENTIAL = 30  # the work that its matrix will take
 
 
-class Tail(NamedTuple):
+class InfiniteSum(NamedTuple):
     """A sum over an infinite range."""
 
     start: int
@@ -84,7 +84,7 @@ class Reader(Expressions):
         is_far: bool = False,
     ) -> None:
         super().__init__(text, sites, names, dimensions)
-        self.tails: list[Tail] = []
+        self.tails: list[InfiniteSum] = []
         self._parameters, self._work = names, 0
         self._is_far = is_far
         if is_far:
@@ -246,6 +246,6 @@ class Reader(Expressions):
         self.spend(len(self.text) // 10 + 50)
         far = functools.partial(type(self), self.text, self.sites, self.names, self.dimensions)
         text = ast.get_source_segment(self.text, loop.call) or self.text
-        self.tails.append(Tail(start, step, text, lambda r: far(is_far=True)._pass(loop, r)))
+        self.tails.append(InfiniteSum(start, step, text, lambda r: far(is_far=True)._pass(loop, r)))
         sites = [len(self.tails) - 1 + axis * ROW for axis in range(loop.components)]
         return [{(Factor(site, INFINITE),): 1} for site in sites]

@@ -114,7 +114,7 @@ def _families(terms: _Terms) -> tuple[int, list[_Family]]:
     return first, families
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """How a lattice lays factors along its line. Each list has an entry for each shift along y."""
 
     sites: Sequence[Site]  # of a period
@@ -164,7 +164,7 @@ class Sums:
         """Of one term of each kind."""
         return [x.origin for families, _ in self._groups for x in families]
 
-    def laid(self, layout: Layout, accuracy: float) -> tuple[list[Product], list[Tail], float]:
+    def laid(self, layout: Placement, accuracy: float) -> tuple[list[Product], list[Tail], float]:
         """Terms of finite range, tails, and the most energy that the fits miss in a period."""
         parts, missed = list[Product | Tail](), 0.0
         for families, couplings in self._groups:
@@ -186,7 +186,7 @@ def _roots(ratios: Array, weights: Array, count: int) -> tuple[Array, Array]:
     return roots.ravel(), np.repeat(weights / count, count)
 
 
-def _laid(family: _Family, fit: Fit, layout: Layout) -> Iterator[Product | Tail]:
+def _laid(family: _Family, fit: Fit, layout: Placement) -> Iterator[Product | Tail]:
     """Terms whose sites lie in the same places of a period make one tail."""
     period, ratios, weights = len(layout.sites), fit.ratios, fit.weights[0]
     cycle = layout.cycle // math.gcd(layout.cycle, *family.speeds)

@@ -35,7 +35,7 @@ class Matrix(NamedTuple):
         return flat.reshape(math.isqrt(len(flat)), -1)
 
 
-class Run(NamedTuple):
+class Stretch(NamedTuple):
     """One matrix on each of these sites, which rise."""
 
     sites: range
@@ -46,7 +46,7 @@ class Word(NamedTuple):
     """A coefficient times runs. Where they share a site, they multiply in this order."""
 
     coefficient: complex
-    runs: tuple[Run, ...]
+    runs: tuple[Stretch, ...]
     is_odd: bool = False  # then a fermion string lies on all sites before the first
 
     @property
@@ -54,7 +54,9 @@ class Word(NamedTuple):
         return min((run.sites[0] for run in self.runs), default=0)
 
     def shifted(self, by: int) -> "Word":
-        runs = (Run(range(x.start + by, x.stop + by, x.step), matrix) for x, matrix in self.runs)
+        runs = (
+            Stretch(range(x.start + by, x.stop + by, x.step), matrix) for x, matrix in self.runs
+        )
         return Word(self.coefficient, tuple(runs), self.is_odd)
 
 
@@ -106,21 +108,21 @@ def exists(factor: Factor, site: Site) -> bool:
     return all(exists(f, site) for factors, _ in factor.compound.terms for f in factors)
 
 
-def fermion_string(first: int, stop: int, kinds: Sequence[Site]) -> list[Run]:
+def fermion_string(first: int, stop: int, kinds: Sequence[Site]) -> list[Stretch]:
     """The parities of the sites from `first` up to `stop`."""
     starts = range(first, min(first + len(kinds), stop))
     passed = ((range(i, stop, len(kinds)), kinds[i % len(kinds)]) for i in starts)
-    return [Run(sites, Matrix.of(kind.parity)) for sites, kind in passed if kind.fermionic]
+    return [Stretch(sites, Matrix.of(kind.parity)) for sites, kind in passed if kind.fermionic]
 
 
 def word_of(coefficient: complex, factors: Sequence[Factor], kinds: Sequence[Site]) -> Word:
     """On a line along which `kinds` repeats."""
-    runs, odd, quarter_turns = list[Run](), list[int](), 0
+    runs, odd, quarter_turns = list[Stretch](), list[int](), 0
     for whole in factors:
         for factor in whole.strands(len(kinds)) if whole.length > 1 else [whole]:
             kind, sites = kinds[factor.site % len(kinds)], factor.sites
             matrix, is_imaginary = _matrix(factor.name, factor.conjugated, factor.compound, kind)
-            runs.append(Run(sites if factor.step > 0 else sites[::-1], matrix))
+            runs.append(Stretch(sites if factor.step > 0 else sites[::-1], matrix))
             quarter_turns += is_imaginary * factor.length
             if factor.is_odd(kind.fermionic):  # a sign for each one that it passes to its place
                 quarter_turns += 2 * (len(odd) - bisect.bisect(odd, factor.site))

@@ -176,7 +176,7 @@ def times_right(rows: Space, matrix: Blocks) -> Map:
     return _product(layout(rows, matrix.rows), layout(rows, matrix.columns), matrix, False)
 
 
-def in_turn(*steps: Map | None) -> Map:
+def composed(*steps: Map | None) -> Map:
     """One map after the other, from the first."""
     present = [step for step in steps if step]
 

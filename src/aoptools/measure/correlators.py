@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.formulas.words import Matrix, Run, Word
+from aoptools.formulas.words import Matrix, Stretch, Word
 from aoptools.linalg.arrays import Array
 from aoptools.measure.expectation import Means
-from aoptools.measure.rotations import Part, cell_rotations, phase_factor, rotating_parts
-from aoptools.measure.sweep import Sweep
+from aoptools.measure.rotations import Component, cell_rotations, phase_factor, rotating_parts
+from aoptools.measure.sweep import Transfers
 from aoptools.models.measured import words_at
 
 MAX_PRODUCTS = 10**6
@@ -34,13 +34,13 @@ def _in_first_cell(word: Word, N: int, rotations: Sequence[Matrix]) -> Iterator[
                 yield word
                 return
             phase = sum(len(sites[i::N]) * x[0].phase for i, x in enumerate(each))
-            parts = [Part(1, matrix, phase)]
+            parts = [Component(1, matrix, phase)]
         options.append(parts)
     if math.prod(map(len, options)) > _MOST_PARTS:
         yield word
         return
     for choice in itertools.product(*options):
-        runs = tuple(Run(run.sites, x.matrix) for run, x in zip(home.runs, choice, strict=True))
+        runs = tuple(Stretch(run.sites, x.matrix) for run, x in zip(home.runs, choice, strict=True))
         factor = phase_factor(cells * sum(x.phase for x in choice))
         yield Word(word.coefficient * factor * math.prod(x.weight for x in choice), runs)
 
@@ -49,7 +49,7 @@ def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Arra
     """Shaped like the indices, and real unless an entry has an imaginary part."""
     supercell, rotations = means.supercell, cell_rotations(means.supercell)
     shape = next((x.shape for x in indices.values()), ())
-    products = dict[tuple[Run, ...], int]()  # each with its number
+    products = dict[tuple[Stretch, ...], int]()  # each with its number
     entries, numbers, weights = list[int](), list[int](), list[complex]()
     for entry, terms in enumerate(words_at(supercell.line, formula, indices)):
         for word in (x for term in terms for x in _in_first_cell(term, supercell.N, rotations)):
@@ -61,7 +61,7 @@ def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Arra
                 f"At these indices the formula has more than {MAX_PRODUCTS} different products, "
                 "or ten times as many in all. Give fewer indices in one call."
             )
-    with Sweep(means, in_model_basis=True, repeats=not rotations) as sweep:
+    with Transfers(means, in_model_basis=True, repeats=not rotations) as sweep:
         found, coefficients = sweep.means([*products])[numbers], np.array(weights, complex)
     values, sizes = np.zeros(math.prod(shape), complex), np.zeros(math.prod(shape))
     np.add.at(values, entries, coefficients * found)

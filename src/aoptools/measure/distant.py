@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from aoptools.formulas.tails import Tail
-from aoptools.formulas.words import Matrix, Run
+from aoptools.formulas.words import Matrix, Stretch
 from aoptools.linalg.arrays import Array
 from aoptools.measure.expectation import Means
-from aoptools.measure.sweep import Sweep
+from aoptools.measure.sweep import Transfers
 from aoptools.models.charges import basis
 
 _FIRST_SITES = 16  # over which means are taken at first
@@ -16,15 +16,15 @@ _SHARED = 256  # sites, beyond which terms count alike on all bonds of a cell
 _SETTLED = 1e-13  # of the tail's weight
 
 
-def _runs(tail: Tail, count: int, shift: int, period: int) -> list[list[Run]]:
+def _runs(tail: Tail, count: int, shift: int, period: int) -> list[list[Stretch]]:
     """Of the first terms."""
     ends = [(i, Matrix.of(x)) for i, x in tail.first.matrices.items()]
     string, terms = [*map(Matrix.of, tail.string)], []
     for gap in range(0, count * period, period):
         sites = ((shift + i + gap * (i >= 0), x) for i, x in ends)
-        terms.append([Run(range(i, i + 1), x) for i, x in sites])
+        terms.append([Stretch(range(i, i + 1), x) for i, x in sites])
         terms[-1] += [
-            Run(range(i, shift + gap, period), x) for i, x in enumerate(string, shift) if gap
+            Stretch(range(i, shift + gap, period), x) for i, x in enumerate(string, shift) if gap
         ]
     return terms
 
@@ -39,7 +39,7 @@ def tail_means(means: Means, tail: Tail, reach: int) -> Array:
     tail = tail.in_basis([basis(site, supercell.symmetry.axis) for site in supercell.line.sites])
     sizes, cycle = abs(tail.weights) / (1 - abs(tail.ratios)), N // period
     count = 2 * cycle * math.ceil(_FIRST_SITES / 2 / N)
-    with Sweep(means, in_model_basis=False) as sweep:
+    with Transfers(means, in_model_basis=False) as sweep:
         while True:
             terms = (_runs(tail, count, shift, period) for shift in range(0, N, period))
             values = np.array([sweep.means(x) for x in terms])

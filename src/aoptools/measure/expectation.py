@@ -15,7 +15,7 @@ from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, Map, norm, on_site
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, Space, leg, pipe
-from aoptools.linalg.moves import in_turn, mirrored
+from aoptools.linalg.moves import composed, mirrored
 from aoptools.mps.transfer import transfer_matrix
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.row import SiteTensor
@@ -93,10 +93,10 @@ def carried(X: Array, steps: Sequence[Map], cells: int, rest: int) -> Array:
     It stops changing once it has nothing left to forget.
     """
     for _ in range(cells):
-        X, before = in_turn(*steps)(X), X
+        X, before = composed(*steps)(X), X
         if norm(X - before) <= 1e-14 * norm(X) + 1e-30:
             break
-    return in_turn(*steps[:rest])(X)
+    return composed(*steps[:rest])(X)
 
 
 class Means:

@@ -18,7 +18,7 @@ SAME_PHASE = 1e-10
 ROUNDING = 1e-14
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     weight: complex
     matrix: Matrix  # its largest entry is 1, so that equal parts of different operators meet
     phase: float
@@ -41,13 +41,13 @@ def cell_rotations(supercell: Supercell) -> list[Matrix]:
     return [Matrix.of(U) for U in rotations]
 
 
-def scaled_part(array: Array, phase: float) -> Part:
+def scaled_part(array: Array, phase: float) -> Component:
     weight = array.flat[np.argmax(abs(array) > (1 - 1e-9) * abs(array).max())]
-    return Part(complex(weight), Matrix.of(np.round(array / weight, 14)), phase)
+    return Component(complex(weight), Matrix.of(np.round(array / weight, 14)), phase)
 
 
 @functools.lru_cache(1024)
-def rotating_parts(matrix: Matrix, rotation: Matrix) -> list[Part]:
+def rotating_parts(matrix: Matrix, rotation: Matrix) -> list[Component]:
     """The parts C of a matrix with U^+ C U = exp(2 pi i phase) C."""
     from scipy.linalg import schur
 

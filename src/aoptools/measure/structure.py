@@ -15,13 +15,13 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.formulas.products import Product
-from aoptools.formulas.words import Matrix, Run, Word
+from aoptools.formulas.words import Matrix, Stretch, Word
 from aoptools.linalg.arrays import Array, Map, dagger, gaussian, norm
 from aoptools.linalg.legs import Leg, layout, pipe
-from aoptools.linalg.moves import in_turn
+from aoptools.linalg.moves import composed
 from aoptools.linalg.shifted import shifted_sums
 from aoptools.measure.expectation import Means
-from aoptools.measure.sweep import Sweep
+from aoptools.measure.sweep import Transfers
 from aoptools.measure.waves import Wave, waves_of, with_repeating_string
 from aoptools.mps.transfer import fixed_point
 
@@ -34,7 +34,7 @@ _KEPT_PARITY = 1e-5
 
 def _word(term: Product, conjugated: bool) -> Word:
     matrices = {i: dagger(x) if conjugated else x for i, x in term.matrices.items()}
-    runs = tuple(Run(range(i, i + 1), Matrix.of(x)) for i, x in matrices.items())
+    runs = tuple(Stretch(range(i, i + 1), Matrix.of(x)) for i, x in matrices.items())
     return Word(term.coefficient.conjugate() if conjugated else term.coefficient, runs)
 
 
@@ -48,7 +48,7 @@ def _spanning(rows: Array, is_real: bool) -> Array:
 class _Correlations:
     """Of one wave with itself."""
 
-    def __init__(self, means: Means, sweep: Sweep, wave: Wave) -> None:
+    def __init__(self, means: Means, sweep: Transfers, wave: Wave) -> None:
         self._means, self._sweep, self._wave = means, sweep, wave
         self._N, self._string = means.supercell.N, [Matrix.of(x) for x in wave.string]
         terms = [term for copy in wave.copies for term in copy]
@@ -65,13 +65,13 @@ class _Correlations:
         self._near = np.array([*self._near_cells()])
         self._prepare_series()
 
-    def _between(self, first: int, second: int) -> tuple[Run, ...]:
+    def _between(self, first: int, second: int) -> tuple[Stretch, ...]:
         """What is left of two fermion strings that end before these sites."""
         if not self._string:
             return ()
         sites = range(min(first, second), max(first, second))
         return tuple(
-            Run(sites[i :: self._N], self._string[site % self._N])
+            Stretch(sites[i :: self._N], self._string[site % self._N])
             for i, site in enumerate(sites[: self._N])
         )
 
@@ -130,7 +130,7 @@ class _Correlations:
     def _across_cell(self, channel: Leg) -> Map:
         string, means = self._wave.string, self._means
         contents = ({i: string[i] for i in x if string} for x in means.supercell.sites)
-        return in_turn(*(means.crossing(i, x, channel).rightwards for i, x in enumerate(contents)))
+        return composed(*(means.crossing(i, x, channel).rightwards for i, x in enumerate(contents)))
 
     def _fixed_point(self, transfer: Map, roots: Array) -> Array:
         """The vector that never decays and is no connected correlation; zero if there is none.
@@ -165,7 +165,7 @@ def structure_factor(means: Means, operator: str, k: Array) -> Array:
     """S for k[..., 2]. It is NaN where its series does not converge."""
     means, momenta = Means(*with_repeating_string(means.supercell, means.mps)), k.reshape(-1, 2)
     total = np.zeros(len(momenta))
-    with Sweep(means, in_model_basis=False) as sweep:
+    with Transfers(means, in_model_basis=False) as sweep:
         for wave in waves_of(means.supercell, operator):
             correlations = _Correlations(means, sweep, wave)
             for start in range(0, len(momenta), _MOMENTA_AT_ONCE):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.formulas.words import Matrix, Run
+from aoptools.formulas.words import Matrix, Stretch
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.legs import Leg
 from aoptools.measure.expectation import Crossing, Means, carried
@@ -27,7 +27,7 @@ Events = tuple[tuple[int, Pattern], ...]  # each pattern holds from its site to 
 Content = tuple[tuple[int, tuple[Matrix, ...]], ...]  # of one tensor: its sites' matrices
 
 
-def _events(runs: Sequence[Run]) -> Events:
+def _events(runs: Sequence[Stretch]) -> Events:
     toggled = defaultdict[int, list[int]](list)
     for i, (sites, _) in enumerate(runs):
         toggled[sites[0]].append(i)
@@ -60,7 +60,7 @@ class _Front(NamedTuple):
 _Branch = list[tuple[int, Events, int]]
 
 
-class Sweep:
+class Transfers:
     def __init__(self, means: Means, in_model_basis: bool, repeats: bool = True) -> None:
         """`repeats` says that equal matrices in two cells are equal in the solver's frame."""
         self._means, self._in_model_basis, self._repeats = means, in_model_basis, repeats
@@ -69,7 +69,7 @@ class Sweep:
         self._crossing_of = functools.lru_cache(room)(self._new_crossing)
         self._ending_of = functools.lru_cache(room)(self._new_ending)
 
-    def __enter__(self) -> "Sweep":
+    def __enter__(self) -> "Transfers":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -77,7 +77,7 @@ class Sweep:
         self._crossing_of.cache_clear()
         self._ending_of.cache_clear()
 
-    def means(self, products: Sequence[Sequence[Run]]) -> Array:
+    def means(self, products: Sequence[Sequence[Stretch]]) -> Array:
         """Those that start in one cell share the most."""
         values = np.array([not runs for runs in products], complex)
         numbers, roots = dict[Events, int](), defaultdict[int, _Branch](list)
@@ -94,7 +94,7 @@ class Sweep:
                     path.pop()
         return values[first_alike]
 
-    def from_left(self, runs: Sequence[Run], bond: int) -> tuple[Array, Leg]:
+    def from_left(self, runs: Sequence[Stretch], bond: int) -> tuple[Array, Leg]:
         """X and its channels on a bond that the product lies left of."""
         events = _events(runs)
         start = self._means.tensor_of(events[0][0])
@@ -104,7 +104,7 @@ class Sweep:
             X, channels = crossing.rightwards(X), crossing.after
         return X, channels
 
-    def from_right(self, runs: Sequence[Run], bond: int, channels: Leg) -> Array:
+    def from_right(self, runs: Sequence[Stretch], bond: int, channels: Leg) -> Array:
         """Its product with X is the mean, on a bond that the product lies right of."""
         return self._ending(bond, _events(runs), channels)
 

@@ -24,7 +24,7 @@ from aoptools.linalg.legs import Leg
 from aoptools.measure.rotations import (
     ROUNDING,
     SAME_PHASE,
-    Part,
+    Component,
     cell_rotations,
     phase_factor,
     rotating_parts,
@@ -84,12 +84,12 @@ def with_repeating_string(
 
 def _parts(
     matrix: Array, frame: Array, rotation: Matrix | None, site: Leg
-) -> list[tuple[Part, int]]:
+) -> list[tuple[Component, int]]:
     """In the solver's frame, each with its change of the charges."""
     whole, parts = Matrix.of(matrix), []
     changes = site.changes
     for weight, part, phase in (
-        rotating_parts(whole, rotation) if rotation else [Part(1, whole, 0.0)]
+        rotating_parts(whole, rotation) if rotation else [Component(1, whole, 0.0)]
     ):
         array = weight * dagger(frame) @ part.array @ frame
         for change in np.unique(changes[abs(array) > ROUNDING * abs(array).max()]).tolist():

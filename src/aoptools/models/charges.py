@@ -102,8 +102,8 @@ def _levels(site: Site, name: str, axis: str) -> Array:
         return np.zeros(site.dimension, int)
     if "Xdag" in site.operators:
         return 2 * np.arange(site.dimension)
-    turn = basis(site, axis)
-    return np.rint(2 * (dagger(turn) @ site.operators[name] @ turn).diagonal().real).astype(int)
+    U = basis(site, axis)
+    return np.rint(2 * (dagger(U) @ site.operators[name] @ U).diagonal().real).astype(int)
 
 
 def _changes(train: Sequence[Array], counts: Sequence[Array], size: float = 0.0) -> set[int]:
@@ -140,10 +140,10 @@ class _Candidate:
 
     def _of(self, first: int, train: Sequence[Array], size: float = 0.0) -> set[int]:
         sites = [(first + i) % len(self._bases) for i in range(len(train))]
-        turned = [
+        rotated = [
             dagger(self._bases[i]) @ w @ self._bases[i] for i, w in zip(sites, train, strict=True)
         ]
-        return _changes(turned, [self._counts[i] for i in sites], size)
+        return _changes(rotated, [self._counts[i] for i in sites], size)
 
     def _of_tails(self) -> set[int]:
         terms, changes = self._line.terms, set[int]()

@@ -121,8 +121,8 @@ class CylinderLine(Line):
 
     def image(self, site: int, N: int) -> int:
         ring, within = divmod(site, self.sites_per_step)
-        turned = within + self.twist * self._cell * (N // self.sites_per_step)
-        return ring * self.sites_per_step + N + turned % self.sites_per_step
+        around = within + self.twist * self._cell * (N // self.sites_per_step)
+        return ring * self.sites_per_step + N + around % self.sites_per_step
 
     def _monomials(self, formula: str) -> Polynomial:
         return read_formula(formula, self.kinds, self.parameters, self.indices)

@@ -25,13 +25,13 @@ class Expansion(NamedTuple):
     couplings: dict[Pair, Array]  # [a here, b on that neighbour]
 
 
-def turn_at(rotations: Array, x: int, y: int) -> Array:
+def rotation_at(rotations: Array, x: int, y: int) -> Array:
     return np.linalg.matrix_power(rotations[0], x) @ np.linalg.matrix_power(rotations[1], y)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The Hamiltonian with site (x, y) turned by rotations[0]**x rotations[1]**y."""
+    """The Hamiltonian with site (x, y) rotated by rotations[0]**x rotations[1]**y."""
 
     field: Array
     couplings: tuple[Array, ...]  # d^2 x d^2, for each of BONDS
@@ -97,28 +97,31 @@ class Frame:
         pairs = ((operator, self.field), *((both, x) for x in self.couplings))
         return all(self.is_zero(a @ x - x @ a) for a, x in pairs)
 
-    def turned(self, rotations: Array) -> "Frame | None":
-        """Of a plain frame. None if the turned Hamiltonian differs from site to site."""
-        for turn in rotations:
-            pairs = ((turn, self.field), *((np.kron(turn, turn), x) for x in self.couplings))
+    def rotated(self, rotations: Array) -> "Frame | None":
+        """Of a plain frame. None if the rotated Hamiltonian differs from site to site."""
+        for rotation in rotations:
+            pairs = (
+                (rotation, self.field),
+                *((np.kron(rotation, rotation), x) for x in self.couplings),
+            )
             if not all(self.is_zero(u @ x - x @ u) for u, x in pairs):
                 return None
         there, back = rotations[0] @ rotations[1], rotations[1] @ rotations[0]
         if abs(np.vdot(there, back)) < len(there) - 1e-8:
             return None
-        seconds = [np.kron(np.eye(len(there)), turn_at(rotations, *bond)) for bond in BONDS]
+        seconds = [np.kron(np.eye(len(there)), rotation_at(rotations, *bond)) for bond in BONDS]
         couplings = (dagger(u) @ x @ u for u, x in zip(seconds, self.couplings, strict=True))
         return replace(self, couplings=tuple(couplings), rotations=rotations)
 
     @cached_property
     def ferromagnetic(self) -> "Frame | None":
-        """The turned frame in which each coupling of nearest neighbours is -O (x) O, if any."""
+        """The rotated frame in which each coupling of nearest neighbours is -O (x) O, if any."""
         if not (self.is_real and self.has_mirrors):
             return None
         field, nearest = self.field.real, [x.real for x in self.couplings[:2]]
         for groups in ([nearest] * 2, [[x] for x in nearest]):
             found = [mirror.ferromagnetic_rotation([field], x, self.scale) for x in groups]
-            if all(x is not None for x in found) and (frame := self.turned(np.array(found))):
+            if all(x is not None for x in found) and (frame := self.rotated(np.array(found))):
                 return frame if frame.has_mirrors else None
         return None
 

@@ -13,7 +13,7 @@ from aoptools.formulas.formula import read_hamiltonian
 from aoptools.formulas.polynomials import Factor, Polynomial, add_to, spelled
 from aoptools.formulas.products import Product, product_of
 from aoptools.formulas.sites import Site
-from aoptools.formulas.sums import Layout, Sums
+from aoptools.formulas.sums import Placement, Sums
 from aoptools.formulas.tails import Tail
 from aoptools.formulas.terms import canonical_terms
 from aoptools.linalg.arrays import Array, norm
@@ -58,7 +58,7 @@ class Line(ABC):
         return model
 
     @property
-    def _layout(self) -> Layout:
+    def _layout(self) -> Placement:
         def products(factors: Sequence[Factor]) -> list[Product]:
             text = spelled(factors, self.indices)
             return [product_of(1, x, self.kinds, text) for x in placed(factors, factors)]
@@ -68,7 +68,7 @@ class Line(ABC):
 
         # A twisted line is back in its place only after as many rings as a ring has shifts.
         cycle = len(self.shifts(())) if self.twist else len(self.sites) // self.sites_per_step
-        return Layout(self.sites, cycle, products, placed)
+        return Placement(self.sites, cycle, products, placed)
 
     @abstractmethod
     def read(self, formula: str) -> list[Product]:

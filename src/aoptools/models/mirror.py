@@ -68,7 +68,7 @@ def ferromagnetic_rotation(
 
 
 def mirror_rotation(terms: Terms) -> Array:
-    """The U for which the frame that turns site i of a chain by U**i has the symmetry."""
+    """The U for which the frame that rotates site i of a chain by U**i has the symmetry."""
     d, sites = terms.dimensions[0], range(terms.period)
     bonds = [terms.bond(i) for i in sites]
     if any(np.iscomplexobj(bond) for bond in bonds):

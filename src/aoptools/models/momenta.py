@@ -62,11 +62,11 @@ def checked_momenta(line: Line, k: Any, of_levels: bool = False) -> Array:
         raise InputError(
             f"A cylinder's momentum is a pair (kx, ky), not {brief(k)}. Either may be an array."
         )
-    turns = pairs[..., 1] * line.width / (2 * np.pi)
-    if line.wrap and (abs(turns - np.rint(turns)) > 1e-3).any():
+    wave_numbers = pairs[..., 1] * line.width / (2 * np.pi)
+    if line.wrap and (abs(wave_numbers - np.rint(wave_numbers)) > 1e-3).any():
         raise InputError(f"ky must be a multiple of 2 pi / {line.width} at this width.")
     if of_levels and not line.wrap:
         _check_reflection(line, pairs[..., 1])
     if line.wrap:
-        pairs[..., 1] = 2 * np.pi * np.rint(turns) / line.width
+        pairs[..., 1] = 2 * np.pi * np.rint(wave_numbers) / line.width
     return pairs

@@ -20,7 +20,7 @@ from aoptools.models.line import Line
 
 _ROUNDING = 1e-14
 _NEWTON_STEPS = 30
-_GRID = 24  # angles of each charge, among which the valleys of the energy are sought
+_GRID = 24  # angles of each charge, among which the minima of the energy are sought
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Spiral:
         energy = _Energy(line, self.symmetry, mean, distant)
         steps = np.linspace(-np.pi, np.pi, _GRID + 1)
         grid = itertools.product(sorted(steps, key=abs), repeat=len(self.angles))
-        angles = energy.valley(np.array(min(grid, key=lambda x: np.float32(energy(x)))))
+        angles = energy.minimum(np.array(min(grid, key=lambda x: np.float32(energy(x)))))
         return Spiral(self.symmetry, tuple(angles.tolist()))
 
     def products(self, line: Line) -> list[Product]:
@@ -85,7 +85,7 @@ class Spiral:
     ) -> tuple["Spiral", float]:
         """The nearest angles at which a state carries no current, and what its energy loses."""
         energy = _Energy(line, self.symmetry, mean, distant)
-        angles = energy.valley(np.array(self.angles))
+        angles = energy.minimum(np.array(self.angles))
         return Spiral(self.symmetry, tuple(angles.tolist())), energy(self.angles) - energy(angles)
 
 
@@ -163,7 +163,7 @@ class _Energy:
     def __call__(self, angles: Array | Sequence[float]) -> float:
         return float(self._terms(angles)[0].sum().real)
 
-    def valley(self, angles: Array) -> Array:
+    def minimum(self, angles: Array) -> Array:
         """Newton's method, downhill also where the energy curves down."""
         for _ in range(_NEWTON_STEPS):
             terms, counts = self._terms(angles)
@@ -173,7 +173,7 @@ class _Energy:
             floor = 1e-9 * abs(terms).sum() + _ROUNDING
             step = axes @ ((terms @ flows).imag @ axes / (abs(curvatures) + floor))
             step /= max(1, 2 * abs(self._nearest @ step).max(initial=0))
-            # A slow tail makes a cusp of the valley, which a whole step would cross.
+            # A slow tail makes a cusp of the minimum, which a whole step would cross.
             while self._has_tails and self(angles - step / 2) < self(angles - step) - _ROUNDING:
                 step /= 2
             angles = angles - step

@@ -8,7 +8,7 @@ from aoptools.linalg.arnoldi import geometric_sum, leading_eigenpair
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import pipe
-from aoptools.linalg.moves import in_turn
+from aoptools.linalg.moves import composed
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.tails import Passage, with_tails
 from aoptools.mps.transfer import generic_environment, transfer_matrix
@@ -35,7 +35,7 @@ def _of_transfer_row(
         chi = AL[0].legs[0].dimension
         guess = Blocks.plain(generic_environment(mpo.tensors[0].before.dimension, chi, chi))
     pairs = list(zip(mpo.tensors, AL, strict=True))
-    transfer = in_turn(*(W.transfer(A, A) for W, A in pairs))
+    transfer = composed(*(W.transfer(A, A) for W, A in pairs))
     Ls = [guess.like(leading_eigenpair(transfer, guess.flat, tol * mpo.step).vector)]
     for W, A in pairs[:-1]:
         Ls.append(W.carried(Ls[-1], A, A).normalised())
@@ -55,7 +55,7 @@ def _without_history(
     L = Blocks.zeros(pipe(bond, channels, True), bond, AL[0].dtype)
     L.sheet(H.start).assign(Blocks.identity(bond))
     if H.loopings:
-        cell, way = in_turn(*transfers), Passage(AL, AL, weight=weight)
+        cell, way = composed(*transfers), Passage(AL, AL, weight=weight)
         L = with_tails(H, L, lambda x: x.applied(cell), way, _TAILS * tol)
     Ls = []
     for position in range(-overhang, count):
@@ -79,7 +79,7 @@ def _of_hamiltonian(
         return Ls, float(source.flat[0].real)
     transfers = [transfer_matrix([A], [A]) for A in AL]
     start = source if guess is None else guess.sheet(H.end).astype(AL[0].dtype)
-    X = first = _energy_so_far(AL, in_turn(*transfers), source, weight, start, tol)
+    X = first = _energy_so_far(AL, composed(*transfers), source, weight, start, tol)
     for L, transfer in zip(Ls, transfers, strict=True):
         ended = L.sheet(H.end)
         ended.assign(ended + ended.like(X))

@@ -12,7 +12,7 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.moves import in_turn, times_left, times_right
+from aoptools.linalg.moves import composed, times_left, times_right
 
 _DOUBLINGS = range(4, 13)  # of the longest run: fewer gain nothing, and more lose digits
 
@@ -53,7 +53,7 @@ class Vacuum:
 
         def doubled(power: int, bra: Blocks, ket: Blocks) -> Map:
             bra, ket = (phase**2**power * bra).astype(dtype), ket.astype(dtype)
-            run = in_turn(times_right(bra.columns, ket), times_left(bra, ket.columns))
+            run = composed(times_right(bra.columns, ket), times_left(bra, ket.columns))
             return lambda X: X + run(X)
 
-        return in_turn(*(doubled(power, *x) for power, x in enumerate(self._runs)))
+        return composed(*(doubled(power, *x) for power, x in enumerate(self._runs)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from aoptools.linalg.arrays import Map, single
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.moves import after, in_turn, times_left, times_right, to_wide, wide
+from aoptools.linalg.moves import after, composed, times_left, times_right, to_wide, wide
 from aoptools.mps.boundary import left_environments
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.mpo import MPO
@@ -35,7 +35,7 @@ def bond_operator(L: Blocks, R: Blocks) -> Map:
     '--n        n'-'
     """
     (left, channels, _), right = L.legs, R.columns
-    return in_turn(
+    return composed(
         times_left(L, right), to_wide(left, channels, right), times_right(left, wide(R).T)
     )
 

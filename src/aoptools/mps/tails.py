@@ -13,7 +13,7 @@ from aoptools.linalg.arrays import Array, Map, in_precision_of
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Pipe, pipe
-from aoptools.linalg.moves import in_turn, wide
+from aoptools.linalg.moves import composed, wide
 from aoptools.linalg.sectors import sheet_places
 from aoptools.linalg.shifted import shifted_series
 from aoptools.operators.looping import Looping
@@ -81,7 +81,7 @@ class _Series:
         rows = pipe(bras[0].legs[0], Ws[0].before, True)
         places = np.array(sheet_places(rows, kets[0].legs[0]))
         order = np.argsort(places, axis=None)
-        cell = in_turn(*(W.transfer(A, B) for W, A, B in zip(Ws, kets, bras, strict=True)))
+        cell = composed(*(W.transfer(A, B) for W, A, B in zip(Ws, kets, bras, strict=True)))
         return lambda flat: connected(cell(flat[order])[places]).ravel()
 
     def _decaying(self, sources: Array, tol: float, connected: Map) -> Array:

@@ -19,7 +19,7 @@ from aoptools.linalg.arnoldi import geometric_sum
 from aoptools.linalg.arrays import Array, Map, on_sites
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import pipe
-from aoptools.linalg.moves import after, in_turn, lowered, mirrored, tall, wide
+from aoptools.linalg.moves import after, composed, lowered, mirrored, tall, wide
 from aoptools.mps.boundary import left_environments
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.environments import Environments
@@ -91,7 +91,7 @@ class Half:
     @cached_property
     def _transfer(self) -> Map:
         rows = zip(self.Ws, self.kets, self.bras, strict=True)
-        return in_turn(*(W.transfer(ket, bra) for W, ket, bra in rows))
+        return composed(*(W.transfer(ket, bra) for W, ket, bra in rows))
 
     def passed(self, created: Sequence[Blocks], factor: complex, tol: float) -> list[Blocks]:
         """Each ket, extended by the environment that holds B anywhere before it."""
@@ -113,7 +113,7 @@ class _HamiltonianHalf(Half):
     def summed(self, source: Array, phase: complex, tol: float) -> list[Blocks]:
         """On each bond, what all earlier cells send along a channel that only carries."""
         shortcut, sums = partial(self._vacuum.summed, phase=phase), []
-        X = self.series(in_turn(*self._steps), source, phase, tol, shortcut=shortcut)
+        X = self.series(composed(*self._steps), source, phase, tol, shortcut=shortcut)
         for bond, step in zip(self._bonds, self._steps, strict=True):
             sums.append(Blocks.of_flat(*bond, X))
             X = step(X)

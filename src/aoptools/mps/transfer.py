@@ -8,7 +8,7 @@ from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Array, Map, gaussian, normalised
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import Eigenpair
-from aoptools.linalg.moves import in_turn, times_left, times_right, to_tall, wide
+from aoptools.linalg.moves import composed, times_left, times_right, to_tall, wide
 
 _NOISE = 1e-3  # in a guess, which may be an eigenvector of a lesser eigenvalue
 # An overlap that is slow to find has rivals of its own size, and so is far from 1.
@@ -30,7 +30,7 @@ def transfer_matrix(kets: Sequence[Blocks], bras: Sequence[Blocks]) -> Map:
             to_tall(left, physical, right),
             times_left(bra.H, right),
         ]
-    return in_turn(*steps)
+    return composed(*steps)
 
 
 def fixed_point(transfer: Map, guess: Array, tol: float = 0.0, restarts: int = 20) -> Eigenpair:

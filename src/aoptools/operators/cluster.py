@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arnoldi import leading_eigenpair
-from aoptools.linalg.arrays import Array, dagger, gaussian, norm
-from aoptools.linalg.factor import function_of
+from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.linalg.gauge import gauged, least_norm_gauge
 from aoptools.models.chain import numeric_array
 from aoptools.models.mirror import check_mirror_tensor
 from aoptools.operators.dense import DenseRow
 from aoptools.operators.limits import Outline, check_size, network_outline
 from aoptools.operators.mpo import MPO
 
-_BALANCING_SWEEPS = 60
-_WORST_CONDITION = 1e5
+_BONDS = [((0, 0), (0, 2)), ((0, 1), (0, 3))]  # up with down, and left with right
 
 
 def column(tensors: Sequence[Array]) -> Array:
@@ -60,37 +59,8 @@ def _is_hermitian_row(tensor: Array) -> bool:
     return bool(abs(own - mixed) < 1e-12 * abs(own))
 
 
-def _gauged(tensor: Array, vertical: Array, horizontal: Array) -> Array:
-    """The same network: each bond gets a matrix and its inverse."""
-    for matrix in (vertical, horizontal, np.linalg.inv(vertical).T, np.linalg.inv(horizontal).T):
-        tensor = np.tensordot(tensor, matrix, (0, 1))
-    return tensor
-
-
-def _power(matrix: Array, exponent: float) -> Array:
-    return function_of(matrix, lambda weights: abs(weights) ** exponent)
-
-
-def _balancing_gauge(tensor: Array) -> list[Array]:
-    """The gauge of least norm. It restores a hidden symmetry, and a skewed one costs digits."""
-    gauge = [np.eye(size) for size in tensor.shape[:2]]
-    for _ in range(_BALANCING_SWEEPS):
-        balanced = True
-        for axis in (0, 1):
-            current = _gauged(tensor, *gauge)
-            legs = (
-                np.moveaxis(current, i, 0).reshape(len(gauge[axis]), -1) for i in (axis, axis + 2)
-            )
-            first, second = (x @ dagger(x) / norm(x) ** 2 + 1e-8 * np.eye(len(x)) for x in legs)
-            if norm(first - second.T) > 1e-12:
-                # G^+ G is the geometric mean that solves G^+ G first G^+ G = second^T.
-                root, inverse = _power(first, 0.5), _power(first, -0.5)
-                step = _power(inverse @ _power(root @ second.T @ root, 0.5) @ inverse, 0.35)
-                if np.linalg.cond(step @ gauge[axis]) < _WORST_CONDITION:
-                    gauge[axis], balanced = step @ gauge[axis], False
-        if balanced:
-            break
-    return gauge
+def _gauged(tensor: Array, *gauge: Array) -> Array:
+    return gauged([tensor], _BONDS, gauge)[0]
 
 
 def checked_size(size: Any) -> tuple[int, int]:
@@ -136,7 +106,8 @@ class Cluster:
         check_cluster_size(tensor, Lx, Ly, chi)
         if mirror:
             check_mirror_tensor(tensor / abs(tensor).max())
-        return cls(tensor, Lx, Ly, free, tuple(_balancing_gauge(tensor / abs(tensor).max())))
+        gauge = least_norm_gauge([tensor / abs(tensor).max()], _BONDS)
+        return cls(tensor, Lx, Ly, free, tuple(gauge))
 
     @cached_property
     def unit(self) -> float:

@@ -3,7 +3,6 @@
 Its tensors are triangular. In the channel `start` no term has begun, and in `end` one has ended.
 """
 
-import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -57,8 +56,16 @@ class Hamiltonian(MPO):
     sign = 1
     start, end = 0, -1  # the channels
 
-    def __init__(self, rows: Rows, physical: Sequence[Leg], terms: Terms, constant: float) -> None:
-        super().__init__(self._tensors(rows, physical, terms.span))
+    def __init__(
+        self,
+        rows: Rows,
+        physical: Sequence[Leg],
+        terms: Terms,
+        constant: float,
+        tensors: Sequence[MPOTensor] = (),
+    ) -> None:
+        """The `tensors` are made from the `rows`, unless they are known."""
+        super().__init__(tensors or self._tensors(rows, physical, terms.span))
         self.rows, self._physical, self._terms = rows, physical, terms
         self.unit, self.constant = terms.scale, constant
         self.fit_error = self.N * terms.missed / terms.scale  # of the energy, by its infinite sums
@@ -105,7 +112,9 @@ class Hamiltonian(MPO):
 
     @cached_property
     def mirrored(self) -> "Hamiltonian":
-        return _Mirrored(self)
+        tensors = [W.mirrored for W in reversed(self.tensors)]
+        kind = Hamiltonian if isinstance(self, _Mirrored) else _Mirrored
+        return kind(self.rows, self._physical, self._terms, self.constant, tensors)
 
     @cached_property
     def crossing(self) -> Sequence[MPOTensor]:
@@ -121,14 +130,8 @@ class _Mirrored(Hamiltonian):
 
     start, end = -1, 0
 
-    def __init__(self, original: Hamiltonian) -> None:
-        self._original = copy.copy(original)  # the original holds this one, and must be freed
-        super().__init__(original.rows, original._physical, original._terms, original.constant)
-
     def _tensors(self, rows: Rows, physical: Sequence[Leg], span: int = 0) -> list[MPOTensor]:
-        is_whole = rows is self._original.rows
-        tensors = self._original.tensors if is_whole else super()._tensors(rows, physical)
-        return [W.mirrored for W in reversed(tensors)]
+        return [W.mirrored for W in reversed(super()._tensors(rows, physical, span))]
 
     @property
     def _overhangs(self) -> tuple[int, int]:
@@ -136,7 +139,7 @@ class _Mirrored(Hamiltonian):
 
     @cached_property
     def loopings(self) -> Sequence[Looping]:
-        return [x.transposed for x in self._original.loopings]
+        return [x.transposed for x in self.rows[0][0].loopings]
 
     @cached_property
     def crossing(self) -> Sequence[MPOTensor]:

@@ -11,7 +11,7 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, Space, fused_leg, pipe
 from aoptools.linalg.moves import (
     Coupling,
-    in_turn,
+    composed,
     move,
     times_left,
     times_right,
@@ -76,7 +76,7 @@ class SparseTensor(MPOTensor):
 
     def effective(self, L: Blocks, R: Blocks) -> Map:
         bra, right = L.legs[0], R.columns
-        return in_turn(
+        return composed(
             to_wide(L.columns, self.physical, right),  # [m, (S m')]
             times_left(L, pipe(right, self.physical, False)),  # [(n a), (S m')]
             move(self._coupling, bra, right),  # [(n S'), (a' m')]
@@ -85,10 +85,10 @@ class SparseTensor(MPOTensor):
 
     def _extension(self, bra: Space, ket: Blocks) -> Map:
         absorb = times_right(pipe(bra, self.before, True), wide(ket))
-        return in_turn(absorb, move(self._coupling, bra, ket.columns))
+        return composed(absorb, move(self._coupling, bra, ket.columns))
 
     def transfer(self, ket: Blocks, bra: Blocks) -> Map:
-        return in_turn(
+        return composed(
             self._extension(bra.legs[0], ket),  # [(n S'), (a' m')]
             times_left(bra.H, pipe(ket.columns, self.after, False)),  # [n', (a' m')]
             to_tall(bra.columns, self.after, ket.columns),  # [(n' a'), m']

@@ -9,7 +9,7 @@ import pandas as pd
 from aoptools.linalg.arrays import Array
 from aoptools.models.exact import ISING_CRITICAL_TEMPERATURE
 from aoptools.paper import published
-from aoptools.study.fits import Line, fit_line
+from aoptools.study.fits import StraightLine, fit_line
 from aoptools.study.present.frames import curves, where
 
 Frames = Mapping[str, pd.DataFrame]
@@ -42,7 +42,7 @@ def _log_shift(rows: pd.DataFrame, values: Array) -> Array:
     return np.where(far, _log(values - values[epsilon.argmin()]), np.nan)
 
 
-class Fit(NamedTuple):
+class PaperFit(NamedTuple):
     study: str
     form: str
     along: str
@@ -50,7 +50,7 @@ class Fit(NamedTuple):
     x: Callable[[Any], Any] = _log
     reference: tuple[Mapping[str, Any], Mapping[str, str]] | None = None  # settings, coefficients
 
-    def line(self, rows: pd.DataFrame) -> Line | None:
+    def line(self, rows: pd.DataFrame) -> StraightLine | None:
         rows = rows[rows.converged]
         return fit_line(self.x(rows[self.along]), self.y(rows)) if len(rows) else None
 
@@ -62,7 +62,7 @@ class Fit(NamedTuple):
 
 
 FITS = {
-    "middle-bond": Fit(
+    "middle-bond": PaperFit(
         "bond_convergence",
         "ln|E_mid - E_exact| against χ",
         "chi",
@@ -70,23 +70,27 @@ FITS = {
         np.asarray,
         (published.MIDDLE_BOND_SETTINGS, published.MIDDLE_BOND_FIT),
     ),
-    "energy-error": Fit(
+    "energy-error": PaperFit(
         "bond_profile",
         "ΔE against ln N",
         "N",
         lambda rows: rows.error,
         reference=(published.ENERGY_ERROR_SETTINGS, published.ENERGY_ERROR_FIT),
     ),
-    "entropy-chi": Fit("entanglement", "S against log2 χ", "chi", lambda r: r.entropy, np.log2),
-    "entropy-N": Fit("entanglement", "S against log2 N", "N", lambda r: r.entropy, np.log2),
-    "free-energy": Fit("ising2d", "ln(error) against ln χ", "chi", lambda rows: _log(rows.error)),
-    "trotter-bond": Fit(
+    "entropy-chi": PaperFit(
+        "entanglement", "S against log2 χ", "chi", lambda r: r.entropy, np.log2
+    ),
+    "entropy-N": PaperFit("entanglement", "S against log2 N", "N", lambda r: r.entropy, np.log2),
+    "free-energy": PaperFit(
+        "ising2d", "ln(error) against ln χ", "chi", lambda rows: _log(rows.error)
+    ),
+    "trotter-bond": PaperFit(
         "epsilon_scan",
         "ln(shift of E_12) against ln ε",
         "epsilon",
         lambda rows: _log_shift(rows, bond_error(rows, 1)),
     ),
-    "trotter-energy": Fit(
+    "trotter-energy": PaperFit(
         "epsilon_scan",
         "ln(shift of E) against ln ε",
         "epsilon",
@@ -96,8 +100,8 @@ FITS = {
 
 
 def fitted_curves(
-    fit: Fit, frame: pd.DataFrame
-) -> Iterator[tuple[dict[str, Any], pd.DataFrame, Line | None]]:
+    fit: PaperFit, frame: pd.DataFrame
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame, StraightLine | None]]:
     for key, rows in curves(frame, fit.along):
         yield key, rows, fit.line(rows)
 

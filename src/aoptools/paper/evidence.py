@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from aoptools.paper.analysis import Fit, Frames, fitted_curves
-from aoptools.study.fits import Line
+from aoptools.paper.analysis import Frames, PaperFit, fitted_curves
+from aoptools.study.fits import StraightLine
 from aoptools.study.present.frames import where
 
 
@@ -42,12 +42,12 @@ class Evidence:
             raise MissingDataError
         return list(rows.itertuples())
 
-    def lines(self, fit: Fit, **settings: Any) -> list[Line]:
+    def lines(self, fit: PaperFit, **settings: Any) -> list[StraightLine]:
         rows = self._matching(fit.study, settings)
         lines = [line for _, _, line in fitted_curves(fit, rows) if line]
         if not lines:
             raise MissingDataError
         return lines
 
-    def line(self, fit: Fit, **settings: Any) -> Line:
+    def line(self, fit: PaperFit, **settings: Any) -> StraightLine:
         return self.lines(fit, **settings)[0]

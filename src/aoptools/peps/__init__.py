@@ -13,7 +13,8 @@ The files, from the bottom up:
     projectors, corners, patches      the environment, its derivative, and means within it
     objectives, energy                what is maximised
     meanfield, periods, ansatz        which states of a lattice are tried, and which none can hold
-    climb, race, optimise             L-BFGS; rivals at a small chi; the way up to the full chi
-    surroundings, environment         fresh environments: of corners, and the tensor ring
+    ascent, widening                  L-BFGS at one D and chi; starts for the next D
+    race, optimise                    seeds compete at a small chi; the winner's way to the full chi
+    environment, row_environment      fresh environments: of corners, and the tensor ring
     state, slab, update, solve        the results, their evolution, and the calls
 """

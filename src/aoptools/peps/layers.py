@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoptools.linalg.arrays import Array, normalised
-from aoptools.models.frames import Pair, turn_at
+from aoptools.models.frames import Pair, rotation_at
 from aoptools.peps.tiling import View
 
 _SWAPPED = (1, 0, 3, 2, 5, 4, 7, 6)  # ket and bra, on each leg
@@ -104,13 +104,13 @@ def on_plaquette(tensors: Array) -> Array:
 def tiled(tensors: Array, rotations: Array, size: Pair) -> Array:
     """On 2 x 2 supercells, and in the model's own basis. Equal states get equal phases."""
 
-    def turned(X: int, Y: int) -> Array:
+    def rotated(X: int, Y: int) -> Array:
         places = np.ndindex(size[::-1])
-        turns = [turn_at(rotations, X * size[0] + x, Y * size[1] + y) for y, x in places]
-        A = on_sites(functools.reduce(np.kron, turns), on_plaquette(tensors)[X, Y])
+        factors = [rotation_at(rotations, X * size[0] + x, Y * size[1] + y) for y, x in places]
+        A = on_sites(functools.reduce(np.kron, factors), on_plaquette(tensors)[X, Y])
         return A * np.sign(np.vdot(A, np.random.default_rng(0).random(A.shape)))
 
-    return np.array([[turned(X, Y) for Y in range(2)] for X in range(2)])
+    return np.array([[rotated(X, Y) for Y in range(2)] for X in range(2)])
 
 
 def bond_of(tensors: Array) -> int:

@@ -3,6 +3,9 @@
 Those that repeat within 2 x 2 sites start a PEPS in each phase that may win. Quantum fluctuations
 can hold up a phase that mean field lets slide, so some starts are also rewarded for the pairs of
 excitations that their bonds create, as in second-order perturbation theory.
+
+`search/chains/meanfield.py` needs only the MPO, and a few rough steps. This needs the bonds for
+its reward, and converged states for their symmetry.
 """
 
 import itertools
@@ -19,11 +22,11 @@ GAIN = 1e-5  # of the energy scale: less is no reason for a larger cell, or for 
 _STARTS, _MOST_STARTS = 12, 100  # of a cell: for each physical state, and in all
 _ITERATIONS, _AT_REST = 300, 1e-4
 _REWARD = 0.6  # the size of the couplings over the cost of a pair; generous, for the race decides
-_ALIKE = 2e-2  # two valleys, in each part of their energies
+_ALIKE = 2e-2  # two minima, in each part of their energies
 _NEAR = 0.85  # the least overlap on each site of two states in one phase
 
 
-class Cell(NamedTuple):
+class Pattern(NamedTuple):
     """A pattern that repeats by (width, 0) and by (shear, height)."""
 
     width: int
@@ -35,8 +38,8 @@ class Cell(NamedTuple):
         return self.width * self.height
 
     def site(self, x: Array, y: Array) -> Array:
-        turns, y = np.divmod(y, self.height)
-        return (x - self.shear * turns) % self.width * self.height + y
+        rounds, y = np.divmod(y, self.height)
+        return (x - self.shear * rounds) % self.width * self.height + y
 
     @property
     def neighbours(self) -> Array:
@@ -44,20 +47,20 @@ class Cell(NamedTuple):
         return np.array([self.site(x + dx, y + dy) for dx, dy in NEIGHBOURS])
 
 
-UNIFORM, CHECKERBOARD, PLAQUETTE = Cell(1, 1), Cell(2, 1, 1), Cell(2, 2)
-STRIPES = (Cell(2, 1), Cell(1, 2))
+UNIFORM, CHECKERBOARD, PLAQUETTE = Pattern(1, 1), Pattern(2, 1, 1), Pattern(2, 2)
+STRIPES = (Pattern(2, 1), Pattern(1, 2))
 
 
-class Valley(NamedTuple):
+class MeanField(NamedTuple):
     """Its energies are per site, in the energy scale."""
 
-    cell: Cell
+    cell: Pattern
     energy: float
     outlook: float  # with the reward for fluctuations
     parts: Array  # of the energy: that of the field, and of each bond
     levels: Array  # [x, y, S, n] on 2 x 2 sites, of each site in its mean field; n = 0 is the state
 
-    def is_like(self, other: "Valley") -> bool:
+    def is_like(self, other: "MeanField") -> bool:
         return bool(abs(self.parts - other.parts).max() < _ALIKE)
 
 
@@ -126,8 +129,12 @@ def scaled_terms(frame: Frame) -> Expansion:
 
 
 def descended(
-    frame: Frame, cells: Sequence[Cell], dtype: type, rng: np.random.Generator, reward: bool = False
-) -> Iterator[Valley]:
+    frame: Frame,
+    cells: Sequence[Pattern],
+    dtype: type,
+    rng: np.random.Generator,
+    reward: bool = False,
+) -> Iterator[MeanField]:
     """One from a random start in each cell. With the `reward`, also where that alone holds it."""
     terms, sizes = scaled_terms(frame), np.array([cell.sites for cell in cells])
     firsts, tables = np.cumsum(sizes) - sizes, {cell: cell.neighbours for cell in set(cells)}
@@ -146,11 +153,11 @@ def descended(
         means[2:4].sort(axis=0)
     for cell, first, (outlook, *parts) in zip(cells, firsts, means.T, strict=True):
         own = levels[first + cell.site(*np.indices((2, 2)))]
-        yield Valley(cell, float(sum(parts)), float(outlook), np.array(parts), own)
+        yield MeanField(cell, float(sum(parts)), float(outlook), np.array(parts), own)
 
 
 def count_of_starts(states: int) -> int:
-    """Mean field can have a valley for each physical state, and no later stage leaves it."""
+    """Mean field can have a minimum for each physical state, and no later stage leaves it."""
     return min(_STARTS * states, _MOST_STARTS)
 
 
@@ -159,23 +166,23 @@ def kinds_of_state(frame: Frame) -> list[type]:
     return [float] * frame.is_real + [complex] * frame.has_imaginary_factors
 
 
-def valleys(
+def minima(
     frame: Frame,
-    cells: Sequence[Cell],
+    cells: Sequence[Pattern],
     rng: np.random.Generator,
     kinds: Sequence[type],
     rewards: Sequence[bool] = (False, True),
-) -> list[Valley]:
+) -> list[MeanField]:
     """The distinct ones, lowest first. Each is real, and in the first cell, unless that loses."""
-    starts, kept = [*cells] * count_of_starts(len(frame.field)), list[Valley]()
+    starts, kept = [*cells] * count_of_starts(len(frame.field)), list[MeanField]()
     ways = itertools.product(kinds, rewards)
     found = [x for dtype, reward in ways for x in descended(frame, starts, dtype, rng, reward)]
     found.sort(key=lambda x: (cells.index(x.cell), np.iscomplexobj(x.levels), x.energy))
-    for valley in found:
-        is_new = all(valley.energy < x.energy - GAIN for x in filter(valley.is_like, kept))
+    for minimum in found:
+        is_new = all(minimum.energy < x.energy - GAIN for x in filter(minimum.is_like, kept))
         # Four sublattices can take the shape of every pattern of two, and of their mixtures.
-        is_best = all(valley.energy < x.energy - GAIN for x in kept)
-        is_close = all(valley.outlook < x.outlook + _ALIKE for x in kept)
-        if is_new and (valley.cell != PLAQUETTE or is_best or is_close):
-            kept.append(valley)
-    return sorted(kept, key=lambda valley: valley.energy)
+        is_best = all(minimum.energy < x.energy - GAIN for x in kept)
+        is_close = all(minimum.outlook < x.outlook + _ALIKE for x in kept)
+        if is_new and (minimum.cell != PLAQUETTE or is_best or is_close):
+            kept.append(minimum)
+    return sorted(kept, key=lambda minimum: minimum.energy)

@@ -62,8 +62,8 @@ class Layer(Objective):
 
     def __init__(self, F: Array) -> None:
         self._F, self.states = F, len(F)
-        turned = F.transpose(0, 1, 3, 2, 5, 4)
-        isotropic = F.shape == turned.shape and np.allclose(F, turned, 0, 1e-12)
+        transposed = F.transpose(0, 1, 3, 2, 5, 4)
+        isotropic = F.shape == transposed.shape and np.allclose(F, transposed, 0, 1e-12)
         self.tiling = Tiling([*SHIFTS, *MIRRORS, *[View().swapped] * isotropic])
 
     def _open_boundary(self, D: int, widths: Sequence[int]) -> Corners:

@@ -117,7 +117,7 @@ def _row(corners: Corners, a: Network, changed: Network, view: View, places: lis
     return complex(other / usual)
 
 
-class Means:
+class PatchMeans:
     def __init__(self, corners: Corners, a: Network) -> None:
         self._corners, self._a, self._plaquettes = corners, a, dict[Pair, complex]()
 

@@ -3,7 +3,7 @@
 The two enlarged corners that meet on the cut are matrices [far leg, cut]. Neither is ever
 decomposed whole: the environment already holds a guess for the leading subspace, the hook.
 
-Turns within a subspace are a gauge, so the derivatives here leave them out.
+Rotations within a subspace are a gauge, so the derivatives here leave them out.
 """
 
 import numpy as np
@@ -22,8 +22,8 @@ def span(columns: Array, gauge: Array | None = None) -> Array:
     """An orthonormal basis; with a `gauge`, the one that is closest to columns @ gauge."""
     basis, weights = positive_qr(plain(columns))
     if gauge is not None:
-        turn = polar(weights @ gauge)
-        basis, weights = basis @ turn, turn.T @ weights
+        rotation = polar(weights @ gauge)
+        basis, weights = basis @ rotation, rotation.T @ weights
     if columns is plain(columns):
         return basis
     u, values, vh = svd(weights)
@@ -56,7 +56,7 @@ def oblique_pair(
 ) -> tuple[Array, Array]:
     """P closes the left part and Q the right. Then left P Q^T right^T keeps what it can.
 
-    Both are turned so that P overlaps most with `target`, which lets the sweeps come to rest.
+    Both are rotated so that P overlaps most with `target`, which lets the sweeps come to rest.
     """
     y = _widened(hook, chi) if widen else hook
     for _ in range(1 + widen):
@@ -67,7 +67,7 @@ def oblique_pair(
     floor = _NULL * values[0]
     inverse_root = np.where(values > floor, np.maximum(values, floor) ** -0.5, 0)
     P, Q = plain(x) @ (v * inverse_root), plain(y) @ (u * inverse_root)
-    turn = polar(P.T @ target) if target.shape == P.shape else np.eye(len(values))
+    rotation = polar(P.T @ target) if target.shape == P.shape else np.eye(len(values))
     pair = np.array([P, Q])
     # The two share each singular value equally, which fixes how they may stretch.
     share = np.sqrt(values) * (values > floor) / (values[:, None] + values + floor)
@@ -84,4 +84,4 @@ def oblique_pair(
         return by_source
 
     both = derived(pair, (x, backwards(0, v)), (y, backwards(1, u)))
-    return both[0] @ turn, both[1] @ turn
+    return both[0] @ rotation, both[1] @ rotation

@@ -1,199 +1,185 @@
-"""Let several starts compete while D grows one at a time, at a small chi."""
+"""Let several seeds compete while D grows one at a time, at a small chi.
+
+`search/race.py` compares two phases by bounds that the variance gives. A PEPS has no such bounds,
+and each D is far dearer than the last. So here all seeds go on together until they fall behind.
+"""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.algorithms.run import History, Settings
-from aoptools.linalg.arrays import Array, Map, gaussian, norm
-from aoptools.peps.climb import FLAT, Trial, climb, recorded
+from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.peps.ascent import FLAT, Candidate, ascent, recorded
 from aoptools.peps.layers import bond_of, on_plaquette, widened
 from aoptools.peps.meanfield import GAIN, count_of_starts
 from aoptools.peps.objectives import Objective
 from aoptools.peps.tiling import View
+from aoptools.peps.widening import NOISE, cyclic, mean_field_tensors, noisy, pinned
 
 _NO_GAIN = 1e-9  # a wider bond that brings less is left empty
-_ROUGH = 1e-4  # the gradient at which a heat ends
-_LOOK = 30  # iterations of a heat, for each state of a bond
-_COMEBACK = 0.2  # of the leader's gain by the last D: what a rival may make up with the next
+_ROUGH = 1e-4  # the gradient at which a brief optimisation ends,
+_BRIEF = 30  # and its iterations for each state of a bond
+_COMEBACK = 0.2  # of the leader's gain by the last D: what another may make up with the next
 _MELTED = 0.1  # the share of its order that is left
-_NOISE = 0.1  # on the new states of a bond
 _SYMMETRIC = 1e-2  # the share of a gradient that may break a symmetry, through the truncation
 
 
-class Start(NamedTuple):
+class Seed(NamedTuple):
     objective: Objective
     tensors: Array
-    levels: Array | None = None  # [x, y, S, n]: the state of a site with n excitations
-    twin: Objective | None = None  # the same for complex tensors, if those may be lower
+    levels: Array | None = None  # of its sites in mean field
+    complex_objective: Objective | None = None  # if complex tensors may be lower
 
     @property
     def is_striped(self) -> bool:
         return View(1, 1) not in self.objective.tiling.motions
 
 
-class Runner(NamedTuple):
-    start: Start
-    trial: Trial  # in a fresh environment of twice the chi, which its heat cannot have exploited
+class Competitor(NamedTuple):
+    seed: Seed
+    state: Candidate  # in a fresh environment of twice the chi, which it cannot have exploited
     change: float = 0.0  # of the value, by that doubling
     gain: float = 0.0  # by the last D
 
     @property
     def value(self) -> float:
         """The more modest of the values at both chi."""
-        return self.trial.value - max(self.change, 0)
+        return self.state.value - max(self.change, 0)
+
+    def may_reach(self, value: float) -> bool:
+        return self.value + abs(self.change) >= value - FLAT
 
 
-def heat_chi(D: int) -> int:
+def race_chi(D: int) -> int:
     return 2 * D * D
 
 
-def _relaxed(objective: Objective, product: Array) -> Trial:
-    *_, (end, _) = itertools.islice(climb(Trial(objective, product, 1), _ROUGH, FLAT), _LOOK)
+def _relaxed(start: Candidate, iterations: int = _BRIEF) -> Candidate:
+    *_, (end, _) = itertools.islice(ascent(start, _ROUGH, FLAT), iterations)
     return end
 
 
-def best_product(objective: Objective, rng: np.random.Generator) -> Start:
-    count = count_of_starts(objective.states)
-    ends = (
-        _relaxed(objective, x) for x in gaussian(rng, (count, 1, 1, objective.states, *[1] * 4))
-    )
-    return Start(objective, max(ends, key=lambda trial: trial.value).tensors)
+def best_product(objective: Objective, rng: np.random.Generator) -> Seed:
+    shape = count_of_starts(objective.states), 1, 1, objective.states, 1, 1, 1, 1
+    ends = (_relaxed(Candidate(objective, x, 1)) for x in gaussian(rng, shape))
+    return Seed(objective, max(ends, key=lambda x: x.value).tensors)
 
 
-def _masked(levels: Array, legs: Sequence[int], allows: Callable[[Array, Array], Array]) -> Map:
-    """The projector onto entries that it allows, by the site's level and the sum of the legs."""
-    counts = np.indices((levels.shape[2], *legs))
-    allowed = allows(counts[0], counts[1:].sum(axis=0)).reshape(len(counts[0]), -1)
-
-    def projected(x: Array) -> Array:
-        by_level = levels.conj().mT @ x.reshape(*x.shape[:3], -1)
-        return (levels @ (allowed * by_level)).reshape(x.shape)
-
-    return projected
+def _stripes(state: Candidate) -> float:
+    return norm(state.densities - np.roll(state.densities, (1, 1), (0, 1)))
 
 
-def _graded(levels: Array, legs: Sequence[int], modulus: int) -> Map:
-    """The legs count the excitations of the site, modulo that."""
-    return _masked(levels, legs, lambda level, total: (total - level) % modulus == 0)
-
-
-def _pinned(levels: Array, legs: Sequence[int]) -> Map:
-    """With empty legs the site stays in its first level, so that the order cannot slide."""
-    return _masked(levels, legs, lambda level, total: (total > 0) | (level == 0))
-
-
-def _stripes(trial: Trial) -> float:
-    return norm(trial.densities - np.roll(trial.densities, (1, 1), (0, 1)))
-
-
-def _simplest_best(runners: Sequence[Runner]) -> Runner:
+def _leader(competitors: Sequence[Competitor]) -> Competitor:
     """The first that no other is sure to beat."""
-    best = max(x.value for x in runners)
-    return next(x for x in runners if x.value + abs(x.change) >= best - FLAT)
+    best = max(x.value for x in competitors)
+    return next(x for x in competitors if x.may_reach(best))
 
 
 class Race:
-    """The starts come simplest first."""
+    """The seeds come simplest first."""
 
     def __init__(
-        self, starts: Sequence[Start], settings: Settings, log: History, rng: np.random.Generator
+        self, seeds: Sequence[Seed], settings: Settings, history: History, rng: np.random.Generator
     ) -> None:
-        self._starts, self._settings, self._log, self._rng = starts, settings, log, rng
-        self._best: Trial | None = None  # of the finished heats, for a checkpoint to keep
+        self._seeds, self._settings, self._history, self._rng = seeds, settings, history, rng
+        self._best: Candidate | None = None  # so far, for a checkpoint to keep
 
-    def _trial(self, objective: Objective, tensors: Array, near: Trial | None = None) -> Trial:
-        return Trial(objective, tensors, min(self._settings.chi, heat_chi(bond_of(tensors))), near)
+    def _state(
+        self, objective: Objective, tensors: Array, near: Candidate | None = None
+    ) -> Candidate:
+        chi = min(self._settings.chi, race_chi(bond_of(tensors)))
+        return Candidate(objective, tensors, chi, near)
 
-    def _least_stripes(self, start: Start) -> float:
-        """With less, stripes have turned into the checkerboard of a rival, which costs far less."""
-        if not start.is_striped or start.levels is None or all(x.is_striped for x in self._starts):
+    def _judged(self, seed: Seed, tensors: Array) -> Candidate:
+        chi = min(self._settings.chi, 2 * race_chi(bond_of(tensors)))
+        return Candidate(seed.objective, tensors, chi)
+
+    def _least_stripes(self, seed: Seed) -> float:
+        """With less, stripes have become the checkerboard of another seed, which costs far less."""
+        if not seed.is_striped or seed.levels is None or all(x.is_striped for x in self._seeds):
             return 0.0
-        return _MELTED * _stripes(self._trial(start.objective, start.tensors))
+        return _MELTED * _stripes(self._state(seed.objective, seed.tensors))
 
-    def _heat(self, start: Start, trial: Trial) -> Runner | None:
-        limit, least = _LOOK * bond_of(trial.tensors), self._least_stripes(start)
-        budget = self._settings.max_iterations
-        steps = recorded(climb(trial, _ROUGH, FLAT), self._log, budget, self._best)
-        for trial, _ in itertools.islice(steps, limit):
-            if least and _stripes(trial) < least:
+    def _optimised(self, seed: Seed, state: Candidate) -> Competitor | None:
+        iterations, least = _BRIEF * bond_of(state.tensors), self._least_stripes(seed)
+        steps = ascent(state, _ROUGH, FLAT)
+        steps = recorded(steps, self._history, self._settings.max_iterations, self._best)
+        for state, _ in itertools.islice(steps, iterations):
+            if least and _stripes(state) < least:
                 return None
-        judged = Trial(start.objective, trial.tensors, min(self._settings.chi, 2 * trial.chi))
-        runner = Runner(start, judged, judged.value - trial.value)
+        judged = self._judged(seed, state.tensors)
         if not self._best or judged.value > self._best.value:
             self._best = judged
-        return runner if np.isfinite(runner.change) else None
+        change = judged.value - state.value
+        return Competitor(seed, judged, change) if np.isfinite(change) else None
 
-    def _noisy(self, tensors: Array, legs: Sequence[int]) -> Array:
-        wider = widened(tensors, legs)
-        if len(tensors) == 1:  # noise of one sign finds the deepest valley more often
-            noise = self._rng.random(wider.shape) - 0.3 * (max(legs) > 2)
-        else:  # two sublattices may need a bond of either sign
-            noise = gaussian(self._rng, wider.shape, wider.dtype) / 2
-        return wider + _NOISE / max(legs) * noise
-
-    def _openings(self, runner: Runner, D: int, leads: bool) -> Iterator[Trial]:
-        """The last state with noise; and for the leader, states with each symmetry that H allows.
-
-        A symmetric state can have a valley of its own, which noise all but never finds.
-        """
-        objective, levels = runner.start.objective, runner.start.levels
-        legs = objective.legs(D)
-        if leads and levels is not None:
-            product = widened(levels[..., 0, None, None, None, None], legs)
-            for modulus in range(D, 1, -1):
-                graded = objective.within(_graded(levels, legs, modulus))
-                noise = _NOISE / D * gaussian(self._rng, product.shape)
-                free = self._trial(objective, graded.symmetrised(product + noise))
-                breaking = free.gradient - graded.symmetrised(free.gradient)
-                if norm(breaking) < _SYMMETRIC * norm(free.gradient):
-                    yield self._trial(graded, free.tensors, free)
-        if bond_of(runner.trial.tensors) > 1 or levels is None or len(self._starts) == 1:
-            yield self._trial(objective, self._noisy(runner.trial.tensors, legs))
+    def _symmetric_starts(self, seed: Seed, D: int) -> Iterator[Candidate]:
+        """A Z_n symmetry that H allows can have a minimum that noise all but never finds."""
+        objective, levels, legs = seed.objective, seed.levels, seed.objective.legs(D)
+        if levels is None:
             return
+        product = widened(mean_field_tensors(levels), legs)
+        for modulus in range(D, 1, -1):
+            symmetric = objective.within(cyclic(levels, legs, modulus))
+            noise = NOISE / D * gaussian(self._rng, product.shape)
+            free = self._state(objective, symmetric.symmetrised(product + noise))
+            breaking = free.gradient - symmetric.symmetrised(free.gradient)
+            if norm(breaking) < _SYMMETRIC * norm(free.gradient):
+                yield self._state(symmetric, free.tensors, free)
+
+    def _noisy_start(self, competitor: Competitor, D: int) -> Candidate:
+        objective, levels = competitor.seed.objective, competitor.seed.levels
+        tensors, legs = competitor.state.tensors, objective.legs(D)
+        if bond_of(tensors) > 1 or levels is None or len(self._seeds) == 1:
+            return self._state(objective, noisy(tensors, legs, self._rng))
         # The fluctuations that may hold this order up must grow before it is let go.
-        pinned = objective.within(_pinned(levels, legs))
-        trial = self._trial(pinned, self._noisy(levels[..., 0, None, None, None, None], legs))
-        *_, (trial, _) = itertools.islice(climb(trial, _ROUGH, FLAT), _LOOK // 2)
-        yield self._trial(objective, trial.tensors, trial)
+        tensors = noisy(mean_field_tensors(levels), legs, self._rng)
+        held = _relaxed(self._state(objective.within(pinned(levels, legs)), tensors), _BRIEF // 2)
+        return self._state(objective, held.tensors, held)
 
-    def _entered(self, start: Start) -> Runner:
-        if bond_of(start.tensors) == 1:
-            return Runner(start, _relaxed(start.objective, start.tensors))
-        if len(self._starts) == 1:  # a given state, which a heat would only set back
-            chi = min(self._settings.chi, 2 * heat_chi(bond_of(start.tensors)))
-            return Runner(start, Trial(start.objective, start.tensors, chi))
-        trial = self._trial(start.objective, start.tensors)
-        return self._heat(start, trial) or Runner(start, trial)
+    def _starts(self, competitor: Competitor, D: int, leads: bool) -> Iterator[Candidate]:
+        if bond_of(competitor.state.tensors) < D:
+            yield from self._symmetric_starts(competitor.seed, D) if leads else ()
+            yield self._noisy_start(competitor, D)
 
-    def _grown(self, runner: Runner, D: int, leads: bool) -> Runner:
-        best = runner._replace(gain=0.0)
-        for trial in self._openings(runner, D, leads) if bond_of(runner.trial.tensors) < D else ():
-            new = self._heat(runner.start, trial)
+    def _entered(self, seed: Seed) -> Competitor:
+        if bond_of(seed.tensors) == 1:
+            return Competitor(seed, _relaxed(Candidate(seed.objective, seed.tensors, 1)))
+        if len(self._seeds) == 1:  # a given state, which a small chi would only set back
+            return Competitor(seed, self._judged(seed, seed.tensors))
+        state = self._state(seed.objective, seed.tensors)
+        return self._optimised(seed, state) or Competitor(seed, state)
+
+    def _grown(self, competitor: Competitor, D: int, leads: bool) -> Competitor:
+        best = competitor._replace(gain=0.0)
+        for start in self._starts(competitor, D, leads):
+            new = self._optimised(competitor.seed, start)
             if new and new.value > best.value + _NO_GAIN:
-                best = new._replace(gain=new.value - runner.value)
+                best = new._replace(gain=new.value - competitor.value)
         return best
 
-    def _turned_complex(self, runner: Runner) -> list[Runner]:
-        """Fluctuations can turn the order to an axis that mean field disfavours, such as Sy."""
-        (_, product, _, twin), tensors = runner.start, on_plaquette(runner.trial.tensors)
-        if twin is None or bond_of(tensors) != 2:
-            return []
+    def _made_complex(self, competitor: Competitor) -> Iterator[Competitor]:
+        """Fluctuations can rotate the order to an axis that mean field disfavours, such as Sy."""
+        objective = competitor.seed.complex_objective
+        tensors = on_plaquette(competitor.state.tensors)
+        if objective is None or bond_of(tensors) != 2:
+            return
         noise = widened(gaussian(self._rng, (*tensors.shape[:3], 1, 1, 1, 1)), tensors.shape[3:])
-        start = Start(twin, on_plaquette(product).astype(complex))
-        new = self._heat(start, self._trial(twin, tensors + 1j * _NOISE * noise))
-        return [new._replace(gain=runner.gain)] if new and new.value > runner.value + GAIN else []
+        seed = Seed(objective, on_plaquette(competitor.seed.tensors).astype(complex))
+        new = self._optimised(seed, self._state(objective, tensors + 1j * NOISE * noise))
+        if new and new.value > competitor.value + GAIN:
+            yield new._replace(gain=competitor.gain)
 
-    def winner(self, D: int) -> Runner:
-        runners = [self._entered(start) for start in self._starts]
+    def winner(self, D: int) -> Competitor:
+        competitors = [self._entered(seed) for seed in self._seeds]
         for bond in range(2, D + 1):
-            leader = _simplest_best(runners)
-            grown = [self._grown(runner, bond, runner is leader) for runner in runners]
+            leader = _leader(competitors)
+            grown = [self._grown(x, bond, leads=x is leader) for x in competitors]
             if bond == 2:
-                grown += self._turned_complex(_simplest_best(grown))
-            top = max(grown, key=lambda runner: runner.value)
-            least = top.value - _COMEBACK * top.gain - FLAT
-            runners = [x for x in grown if x.value + abs(x.change) >= least]
-        return _simplest_best(runners)
+                grown += self._made_complex(_leader(grown))
+            top = max(grown, key=lambda x: x.value)
+            competitors = [x for x in grown if x.may_reach(top.value - _COMEBACK * top.gain)]
+        return _leader(competitors)

@@ -9,10 +9,10 @@ from aoptools.errors import InputError, whole_number
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, norm
 from aoptools.models.chain import numeric_array
-from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, under
 from aoptools.peps.limits import check_peps_memory, check_peps_size, cubic_bytes
 from aoptools.peps.result import CHECK_FACTOR, Checked
+from aoptools.peps.row_environment import RowEnvironment
 from aoptools.states.result import Run, problem_of
 
 KIND = "cubic network"
@@ -46,12 +46,12 @@ class Slab(Checked):
         return double_layer(under(tensor, self._A), self._A)
 
     @cached_property
-    def _environments(self) -> list[Environment]:
+    def _environments(self) -> list[RowEnvironment]:
         needed = cubic_bytes(self.D, self._chi, self._tensor.shape[2:4])
         check_peps_memory(needed, self.D, self._chi)
         stacks = (self._stack(self._tensor), double_layer(self._A, self._A))
-        fresh = [Environment(a, self._chi) for a in stacks]
-        return fresh + [Environment(x.a, CHECK_FACTOR * self._chi, x) for x in fresh]
+        fresh = [RowEnvironment(a, self._chi) for a in stacks]
+        return fresh + [RowEnvironment(x.a, CHECK_FACTOR * self._chi, x) for x in fresh]
 
     @property
     def _faults(self) -> list[str]:

@@ -13,7 +13,7 @@ from aoptools.memory import available_bytes
 from aoptools.models.frames import Pair
 from aoptools.models.square import Lattice
 from aoptools.operators.cluster import checked_size
-from aoptools.peps.ansatz import choose, start_from
+from aoptools.peps.ansatz import choose, seed_from
 from aoptools.peps.energy import Energy
 from aoptools.peps.layers import tiled, trimmed
 from aoptools.peps.limits import (
@@ -26,7 +26,7 @@ from aoptools.peps.limits import (
 )
 from aoptools.peps.objectives import Layer
 from aoptools.peps.optimise import optimise
-from aoptools.peps.race import Start, best_product
+from aoptools.peps.race import Seed, best_product
 from aoptools.peps.result import CHECK_FACTOR, LARGEST_SHIFT, Checked
 from aoptools.peps.slab import Slab, checked_cubic_tensor
 from aoptools.peps.state import PEPS, peps_of
@@ -87,7 +87,7 @@ def solve_lattice(
     D: int,
     cluster: Any,
     settings: Settings,
-    log: History,
+    history: History,
     initial: Any = None,
     may_double: bool = False,
 ) -> PEPS:
@@ -98,14 +98,14 @@ def solve_lattice(
         _check_initial(initial, PEPS, lattice.site.dimension ** math.prod(size), D)
     choice = choose(lattice, size, rng := np.random.default_rng(settings.seed))
     if initial is not None:
-        given = start_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
+        given = seed_from(lattice, size, choice, trimmed(initial._tensors), initial._rotations)
     is_own = bool(given and initial._solves(lattice, size))
     has_won = is_own and initial.D == D and not initial._run.problem
     energy, outcome = optimise(
-        [] if has_won else choice.starts, D, settings, log, rng, given, is_own
+        [] if has_won else choice.seeds, D, settings, history, rng, given, is_own
     )
     assert isinstance(energy, Energy)
-    run = Run.of(METHOD, log, outcome, choice.problem or outcome.problem)
+    run = Run.of(METHOD, history, outcome, choice.problem or outcome.problem)
     tensors, frame = outcome.iterate.state, energy.frame
     if len(tensors) > 1:
         tensors, frame = tiled(tensors, frame.rotations, size), lattice.plain
@@ -120,16 +120,16 @@ def solve_lattice(
 
 
 def solve_cubic(
-    tensor: Array, D: int, settings: Settings, log: History, initial: Any = None
+    tensor: Array, D: int, settings: Settings, history: History, initial: Any = None
 ) -> Slab:
     tensor = check_cubic(tensor, D, settings.chi)
     check_peps_memory(cubic_bytes(D, settings.chi, tensor.shape[2:4]), D, settings.chi)
     objective, given = Layer(tensor / abs(tensor).max()), None
     if initial is not None:
         _check_initial(initial, Slab, len(tensor), D)
-        given = Start(objective, trimmed(initial.A[None, None]))
+        given = Seed(objective, trimmed(initial.A[None, None]))
     rng = np.random.default_rng(settings.seed)
     is_own = bool(given and np.array_equal(initial._tensor, tensor))
-    _, outcome = optimise([best_product(objective, rng)], D, settings, log, rng, given, is_own)
-    slab = Slab(tensor, outcome.iterate.state[0, 0], settings.chi, Run.of(METHOD, log, outcome))
+    _, outcome = optimise([best_product(objective, rng)], D, settings, history, rng, given, is_own)
+    slab = Slab(tensor, outcome.iterate.state[0, 0], settings.chi, Run.of(METHOD, history, outcome))
     return _compared(slab, math.log(abs(tensor).max()) - outcome.iterate.energy)

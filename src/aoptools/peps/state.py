@@ -15,15 +15,15 @@ from aoptools.formulas.polynomials import coordinates
 from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.models.chain import numeric_array
-from aoptools.models.frames import Frame, Pair, turn_at
+from aoptools.models.frames import Frame, Pair, rotation_at
 from aoptools.models.measured import checked_indices
 from aoptools.models.public import Square, lattice_of, model_of_lattice
 from aoptools.models.square import Lattice, on_site_of
 from aoptools.operators.cluster import checked_size
+from aoptools.peps.environment import CornerEnvironment
 from aoptools.peps.layers import bond_of, each_normalised, on_plaquette
 from aoptools.peps.limits import check_peps_memory, check_peps_size, lattice_bytes, update_bytes
 from aoptools.peps.result import CHECK_FACTOR, LEGS, Checked
-from aoptools.peps.surroundings import Surroundings
 from aoptools.peps.update import FULL_UPDATE, evolved
 from aoptools.states.result import Run, warned
 from aoptools.states.storage import stored_unitaries
@@ -113,28 +113,28 @@ class PEPS(Checked):
 
     @property
     def _frame(self) -> Frame:
-        frame = self._lattice.plain.turned(self._rotations)
+        frame = self._lattice.plain.rotated(self._rotations)
         assert frame is not None
         return frame
 
     @cached_property
-    def _surroundings(self) -> list[Surroundings]:
+    def _environments(self) -> list[CornerEnvironment]:
         """At chi, and at the larger chi."""
         check_peps_memory(lattice_bytes(self.D, self._chi), self.D, self._chi)
-        fresh = Surroundings.fresh(self._tensors, self._frame, self._size, self._chi)
+        fresh = CornerEnvironment.fresh(self._tensors, self._frame, self._size, self._chi)
         return [fresh, fresh.checked()]
 
     def _double_chi(self) -> None:
-        larger, self._chi = self._surroundings[1], CHECK_FACTOR * self._chi
-        self._surroundings = [larger.settled(), larger.checked()]
+        larger, self._chi = self._environments[1], CHECK_FACTOR * self._chi
+        self._environments = [larger.settled(), larger.checked()]
 
     @property
     def _faults(self) -> list[str]:
-        return [x.problem for x in self._surroundings]
+        return [x.problem for x in self._environments]
 
     @property
     def _values(self) -> list[float]:
-        return [self._lattice.constant - self._unit * x.value for x in self._surroundings]
+        return [self._lattice.constant - self._unit * x.value for x in self._environments]
 
     def _check_once(self) -> None:
         """No solver has vouched for a user's own tensor, so its first value does."""
@@ -152,7 +152,7 @@ class PEPS(Checked):
     def correlation_length(self) -> float:
         """In sites, along a row."""
         self._check_once()
-        return self._size[0] * self._surroundings[0].correlation_length
+        return self._size[0] * self._environments[0].correlation_length
 
     @overload
     def expect(self, formula: str) -> float | complex: ...
@@ -180,12 +180,12 @@ class PEPS(Checked):
     def _expect(self, product: Product) -> complex:
         by_cell: dict[Pair, Array] = {}
         for site, matrix in product.matrices.items():
-            turn = turn_at(self._rotations, *(place := coordinates(site)))
+            rotation = rotation_at(self._rotations, *(place := coordinates(site)))
             (column, x), (row, y) = map(divmod, place, self._size)
-            operator = on_site_of(dagger(turn) @ matrix @ turn, x, y, self._size)
+            operator = on_site_of(dagger(rotation) @ matrix @ rotation, x, y, self._size)
             cell = column, row
             by_cell[cell] = operator @ by_cell[cell] if cell in by_cell else operator
-        return product.coefficient * self._surroundings[0].expect(by_cell)
+        return product.coefficient * self._environments[0].expect(by_cell)
 
     def evolve(
         self, time: float, steps: int, D: int | None = None, imaginary: bool = False
@@ -246,7 +246,7 @@ class PEPS(Checked):
         check_peps_size(d, bond_of(tensors), chi, Lx * Ly)
         _checked_tensors(tensors, d ** (Lx * Ly))
         rotations = stored_unitaries(record, "rotations", (2, d, d))
-        if lattice.plain.turned(rotations) is None:
+        if lattice.plain.rotated(rotations) is None:
             raise InputError("it is damaged, as its rotations do not fit its model")
         return peps_of(tensors, lattice, chi, (Lx, Ly), rotations, Run.stored(record))
 

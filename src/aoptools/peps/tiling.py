@@ -53,8 +53,10 @@ class View(NamedTuple):
         return View(x, y, self.legs[view.up], self.legs[view.right])
 
 
-TURNS = tuple(View(0, 0, up, up ^ side) for up in range(4) for side in (3, 1))
-MOTIONS = tuple(turn._replace(x=x, y=y) for y in (0, 1) for x in (0, 1) for turn in TURNS)
+POINT_GROUP = tuple(View(0, 0, up, up ^ side) for up in range(4) for side in (3, 1))
+MOTIONS = tuple(
+    rotation._replace(x=x, y=y) for y in (0, 1) for x in (0, 1) for rotation in POINT_GROUP
+)
 SHIFTS = tuple(motion for motion in MOTIONS if motion.legs == View().legs)
 MIRRORS = (View().mirrored, View().flipped)
 

@@ -16,8 +16,8 @@ from aoptools.linalg.factor import function_of
 from aoptools.models.frames import Frame
 from aoptools.models.mirror import by_site
 from aoptools.operators.dense import DenseRow
-from aoptools.peps.environment import Environment
 from aoptools.peps.layers import double_layer, on_sites, symmetrised
+from aoptools.peps.row_environment import RowEnvironment
 from aoptools.peps.tiling import MIRRORS, Tiling, View
 from aoptools.states.network import sandwich_of
 from aoptools.states.result import Run
@@ -26,7 +26,7 @@ FULL_UPDATE = "full-update"
 _SWEEPS = 200
 _STIFFNESS = 1e-11  # holds G still in directions that the state does not use
 _LARGEST_ERROR = 0.3  # of a step's truncation, against the change that the step makes
-_TURNED = (0, 2, 1, 4, 3)
+_TRANSPOSED = (0, 2, 1, 4, 3)
 _TILINGS = Tiling(MIRRORS), Tiling([*MIRRORS, View().swapped])
 
 
@@ -44,7 +44,7 @@ def _gate_factors(coupling: Array, step: complex) -> Array:
     return (factors.real if norm(factors.imag) < 1e-14 else factors).reshape(-1, d, d)
 
 
-def _metric(A: Array, environment: Environment) -> Array:
+def _metric(A: Array, environment: RowEnvironment) -> Array:
     """The norm of the two ends of a cut bond, each a site and its leg: [x, y, x bra, y bra]."""
     d, vertical, horizontal, *_ = A.shape
     sandwich, size = sandwich_of(environment.ring), d * horizontal
@@ -61,7 +61,7 @@ def _metric(A: Array, environment: Environment) -> Array:
 
 
 def _truncated_gate(
-    A: Array, environment: Environment, factors: Array, D: int
+    A: Array, environment: RowEnvironment, factors: Array, D: int
 ) -> tuple[Array, float]:
     """G[s, r, s', r'], and its error against the change that the gate makes."""
     d, leg, count = len(A), A.shape[4], len(factors)
@@ -113,22 +113,26 @@ def evolved(
             "and right ones, are swapped. Symmetrise it, or start from a product state."
         )
     isotropic = (
-        frame.isotropic and A.shape[1] == A.shape[2] and norm(A.transpose(_TURNED) - A) < 1e-8
+        frame.isotropic and A.shape[1] == A.shape[2] and norm(A.transpose(_TRANSPOSED) - A) < 1e-8
     )
-    half_field, log = _exponential(frame.field, step / 2), History()
+    half_field, history = _exponential(frame.field, step / 2), History()
     factors = [_gate_factors(coupling, step) for coupling in frame.couplings[:2]]
-    environments: list[Environment | None] = [None, None]
+    environments: list[RowEnvironment | None] = [None, None]
     for _ in range(steps):
         A, gates = on_sites(half_field, A), []
-        for axis, turned in itertools.islice(enumerate((A, A.transpose(_TURNED))), 2 - isotropic):
-            here = Environment(double_layer(turned, turned), chi, environments[axis], balance=False)
+        for axis, transposed in itertools.islice(
+            enumerate((A, A.transpose(_TRANSPOSED))), 2 - isotropic
+        ):
+            here = RowEnvironment(
+                double_layer(transposed, transposed), chi, environments[axis], balance=False
+            )
             environments[axis] = here
-            gates.append(_truncated_gate(turned, here, factors[axis], D))
+            gates.append(_truncated_gate(transposed, here, factors[axis], D))
         A = on_sites(half_field, _on_all_legs(A, gates[0][0], gates[-1][0]))
         A = normalised(_mirrored(A, isotropic))
-        log.record(Iterate(A, chi, max(error for _, error in gates)))
-    worst = max(entry.residual for entry in log.steps)
+        history.record(Iterate(A, chi, max(error for _, error in gates)))
+    worst = max(entry.residual for entry in history.steps)
     # In imaginary time the truncation undoes each step once the state has settled.
     lost = step.imag and worst > _LARGEST_ERROR
     problem = f"The truncation lost {worst:.0%} of a step. Raise D, or evolve for a shorter time."
-    return A, Run(FULL_UPDATE, tuple(log.steps), worst, problem if lost else "")
+    return A, Run(FULL_UPDATE, tuple(history.steps), worst, problem if lost else "")

@@ -16,7 +16,7 @@ _BATCH = 20  # short tasks in one job
 _PYTHON_MB = 600
 
 
-class Site(NamedTuple):
+class JobLimits(NamedTuple):
     """The most that one job may ask for. A profile states these among its default-resources."""
 
     max_runtime: int = 24 * 60  # minutes
@@ -24,7 +24,7 @@ class Site(NamedTuple):
     max_cpus: int = 8
 
     @classmethod
-    def of(cls, given: Mapping[str, str]) -> "Site":
+    def of(cls, given: Mapping[str, str]) -> "JobLimits":
         return cls(**{key: _limit(key, given[key]) for key in cls._fields if key in given})
 
     def minutes(self, cost: Cost, doublings: int) -> int:

@@ -19,7 +19,7 @@ from aoptools.pipeline import console, interrupts, lock, processes, receipts
 from aoptools.pipeline.executors import watch_cluster_jobs
 from aoptools.pipeline.launch import STUDY_VARIABLE
 from aoptools.pipeline.plan import Plan, cost_of, size_of
-from aoptools.pipeline.resources import Site, in_turn
+from aoptools.pipeline.resources import JobLimits, in_turn
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.kinds.base import Cost
@@ -40,13 +40,13 @@ def _cost(job: str) -> Cost:
     return in_turn([cost_of(name) for name in receipts.members(job)])
 
 
-class Run:
+class JobRun:
     """The Snakemake that a cluster starts for one job. It knows only that job's order."""
 
     def __init__(self, workflow: Any) -> None:
         self._workflow, settings = workflow, workflow.resource_settings
         given = dict(text.split("=", 1) for text in getattr(settings.default_resources, "args", ()))
-        self._site = Site.of(given)
+        self._site = JobLimits.of(given)
         for key, text in given.items():
             if hasattr(builtins, text):  # Snakemake takes the partition `all` for a function
                 settings.default_resources[key] = text
@@ -94,7 +94,7 @@ class Run:
         return []
 
 
-class MainRun(Run):
+class MainRun(JobRun):
     """The Snakemake that the user starts."""
 
     def __init__(self, workflow: Any) -> None:
@@ -251,8 +251,8 @@ class MainRun(Run):
             sys.exit(1)
 
 
-def make_run(workflow: Any) -> Run:
+def make_run(workflow: Any) -> JobRun:
     try:
-        return MainRun(workflow) if workflow.is_main_process else Run(workflow)
+        return MainRun(workflow) if workflow.is_main_process else JobRun(workflow)
     except InputError as error:
         sys.exit(f"Error: {error}")

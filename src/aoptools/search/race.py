@@ -19,12 +19,12 @@ class Verdict(enum.Enum):
     LOST = enum.auto()
 
 
-class Race(NamedTuple):
+class RaceResult(NamedTuple):
     verdict: Verdict
     rival: Trial | None = None  # where the lead has got to
 
 
-_LOST = Race(Verdict.LOST)
+_LOST = RaceResult(Verdict.LOST)
 
 
 def differ(problem: Problem, lead: Lead, first: Result, second: Result) -> bool:
@@ -60,7 +60,7 @@ def _at(problem: Problem, result: Result, chi: int) -> Trial | None:
     return known[chi]
 
 
-def _between_phases(problem: Problem, result: Result, lead: Lead) -> Race:
+def _between_phases(problem: Problem, result: Result, lead: Lead) -> RaceResult:
     """A small chi favours the phase of least entanglement. So chi grows until one is ahead."""
     own, rival = result, None
     for chi in _ladder(problem, result, lead):
@@ -68,11 +68,11 @@ def _between_phases(problem: Problem, result: Result, lead: Lead) -> Race:
         if rival is None:
             return _LOST
         if result.is_misfit:
-            return Race(Verdict.WON, rival)
+            return RaceResult(Verdict.WON, rival)
         is_lower = rival.energy < result.energy - ROUNDING
         if not differ(problem, lead, rival, result):
             is_better = is_lower and chi <= result.chi and not _may_beat(problem, result, rival)
-            return Race(Verdict.WON, rival) if is_better else _LOST
+            return RaceResult(Verdict.WON, rival) if is_better else _LOST
         if not all(differ(problem, lead, rival, x) for x in problem.refuted):
             return _LOST
         if chi > own.chi and _may_beat(problem, rival, own):
@@ -83,21 +83,21 @@ def _between_phases(problem: Problem, result: Result, lead: Lead) -> Race:
         has_turned_into_it = not differ(problem, lead, rival, own)
         is_its_order = chi >= result.chi and problem.is_mixture(own, rival)
         if is_ahead or has_turned_into_it or is_its_order:
-            return Race(Verdict.WON, rival) if is_lower else _LOST
+            return RaceResult(Verdict.WON, rival) if is_lower else _LOST
         lead = replace(lead, start=rival.start)
     # Phases that only the lead's own order tells apart, such as two fluxes, may well be degenerate.
-    return Race(Verdict.TIED, rival) if rival and problem.differ(rival, own) else _LOST
+    return RaceResult(Verdict.TIED, rival) if rival and problem.differ(rival, own) else _LOST
 
 
-def _for_gain(problem: Problem, result: Result, lead: Lead, foreseen: float) -> Race:
+def _for_gain(problem: Problem, result: Result, lead: Lead, foreseen: float) -> RaceResult:
     rival = problem.probe(lead, brief(problem.settings.chi), is_recorded=True)
     gain = result.energy - rival.energy
     if gain > KEPT * foreseen:
-        return Race(Verdict.WON, rival)
-    return Race(Verdict.TIED, rival) if gain + rival.error > -foreseen else _LOST
+        return RaceResult(Verdict.WON, rival)
+    return RaceResult(Verdict.TIED, rival) if gain + rival.error > -foreseen else _LOST
 
 
-def race(problem: Problem, result: Result, lead: Lead) -> Race:
+def race(problem: Problem, result: Result, lead: Lead) -> RaceResult:
     if lead.gain is None:
         return _between_phases(problem, result, lead)
-    return _for_gain(problem, result, lead, lead.gain) if lead.gain else Race(Verdict.WON)
+    return _for_gain(problem, result, lead, lead.gain) if lead.gain else RaceResult(Verdict.WON)

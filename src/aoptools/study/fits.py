@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from aoptools.linalg.arrays import Array
 
 
-class Line(NamedTuple):
+class StraightLine(NamedTuple):
     slope: float
     intercept: float
     slope_error: float
@@ -21,7 +21,7 @@ class Line(NamedTuple):
         return self.slope * np.asarray(x, float) + self.intercept
 
 
-def fit_line(x: ArrayLike, y: ArrayLike) -> Line | None:
+def fit_line(x: ArrayLike, y: ArrayLike) -> StraightLine | None:
     """Least squares over the finite points; None if they are too few for an error bar."""
     xs, ys = np.asarray(x, float), np.asarray(y, float)
     finite = np.isfinite(xs) & np.isfinite(ys)
@@ -31,4 +31,6 @@ def fit_line(x: ArrayLike, y: ArrayLike) -> Line | None:
     (slope, intercept), covariance = np.polyfit(xs, ys, 1, cov=True)
     unexplained = np.var(ys - slope * xs) / np.var(ys) if np.ptp(ys) else 0.0
     errors = map(math.sqrt, covariance.diagonal())
-    return Line(slope, intercept, next(errors), next(errors), float(1 - unexplained), len(xs))
+    return StraightLine(
+        slope, intercept, next(errors), next(errors), float(1 - unexplained), len(xs)
+    )

@@ -15,7 +15,7 @@ from aoptools.algorithms.excitations.ground import Ground
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import pipe
-from aoptools.linalg.moves import in_turn, lowered, mirrored
+from aoptools.linalg.moves import composed, lowered, mirrored
 from aoptools.mps.tangent import Half, Sector, Tangent, closed
 from aoptools.mps.transfer import overlap_of
 from aoptools.operators.hamiltonian import tensor_of
@@ -64,7 +64,7 @@ class InTangent:
 
 def _fixed_point(Ws: Sequence[MPOTensor], AL: Sequence[Blocks]) -> tuple[complex, Blocks]:
     bond = AL[0].legs[0]
-    transfer = in_turn(*(W.transfer(A, A) for W, A in zip(Ws, AL, strict=True)))
+    transfer = composed(*(W.transfer(A, A) for W, A in zip(Ws, AL, strict=True)))
     return overlap_of(transfer, Blocks.identity(pipe(bond, Ws[0].before, True), bond))
 
 

@@ -21,7 +21,7 @@ from aoptools.models.cylinder import CylinderLine
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
 _UNSURE = 1e-4  # an error that no chi mends, from which a level is flagged
-_Place = tuple[int | None, float]  # a turn, and a momentum per cell
+_Place = tuple[int | None, float]  # a ky in steps, and a momentum per cell
 
 
 class Levels(NamedTuple):
@@ -52,25 +52,27 @@ class Question:
             )
 
     @property
-    def _turns(self) -> int:
+    def _ky_count(self) -> int:
         """The values that ky can have."""
         line = self._supercell.line
         return 1 if not isinstance(line, CylinderLine) else line.width if line.wrap else 2
 
     def _places(self, kx: float, ky: float) -> list[_Place]:
-        """The turns and the momenta per cell that a user's momentum means."""
-        supercell, turns = self._supercell, self._turns
+        """The steps of ky and the momenta per cell that a user's momentum means."""
+        supercell, ky_count = self._supercell, self._ky_count
         line, steps = supercell.line, supercell.N // supercell.line.sites_per_step
         K = steps * kx
         if spiral := supercell.spiral:  # its rotation gives a charge momentum
             counts = dict(zip(self._change.names, self._change.counts, strict=True))
             pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
-            turn = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
-            K -= turn * supercell.N / supercell.terms.period
-        if turns == 1 or (math.isnan(ky) and not line.twist):
+            rotation = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
+            K -= rotation * supercell.N / supercell.terms.period
+        if ky_count == 1 or (math.isnan(ky) and not line.twist):
             return [(None, K)]
-        each = range(turns) if math.isnan(ky) else [round(ky * turns / (2 * math.pi)) % turns]
-        return [(m, K + steps * line.twist * 2 * math.pi * m / turns) for m in each]
+        each = (
+            range(ky_count) if math.isnan(ky) else [round(ky * ky_count / (2 * math.pi)) % ky_count]
+        )
+        return [(m, K + steps * line.twist * 2 * math.pi * m / ky_count) for m in each]
 
     def _may_lie_below(self, estimate: float, level: float) -> bool:
         return (
@@ -78,7 +80,7 @@ class Question:
         )
 
     def _edge_at(self, places: Sequence[_Place]) -> float:
-        tables = ((self._edges(1 if m is None else self._turns)[m or 0], K) for m, K in places)
+        tables = ((self._edges(1 if m is None else self._ky_count)[m or 0], K) for m, K in places)
         return min(at(*x) for x in tables)
 
     def edge(self, momenta: Array) -> Array:
@@ -99,8 +101,8 @@ class Question:
     def _estimates(self, places: Sequence[_Place]) -> dict[tuple[Species, float], float]:
         """Of each distinct band, at the momentum that it has to be solved for."""
         estimates = {}
-        for (turn, K), each in itertools.product(places, self._species):
-            species = self._bands.resolved(each._replace(turn=turn))
+        for (ny, K), each in itertools.product(places, self._species):
+            species = self._bands.resolved(each._replace(ny=ny))
             within = round(math.remainder(K + 1e-13, 2 * math.pi), 12)  # so that equals are equal
             estimates[species, within] = at(self._survey.lowest(species), K)
         return estimates

@@ -22,7 +22,7 @@ _ORDERS = (4, 5)  # of two rotations, which together tell 20 values of a U(1) ch
 class Species(NamedTuple):
     label: Label = ()  # of a local excitation
     wall: int | None = None  # or else which of the walls
-    turn: int | None = None  # ky in steps of 2 pi / width, or of pi on a strip; None for any
+    ny: int | None = None  # ky in steps of 2 pi / width, or of pi on a strip; None for any
 
 
 class Bands:
@@ -58,30 +58,30 @@ class Bands:
 
     def resolved(self, species: Species) -> Species:
         """The same for all species that share a band."""
-        if species.turn is None or not (action := self.symmetries.transverse):
-            return species._replace(turn=None)
-        return species._replace(turn=species.turn % action.order)
+        if species.ny is None or not (action := self.symmetries.transverse):
+            return species._replace(ny=None)
+        return species._replace(ny=species.ny % action.order)
 
     def key(self, species: Species) -> Hashable:
         """It tells a band from all others of this state, whatever the question."""
-        label, wall, turn = self.resolved(species)
+        label, wall, ny = self.resolved(species)
         names = tuple(x.name for x in self.labels.counted if self._actions(x))
         return (
-            (names, label, turn)
+            (names, label, ny)
             if wall is None
-            else (names, self.change.counts, id(self.walls[wall]), turn)
+            else (names, self.change.counts, id(self.walls[wall]), ny)
         )
 
     def band(self, species: Species) -> Band:
-        (label, wall, turn), labels = self.resolved(species), self.labels
+        (label, wall, ny), labels = self.resolved(species), self.labels
         counts = label[labels.kept : -1] if wall is None else self.change.counts
         constraints: list[Constraint] = [
             (action, 2 * math.pi * count / action.order)
             for charge, count in zip(labels.counted, counts, strict=True)
             for action in self._actions(charge)
         ]
-        if turn is not None and (action := self.symmetries.transverse):
-            constraints.append((action, -2 * math.pi * turn / action.order))
+        if ny is not None and (action := self.symmetries.transverse):
+            constraints.append((action, -2 * math.pi * ny / action.order))
         if wall is not None:
             return Band(self.ground, self.walls[wall], constraints, 0.0, self.tol)
 

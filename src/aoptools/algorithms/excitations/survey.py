@@ -40,18 +40,18 @@ def _refined(levels: Array) -> Array:
 
 
 def _paired(first: Array, second: Array) -> Array:
-    """The least energy of two particles, by their total [turn, K]."""
+    """The least energy of two particles, by their total [ny, K]."""
     partners = (np.arange(FINE)[:, None] - np.arange(FINE)) % FINE
     sums = [
-        (row + np.roll(second, turn, axis=0)[:, partners]).min(axis=-1)
-        for turn, row in enumerate(first)
+        (row + np.roll(second, ny, axis=0)[:, partners]).min(axis=-1)
+        for ny, row in enumerate(first)
     ]
     return np.min(sums, axis=0)
 
 
 def _scanned(bands: Bands, species: Species) -> Array:
     band, supercell = bands.band(species), bands.ground.supercell
-    per_period = _MOMENTA[species.turn is not None]
+    per_period = _MOMENTA[species.ny is not None]
     half = max(_LEAST, per_period * supercell.terms.period // supercell.N) // 2
     momenta = math.pi / half * np.arange(half + 1 if band.is_even else 2 * half)
     levels = np.array([band.lowest(K).energies.min(initial=math.inf) for K in momenta])
@@ -62,16 +62,16 @@ def _scanned(bands: Bands, species: Species) -> Array:
 def _lowest(bands: Bands, species: Species) -> Array:
     species, known = bands.resolved(species), bands.symmetries.scanned
     if (key := bands.key(species)) not in known:
-        mirror = known.get(bands.key(species._replace(turn=species.turn and -species.turn)))
-        if mirror is not None and bands.band(species._replace(turn=None)).is_even:
+        mirror = known.get(bands.key(species._replace(ny=species.ny and -species.ny)))
+        if mirror is not None and bands.band(species._replace(ny=None)).is_even:
             return mirror[-np.arange(FINE)]
         known[key] = _scanned(bands, species)
     return known[key]
 
 
-def _table(bands: Bands, species: Species, turns: int) -> Array:
-    """[turn, K]. A single turn stands for any."""
-    each = [species._replace(turn=turn) for turn in range(turns)] if turns > 1 else [species]
+def _table(bands: Bands, species: Species, ky_count: int) -> Array:
+    """[ny, K]. A single ky stands for any."""
+    each = [species._replace(ny=ny) for ny in range(ky_count)] if ky_count > 1 else [species]
     return np.array([_lowest(bands, x) for x in each])
 
 
@@ -119,9 +119,9 @@ class Survey:
             return math.inf
         return min(self.slack, 2 * abs(gaps[-1] - gaps[-2]) + _FLOOR)
 
-    def _walls(self, turns: int) -> Array:
+    def _walls(self, ky_count: int) -> Array:
         """The lowest wall of any kind and charge."""
-        symmetries, none = self._guide.plain, np.full((turns, FINE), math.inf)
+        symmetries, none = self._guide.plain, np.full((ky_count, FINE), math.inf)
         if self.is_tilted:
             return none
         bands = Bands(symmetries, NO_CHANGE, symmetries.walls, _TOL)
@@ -130,14 +130,14 @@ class Survey:
             for i, wall in enumerate(symmetries.walls)
             if symmetries.keeps_means(wall, self._bands.change) and not symmetries.is_fermion(wall)
         )
-        tables = (_table(bands, Species(wall=i), turns) for i in own)
+        tables = (_table(bands, Species(wall=i), ky_count) for i in own)
         return np.min([none, *tables], axis=0)
 
-    def edge(self, turns: int) -> Array:
-        """Where the continuum begins, by [turn, K]."""
+    def edge(self, ky_count: int) -> Array:
+        """Where the continuum begins, by [ny, K]."""
         local = self._any if self._bands.walls else self._bands
-        labels, walls = local.labels, self._walls(turns)
-        ones = {x: _table(local, Species(x), turns) for x in labels.elementary}
+        labels, walls = local.labels, self._walls(ky_count)
+        ones = {x: _table(local, Species(x), ky_count) for x in labels.elementary}
         pairs = _paired(walls, walls)
         if self._bands.walls:
             return _paired(walls, np.min([pairs, *ones.values()], axis=0))

@@ -30,7 +30,7 @@ from aoptools.search.stability.escapes import (
     local_scan,
     unstable_modes,
 )
-from aoptools.search.stability.scan import Mode, Scan, Species
+from aoptools.search.stability.scan import Mode, ModeKind, Scan
 from aoptools.search.stability.walls import MOST_STATES, Order, WallScan
 
 _CYCLES = 3  # of walls that are followed to the state itself
@@ -43,29 +43,29 @@ class _PartnerScan(WallScan):
         super().__init__(states[0], local)
         self._states, self._gaps = states, gaps
 
-    def _tangent(self, env: Environments, species: Species, tol: float) -> Tangent:
+    def _tangent(self, env: Environments, kind: ModeKind, tol: float) -> Tangent:
         def alike(state: Copies) -> Environments:
             if state is self.copies:
                 return env
             return (env is self.copies.small and state.small) or state.whole
 
-        left, right = (alike(self._states[i]) for i in species.sides)
-        return tangent_space(right, species.sector, tol, left)
+        left, right = (alike(self._states[i]) for i in kind.sides)
+        return tangent_space(right, kind.sector, tol, left)
 
     def _candidates(self) -> Iterator[Mode]:
         others, deepest = range(1, len(self._states)), functools.cache(self.deepest)
         cycles = ([0, *x] for length in others for x in itertools.permutations(others, length))
-        walls = ([Species(Sector(), x) for x in zip(following(x), x, strict=True)] for x in cycles)
+        walls = ([ModeKind(Sector(), x) for x in zip(following(x), x, strict=True)] for x in cycles)
         found = filter(None, (self.joined([*map(deepest, x)]) for x in walls))
         yield from sorted(found, key=lambda x: x.energy / len(x.parts))[:_CYCLES]
 
     def _counts(self, mode: Mode) -> bool:
         """The gain must pay for the domains that lie higher."""
-        cost = sum(self._gaps[x.species.sides[1]] for x in mode.parts)
+        cost = sum(self._gaps[x.kind.sides[1]] for x in mode.parts)
         return mode.gain > _SHRUNK * cost and super()._counts(mode)
 
     def domains(self, mode: Mode) -> list[tuple[CanonicalMPS, Excitation]]:
-        return [(self._states[x.species.sides[1]].mps, x.excitation) for x in mode.parts]
+        return [(self._states[x.kind.sides[1]].mps, x.excitation) for x in mode.parts]
 
 
 def _product_states(order: Order, seed: int) -> list[list[Array]]:

@@ -19,7 +19,7 @@ from aoptools.search.stability.escapes import (
     local_scan,
     unstable_modes,
 )
-from aoptools.search.stability.scan import Mode, Scan, Species
+from aoptools.search.stability.scan import Mode, ModeKind, Scan
 from aoptools.search.stability.walls import WallScan
 
 
@@ -37,10 +37,10 @@ class TranslateScan(WallScan):
 
     def _candidates(self) -> Iterator[Mode]:
         for shift in self._shifts:
-            yield from self.scanned(Species(Sector(shift=shift)))
+            yield from self.scanned(ModeKind(Sector(shift=shift)))
 
     def domains(self, mode: Mode) -> list[tuple[CanonicalMPS, Excitation]]:
-        mps, wall, shift = self.copies.mps, mode.excitation, mode.species.sector.shift
+        mps, wall, shift = self.copies.mps, mode.excitation, mode.kind.sector.shift
         domains = []
         for first in range(0, math.lcm(len(mps), shift), shift):
             places = (divmod(first + i, len(mps)) for i in range(len(mps)))

@@ -78,7 +78,7 @@ def crystal_order(problem: ChainProblem, result: Result) -> Order | None:
 def _cells(scan: Scan, mode: Mode) -> Iterator[tuple[Supercell, float]]:
     """The same cell; then a spiral, or a cell that fits the wave. Each with the wave's momentum."""
     source, k = scan.copies.supercell, mode.excitation.k
-    changes = source.symmetry.group.counts(0 if mode.partner else mode.species.sector.charge)
+    changes = source.symmetry.group.counts(0 if mode.partner else mode.kind.sector.charge)
     yield (same := source.keeping(changes == 0)), k
     if mode.partner and not scan.has_walls:
         return

@@ -32,7 +32,7 @@ _TWINS = 1e-2  # the relative difference of two levels that a symmetry relates
 _NOISE = 1e-6
 
 
-class Species(NamedTuple):
+class ModeKind(NamedTuple):
     sector: Sector
     sides: tuple[int, int] = (0, 0)  # the states on its left and right, where a scan has several
 
@@ -40,7 +40,7 @@ class Species(NamedTuple):
 class Mode(NamedTuple):
     """The bottom of a band, as a parabola."""
 
-    species: Species
+    kind: ModeKind
     excitation: Excitation
     curvature: float
     partner: "Mode | None" = None  # it takes away the fixed charge, or is the next wall
@@ -131,12 +131,12 @@ class Scan:
     def _counts(self, mode: Mode) -> bool:
         return mode.energy < self._shallow and self.exceeds_error(mode.gain)
 
-    def _tangent(self, env: Environments, species: Species, tol: float) -> Tangent:
-        return tangent_space(env, species.sector, tol)
+    def _tangent(self, env: Environments, kind: ModeKind, tol: float) -> Tangent:
+        return tangent_space(env, kind.sector, tol)
 
     def _followed(self, mode: Mode, env: Environments, sums: float, tol: float) -> Mode:
         """To another copy of the state."""
-        tangent = self._tangent(env, mode.species, sums)
+        tangent = self._tangent(env, mode.kind, sums)
         noises = tangent.random(np.random.default_rng(0))
         start = [
             embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
@@ -165,7 +165,7 @@ class Scan:
             mode = self._followed(mode, env, sums, tol)
             if mode.energy > self._shallow + is_faint * tol:
                 return mode
-        hidden = Mode(mode.species, mode.excitation._replace(energy=-_HIDDEN * tol), 1.0)
+        hidden = Mode(mode.kind, mode.excitation._replace(energy=-_HIDDEN * tol), 1.0)
         is_flat = self.has_walls or mode.curvature * self._step**2 < self._doubtful
         may_hide = is_faint and is_flat and is_first and self.exceeds_error(hidden.gain)
         return self._downhill(mode) if may_hide and not self._counts(mode) else mode
@@ -185,11 +185,11 @@ class Scan:
                 break
         return best
 
-    def scanned(self, species: Species, is_paired: bool = False) -> Iterator[Mode]:
+    def scanned(self, kind: ModeKind, is_paired: bool = False) -> Iterator[Mode]:
         """The minima that are in doubt; or all, if only a partner's energy can tell."""
-        small, sector = self.copies.small, species.sector
+        small, sector = self.copies.small, kind.sector
         tol = ROUGH_TOL if small else FINE_TOL
-        if not (tangent := self._tangent(small or self.copies.whole, species, tol)).size:
+        if not (tangent := self._tangent(small or self.copies.whole, kind, tol)).size:
             return
         band = DenseBand.of(tangent) if is_small(tangent) else _IteratedBand(tangent, tol)
         # Exact states, and unlike ones, have no lasting overlap that a momentum must stay off.
@@ -203,10 +203,10 @@ class Scan:
         if small and is_hasty and band.is_positive(momenta[::2]):
             return
         below = math.inf if is_paired else self._shallow if is_hasty else self._doubtful
-        yield from (Mode(species, *x) for x in _minima(band, momenta, is_real, below))
+        yield from (Mode(kind, *x) for x in _minima(band, momenta, is_real, below))
 
-    def deepest(self, species: Species) -> Mode | None:
-        return min(self.scanned(species, is_paired=True), key=lambda x: x.energy, default=None)
+    def deepest(self, kind: ModeKind) -> Mode | None:
+        return min(self.scanned(kind, is_paired=True), key=lambda x: x.energy, default=None)
 
     def joined(self, parts: Sequence[Mode | None]) -> Mode | None:
         """Each as the partner of the one before, if together they are in doubt."""
@@ -221,9 +221,9 @@ class Scan:
         """If the state is small itself, they are final."""
         supercell = self.copies.supercell
         for sector in free_sectors(supercell, site_densities(self.copies.mps, supercell.shape)):
-            yield from self.scanned(Species(sector))
+            yield from self.scanned(ModeKind(sector))
         for both in fixed_sectors(supercell):
-            yield from filter(None, [self.joined([self.deepest(Species(x)) for x in both])])
+            yield from filter(None, [self.joined([self.deepest(ModeKind(x)) for x in both])])
 
     def instabilities(self) -> Iterator[Mode]:
         """Those that promise more than the error of the state."""

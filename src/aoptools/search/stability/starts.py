@@ -103,7 +103,7 @@ def with_particles(
     A boson whose wave fits the cell condenses. Any other excitation comes in pairs, with its
     partner if it has one, at all distances alike. That takes bonds twice as large.
     """
-    times, sector = target.N // source.N, mode.species.sector
+    times, sector = target.N // source.N, mode.kind.sector
     fits = abs(cmath.exp(-1j * k * times) - 1) < _FITTING
     condenses = fits and not (sector.string or mode.partner)
     part = leading_part(mps, chi if condenses else math.ceil(chi / 2))
@@ -112,7 +112,7 @@ def with_particles(
     phase, is_standing = _phase(k * times, is_real)
 
     def wave(own: Mode) -> list[Array]:
-        lefts = [bond.lowered(own.species.sector.charge) for bond in part.bonds]
+        lefts = [bond.lowered(own.kind.sector.charge) for bond in part.bonds]
         Bs = _wave(own.excitation.B, lefts, part)
         return _repeated([math.sqrt(mode.density) * B for B in Bs], k, times, is_standing)
 

@@ -16,7 +16,7 @@ from aoptools.formulas.spelling import plain_name
 from aoptools.study import kinds
 from aoptools.study.config.grids import MAX_POINTS, Study
 from aoptools.study.config.measuring import charge_named, check_room
-from aoptools.study.config.reading import Section, as_section, read_yaml, repeated
+from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml, repeated
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
 from aoptools.study.points import OPTIONAL, SETTINGS, Model
@@ -45,9 +45,11 @@ def _fields(keys: tuple[str, ...]) -> list[str] | None:
     return None if keys else list(ConfigSchema.model_fields)
 
 
-def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Section:
+def _overlaid(
+    base: LocatedMapping, overlay: LocatedMapping, keys: tuple[str, ...] = ()
+) -> LocatedMapping:
     """Mappings merge, grids are replaced, null removes; keys get their usual spelling."""
-    fields, seen = _fields(keys), Section()
+    fields, seen = _fields(keys), LocatedMapping()
     for written, value in overlay.items():
         place, key = overlay.places[written], written.strip()
         if fields is not None:
@@ -67,8 +69,8 @@ def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Se
             raise repeated(written, place, seen.places[key])
         seen.put(key, None, place)
         is_merged = len(keys) == 2 and key in _MERGED
-        if isinstance(value, Section) and (len(keys) < 2 or is_merged):
-            below = base[key] if isinstance(base.get(key), Section) else Section()
+        if isinstance(value, LocatedMapping) and (len(keys) < 2 or is_merged):
+            below = base[key] if isinstance(base.get(key), LocatedMapping) else LocatedMapping()
             value = _overlaid(below, value, (*keys, key))
         if value is None and (key in base or len(keys) < 2 or is_merged):
             base.pop(key, None)
@@ -80,13 +82,13 @@ def _overlaid(base: Section, overlay: Section, keys: tuple[str, ...] = ()) -> Se
 def _place(content: Any, keys: Sequence[Any]) -> str:
     place, path = "the configuration", []
     for key in keys:
-        if isinstance(content, Section) and key in content:
+        if isinstance(content, LocatedMapping) and key in content:
             place, content = content.places[key], content[key]
             path.append(key)
     return f"{place} ({'.'.join(path)})"
 
 
-def _validated(content: Section) -> ConfigSchema:
+def _validated(content: LocatedMapping) -> ConfigSchema:
     try:
         return ConfigSchema.model_validate(content)
     except ValidationError as error:
@@ -102,7 +104,7 @@ def _validated(content: Section) -> ConfigSchema:
 
 
 @contextmanager
-def _blaming(content: Section, *keys: str) -> Iterator[None]:
+def _blaming(content: LocatedMapping, *keys: str) -> Iterator[None]:
     try:
         if not _NAME.fullmatch(keys[1]):
             raise InputError(
@@ -172,7 +174,7 @@ def _check_columns(
 
 
 def _study(
-    name: str, given: StudySchema, own_models: Mapping[str, Model], written: Section
+    name: str, given: StudySchema, own_models: Mapping[str, Model], written: LocatedMapping
 ) -> Study:
     keys = [key for key in (*OPTIONAL, *SETTINGS) if key in given.model_fields_set]
     models = {
@@ -210,7 +212,7 @@ def _study(
     return study
 
 
-def _check(study: Study, content: Section) -> None:
+def _check(study: Study, content: LocatedMapping) -> None:
     for point in study.sample(_CHECKED_POINTS):
         with _blaming(content, "studies", study.name):
             study.kind.check(point, study.means)
@@ -220,9 +222,9 @@ def _check(study: Study, content: Section) -> None:
                 measurement.check(model := model or study.kind.measurable(point))
 
 
-def _study_names(layer: Section) -> set[str]:
-    studies = _overlaid(Section(), layer).get("studies")
-    return set(studies) if isinstance(studies, Section) else set()
+def _study_names(layer: LocatedMapping) -> set[str]:
+    studies = _overlaid(LocatedMapping(), layer).get("studies")
+    return set(studies) if isinstance(studies, LocatedMapping) else set()
 
 
 def load_config(
@@ -238,7 +240,7 @@ def load_config(
 
 
 def _loaded(files: Sequence[Path], overrides: Mapping[str, Any] | None, check: bool) -> Config:
-    content, named = Section(), {}
+    content, named = LocatedMapping(), {}
     for file in files:
         layer = read_yaml(file)
         named[os.path.relpath(file)] = _study_names(layer)

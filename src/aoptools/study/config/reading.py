@@ -20,7 +20,7 @@ _MARKS = (
 )
 
 
-class Section(dict[str, Any]):
+class LocatedMapping(dict[str, Any]):
     """A mapping that knows where each of its keys was written."""
 
     def __init__(self) -> None:
@@ -84,8 +84,8 @@ class _Converter:
             self.unfolded[node] = yaml.load(f" {spaced}", yaml.BaseLoader)
         return self.unfolded[node]
 
-    def section(self, node: yaml.MappingNode) -> Section:
-        section, inherited = Section(), Section()
+    def section(self, node: yaml.MappingNode) -> LocatedMapping:
+        section, inherited = LocatedMapping(), LocatedMapping()
         own = {key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)}
         for key, value in node.value:
             place = self.place(key)
@@ -113,7 +113,7 @@ class _Converter:
         """The keys, values and places that one << brings. In a list, the first mapping wins."""
         bases, entries = self.convert(node), dict[str, tuple[str, Any, str]]()
         for base in bases if isinstance(bases, list) else [bases]:
-            if not isinstance(base, Section):
+            if not isinstance(base, LocatedMapping):
                 raise InputError(f"{place}: << must name a mapping, as in <<: *base.")
             for name, value in base.items():
                 entries.setdefault(name, (name, value, base.places[name]))
@@ -124,7 +124,7 @@ def repeated(key: str, place: str, first: str) -> InputError:
     return InputError(f"{place}: the key {brief(key)} is repeated (see {first}). Keep one of them.")
 
 
-def read_yaml(path: Path) -> Section:
+def read_yaml(path: Path) -> LocatedMapping:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -133,7 +133,7 @@ def read_yaml(path: Path) -> Section:
         text = re.sub("\r\n?", "\n", _decode(raw)).replace("\u00a0", " ").rstrip("\x1a")
         text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
         root = yaml.compose(text, yaml.SafeLoader)
-        content = Section() if root is None else _Converter(path, text).convert(root)
+        content = LocatedMapping() if root is None else _Converter(path, text).convert(root)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (UnicodeError, yaml.reader.ReaderError):
@@ -155,7 +155,7 @@ def read_yaml(path: Path) -> Section:
             f"{path}, line {line}: {error.problem}. "
             "Check the indentation and the brackets, and put formulas in quotes or below a |."
         ) from None
-    if not isinstance(content, Section):
+    if not isinstance(content, LocatedMapping):
         raise InputError(f"{path} must hold keys such as `studies:`, not {brief(content)}.")
     return content
 
@@ -163,7 +163,7 @@ def read_yaml(path: Path) -> Section:
 def as_section(value: Any, place: str) -> Any:
     """Give data from the command line the form that `read_yaml` returns."""
     if isinstance(value, dict):
-        section = Section()
+        section = LocatedMapping()
         for key, item in value.items():
             section.put(str(key), as_section(item, place), place)
         return section

@@ -74,7 +74,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class View:
+class PointView:
     """One physical point."""
 
     label: str
@@ -99,7 +99,7 @@ class Measured:
         self.is_cylinder = self._study.kind is CYLINDER
         self.skipped: list[str] = []  # a note, if the views are not all the points
         self._pinned: dict[str, Any] = {}
-        self.views: list[View] = []
+        self.views: list[PointView] = []
         if has_values.any():
             sweep.frame = sweep.frame[has_values]
             self.views = self._views()
@@ -127,7 +127,7 @@ class Measured:
     def model_of(self, trace: Trace) -> Line:
         return self._study.kind.measurable(self._points[trace.point])
 
-    def _views(self) -> list[View]:
+    def _views(self) -> list[PointView]:
         sweep, setting = self.sweep, self.sweep.numerical[:1]
         points, self._pinned, count = family(sweep, "", sweep.physical)
         if len(points) < count:
@@ -142,7 +142,9 @@ class Measured:
                 traces = [self._trace(x.label, i, x.rows) for i, x in curves if len(x.rows)]
                 key = sweep.slice_at(setting, rows)
                 label = "" if key.items() <= self._pinned.items() else sweep.label(key)
-                views.append(View(point.label, traces, self._trace(label, 0, where(rows, **key))))
+                views.append(
+                    PointView(point.label, traces, self._trace(label, 0, where(rows, **key)))
+                )
         return views
 
     def shared(self, with_setting: bool = True) -> str:

@@ -17,9 +17,13 @@ from aoptools.peps.tiling import View
 
 FLAT = 2e-7  # the least rise of the value that is worth a _WINDOW of iterations
 _LONGEST_STEP = 0.2
-_WINDOW, _SMALL = 10, 2e-3  # the iterations over which a valley is flat, and its largest gradient
+_WINDOW = 10
+_SMALL = 2e-3  # the largest gradient with which an ascent may end for lack of progress
 _UNSETTLED = 1e-2  # the change in the last sweep of an environment that has found no rest
-_WALLS, _FORGIVEN = 3, 0.8  # so many such steps end a climb; each step forgets a share of them
+_FAILURES, _FORGIVEN = (
+    3,
+    0.8,
+)  # so many such steps end an ascent; each step keeps this share of them
 _SKEW = 0.1  # of the gauge: steps keep it only to first order
 _JUMP = 0.1  # of the least weight that a corner keeps: what two states that trade places change
 _INNER = 1e-2  # the tolerance of an environment, over the gradient
@@ -29,15 +33,15 @@ def _largest(tensors: Array) -> float:
     return max(norm(A) for column in tensors for A in column)
 
 
-class Trial:
+class Candidate:
     """A state with its value and gradient."""
 
     evaluation: Evaluation
     residual: float
-    walls = 0.0  # the steps that have lately led to no environment
+    failures = 0.0  # the steps that have lately led to no environment
 
     def __init__(
-        self, objective: Objective, tensors: Array, chi: int, near: "Trial | None" = None
+        self, objective: Objective, tensors: Array, chi: int, near: "Candidate | None" = None
     ) -> None:
         self.objective, self.chi = objective, chi
         tensors = each_normalised(objective.symmetrised(tensors))
@@ -85,7 +89,7 @@ class Trial:
 
     @property
     def is_resting(self) -> bool:
-        """Whether the gradient is small enough for the floor of a flat valley."""
+        """Whether only flat directions are left."""
         return self.residual < _SMALL
 
     def preconditioned(self, vector: Array) -> Array:
@@ -96,23 +100,23 @@ class Trial:
         return _LONGEST_STEP / (_largest(direction) or 1)
 
     def moved(self, step: Array) -> Self:
-        trial = type(self)(self.objective, self.tensors + step, self.chi, self)
-        self.walls += trial.value == -np.inf
-        trial.walls = _FORGIVEN * self.walls
-        return trial
+        candidate = type(self)(self.objective, self.tensors + step, self.chi, self)
+        self.failures += candidate.value == -np.inf
+        candidate.failures = _FORGIVEN * self.failures
+        return candidate
 
     def at(self, chi: int) -> Self:
         return type(self)(self.objective, self.tensors, chi, self)
 
 
-def climb(
-    start: Trial, tol: float, flat: float, memory: Memory | None = None
-) -> Iterator[tuple[Trial, bool]]:
-    """Each trial, and whether it is the top: of a small gradient, or of a flat valley."""
+def ascent(
+    start: Candidate, tol: float, flat: float, memory: Memory | None = None
+) -> Iterator[tuple[Candidate, bool]]:
+    """Each candidate, and whether it is the top: its gradient is small, or progress has ended."""
     values: list[float] = []
     for here in itertools.chain([start], ascend(start, memory)):
         values.append(here.value)
-        is_stuck = values[-3:] == [here.value] * 3 or here.walls > _WALLS
+        is_stuck = values[-3:] == [here.value] * 3 or here.failures > _FAILURES
         is_flat = is_stuck or (len(values) > _WINDOW and values[-1] - values[-_WINDOW] < flat)
         is_top = here.residual <= tol or (flat > 0 and is_flat and here.is_resting)
         yield here, is_top
@@ -121,11 +125,14 @@ def climb(
 
 
 def recorded(
-    steps: Iterator[tuple[Trial, bool]], log: History, limit: int, rival: Trial | None = None
-) -> Iterator[tuple[Trial, bool]]:
-    """Until the log holds `limit` iterations. It gets the `rival`'s state while that is better."""
-    for trial, is_top in itertools.islice(steps, max(0, limit - len(log.steps))):
-        best = rival if rival and rival.value > trial.value else trial
-        log.subject = best.objective
-        log.record(Iterate(best.tensors, trial.chi, trial.residual, energy=-best.value))
-        yield trial, is_top
+    steps: Iterator[tuple[Candidate, bool]],
+    history: History,
+    limit: int,
+    other: Candidate | None = None,
+) -> Iterator[tuple[Candidate, bool]]:
+    """Until the history holds `limit` iterations. It gets the `other` state if that is better."""
+    for candidate, is_top in itertools.islice(steps, max(0, limit - len(history.steps))):
+        best = other if other and other.value > candidate.value else candidate
+        history.subject = best.objective
+        history.record(Iterate(best.tensors, candidate.chi, candidate.residual, energy=-best.value))
+        yield candidate, is_top

@@ -10,7 +10,7 @@ from conftest import point_of
 import aoptools as aop
 from aoptools.algorithms.run import History
 from aoptools.peps.ansatz import choose
-from aoptools.peps.climb import Trial
+from aoptools.peps.ascent import Candidate
 from aoptools.study.kinds import kind_of
 
 HEISENBERG = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
@@ -193,7 +193,7 @@ def test_stripes_beat_the_ferromagnet_before_they_do_in_mean_field():
 
 def test_a_plateau_that_fluctuations_select_is_among_the_starts():
     lattice = aop.Square(f"{HEISENBERG} + 0.6*(S[0,0]@S[1,1] + S[0,0]@S[1,-1]) - 2.2*Sz[0,0]")
-    starts = choose(lattice._lattice, (1, 1), np.random.default_rng(0)).starts
+    starts = choose(lattice._lattice, (1, 1), np.random.default_rng(0)).seeds
     assert [0, 1, 1, 1] in [sorted(abs(x.tensors[:, :, 0]).ravel().round(2)) for x in starts]
 
 
@@ -242,16 +242,16 @@ def test_a_checkpoint_of_two_sublattices_resumes(tmp_path):
     assert rest.arrays["iterations"] < whole.arrays["iterations"] + 10
 
 
-def test_a_climb_ends_before_its_environment_turns_out_metastable(monkeypatch):
+def test_a_run_ends_at_the_last_state_that_a_fresh_environment_confirms(monkeypatch):
     """Here every fresh environment after the first is made to find a far higher energy."""
     audits = []
 
     def audited(*arguments):
-        audits.append(trial := Trial(*arguments))
+        audits.append(trial := Candidate(*arguments))
         trial.value -= len(audits) > 1
         return trial
 
-    monkeypatch.setattr("aoptools.peps.optimise.Trial", audited)
+    monkeypatch.setattr("aoptools.peps.optimise.Candidate", audited)
     monkeypatch.setattr("aoptools.peps.optimise._AUDIT", 2)
     state = solved(HEISENBERG, chi=24)
     assert len(audits) == 2

@@ -15,7 +15,7 @@ from aoptools.pipeline import ledger, receipts
 from aoptools.pipeline.executors import _Watchful
 from aoptools.pipeline.jobs.point import solve
 from aoptools.pipeline.plan import Plan
-from aoptools.pipeline.resources import SHORT, Site, batches, estimate
+from aoptools.pipeline.resources import SHORT, JobLimits, batches, estimate
 from aoptools.study.config.loading import load_config
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
@@ -29,7 +29,7 @@ def with_scheduler(workspace):
     folder.mkdir()
     commands = "qsub qstat qdel bsub bjobs bkill sbatch squeue scancel srun sinfo scontrol"
     for name in commands.split():
-        (folder / name).symlink_to(ROOT / "tests/scheduler.sh")
+        (folder / name).symlink_to(ROOT / "tests/support/scheduler.sh")
     tools = "basename bash cat cksum cut dirname env mktemp rm setsid sh sleep touch which"
     for name in tools.split():
         (folder / name).symlink_to(shutil.which(name))
@@ -131,7 +131,10 @@ def test_an_adopted_job_of_older_code_is_run_again(tmp_path, monkeypatch):
 
 
 def test_requests_grow_with_the_point_and_the_attempt():
-    site, (small, large) = Site(), (estimate(point_of("hubbard", {"chi": x})) for x in (8, 512))
+    site, (small, large) = (
+        JobLimits(),
+        (estimate(point_of("hubbard", {"chi": x})) for x in (8, 512)),
+    )
     assert small.seconds < SHORT < large.seconds
     assert site.cpus(small) == 1 < site.cpus(large)
     assert site.megabytes(small, 0) < site.megabytes(large, 0) < site.megabytes(large, 1)
@@ -143,19 +146,19 @@ def test_requests_follow_the_width_and_the_error():
         estimate(point_of("square-heisenberg", {"width": w, "chi": 1024})) for w in (4, 8)
     )
     assert narrow.seconds < wide.seconds
-    assert Site().megabytes(narrow, 0) < Site().megabytes(wide, 0) < 8000
+    assert JobLimits().megabytes(narrow, 0) < JobLimits().megabytes(wide, 0) < 8000
     rough, fine = (estimate(point_of("heisenberg", {"error": x})) for x in (1e-3, 1e-8))
     assert rough.seconds < SHORT < fine.seconds
 
 
 def test_requests_keep_to_the_limits_of_the_site():
     cost = estimate(point_of("square-heisenberg", {"D": 5}))
-    assert Site.of({"slurm_partition": "compute"}).minutes(cost, 3) == 24 * 60
-    site = Site.of({"max_runtime": "2h", "max_mem_mb": "1.5GB", "max_cpus": "1"})
+    assert JobLimits.of({"slurm_partition": "compute"}).minutes(cost, 3) == 24 * 60
+    site = JobLimits.of({"max_runtime": "2h", "max_mem_mb": "1.5GB", "max_cpus": "1"})
     assert (site.minutes(cost, 0), site.megabytes(cost, 3), site.cpus(cost)) == (120, 1500, 1)
     for text in ("max_runtime=24:00:00", "max_runtime=0", "max_mem_mb=much", "max_cpus=1.5"):
         with pytest.raises(aop.InputError, match=text.partition("=")[0]):
-            Site.of(dict([text.split("=")]))
+            JobLimits.of(dict([text.split("=")]))
 
 
 def test_only_short_points_share_a_job():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_cells import closed_row
+from matrices import closed_row
 
 import aoptools as aop
 from aoptools.models import exact

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matrices import random_bond
 from scipy.stats import unitary_group
-from test_cells import random_bond
 
 import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise

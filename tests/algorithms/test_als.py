@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from matrices import dense, random_bond
 from scipy.optimize import minimize_scalar
-from test_cells import dense, random_bond
 
 import aoptools as aop
 from aoptools.algorithms.als import MovingEigenvector

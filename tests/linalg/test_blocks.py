@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from aoptools.errors import InputError
 from aoptools.linalg import moves
 from aoptools.linalg.arnoldi import geometric_sum
 from aoptools.linalg.blocks import Blocks, falling
@@ -94,3 +95,16 @@ def test_sums_over_a_dilute_state_leap_across_its_empty_cells(moduli, phase):
 
     assert residual(lambda dtype: Vacuum(kets, bras).summed(dtype, phase)) < 1e-5
     assert residual(None) > 1e-2
+
+
+@pytest.mark.parametrize("moduli", [(0,), (0, 0), (0, 3, 0), (0, 0, 0, 2)])
+def test_large_charges_keep_their_values(moduli):
+    group = Group(moduli)
+    first, second = np.array([[2500, -3, 2048, 1], [-2400, 2, 5, 1]])[:, : len(moduli)]
+    total = [x % n if n else x for x, n in zip(first + second, moduli, strict=True)]
+    assert group.counts(group.add(group.label(first), group.label(second))).tolist() == total
+
+
+def test_a_charge_beyond_its_range_is_refused():
+    with pytest.raises(InputError, match="must stay below"):
+        Group((0,) * 5).label([0, 2048, 0, 0, 0])

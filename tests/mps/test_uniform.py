@@ -1,0 +1,117 @@
+"""An MPS on its own and between environments, with no ground state in sight."""
+
+import numpy as np
+import pytest
+
+import aoptools as aop
+from aoptools.linalg.arrays import gaussian
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.moves import after
+from aoptools.measure.expectation import Means
+from aoptools.models.public import line_of
+from aoptools.mps.canonical import canonical
+from aoptools.mps.environments import environments
+from aoptools.mps.expansion import complete, expanded
+from aoptools.mps.products import configuration, random_state
+from aoptools.mps.transfer import overlap
+from aoptools.mps.truncation import leading_part
+from aoptools.mps.uniform import following
+from aoptools.operators.supercell import Supercell
+
+XXZ = "Sx[0]*Sx[1] + Sy[0]*Sy[1] + 0.7*Sz[0]*Sz[1]"
+HOP = "exp(0.4j)*cdag[0]*c[1] + 0.6*cdag[0]*c[3]"
+CASES = {
+    "neighbours": (aop.Chain(f"{XXZ} - 0.3*Sx[0]"), 1, None),
+    "several tensors": (aop.Chain(f"{XXZ} + 0.2*Sy[0] + 0.3*Sx[0]*Sz[1]", "spin-1"), 4, None),
+    "a charge": (aop.Chain(XXZ), 4, {"Sz": 0}),
+    "far fermions": (aop.Chain(f"{HOP} + hc({HOP}) + n[0]*n[1]", "fermion"), 4, {"n": 0.5}),
+    "a cylinder": (aop.Cylinder("S[0,0]@S[1,0] + 0.8*S[0,0]@S[0,1]", 3), 6, {"Sz": 0}),
+    "a tail": (aop.Chain(f"{XXZ} + sum(0.6**r*Sx[0]*Sz[r] for r in range(2, inf))"), 2, None),
+}
+
+
+@pytest.fixture(params=CASES, scope="module")
+def case(request):
+    """A cell, and a random state in it."""
+    model, N, fixed = CASES[request.param]
+    cell = Supercell.checked(line_of(model), False, 1, fixed=fixed).with_length(N)
+    product = configuration(cell, [site % 2 for site in range(N)])
+    return cell, random_state(cell, product, 4, np.random.default_rng(0))
+
+
+def fidelity(first, second):
+    return abs(overlap(first.AL, second.AL)[0])
+
+
+def assert_mixed_form(mps):
+    for AL, AR, AC, C, behind in zip(mps.AL, mps.AR, mps.AC, mps.C, following(mps.C), strict=True):
+        assert (AL @ behind - AC).norm() < 1e-11
+        assert (after(C, AR) - AC).norm() < 1e-11
+    for A in (*mps.AL, *mps.mirrored_AR):
+        assert (A.H @ A - Blocks.identity(A.columns)).norm() < 1e-11
+
+
+def test_tensors_in_any_gauge_give_one_canonical_form():
+    rng = np.random.default_rng(0)
+    A, B = gaussian(rng, (3, 2, 5), complex), gaussian(rng, (5, 3, 3), complex)
+    G = gaussian(rng, (5, 5), complex)
+    first = canonical([Blocks.plain(A), Blocks.plain(B)])
+    second = canonical(
+        [Blocks.plain(7 * A @ G), Blocks.plain(np.tensordot(np.linalg.inv(G), B, 1))]
+    )
+    assert_mixed_form(first)
+    assert fidelity(first, second) == pytest.approx(1, abs=1e-11)
+    for x, y in zip(first.schmidt_values, second.schmidt_values, strict=True):
+        np.testing.assert_allclose(x[0], y[0], atol=1e-11)
+
+
+def test_the_environments_give_the_mean_of_the_terms(case):
+    cell, mps = case
+    H, mean = cell.hamiltonian, Means(cell, mps).of
+    energy = sum(mean(term).real for term in cell.line.placed_products(cell.N, 60))
+    assert (environments(H, mps, 1e-12).energy + H.constant) * H.unit == pytest.approx(
+        energy, abs=1e-10
+    )
+
+
+def test_an_mpo_tensor_and_its_mirror_image_contract_the_same_network(case):
+    cell, mps = case
+    env = environments(cell.hamiltonian, mps, 1e-12)
+    mirror = environments(cell.hamiltonian.mirrored, canonical(mps.mirrored_AR[::-1]), 1e-12)
+    assert mirror.energy == pytest.approx(env.energy, abs=1e-10)
+    assert mirror.two_site_variance == pytest.approx(env.two_site_variance, abs=1e-10)
+
+
+@pytest.mark.parametrize("chi", [5, 12])
+def test_expansion_leaves_the_state_unchanged(case, chi):
+    cell, mps = case
+    wide = expanded(environments(cell.hamiltonian, mps, 1e-12), chi, np.random.default_rng(0))
+    assert mps.chi < wide.mps.chi <= chi
+    assert_mixed_form(wide.mps)
+    assert fidelity(wide.mps, mps) == pytest.approx(1, abs=1e-10)
+
+
+def test_expansion_makes_room_for_what_two_sites_want():
+    cell = Supercell.checked(line_of(CASES["neighbours"][0]), False, 1).with_length(1)
+    rng = np.random.default_rng(0)
+    env = environments(
+        cell.hamiltonian, random_state(cell, configuration(cell, [0]), 3, rng), 1e-12
+    )
+    wide = expanded(env, 6, rng)
+    image = wide.mps.C[0].applied(wide.H_C(0)).dense()
+    assert np.linalg.norm(image[3:, 3:]) == pytest.approx(env.two_site_residual, rel=1e-8)
+
+
+def test_complete_bonds_leave_the_state_unchanged(case):
+    _, mps = case
+    wide = complete(mps)
+    assert wide.chi > mps.chi
+    assert_mixed_form(wide)
+    assert fidelity(wide, mps) == pytest.approx(1, abs=1e-10)
+
+
+def test_truncation_loses_the_weight_that_it_drops():
+    rng, scales = np.random.default_rng(0), np.array([1, 1, 1, 0.02])
+    mps = canonical([Blocks.plain(gaussian(rng, (4, 3, 4)) * scales)])
+    dropped = mps.schmidt_values[0][0][-1] ** 2
+    assert dropped / 3 < 1 - fidelity(leading_part(mps, 3).gauged(), mps) < dropped
