@@ -11,7 +11,9 @@ _ERRORS, _FAR = 3, 1e-3  # it lies far behind by so many errors of the best, and
 
 
 def given_cell(problem: ChainProblem, result: Result) -> Iterator[Lead]:
-    if problem.is_free or not problem.settings.grow or problem.refuted:
+    if problem.is_free or not problem.settings.grow:
+        return
+    if problem.refuted and not result.is_misfit:  # it has beaten the phase of the trials
         return
     if not (trials := problem.trials(QUICK, like=result)):
         return
