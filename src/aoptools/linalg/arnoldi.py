@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from aoptools.linalg.arrays import Array, Map, norm, normalised
+from aoptools.linalg.factor import routine
 from aoptools.linalg.krylov import (
     ROUGH_GAIN,
     ROUNDING,
@@ -203,11 +204,11 @@ def geometric_sum(
         space = Arnoldi(correct, (residual / size).astype(dtype, copy=False), is_rough=True)
         ask = partial(shortcut, dtype) if shortcut and not inverse else None
         fall, found = _fill(space, max(goal, gain or _ONE_PASS), goal, ask)
-        unit = np.eye(space.size, dtype=dtype)
-        try:
-            step = np.linalg.solve(unit - space.hessenberg, unit[0]) @ space.basis
-        except np.linalg.LinAlgError:  # a singular map: the caller's next iteration mends it
+        unit = np.eye(space.size, dtype=space.basis.dtype)
+        *_, weights, failed = routine("gesv", unit.dtype)(unit - space.hessenberg, unit[0])
+        if failed:  # a singular map: the caller's next iteration mends it
             break
+        step = weights @ space.basis
         x = x + size * (inverse(step) if inverse else step)
         if fall <= goal and goal > ROUGH_GAIN:
             break

@@ -104,13 +104,17 @@ class Blocks:
 
     @property
     def dtype(self) -> np.dtype:
-        kinds = {block.dtype for block in self.blocks.values()}
-        return kinds.pop() if len(kinds) == 1 else np.result_type(np.float32, *kinds)
+        if len(self.blocks) == 1:
+            (block,) = self.blocks.values()
+            return block.dtype
+        return np.result_type(np.float32, *{block.dtype for block in self.blocks.values()})
 
     @property
     def flat(self) -> Array:
-        parts = [*self.blocks.values()] or [np.zeros(0)]
-        return parts[0].ravel() if len(parts) == 1 else np.concatenate(parts, axis=None)
+        if len(self.blocks) == 1:
+            (block,) = self.blocks.values()
+            return block.ravel()
+        return np.concatenate([*self.blocks.values()] or [np.zeros(0)], axis=None)
 
     def like(self, flat: Array) -> "Blocks":
         return Blocks.of_flat(self.rows, self.columns, flat)

@@ -20,12 +20,11 @@ from aoptools.linalg.krylov import (
 _THREADED = 10_000  # entries from which OpenBLAS spreads a sum of vectors over threads
 
 
-def _subtractor(like: Array) -> Callable[[Array, Any, Array], Array]:
-    """y -= a x, in place. BLAS saves a temporary; but SciPy's must not wake threads of its own."""
-    if like.size >= _THREADED:
-        return lambda y, a, x: np.subtract(y, a * x, out=y)
-    axpy = routine("axpy", like.dtype)
-    return lambda y, a, x: axpy(x, y, len(x), -a)
+def _axpy(like: Array) -> Callable[[Array, Array, int, Any], Array]:
+    """y += a x, in place. BLAS saves a temporary; but SciPy's must not wake threads of its own."""
+    if like.size < _THREADED:
+        return routine("axpy", like.dtype)
+    return lambda x, y, _size, a: np.add(y, a * x, out=y)
 
 
 def lanczos(
@@ -43,16 +42,16 @@ def lanczos(
     if basis is not None:
         basis[0], start = start, basis[0]
     yield alpha, beta
-    vector, subtract = start, _subtractor(image if basis is None else start)
+    vector, size, axpy = start, len(start), _axpy(image if basis is None else start)
     is_single = start.dtype == single(start.dtype)
     for k in itertools.count(1):
         previous = vector
         vector = np.multiply(image, 1 / beta, None if basis is None else basis[k])
-        image = subtract(apply(vector), beta, previous)
+        image = axpy(previous, apply(vector), size, -beta)
         alpha = float(np.vdot(vector, image).real)
-        image = subtract(image, alpha, vector)
+        image = axpy(vector, image, size, -alpha)
         if is_single:
-            image = subtract(image, np.vdot(start, image), start)
+            image = axpy(start, image, size, -np.vdot(start, image))
         beta = norm(image)
         yield alpha, beta
 

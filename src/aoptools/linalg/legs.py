@@ -210,6 +210,9 @@ class Layout:
                 self.size += height * width
 
     def views(self, flat: Array) -> dict[int, Array]:
+        if len(self.places) == 1:  # without charges, this is called more than anything else
+            ((q, (_, shape)),) = self.places.items()
+            return {q: flat.reshape(shape)}
         return {q: flat[part].reshape(shape) for q, (part, shape) in self.places.items()}
 
     @functools.cached_property
