@@ -9,7 +9,15 @@ import pytest
 from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_SNIPPET = ("library", "measurements", "excitations", "long-range", "square-lattices")
+WITH_SNIPPET = (
+    "library",
+    "measurements",
+    "excitations",
+    "long-range",
+    "square-lattices",
+    "phases",
+    "architecture",
+)
 
 
 def blocks(page):

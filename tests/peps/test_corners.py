@@ -11,7 +11,7 @@ from aoptools.peps.corners import converged, seen
 from aoptools.peps.energy import Energy, norm_network, open_boundary
 from aoptools.peps.layers import symmetrised
 from aoptools.peps.objectives import Layer
-from aoptools.peps.tiling import MIRRORS, SHIFTS, TURNS, Tiling, View
+from aoptools.peps.tiling import MIRRORS, POINT_GROUP, SHIFTS, Tiling, View
 
 NEAREST = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
 DIAGONAL = NEAREST + " + 0.43*(S[0,0]@S[1,1] + S[0,0]@S[1,-1]) + 0.3*Z[0,0]"
@@ -24,11 +24,11 @@ def energy(formula, motions, size=(1, 1), is_complex=False):
 
 
 ENERGIES = {
-    "one tensor": energy(DIAGONAL, TURNS + SHIFTS),
+    "one tensor": energy(DIAGONAL, POINT_GROUP + SHIFTS),
     "two mirrors": energy(NEAREST + " + 0.6*Z[0,0]*Z[0,1]", MIRRORS + SHIFTS),
     "supercell": energy(DIAGONAL + " + 0.6*Z[0,0]*Z[0,1]", MIRRORS + SHIFTS, (2, 1)),
-    "checkerboard": energy(DIAGONAL, [*TURNS, View(1, 1)]),
-    "complex": energy(DIAGONAL + " + 0.7*Y[0,0]", [*TURNS, View(1, 1)], is_complex=True),
+    "checkerboard": energy(DIAGONAL, [*POINT_GROUP, View(1, 1)]),
+    "complex": energy(DIAGONAL + " + 0.7*Y[0,0]", [*POINT_GROUP, View(1, 1)], is_complex=True),
     "stripes": energy(DIAGONAL, MIRRORS),
     "no mirror": energy(SKEWED, [View(1, 1)]),
 }

@@ -1,1 +1,5 @@
-"""From a checked problem to its result. Public calls and the points of studies both come here."""
+"""From a checked problem to its result. Public calls and the points of studies both come here.
+
+chains, networks   through the search
+paper              in the cell that was given, as the paper's methods need it
+"""
