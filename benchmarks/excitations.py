@@ -68,7 +68,7 @@ def speed(name, chi, conserve):
     state = aop.ground_state(model, chi, conserve=conserve)
     ours, seconds = timed(state.excitations, momenta, change={"Sz": 1} if conserve else None)
     theirs = peer.model_of(name, conserve)
-    psi, charge = peer.mps_of_iterate(state, theirs), [2] if conserve else None
+    psi, charge = peer.mps_of(state, theirs), [2] if conserve else None
 
     def run(settings, some=slice(None)):
         levels, seconds = peer.dispersion(psi, theirs, momenta[some], charge, *settings)

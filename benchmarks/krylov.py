@@ -23,15 +23,15 @@ def problems(chi):
     state = aop.ground_state(aop.Chain.named("heisenberg"), chi, tol=3e-3)
     mps = state._mps
     env = environments(state._supercell.mpo, mps, 0.0)
-    H, middle = env.H_AC(0), mps.AC[0].flat
+    H, AC = env.H_AC(0), mps.AC[0].flat
     yield (
         "Hermitian eigenvector",
-        lambda: lowest_eigenpair(H, middle, TOL),
-        lambda: eigsh(as_operator(H, middle), 1, which="SA", v0=middle, tol=TOL),
+        lambda: lowest_eigenpair(H, AC, TOL),
+        lambda: eigsh(as_operator(H, AC), 1, which="SA", v0=AC, tol=TOL),
     )
 
-    transfer, centre = transfer_matrix(*2 * [mps.symmetric]), mps.C[0].flat
-    near = centre + 1e-4 * np.random.default_rng(0).standard_normal(centre.shape) / chi
+    transfer, C = transfer_matrix(*2 * [mps.symmetric]), mps.C[0].flat
+    near = C + 1e-4 * np.random.default_rng(0).standard_normal(C.shape) / chi
     yield (
         "general eigenvector",
         lambda: leading_eigenpair(transfer, near, TOL),
@@ -39,14 +39,12 @@ def problems(chi):
     )
 
     def damped(X):
-        return transfer(X) - centre * np.vdot(centre, X)
+        return transfer(X) - C * np.vdot(C, X)
 
     yield (
         "linear system",
-        lambda: geometric_sum(damped, centre, near, TOL),
-        lambda: gmres(
-            as_operator(lambda X: X - damped(X), near), centre, near, rtol=TOL, restart=100
-        ),
+        lambda: geometric_sum(damped, C, near, TOL),
+        lambda: gmres(as_operator(lambda X: X - damped(X), near), C, near, rtol=TOL, restart=100),
     )
 
 

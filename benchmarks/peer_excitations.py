@@ -20,9 +20,9 @@ def model_of(name, conserve):
     return tenpy.TFIChain(shared | {"J": 1.0, "g": 1.2, "conserve": None})
 
 
-def mps_of_iterate(state, model):
-    uniform, site = state._symmetries.ground.state, model.lat.site(0)
-    (B,), values = uniform.weighed(1), np.concatenate([*uniform.spectra[0].values()])
+def mps_of(state, model):
+    mps, site = state._spectroscopy._symmetries.ground.mps, model.lat.site(0)
+    (B,), values = mps.AR, np.concatenate([*mps.schmidt_values[0].values()])
     tensor, bond = B.dense().transpose(1, 0, 2), None
     if isinstance(site, tenpy.SpinSite):  # its states run from -S upwards
         tensor = tensor[::-1]

@@ -38,9 +38,9 @@ def best_time(function, repeat=9):
 
 
 def flop_rate(chi=256, d=2, N=2):
-    rng, (segment,) = np.random.default_rng(0), Supercell(HEISENBERG._line, (N,)).mpo.tensors
-    baths = map(Blocks.plain, rng.random((2, chi, segment.before.dimension, chi)))
-    H, A = segment.effective(*baths), rng.random(chi * d**N * chi)
+    rng, (W,) = np.random.default_rng(0), Supercell(HEISENBERG._line, (N,)).mpo.tensors
+    sides = map(Blocks.plain, rng.random((2, chi, W.before.dimension, chi)))
+    H, A = W.effective(*sides), rng.random(chi * d**N * chi)
     flops = 2 * A.size * (2 * chi * d + d**N)  # a dense matrix on each end, and the bulk
     square = rng.random((1024, 1024))
     ours, plain = (

@@ -23,7 +23,7 @@ CASES = [
     ("Heisenberg", HEISENBERG, {"D": 4}, -0.668967, 1),
     ("J1-J2, j2 = 0.5", named("square-j1-j2"), {"D": 2}, -0.47039243),
     ("J1-J2, j2 = 0.5", named("square-j1-j2"), {"D": 3}, -0.49105776),
-    ("Ferromagnet", aop.Square(f"-({HEISENBERG._source})"), {"D": 3}, -0.5),
+    ("Ferromagnet", aop.Square(f"-({HEISENBERG._lattice._source})"), {"D": 3}, -0.5),
     ("Heisenberg, h = 4.5", named("square-xxz", h=4.5), {"D": 3}, -1.75),
     ("Bose-Hubbard, U/t = 30", MOTT, {"D": 3}, -0.27325853),
     ("Ising, h = 3", named("square-ising", h=3), {"D": 2}, None),

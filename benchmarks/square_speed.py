@@ -29,8 +29,8 @@ def ours(D, seed):
     steps, chi, origin = [], bond_dimensions(D, None)[1], time.process_time()
 
     def observe(step, iterate):
-        if not steps or iterate.value > steps[-1][2]:
-            steps.append((step.cpu_time, iterate.A[0, 0], iterate.value))
+        if not steps or iterate.energy < steps[-1][2]:
+            steps.append((step.cpu_time, iterate.state[0, 0], iterate.energy))
 
     solve_lattice(
         HEISENBERG._lattice, D, None, Settings(chi, seed=seed), History(observe), may_double=True
@@ -44,7 +44,7 @@ def times_to(targets, steps, D):
     @functools.cache
     def energy(index):
         state = aop.PEPS(steps[index][1], HEISENBERG, 6 * D * D, staggered=True)
-        return -HEISENBERG._lattice.scale * state._surroundings[0].value
+        return -HEISENBERG._lattice.scale * state._environments[0].value
 
     firsts = (
         bisect.bisect(range(len(steps)), False, key=lambda i, target=target: energy(i) <= target)

@@ -123,10 +123,6 @@ class Decay(NamedTuple):
             "So they cannot end at a distance."
         )
 
-    @property
-    def _exponents(self) -> Array:
-        return 1j * self.waves[:, None] - _RATES
-
     def _with_waves(self, waves: Array, values: Array) -> "Decay":
         """Every fourth sample is held back, to tell the doubt."""
         n, values = SAMPLES[NEAR * 3 // 4 :], values[NEAR * 3 // 4 :]
