@@ -15,13 +15,12 @@ from aoptools.formulas.formula import model_as_solved
 from aoptools.models.chain import numeric_array
 from aoptools.models.public import Chain, Cylinder, Square, lattice_of, line_of
 from aoptools.operators.cluster import Cluster
-from aoptools.operators.supercell import Supercell
 from aoptools.peps import slab
 from aoptools.peps import state as peps_state
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
-from aoptools.solve.chains import chi_limit, restart_supercell, solve_chain
+from aoptools.solve.chains import chi_limit, solve_chain, supercell_for
 from aoptools.solve.networks import restart_size, solve_network
 from aoptools.states import network, state
 from aoptools.states.network import Ring
@@ -127,9 +126,15 @@ def ground_state(  # type: ignore[misc]
     solver = _method(method)
     chi = chi_limit(solver, epsilon, chi, error)
     settings = Settings(chi, tol, seed, max_iterations, error=error)
-    problem = (line_of(model), solver.needs_mirror, settings.least_chi, N, epsilon, fixed, conserve)
-    supercell = (
-        Supercell.checked(*problem) if initial is None else restart_supercell(initial, *problem)
+    supercell = supercell_for(
+        line_of(model),
+        N,
+        initial,
+        fixed=fixed,
+        conserve=conserve,
+        epsilon=epsilon,
+        mirror=solver.needs_mirror,
+        chi=settings.least_chi,
     )
     state = solve_chain(supercell, solver, settings, history, initial)
     state.model = model

@@ -45,7 +45,7 @@ def test_layer_schemes_reach_onsager(method):
 @each_method
 def test_layer_schemes_share_the_fixed_point_of_als(method):
     model = aop.Chain.named("transverse-ising", h=0.8)
-    supercell = Supercell.checked(model._line, method, 2, 2, 0.05)
+    supercell = Supercell.checked(model._line, 2, epsilon=0.05, mirror=method)
     state = solve_chain(supercell, method, Settings(2, grow=False), History())
     reference = aop.ground_state(model, 2, N=2, epsilon=0.05, method="als")
     assert state.converged

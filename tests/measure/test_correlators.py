@@ -37,7 +37,7 @@ def random_state(
     model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, twist=0
 ):
     """No symmetry that is not asked for hides a fault, and its correlations are short."""
-    supercell = Supercell.checked(model._line.twisted(twist), mirror, 4, N, fixed=fixed)
+    supercell = Supercell.checked(model._line.twisted(twist), N, fixed=fixed, mirror=mirror)
     if not mirror:
         supercell = replace(supercell, whole=False).with_length(N)
     if angle:
@@ -224,7 +224,7 @@ def test_free_fermions_with_pairing(mu, conserve):
 
 
 def test_a_superposition_of_orders_has_no_finite_peak():
-    supercell = Supercell.checked(SPINS._line, False, 2, 1)
+    supercell = Supercell.checked(SPINS._line, 1)
     neel = np.zeros((2, 2, 2))
     neel[0, 0, 1] = neel[1, 1, 0] = 1
     uniform = CanonicalMPS([Blocks.plain(neel)], [{0: np.full(2, math.sqrt(0.5))}])

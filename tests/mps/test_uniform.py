@@ -2,20 +2,23 @@
 
 import numpy as np
 import pytest
+from scipy.special import j0
 
 import aoptools as aop
 from aoptools.linalg.arrays import gaussian
 from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.lanczos import exponential
 from aoptools.linalg.moves import after
+from aoptools.measure.correlators import correlator
 from aoptools.measure.expectation import Means
 from aoptools.models.public import line_of
-from aoptools.mps.canonical import canonical
+from aoptools.mps.canonical import canonical, exact_form
 from aoptools.mps.environments import environments
 from aoptools.mps.expansion import complete, expanded
-from aoptools.mps.products import configuration, random_state
+from aoptools.mps.products import configuration, product_state, random_state
 from aoptools.mps.transfer import overlap
-from aoptools.mps.truncation import leading_part
-from aoptools.mps.uniform import following
+from aoptools.mps.truncation import leading_part, regauged
+from aoptools.mps.uniform import MPS, following
 from aoptools.operators.supercell import Supercell
 
 XXZ = "Sx[0]*Sx[1] + Sy[0]*Sy[1] + 0.7*Sz[0]*Sz[1]"
@@ -34,7 +37,7 @@ CASES = {
 def case(request):
     """A cell, and a random state in it."""
     model, N, fixed = CASES[request.param]
-    cell = Supercell.checked(line_of(model), False, 1, fixed=fixed).with_length(N)
+    cell = Supercell.checked(line_of(model), fixed=fixed).with_length(N)
     product = configuration(cell, [site % 2 for site in range(N)])
     return cell, random_state(cell, product, 4, np.random.default_rng(0))
 
@@ -92,7 +95,7 @@ def test_expansion_leaves_the_state_unchanged(case, chi):
 
 
 def test_expansion_makes_room_for_what_two_sites_want():
-    cell = Supercell.checked(line_of(CASES["neighbours"][0]), False, 1).with_length(1)
+    cell = Supercell.checked(line_of(CASES["neighbours"][0])).with_length(1)
     rng = np.random.default_rng(0)
     env = environments(
         cell.hamiltonian, random_state(cell, configuration(cell, [0]), 3, rng), 1e-12
@@ -115,3 +118,40 @@ def test_truncation_loses_the_weight_that_it_drops():
     mps = canonical([Blocks.plain(gaussian(rng, (4, 3, 4)) * scales)])
     dropped = mps.schmidt_values[0][0][-1] ** 2
     assert dropped / 3 < 1 - fidelity(leading_part(mps, 3).gauged(), mps) < dropped
+
+
+UP, DOWN = np.eye(2)
+
+
+@pytest.mark.parametrize(
+    ("vectors", "message"),
+    [([UP], "sizes"), ([UP, UP], "do not have"), ([UP + 0.9 * DOWN, DOWN], "no definite")],
+)
+def test_a_product_state_must_fit_its_cell(vectors, message):
+    with pytest.raises(ValueError, match=message):
+        product_state(Supercell.checked(line_of(aop.Chain(XXZ)), fixed={"Sz": 0}), vectors)
+
+
+def test_the_core_serves_a_quench():
+    """TDVP for the XX chain from up, up, down. Its first expansion leaves C not square."""
+    line = line_of(aop.Chain("3*(Sx[0]*Sx[1] + Sy[0]*Sy[1]) + 0.7"))
+    cell = Supercell.checked(line, fixed={"Sz": "1/6"})
+    H, rng, dt, steps = cell.hamiltonian, np.random.default_rng(0), 0.01, 20
+    env = environments(H, product_state(cell, [UP, UP, DOWN]), 1e-10)
+
+    def evolved(effective, tensors):
+        flats = (
+            exponential(effective(i), x.flat, -1j * dt * H.unit) for i, x in enumerate(tensors)
+        )
+        return list(map(Blocks.like, tensors, flats))
+
+    for step in range(steps):
+        env = expanded(env, 8, rng)
+        AC, C = evolved(env.H_AC, env.mps.AC), evolved(env.H_C, env.mps.C)
+        if step == 0:
+            with pytest.raises(ValueError, match="not square"):
+                MPS.from_centres(AC, C)
+        env = regauged(H, AC, C, 1e-10, env.guess)
+    exact = 1 / 6 - 2 / 3 * j0(3**0.5 * 3 * dt * steps)
+    found = correlator(Means(cell, exact_form(env.mps)), "Sz[2]", {})
+    assert found == pytest.approx(exact, abs=1e-4)

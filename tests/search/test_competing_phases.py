@@ -7,8 +7,12 @@ import pytest
 from conftest import assert_right
 
 import aoptools as aop
+from aoptools.algorithms.run import Start
+from aoptools.mps.products import product_state
 from aoptools.operators.supercell import Supercell
+from aoptools.search.chains import search
 from aoptools.search.challengers.closed_chain import ClosedChain
+from aoptools.search.leads import Lead
 
 
 def potts(q, g):
@@ -104,6 +108,23 @@ def test_the_flux_through_a_cylinder_is_that_of_the_lowest_energy():
 @pytest.mark.parametrize(("length", "exact"), [(4, -2), (6, -1 - math.sqrt(13) / 2)])
 def test_a_loop_is_a_closed_chain(length, exact):
     model = aop.Chain.named("heisenberg")
-    loop = ClosedChain(Supercell.checked(model._line, False, 4), length, seed=0)
+    loop = ClosedChain(Supercell.checked(model._line), length, seed=0)
     energy = sum(map(loop.mean, model._line.placed_products(1)))
     assert energy == pytest.approx(exact / length, abs=1e-3)
+
+
+def test_a_lower_guess_wins_although_it_looks_like_the_same_phase(monkeypatch, caplog):
+    """The energies of the terms hardly tell the two directions of a ferromagnet apart."""
+
+    def polarised(problem, _result):
+        cell = problem.base
+        return (Lead(cell, Start(product_state(cell, [x]))) for x in np.eye(2))
+
+    up, down = (aop.Chain(f"-Z[0]*Z[1] - 0.5*X[0] - {h}*Z[0]") for h in (0.02, -0.02))
+    wrong = aop.ground_state(down, 8)
+    monkeypatch.setattr(search, "CHALLENGERS", [polarised])
+    with caplog.at_level("DEBUG", "aoptools.search"):
+        assert aop.ground_state(up, 8, initial=wrong).energy == pytest.approx(
+            wrong.energy, abs=1e-10
+        )
+    assert "polarised, cell of 1: WON" in caplog.text

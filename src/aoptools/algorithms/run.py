@@ -158,7 +158,7 @@ class Stop(enum.Enum):
 class Outcome(NamedTuple):
     iterate: Iterate  # the last if it has converged, and else the best
     stop: Stop = Stop.CONVERGED
-    problem: str = ""  # for the user; empty if it has converged
+    warning: str = ""  # for the user; empty if it has converged
     two_site_residual: float = math.nan  # as last measured
     was_frustrated: bool = False  # at any time
 
@@ -246,8 +246,8 @@ def converge(
         residual, past = iterate.residual, (progress.two_site_residual, progress.was_frustrated)
         if iterate.final and (residual <= tol or residual < progress.enough(iterate, settings)):
             if settings.error and iterate.error > settings.error:
-                problem = _short_of(settings.error, iterate, settings)
-                return Outcome(iterate, Stop.SMALL_CHI, problem, *past)
+                warning = _short_of(settings.error, iterate, settings)
+                return Outcome(iterate, Stop.SMALL_CHI, warning, *past)
             return Outcome(iterate, Stop.CONVERGED, "", *past)
         if not (best and mpo.is_hermitian and iterate.energy > best.energy + residual**2):
             best = iterate

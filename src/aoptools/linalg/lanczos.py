@@ -1,4 +1,7 @@
-"""Eigenvectors and exponentials of Hermitian maps of flat arrays, whose images may be reused."""
+"""Eigenvectors and exponentials of Hermitian maps of flat arrays.
+
+A map must return a new array, because the solvers overwrite it.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -51,7 +54,7 @@ def lanczos(
         alpha = float(np.vdot(vector, image).real)
         image = axpy(vector, image, size, -alpha)
         if is_single:
-            image = axpy(start, image, size, -np.vdot(start, image))
+            image = axpy(start, image, size, -np.vdot(start, image).item())
         beta = norm(image)
         yield alpha, beta
 

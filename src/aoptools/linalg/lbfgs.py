@@ -16,7 +16,7 @@ _BACKTRACKS = 8
 Memory = list[tuple[Array, Array, float]]  # steps, changes of the gradient, and their products
 
 
-class Point(Protocol):
+class Position(Protocol):
     value: float  # to be maximised
     noise: float  # of the value
     jump: float  # how far the value may leap without the gradient showing it
@@ -30,14 +30,14 @@ class Point(Protocol):
     def moved(self, step: Array) -> Self: ...
 
 
-_Point = TypeVar("_Point", bound=Point)
+_Position = TypeVar("_Position", bound=Position)
 
 
 def _dot(x: Array, y: Array) -> float:
     return float(np.vdot(x, y).real)
 
 
-def _direction(point: Point, pairs: Memory) -> Array:
+def _direction(point: Position, pairs: Memory) -> Array:
     direction, weights = point.gradient, []
     for step, change, curvature in reversed(pairs):
         weights.append(_dot(step, direction) / curvature)
@@ -51,7 +51,7 @@ def _direction(point: Point, pairs: Memory) -> Array:
     return direction
 
 
-def ascend(point: _Point, memory: Memory | None = None) -> Iterator[_Point]:
+def ascend(point: _Position, memory: Memory | None = None) -> Iterator[_Position]:
     """Yield higher and higher points; the same one again if no step is found.
 
     The `memory` is kept up to date, for a later ascent of nearly the same function.

@@ -9,7 +9,7 @@
     boundary, tails       how L is solved, for finite terms and for infinite sums
     tangent               the environments of a state with one tensor changed
     expansion             wider bonds for the same state
-    truncation            narrower bonds
+    truncation            narrower bonds, and the state of new AC and C
     regroup               the same state in another cell, frame or set of charges
     superposition         one part of a sum of ordered states
 """

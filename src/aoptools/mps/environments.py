@@ -64,7 +64,10 @@ class Environments:
         return (L, R) if dtype is None else (L.astype(dtype), R.astype(dtype))
 
     def H_AC(self, i: int, dtype: Any = None) -> Map:
-        """The effective Hamiltonian of tensor i, on the flat array of AC[i]."""
+        """The effective Hamiltonian of tensor i, on the flat array of AC[i], real or complex.
+
+        `dtype` asks for another precision than that of the environments.
+        """
         return self.mpo.tensors[i].effective(*self._pair(i, i, dtype))
 
     def H_C(self, i: int, dtype: Any = None) -> Map:

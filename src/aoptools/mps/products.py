@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.arrays import Array, norm, normalised
 from aoptools.linalg.blocks import Blocks, largest
 from aoptools.linalg.factor import truncated_svd
 from aoptools.linalg.legs import Leg, Space, pipe, space
-from aoptools.mps.canonical import canonical
+from aoptools.mps.canonical import NO_WEIGHT, canonical
 from aoptools.mps.truncation import joined_bonds
 from aoptools.mps.uniform import MPS, CanonicalMPS, following
 from aoptools.operators.supercell import Supercell
@@ -26,13 +26,21 @@ def of_tensors(tensors: Sequence[Blocks]) -> MPS:
 
 
 def product_state(supercell: Supercell, vectors: Sequence[Array]) -> MPS:
-    """One vector a site, in the solver's frame. With charges, each must have definite ones."""
+    """One vector a site, in the solver's frame. They must have the cell's charges."""
+    if tuple(map(len, vectors)) != supercell.line.dimensions(supercell.N):
+        raise ValueError(
+            f"The cell needs vectors of sizes {supercell.line.dimensions(supercell.N)}."
+        )
     group, tensors, charge = supercell.symmetry.group, [], 0
     for sites, physical in zip(supercell.sites, supercell.physical, strict=True):
         fused = functools.reduce(np.multiply.outer, vectors[sites.start : sites.stop]).ravel()
-        left = space(group, {charge: 1})
-        charge = group.add(charge, physical.charges[np.argmax(abs(fused))])
+        own, *others = set(physical.charges[abs(fused) > NO_WEIGHT * norm(fused)].tolist())
+        if others:
+            raise ValueError(f"A vector on the sites {list(sites)} has no definite charge.")
+        left, charge = space(group, {charge: 1}), group.add(charge, own)
         tensors.append(Blocks.of_dense(fused, left, physical, space(group, {charge: 1})))
+    if charge:
+        raise ValueError(f"The vectors do not have the cell's charges, {supercell.means}.")
     return of_tensors(tensors)
 
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 from aoptools.linalg.blocks import Blocks, Values, largest
 from aoptools.linalg.legs import Leg, Space, pipe, space
 from aoptools.linalg.moves import after, embedded
-from aoptools.mps.uniform import MPS, CanonicalMPS, following
+from aoptools.mps.environments import Environments, Guess, environments
+from aoptools.mps.uniform import MPS, CanonicalMPS, are_square, following
+from aoptools.operators.mpo import MPO
 
 
 def joined_bonds(bonds: Sequence[Space], physical: Sequence[Leg]) -> list[Space] | None:
@@ -35,28 +37,38 @@ def kept_bonds(
     return joined_bonds(bonds, [A.legs[1] for A in tensors])
 
 
-class Truncation(NamedTuple):
-    mps: MPS
-    U: Blocks  # the states of bond 0 that are kept, on the left of C
-    V: Blocks  # and on its right
+def regauged(
+    mpo: MPO,
+    AC: Sequence[Blocks],
+    C: Sequence[Blocks],
+    tol: float,
+    guess: Guess,
+    chi: int | None = None,
+    cutoff: float = 0.0,
+) -> Environments | None:
+    """The state that comes closest to new AC and C, between its environments.
 
-    def of_environments(self, L: Blocks, R: Blocks) -> tuple[Blocks, Blocks]:
-        """Those of the old bond 0, as a guess for the new ones."""
-        return after(self.U.H, L @ self.U), after(self.V.T, R @ self.V.conj())
-
-
-def truncation(
-    AC: Sequence[Blocks], C: Sequence[Blocks], chi: int, cutoff: float = 0.0
-) -> Truncation | None:
-    """Keep at most `chi` Schmidt values above `cutoff`. None if their charges do not join up."""
-    lefts, values, rights = zip(*(x.svd() for x in C), strict=True)
-    if (bonds := kept_bonds(values, AC, chi, cutoff)) is None:
+    With `chi`, it keeps at most so many Schmidt values above `cutoff`. A C that is not square
+    loses its empty states. None if the charges of what is kept do not join up.
+    """
+    if chi is None and are_square(C):
+        return environments(mpo, MPS.from_centres(AC, C), tol, guess)
+    Us, values, Vhs = zip(*(x.svd() for x in C), strict=True)
+    bonds = kept_bonds(values, AC, chi or max(x.rows.dimension for x in C), cutoff)
+    if bonds is None:
         return None
-    Us = [x.resized(bond) for x, bond in zip(lefts, bonds, strict=True)]
-    Vs = [x.H.resized(bond) for x, bond in zip(rights, bonds, strict=True)]
-    AC = [after(U.H, x @ V) for U, x, V in zip(Us, AC, following(Vs), strict=True)]
-    C = [U.H @ x @ V for U, x, V in zip(Us, C, Vs, strict=True)]
-    return Truncation(MPS.from_centres(AC, C), Us[0], Vs[0])
+    U = [x.resized(bond) for x, bond in zip(Us, bonds, strict=True)]
+    V = [x.H.resized(bond) for x, bond in zip(Vhs, bonds, strict=True)]
+    AC = [after(u.H, x @ v) for u, x, v in zip(U, AC, following(V), strict=True)]
+    C = [u.H @ x @ v for u, x, v in zip(U, C, V, strict=True)]
+    L, R = guess
+    guess = after(U[0].H, L @ U[0]), after(V[0].T, R @ V[0].conj())
+    return environments(mpo, MPS.from_centres(AC, C), tol, guess)
+
+
+def truncated(env: Environments, chi: int, tol: float, cutoff: float = 0.0) -> Environments | None:
+    """With its largest Schmidt values only. None if the charges of those do not join up."""
+    return regauged(env.mpo, env.mps.AC, env.mps.C, tol, env.guess, chi, cutoff)
 
 
 class Part(NamedTuple):

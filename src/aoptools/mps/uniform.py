@@ -23,6 +23,11 @@ def following(items: Sequence[_Item]) -> list[_Item]:
     return [*items[1:], items[0]]
 
 
+def are_square(C: Sequence[Blocks]) -> bool:
+    """In every sector. Equal legs are one object."""
+    return all(x.rows is x.columns for x in C)
+
+
 class MPS:
     """While an algorithm iterates, the equations between its four parts hold only nearly."""
 
@@ -33,10 +38,9 @@ class MPS:
 
     @staticmethod
     def from_centres(AC: Sequence[Blocks], C: Sequence[Blocks]) -> "MPS":
-        """Normalised, with the isometries that come closest to AC = AL C = C AR.
-
-        Each C must be square. After an expansion, `truncation` makes it so.
-        """
+        """Normalised, with the isometries that come closest to AC = AL C = C AR."""
+        if not are_square(C):
+            raise ValueError("C is not square, as after an expansion with charges. Use `regauged`.")
         dtype = np.result_type(*(x.dtype for x in (*AC, *C)))
         AC = [x.astype(dtype).normalised() for x in AC]
         C = [x.astype(dtype).normalised() for x in C]

@@ -65,15 +65,19 @@ def row_of(terms: Terms, symmetry: Symmetry) -> list[SiteTensor]:
 
 @dataclass(frozen=True, eq=False)
 class Supercell:
-    """The solver works in the basis of charges and spiral, or rotates site i by rotation**i."""
+    """A unit cell: its sites grouped into tensors, its charges, and the solver's frame.
+
+    That frame is the basis in which the charges are diagonal. It may also rotate from site to site:
+    as a `spiral`, or by rotation**i for the paper's method.
+    """
 
     line: Line
     sizes: tuple[int, ...]  # the sites of each tensor
     epsilon: float = 0.0
     rotation: Array | None = None
     symmetry: Symmetry = NO_SYMMETRY
-    totals: tuple[int, ...] = ()  # the counts of each charge in a cell
-    fixed: int = 0  # how many of the charges, from the first, the user has fixed
+    totals: tuple[int, ...] = ()  # of each charge in a cell, in steps above its least value
+    fixed_count: int = 0  # how many of the charges, from the first, the user has fixed
     conserve: bool | None = None  # the other charges; None leaves them to the solver
     free: bool = False  # the cell is only the least that will do, and the solver chooses
     whole: bool = False  # a cell of any length is one tensor, as in the paper
@@ -83,14 +87,18 @@ class Supercell:
     def checked(
         cls,
         line: Line,
-        mirror: bool,
-        chi: int,
         N: int | None = None,
-        epsilon: float | None = None,
+        *,
         fixed: Any = None,
         conserve: Any = None,
+        epsilon: float | None = None,
+        mirror: bool = False,
+        chi: int = 1,
     ) -> "Supercell":
-        """With `mirror`, for a method that relies on that symmetry."""
+        """From the arguments of `ground_state`. Without `N`, it is the shortest that holds `fixed`.
+
+        `mirror` is for a method that relies on that symmetry. A state of `chi` has to fit.
+        """
         terms, free, means = line.terms, N is None and not mirror, checked_fillings(fixed)
         if N is not None and whole_number("N", N) % terms.period:
             raise InputError(f"N = {N} must be a multiple of the model's period, {terms.period}.")
@@ -136,7 +144,7 @@ class Supercell:
 
     def without_charges(self) -> "Supercell":
         """The same tensors."""
-        return replace(self, symmetry=NO_SYMMETRY, totals=(), fixed=0)
+        return replace(self, symmetry=NO_SYMMETRY, totals=(), fixed_count=0)
 
     def alike_in_periods(self) -> "Supercell":
         """With the same tensors in every period, so that a shift only rotates their list."""
@@ -199,7 +207,7 @@ class Supercell:
 
     @property
     def fixed_symmetry(self) -> Symmetry:
-        return self.symmetry.only(self.symmetry.charges[: self.fixed])
+        return self.symmetry.only(self.symmetry.charges[: self.fixed_count])
 
     @property
     def saturated(self) -> Array:

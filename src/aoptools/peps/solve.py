@@ -105,7 +105,7 @@ def solve_lattice(
         [] if has_won else choice.seeds, D, settings, history, rng, given, is_own
     )
     assert isinstance(energy, Energy)
-    run = Run.of(METHOD, history, outcome, choice.problem or outcome.problem)
+    run = Run.of(METHOD, history, outcome, choice.problem or outcome.warning)
     tensors, frame = outcome.iterate.state, energy.frame
     if len(tensors) > 1:
         tensors, frame = tiled(tensors, frame.rotations, size), lattice.plain

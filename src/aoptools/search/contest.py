@@ -1,23 +1,25 @@
 """Follow the leads of one challenger: race each, solve those that may win, and judge them."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from aoptools.algorithms.run import Stop
 from aoptools.search.budget import SHARE
-from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.leads import ROUNDING, Lead, LeadKind, Result
 from aoptools.search.probe import Trial
 from aoptools.search.problem import Problem
 from aoptools.search.race import Verdict, differ, race
 
+_LOG = logging.getLogger(__name__)
 _ATTEMPTS = 3  # full runs for the leads of one challenger
 _LEAST_KEPT = 0.1  # the share of a foreseen gain that a rival must show, or hide in its error
 PROGRESS = 0.03  # and that one must show which fails, or is unstable itself
 
 
 class Contest:
-    def __init__(self, problem: Problem, result: Result, may_solve: bool) -> None:
-        self._problem, self._result = problem, result
+    def __init__(self, problem: Problem, result: Result, name: str, may_solve: bool) -> None:
+        self._problem, self._result, self._name = problem, result, name
         self._attempts = _ATTEMPTS if may_solve else 0
         self._proof: Lead | None = None  # the first lead with a reason
         self._doubt = ""  # about the result, which only a race has raised
@@ -38,10 +40,11 @@ class Contest:
                 self._proof = lead
             if not self._is_worth_a_race(lead):
                 continue
-            verdict, rival = race(self._problem, self._result, lead)
+            verdict, why, rival = race(self._problem, self._result, lead)
+            _LOG.debug("%s, cell of %d: %s, as %s", self._name, lead.cell.size, verdict.name, why)
             if verdict is Verdict.WON:
                 yield from self._followed(lead, rival)
-            elif verdict is Verdict.TIED and rival and lead.gain:
+            elif verdict is Verdict.TIED and rival and lead.kind is LeadKind.ESCAPE:
                 tied.append((lead, rival))
             elif verdict is Verdict.TIED and rival:
                 self._doubt = self._doubt or self._coexistence(rival)
@@ -53,9 +56,9 @@ class Contest:
 
     def _is_worth_a_race(self, lead: Lead) -> bool:
         """A guess is, even if it cannot be followed: if it wins, the user has to know."""
-        if lead.start is None or lead.gain is None:
+        if lead.start is None or lead.kind is LeadKind.GUESS:
             return lead.start is not None
-        is_paid = self._problem.budget.affords_escape(lead.cell.mpo) if lead.gain else True
+        is_paid = lead.kind is LeadKind.EARNED or self._problem.budget.affords_escape(lead.cell.mpo)
         return bool(is_paid and self._attempts and self._problem.allows(lead.cell))
 
     def _coexistence(self, rival: Trial) -> str:
@@ -70,9 +73,11 @@ class Contest:
         problem, result = self._problem, self._result
         is_allowed = problem.allows(lead.cell)
         # Only in another phase may the winner of a race be the higher one at the user's chi.
-        is_other_phase = lead.gain is None and rival and differ(problem, lead, rival, result)
-        is_other_phase = is_other_phase and not result.is_misfit
-        left = problem.budget.for_escape(lead.cell.mpo) if lead.gain else problem.budget.iterations
+        is_sound_guess = lead.kind is LeadKind.GUESS and not result.is_misfit
+        is_other_phase = is_sound_guess and rival and differ(problem, lead, rival, result)
+        left = problem.budget.iterations
+        if lead.kind is LeadKind.ESCAPE:
+            left = problem.budget.for_escape(lead.cell.mpo)
         if not (is_allowed and self._attempts and left > 0):
             if is_other_phase:
                 mend = (
@@ -86,9 +91,12 @@ class Contest:
         )
         if solved.outcome.stop is Stop.EXHAUSTED and problem.budget.iterations > 0:
             solved.outcome = solved.outcome._replace(
-                problem=f"The search for a better state has used up its {SHARE:.0%} of "
+                warning=f"The search for a better state has used up its {SHARE:.0%} of "
                 "max_iterations. Try three times as many."
             )
+        _LOG.debug(
+            "%s: a full run ends at %.9f, beside %.9f", self._name, solved.energy, result.energy
+        )
         if is_other_phase and rival and not differ(problem, lead, solved, rival):
             yield lead, solved
         elif is_other_phase and rival:
@@ -100,7 +108,7 @@ class Contest:
             yield lead, solved
 
     def _beats(self, solved: Result, lead: Lead) -> bool:
-        result, foreseen = self._result, lead.gain or 0.0
+        result, foreseen = self._result, lead.gain
         gain = result.energy - solved.energy
         if not (result.is_misfit or lead.reason):
             # A longer cell always gains a little, and a run that has failed must gain more.

@@ -1,5 +1,6 @@
 """What the stages of the search hand to each other: leads and results."""
 
+import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,29 +19,32 @@ from aoptools.operators.mpo import MPO
 ROUNDING = 1e-9  # of an energy, as the search compares them
 
 
+class LeadKind(enum.Enum):
+    """What a lead has to show before it gets a full run."""
+
+    GUESS = enum.auto()  # at another phase: it has to win a race at growing chi
+    ESCAPE = enum.auto()  # from an instability: a brief run has to show the foreseen `gain`
+    EARNED = enum.auto()  # nothing, as after a good trial
+
+
 @dataclass(frozen=True)
 class Lead:
     """A state from which a run may reach a lower energy than a result has.
-
-    `gain` decides how it is followed:
-
-        None      a guess at another phase. It has to win a race at growing chi.
-        positive  the energy that it should gain. A brief run has to show some of that.
-        0         it has earned a full run already, as by its trial.
 
     With a `reason`, the result is known to be wrong, and it is flagged unless a lead mends it.
     """
 
     cell: Any  # a Supercell or a Cluster
-    start: Start | None  # None if there is a reason, but no state to go to
-    gain: float | None = None
+    start: Start | None  # in the cell's frame; None if there is a reason, but no state to go to
+    kind: LeadKind = LeadKind.GUESS
+    gain: float = 0.0  # of the energy per site, as foreseen for an escape
     reason: str = ""  # it completes "The state is not the ground state: ..."
     mend: str = ""  # for the user, in place of the usual one
     settings: Settings | None = None  # of its full run, in place of the usual ones
     mpo: MPO | None = None  # for its probes, in place of the cell's: H with a penalty, say
     # A race may need more to tell its phase from the result's:
     least_chi: int = 1  # that holds it
-    order: Callable[["Result"], Array] | None = None  # parameters from 0 to 1
+    order: Callable[["Result"], Array] | None = None  # weights from 0 to 1; see `race.differ`
 
 
 class Result:

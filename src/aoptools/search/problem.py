@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from aoptools.algorithms.run import History, Iterate, Settings
 from aoptools.search.budget import Budget
-from aoptools.search.leads import Lead, Result
+from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.probe import Effort, Trial, brief, probe
 from aoptools.search.rank import Round
 
@@ -44,7 +44,7 @@ class Problem(ABC):
     def lead_of(self, trial: Trial) -> Lead:
         """To its full run."""
         self.followed.append(trial)
-        return Lead(trial.cell, trial.start, gain=0.0)
+        return Lead(trial.cell, trial.start, kind=LeadKind.EARNED)
 
     @abstractmethod
     def first_lead(self) -> Lead:
@@ -127,4 +127,5 @@ class Problem(ABC):
         return trial if trial.is_at_rest or lead.mpo else None
 
 
-Challenger = Callable[[Any, Result], Iterator[Lead]]  # its first argument is the `Problem`
+# Its first argument is the `Problem` of its family of models. docs/search.md lists what it may use.
+Challenger = Callable[[Any, Result], Iterator[Lead]]

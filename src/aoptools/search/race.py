@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from aoptools.operators.limits import fits
-from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.leads import ROUNDING, Lead, LeadKind, Result
 from aoptools.search.probe import Trial, brief
 from aoptools.search.problem import LARGE_CHI, Problem
 
 KEPT = 0.7  # the share of a foreseen gain that shows a lead to be right
+_OTHER_ORDER = 0.5  # between two weights, so that each state has mostly what the other lacks
 
 
 class Verdict(enum.Enum):
@@ -21,17 +22,19 @@ class Verdict(enum.Enum):
 
 class RaceResult(NamedTuple):
     verdict: Verdict
+    why: str  # for the log
     rival: Trial | None = None  # where the lead has got to
 
 
-_LOST = RaceResult(Verdict.LOST)
+def _lost(why: str) -> RaceResult:
+    return RaceResult(Verdict.LOST, why)
 
 
 def differ(problem: Problem, lead: Lead, first: Result, second: Result) -> bool:
-    """Also by the lead's own order parameters."""
+    """Whether two states are in different phases, as the problem or the lead's `order` tells."""
     if problem.differ(first, second):
         return True
-    return bool(lead.order and abs(lead.order(first) - lead.order(second)).max() > 0.5)
+    return bool(lead.order and abs(lead.order(first) - lead.order(second)).max() > _OTHER_ORDER)
 
 
 def _may_beat(problem: Problem, first: Result, second: Result) -> bool:
@@ -60,44 +63,57 @@ def _at(problem: Problem, result: Result, chi: int) -> Trial | None:
     return known[chi]
 
 
+def _in_one_phase(problem: Problem, result: Result, rival: Trial) -> RaceResult:
+    if rival.energy < result.energy - ROUNDING and not _may_beat(problem, result, rival):
+        return RaceResult(Verdict.WON, "it is lower by more than truncation explains", rival)
+    return _lost("it is in the same phase")
+
+
 def _between_phases(problem: Problem, result: Result, lead: Lead) -> RaceResult:
     """A small chi favours the phase of least entanglement. So chi grows until one is ahead."""
     own, rival = result, None
     for chi in _ladder(problem, result, lead):
         rival = problem.phase(lead, chi, against=result)
         if rival is None:
-            return _LOST
+            return _lost("it reaches no local minimum in time")
         if result.is_misfit:
-            return RaceResult(Verdict.WON, rival)
-        is_lower = rival.energy < result.energy - ROUNDING
+            return RaceResult(Verdict.WON, "the result has failed", rival)
         if not differ(problem, lead, rival, result):
-            is_better = is_lower and chi <= result.chi and not _may_beat(problem, result, rival)
-            return RaceResult(Verdict.WON, rival) if is_better else _LOST
+            return _in_one_phase(problem, result, rival)
         if not all(differ(problem, lead, rival, x) for x in problem.refuted):
-            return _LOST
+            return _lost("its phase has lost before")
         if chi > own.chi and _may_beat(problem, rival, own):
             own = _at(problem, result, chi) or own
-        if not _may_beat(problem, rival, own) or problem.is_mixture(rival, own):
-            return _LOST
+        if not _may_beat(problem, rival, own):
+            return _lost("it is higher at any chi")
+        if problem.is_mixture(rival, own):
+            return _lost("it is a mixture of the result's domains")
         is_ahead = rival.energy < own.energy - ROUNDING and not _may_beat(problem, own, rival)
-        has_turned_into_it = not differ(problem, lead, rival, own)
+        has_become_it = not differ(problem, lead, rival, own)
         is_its_order = chi >= result.chi and problem.is_mixture(own, rival)
-        if is_ahead or has_turned_into_it or is_its_order:
-            return RaceResult(Verdict.WON, rival) if is_lower else _LOST
+        if is_ahead or has_become_it or is_its_order:
+            if rival.energy < result.energy - ROUNDING:
+                return RaceResult(Verdict.WON, f"it is the lower phase at chi = {chi}", rival)
+            return _lost("it gains nothing")
         lead = replace(lead, start=rival.start)
     # Phases that only the lead's own order tells apart, such as two fluxes, may well be degenerate.
-    return RaceResult(Verdict.TIED, rival) if rival and problem.differ(rival, own) else _LOST
+    if rival and problem.differ(rival, own):
+        return RaceResult(Verdict.TIED, "no chi tells which phase is lower", rival)
+    return _lost("it is degenerate with the result")
 
 
-def _for_gain(problem: Problem, result: Result, lead: Lead, foreseen: float) -> RaceResult:
+def _for_gain(problem: Problem, result: Result, lead: Lead) -> RaceResult:
     rival = problem.probe(lead, brief(problem.settings.chi), is_recorded=True)
     gain = result.energy - rival.energy
-    if gain > KEPT * foreseen:
-        return RaceResult(Verdict.WON, rival)
-    return RaceResult(Verdict.TIED, rival) if gain + rival.error > -foreseen else _LOST
+    why = f"it gains {gain:.1e} of the foreseen {lead.gain:.1e}"
+    if gain > KEPT * lead.gain:
+        return RaceResult(Verdict.WON, why, rival)
+    return RaceResult(Verdict.TIED, why, rival) if gain + rival.error > -lead.gain else _lost(why)
 
 
 def race(problem: Problem, result: Result, lead: Lead) -> RaceResult:
-    if lead.gain is None:
+    if lead.kind is LeadKind.GUESS:
         return _between_phases(problem, result, lead)
-    return _for_gain(problem, result, lead, lead.gain) if lead.gain else RaceResult(Verdict.WON)
+    if lead.kind is LeadKind.ESCAPE:
+        return _for_gain(problem, result, lead)
+    return RaceResult(Verdict.WON, "it has earned its run")

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from aoptools.algorithms.run import History, Outcome, Settings, Start, converge
-from aoptools.algorithms.vumps.growth import truncated
 from aoptools.algorithms.vumps.schedule import VUMPS, start_of
 from aoptools.mps.environments import environments
+from aoptools.mps.truncation import truncated
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.limits import check_memory, fits
 from aoptools.operators.mpo import MPO
@@ -32,7 +32,7 @@ def _in_best_minimum(
     """The way that chi grows decides among the local minima. So it grows in several ways."""
     rough, target = replace(settings, enough=_TELLING), settings.target(mpo)
     best = first = converge(VUMPS, mpo, rough, start, history)
-    if first.problem or first.iterate.residual <= target:
+    if first.warning or first.iterate.residual <= target:
         return first
     if first.two_site_residual > max(_LEAST_RUGGED, 100 * target) and not first.was_frustrated:
         state, patient = first.iterate.state, replace(rough, ready=_TELLING)
@@ -42,7 +42,7 @@ def _in_best_minimum(
             if has_time and (cut := truncated(env, chi, _DISTINCT)):
                 other = converge(VUMPS, mpo, patient, start_of(cut), history)
                 gain = best.iterate.energy - other.iterate.energy
-                if gain > _DISTINCT * best.two_site_residual**2 and not other.problem:
+                if gain > _DISTINCT * best.two_site_residual**2 and not other.warning:
                     best = other
     last = converge(VUMPS, mpo, settings, best.iterate.state, history)
     return last._replace(was_frustrated=last.was_frustrated or first.was_frustrated)

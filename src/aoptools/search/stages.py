@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from aoptools.search.contest import PROGRESS, Contest
-from aoptools.search.leads import Result
+from aoptools.search.leads import LeadKind, Result
 from aoptools.search.problem import Challenger, Problem
 from aoptools.search.race import KEPT
 
@@ -20,10 +20,10 @@ class Report(NamedTuple):
     flags: Sequence[str]  # what stands against it, besides the outcome of its own run
 
     @property
-    def problem(self) -> str:
+    def warning(self) -> str:
         """For the user; empty if the result can be trusted."""
         superposed = _SUPERPOSED if self.result.is_superposed else ""
-        return " ".join(filter(None, [*self.flags, superposed, self.result.outcome.problem]))
+        return " ".join(filter(None, [*self.flags, superposed, self.result.outcome.warning]))
 
 
 def challenged(
@@ -32,16 +32,14 @@ def challenged(
     """The result, if it survives every challenger. Whatever beats it is challenged in turn."""
     flags, dead_ends = list[str](), list[Report]()
     for challenger in challengers:
-        contest = Contest(problem, result, may_solve=rounds > 0)
+        contest = Contest(problem, result, challenger.__name__, may_solve=rounds > 0)
         for lead, winner in contest.winners(challenger(problem, result)):
-            if lead.gain != 0 and not result.is_misfit:
+            if lead.kind is not LeadKind.EARNED and not result.is_misfit:
                 problem.refuted.append(result)
-            gain, foreseen = result.energy - winner.energy, lead.gain or -math.inf
-            # An escape that has made no progress must stand as it is.
-            rounds_left = rounds - 1 if gain > PROGRESS * foreseen else 0
-            report = challenged(problem, challengers, winner, rounds_left)
-            is_sound = not (report.flags or report.result.is_misfit)
-            if is_sound or gain > KEPT * foreseen:
+            # Of what an escape has foreseen. One that made no progress must stand as it is.
+            share = (result.energy - winner.energy) / lead.gain if lead.gain else math.inf
+            report = challenged(problem, challengers, winner, rounds - 1 if share > PROGRESS else 0)
+            if share > KEPT or not (report.flags or report.result.is_misfit):
                 return report
             dead_ends.append(report)  # another lead may yet do better
         flags += filter(None, [contest.flag])

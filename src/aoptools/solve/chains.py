@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from aoptools.algorithms.run import History, Method, Settings, Start
@@ -34,15 +35,16 @@ def chi_limit(method: Method, epsilon: Any, chi: Any, error: Any) -> Any:
     return _LARGEST_CHI if chi is None else chi
 
 
-def restart_supercell(
+def _restart_supercell(
     initial: object,
     line: Line,
-    mirror: bool,
-    chi: int,
     N: int | None,
-    epsilon: float | None,
+    *,
     fixed: Any,
     conserve: Any,
+    epsilon: float | None,
+    mirror: bool,
+    chi: int,
 ) -> Supercell:
     """That of a run which starts from `initial`: it keeps the cell and the charges that it can."""
     dimensions = line.terms.dimensions
@@ -58,16 +60,25 @@ def restart_supercell(
         raise InputError(f"N = {N} must be a multiple of {old.N}, the initial state's N.")
     line = line.twisted(old.line.twist)
     length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
-    if fixed is None and old.fixed:
-        fixed = dict(list(old.means.items())[: old.fixed])
+    if fixed is None and old.fixed_count:
+        fixed = dict(list(old.means.items())[: old.fixed_count])
         if mirror or epsilon or not is_conserved(line, old.fixed_symmetry):
             raise InputError(
                 f"initial has {fixed} fixed, which this model or method cannot keep. "
                 "Pass fixed={} to let go of it."
             )
-    new = Supercell.checked(line, mirror, chi, N, epsilon, fixed, conserve)
+    checked = partial(
+        Supercell.checked,
+        line,
+        fixed=fixed,
+        conserve=conserve,
+        epsilon=epsilon,
+        mirror=mirror,
+        chi=chi,
+    )
+    new = checked(N)
     if new.whole:
-        new = Supercell.checked(line, mirror, chi, length, epsilon, fixed, conserve)
+        new = checked(length)
     cut = old.repeated(length // old.N, new.whole)
     new = replace(new, conserve=conserve if not new.epsilon else False)
     if old.spiral and new.free and not new.epsilon and is_conserved(line, old.spiral.symmetry):
@@ -75,21 +86,28 @@ def restart_supercell(
         new = replace(new, spiral=replace(old.spiral, symmetry=symmetry))
     names = [x.name for x in old.symmetry.charges]
     is_kept = (
-        set(names[: new.fixed]) == set(new.means)
+        set(names[: new.fixed_count]) == set(new.means)
         and all(math.isclose(old.means[name], x, abs_tol=1e-9) for name, x in new.means.items())
-        and (new.conserve is not False or len(names) == new.fixed)
+        and (new.conserve is not False or len(names) == new.fixed_count)
         and is_conserved(line, old.symmetry)
         and not (conserve and len(conserved(line, new.symmetry, True).charges) > len(names))
     )
     if is_kept:
         symmetry = stored_symmetry(line, *old.symmetry.description)
         return replace(new, sizes=cut.sizes, symmetry=symmetry, totals=cut.totals)
-    if new.fixed or conserve:
+    if new.fixed_count or conserve:
         raise InputError(
             f"initial conserves {old.means or 'no charges'}, which is not what `fixed` and "
             "`conserve` ask for. Leave it out, or start from a state with the same charges."
         )
     return replace(new, sizes=cut.sizes)
+
+
+def supercell_for(line: Line, N: int | None, initial: object, **options: Any) -> Supercell:
+    """`Supercell.checked`, also for a run that starts from a state."""
+    if initial is None:
+        return Supercell.checked(line, N, **options)
+    return _restart_supercell(initial, line, N, **options)
 
 
 def _repeat_alike(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
@@ -110,7 +128,7 @@ def _check_given_cell(supercell: Supercell, settings: Settings, initial: State |
 
 def _check_trial_cells(supercell: Supercell) -> None:
     """Large sites and wide cylinders fill the memory with W, whatever chi is."""
-    if not (supercell.fixed or supercell.line.tails):  # with those, W is sparse
+    if not (supercell.fixed_count or supercell.line.tails):  # with those, W is sparse
         needed = _ROW_COPIES * sum(x.W.nbytes for x in supercell.row)
         check_room("The search among cells", needed, "Take fewer terms or smaller sites")
 
@@ -130,8 +148,8 @@ def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:
     asked = supercell.on_line(line)
     if not (asked.free and is_fresh):
         return asked
-    fixed = dict(itertools.islice(asked.means.items(), asked.fixed))
-    return Supercell.checked(line, False, 1, fixed=fixed, conserve=asked.conserve)
+    fixed = dict(itertools.islice(asked.means.items(), asked.fixed_count))
+    return Supercell.checked(line, fixed=fixed, conserve=asked.conserve)
 
 
 def state_on(line: Line, supercell: Supercell, mps: CanonicalMPS, run: Run) -> State:
@@ -160,5 +178,5 @@ def solve_chain(
     _check_trial_cells(supercell)
     asked = _with_true_period(supercell, is_fresh=initial is None)
     report = search_chain(asked, settings, _start(initial, asked), history)
-    run = Run.of(method.name, history, report.result.outcome, report.problem)
+    run = Run.of(method.name, history, report.result.outcome, report.warning)
     return state_on(supercell.line, report.result.cell, report.result.mps, run)

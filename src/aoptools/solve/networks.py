@@ -49,7 +49,7 @@ def solve_network(
         report = search_network(cluster, settings, start, history, follow)
         result = report.result
         sandwich = Sandwich(result.cell, result.mps, result.bra)
-        run = Run.of(method.name, history, result.outcome, report.problem)
+        run = Run.of(method.name, history, result.outcome, report.warning)
     if not run.problem and not (
         sandwich.eigenvalue and abs(cmath.phase(sandwich.eigenvalue)) < _LARGEST_PHASE
     ):

@@ -77,7 +77,7 @@ def store_supercell(record: Record, supercell: Supercell) -> None:
         "axis": axis,
         "moduli": moduli,
         "totals": supercell.totals,
-        "fixed": supercell.fixed,
+        "fixed": supercell.fixed_count,
         "means": supercell.means,
     }
     record.attributes |= {"model": supercell.line.to_json(), "epsilon": supercell.epsilon}

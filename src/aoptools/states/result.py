@@ -39,7 +39,7 @@ class Run:
         cls, method: str, history: History, outcome: Outcome, problem: str | None = None
     ) -> "Run":
         """`problem` stands in for the outcome's own."""
-        iterate, problem = outcome.iterate, outcome.problem if problem is None else problem
+        iterate, problem = outcome.iterate, outcome.warning if problem is None else problem
         return cls(method, tuple(history.steps), iterate.residual, problem, iterate.error)
 
     def store(self, record: Record) -> None:

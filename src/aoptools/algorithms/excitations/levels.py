@@ -153,7 +153,7 @@ class Question:
         """A continuum has levels so close together that none converges, and none has to."""
         supercell, ground, problem = self._supercell, self._bands.ground, ""
         in_continuum = levels + self._survey.doubt >= beside
-        may_be_negative = self._has_wall or (supercell.fixed and any(self._change.counts))
+        may_be_negative = self._has_wall or (supercell.fixed_count and any(self._change.counts))
         least = -LEVEL_ERROR * ground.two_site_residual - self._bands.tol
         if self._misfit > _UNSURE * supercell.terms.scale:
             problem = (

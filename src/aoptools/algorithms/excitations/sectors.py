@@ -69,7 +69,7 @@ class Labels:
         self._charges = [*kept, *self.counted]
         self._moduli = [*(x.modulus for x in self._charges), 2]
         self.elementary = sorted(self._transitions())
-        self.free = [x for x in self.elementary if not any(x[: supercell.fixed])]
+        self.free = [x for x in self.elementary if not any(x[: supercell.fixed_count])]
 
     def _reduced(self, label: Any) -> Label:
         return tuple(int(x % n if n else x) for x, n in zip(label, self._moduli, strict=True))
@@ -108,7 +108,7 @@ class Labels:
         reduced, reached = self._reduced(goal), set(self.elementary)
         for particles in range(1, 2 * MAX_CHANGE):
             if found := sorted(x for x in reached if all(x[i] == reduced[i] for i in named)):
-                costs = [sum(map(abs, x[: self._supercell.fixed])) for x in found]
+                costs = [sum(map(abs, x[: self._supercell.fixed_count])) for x in found]
                 return [x for x, n in zip(found, costs, strict=True) if n == min(costs)], particles
             reached = {self.added(x, y) for x in reached for y in self.elementary}
         names = " and ".join(self._change.names)

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from aoptools.algorithms.run import SETTLED, Stage
-from aoptools.algorithms.vumps.growth import truncated
 from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxed
 from aoptools.measure.correlation_length import is_correlated_beyond
 from aoptools.measure.variance import variance
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments
+from aoptools.mps.truncation import truncated
 from aoptools.operators.hamiltonian import Hamiltonian
 
 _ROUNDING = 1e-15

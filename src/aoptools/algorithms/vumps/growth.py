@@ -1,4 +1,4 @@
-"""From one chi to another."""
+"""From one chi to a larger one."""
 
 import math
 
@@ -7,19 +7,12 @@ import numpy as np
 from aoptools.algorithms.vumps.iteration import eigenvectors
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.sectors import noisy
-from aoptools.mps.environments import Environments, environments
+from aoptools.mps.environments import Environments
 from aoptools.mps.expansion import expanded
-from aoptools.mps.truncation import truncation
-from aoptools.mps.uniform import MPS
+from aoptools.mps.truncation import regauged
 
 _SURPLUS = 1.25  # with charges, bonds overshoot so that Schmidt values choose the sectors
 _SHAKE, _SEEDED_VALUE = 0.1, 0.01  # the noise on AC, and the Schmidt value of its new states
-
-
-def truncated(env: Environments, chi: int, tol: float, cutoff: float = 0.0) -> Environments | None:
-    """Keep the largest Schmidt values. None if the charges of those do not join up."""
-    cut = truncation(env.mps.AC, env.mps.C, chi, cutoff)
-    return cut and environments(env.mpo, cut.mps, tol, cut.of_environments(*env.guess))
 
 
 def grown(
@@ -38,8 +31,4 @@ def grown(
         AC, C = eigenvectors(wide, tol)
     guess = wide.guess
     del wide  # its environments are large
-    if width == chi and all(x.rows is x.columns for x in C):
-        return environments(env.mpo, MPS.from_centres(AC, C), tol, guess)
-    if cut := truncation(AC, C, chi):
-        return environments(env.mpo, cut.mps, tol, cut.of_environments(*guess))
-    return env
+    return regauged(env.mpo, AC, C, tol, guess, chi if width > chi else None) or env

@@ -7,12 +7,13 @@ import numpy as np
 
 from aoptools.algorithms.run import MEASURABLE, Iterate, Method, Settings, Start
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
-from aoptools.algorithms.vumps.growth import grown, truncated
+from aoptools.algorithms.vumps.growth import grown
 from aoptools.algorithms.vumps.iteration import COARSEST, inner_share, is_lowest
 from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxation
 from aoptools.linalg.legs import plain_space
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.products import of_tensors, random_tensors
+from aoptools.mps.truncation import truncated
 from aoptools.operators.mpo import MPO
 
 # By default chi doubles once its energy is measurable. A given `tol` asks for speed, at the risk

@@ -116,9 +116,9 @@ class ChainProblem(Problem):
         """The choices for a full run with these charges. There are none if no cell fits them."""
         key, asked = (round_, tuple(x.name for x in symmetry.charges)), self.asked
         if not self._trials.get(key):  # none may fit the guide before it has been a scout
-            has_more = len(symmetry.charges) > asked.fixed
+            has_more = len(symmetry.charges) > asked.fixed_count
             trials = self._in_sectors(symmetry, round_) if has_more else self.trials(round_)
-            if asked.has_bands and not asked.saturated[: asked.fixed].all():
+            if asked.has_bands and not asked.saturated[: asked.fixed_count].all():
                 chi = min(self.settings.chi, _BANDS.effort.chi)
                 leads = with_random_states(trials, chi, self._rng())
                 trials = ranked(leads, _BANDS, self.settings, PROMISE)
@@ -164,7 +164,7 @@ class ChainProblem(Problem):
             return conserved(asked.line, fixed, discrete=True)
         if asked.conserve is not None or self.settings.chi <= LARGE_CHI:
             return fixed
-        if self.trials(QUICK)[0].error <= _FULL and not asked.fixed:
+        if self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count:
             return fixed
         symmetry = conserved(asked.line, fixed, discrete=False)
         if self.settings.error or not self.trials_with(symmetry):
@@ -176,7 +176,7 @@ class ChainProblem(Problem):
         """With as many of these charges as a cell can hold. The first free one goes first."""
         asked = self.asked
         while not (trials := self.trials_with(symmetry)):
-            first_free = symmetry.charges[asked.fixed]
+            first_free = symmetry.charges[asked.fixed_count]
             symmetry = symmetry.only(x for x in symmetry.charges if x is not first_free)
         trial = next((x for x in trials if self.is_free or asked.N % x.length == 0), trials[0])
         lead = self.lead_of(trial)
@@ -244,15 +244,16 @@ class ChainProblem(Problem):
         may_escape = self.is_free and self.budget.for_escape(result.cell.mpo) > 0
         return may_escape or not result.is_misfit
 
-    def rival_cell(self, result: Result) -> Supercell | None:
-        """The shortest cell for phases that product states miss; None if there can be none.
+    def cell_for_guesses(self, result: Result) -> Supercell | None:
+        """The shortest cell in which to guess at a phase that product states miss.
 
-        A pair of spins 1/2 has no such first-order transition.
+        None if the result has failed, or if H couples only neighbouring sites of two states:
+        such a chain has no first-order transition that the seeds would not show.
         """
         base = replace(self.base, line=result.cell.line)
-        if result.is_misfit or max(base.terms.dimensions) ** base.terms.span <= 4:
+        if result.is_misfit or max(base.terms.dimensions) ** base.terms.span <= 2**2:
             return None
-        return base if base.fixed else base.with_length(base.terms.period)
+        return base if base.fixed_count else base.with_length(base.terms.period)
 
     def differs_from(self, result: Result, energies: Array) -> bool:
         """From a state whose `term_energies` are these."""
@@ -270,7 +271,7 @@ class ChainProblem(Problem):
         else:
             first = "Raise chi" if self.is_free else "Leave N out, or raise chi"
             first += "" if self.budget.affords_escape(result.cell.mpo) else " or max_iterations"
-        if self.asked.fixed:
+        if self.asked.fixed_count:
             return first
         if self.has_u1_charge:
             return f"{first}; or choose the filling with `fixed`"
@@ -285,7 +286,7 @@ class ChainProblem(Problem):
         error = estimated_error(_environments(result), self.resolution * result.cell.N)
         iterate, asked = result.outcome.iterate._replace(error=error), self.settings.error
         result.outcome = result.outcome._replace(iterate=iterate)
-        if error <= (asked or math.inf) or result.outcome.problem:
+        if error <= (asked or math.inf) or result.outcome.warning:
             return result, []
         return result, [
             f"The order may be incommensurate, which leaves an error of about {error:.1e} in the "

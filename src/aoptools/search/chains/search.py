@@ -3,19 +3,19 @@
 from aoptools.algorithms.run import History, Settings, Start
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
-from aoptools.search.challengers.cells import other_cells
-from aoptools.search.challengers.charges import fewer_charges
 from aoptools.search.challengers.closed_chain import closed_chain
 from aoptools.search.challengers.current import current
 from aoptools.search.challengers.disorder import disorder
-from aoptools.search.challengers.doubling import doubled_cell
-from aoptools.search.challengers.entangled import entangled_trials
+from aoptools.search.challengers.doubled_cell import doubled_cell
+from aoptools.search.challengers.entangled_trials import entangled_trials
 from aoptools.search.challengers.excitations import excitations
+from aoptools.search.challengers.fewer_charges import fewer_charges
 from aoptools.search.challengers.given_cell import given_cell
-from aoptools.search.challengers.laws import other_values
+from aoptools.search.challengers.long_cells import long_cells, with_long_cells
+from aoptools.search.challengers.other_cells import other_cells
+from aoptools.search.challengers.other_values import other_values
 from aoptools.search.challengers.partners import partners
 from aoptools.search.challengers.patience import patience
-from aoptools.search.challengers.periods import long_cells, with_long_cells
 from aoptools.search.challengers.separation import separation
 from aoptools.search.challengers.superposition import superposition
 from aoptools.search.challengers.translates import translates

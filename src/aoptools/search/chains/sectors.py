@@ -79,8 +79,8 @@ class Sectors:
 
     def __init__(self, base: Supercell, guide: Result, symmetry: Symmetry) -> None:
         self._base, self._symmetry = base, symmetry
-        free = [x for x in symmetry.charges[base.fixed :] if not x.modulus]
-        self._continuous = symmetry.only([*symmetry.charges[: base.fixed], *free])
+        free = [x for x in symmetry.charges[base.fixed_count :] if not x.modulus]
+        self._continuous = symmetry.only([*symmetry.charges[: base.fixed_count], *free])
         self._means = [*base.means.values(), *(_mean(guide, charge) for charge in free)]
 
     def _miss(self, N: int) -> float:
@@ -108,7 +108,7 @@ class Sectors:
     def _lowest(self, N: int, rng: np.random.Generator) -> Lead:
         """The lowest configuration, in whatever sector it has."""
         base, symmetry = self._base.with_length(N), self._symmetry
-        states = _evenly(base) if base.fixed else [0] * N
+        states = _evenly(base) if base.fixed_count else [0] * N
         assert states is not None
         states = annealed(base.with_cell(N, symmetry, ()), base.symmetry, states, rng) or states
         counts = sum(symmetry.counts(site)[state] for site, state in enumerate(states))

@@ -23,14 +23,14 @@ def shortest_cell(asked: Supercell) -> Supercell:
     """The first trial cell, with only the charges that the user fixed."""
     symmetry, period = asked.fixed_symmetry, asked.line.terms.period
     base = replace(asked, whole=bool(asked.epsilon))
-    base = base.with_cell(asked.N, symmetry, asked.totals[: asked.fixed])
+    base = base.with_cell(asked.N, symmetry, asked.totals[: asked.fixed_count])
     if asked.free:
-        return balanced_cell(base) if asked.fixed else base
+        return balanced_cell(base) if asked.fixed_count else base
     for N in range(period, asked.N, period):
         totals, rests = np.divmod(np.array(base.totals, int) * N, asked.N)
         if asked.N % N or rests.any():
             continue
-        if not asked.fixed or spread(symmetry, N, totals.tolist(), asked.fixed):
+        if not asked.fixed_count or spread(symmetry, N, totals.tolist(), asked.fixed_count):
             return base.with_length(N)
     return base
 

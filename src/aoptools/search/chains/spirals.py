@@ -132,7 +132,7 @@ def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
     if not is_complex(base) or not (spiral := spiral_of(base)):
         return None
     spiral = _real_spiral(base, spiral)
-    if base.fixed or not is_complex(replace(base, spiral=spiral)):
+    if base.fixed_count or not is_complex(replace(base, spiral=spiral)):
         return spiral
     small = Settings(min(settings.chi, QUICK.effort.chi), seed=settings.seed)
 

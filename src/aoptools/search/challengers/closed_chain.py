@@ -106,7 +106,11 @@ class ClosedChain:
 
 
 def closed_chain(problem: ChainProblem, result: Result) -> Iterator[Lead]:
-    if (base := problem.rival_cell(result)) and not base.fixed and (length := _length(base)):
+    if (
+        (base := problem.cell_for_guesses(result))
+        and not base.fixed_count
+        and (length := _length(base))
+    ):
         chain = ClosedChain(base, length, problem.settings.seed)
         if problem.differs_from(result, term_energies(base, chain.mean)):
             yield from chain.leads()

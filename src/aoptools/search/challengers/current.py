@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.chains.spirals import currentless
-from aoptools.search.leads import Lead, Result
+from aoptools.search.leads import Lead, LeadKind, Result
 
 _ROUNDING = 1e-12
 
@@ -16,4 +16,5 @@ def current(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     spiral, gain = currentless(result.cell, result.mps)
     if gain > _ROUNDING and gain > problem.loss(result) * result.cell.N:
         reason = "it carries a current, so it is locked to a wrong period"
-        yield Lead(replace(result.cell, spiral=spiral), result.start, gain / result.cell.N, reason)
+        cell = replace(result.cell, spiral=spiral)
+        yield Lead(cell, result.start, LeadKind.ESCAPE, gain / cell.N, reason)

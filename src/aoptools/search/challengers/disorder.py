@@ -13,7 +13,7 @@ from aoptools.search.leads import Lead, Result
 
 def disorder(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     """The ground state of the one-site terms. If it is unique, it has all the symmetries of H."""
-    if not (cell := problem.rival_cell(result)) or cell.fixed:
+    if not (cell := problem.cell_for_guesses(result)) or cell.fixed_count:
         return
     fields = [np.linalg.eigh(cell.terms.field(i)) for i in range(cell.N)]
     gaps = (levels[1] - levels[0] for levels, _ in fields if len(levels) > 1)

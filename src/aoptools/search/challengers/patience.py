@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from aoptools.algorithms.run import Stop
-from aoptools.search.leads import Lead, Result
+from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.problem import Problem
 
 
@@ -13,4 +13,4 @@ def patience(problem: Problem, result: Result) -> Iterator[Lead]:
     has_time = not problem.refuted or problem.budget.affords_escape(result.cell.mpo)
     if result.outcome.stop is Stop.FRUSTRATED and has_time:
         settings = replace(problem.settings, patience=math.inf)
-        yield Lead(result.cell, result.start, gain=0.0, settings=settings)
+        yield Lead(result.cell, result.start, kind=LeadKind.EARNED, settings=settings)

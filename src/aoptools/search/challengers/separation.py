@@ -19,7 +19,7 @@ def _is_separated(supercell: Supercell, energy: float) -> bool:
 
     Their walls cost nothing per site, so that is a proof. The converse is none.
     """
-    terms, fixed = supercell.line.terms, supercell.fixed
+    terms, fixed = supercell.line.terms, supercell.fixed_count
     N = math.lcm(terms.period, 2)
     energy += terms.constant / terms.scale
     energy -= _ROUNDING * max(1, abs(energy))
@@ -40,6 +40,6 @@ def _is_separated(supercell: Supercell, energy: float) -> bool:
 
 def separation(_problem: ChainProblem, result: Result) -> Iterator[Lead]:
     cell = result.cell
-    if cell.fixed and _is_separated(cell, result.outcome.iterate.energy / cell.N):
+    if cell.fixed_count and _is_separated(cell, result.outcome.iterate.energy / cell.N):
         mend = "Unless a larger chi mends that, the phases separate: leave the filling free"
         yield Lead(cell, None, reason="domains of two other fillings are lower", mend=mend)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from aoptools.algorithms.run import Start
 from aoptools.mps.superposition import one_part
-from aoptools.search.leads import Lead, Result
+from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.problem import Problem
 from aoptools.search.solve import EXACT
 
@@ -15,4 +15,4 @@ def superposition(problem: Problem, result: Result) -> Iterator[Lead]:
         settings = problem.settings
         if result.two_site_residual < EXACT:  # room to spare would only mix the parts again
             settings = replace(settings, chi=part.chi)
-        yield Lead(result.cell, Start(part), gain=0.0, settings=settings)
+        yield Lead(result.cell, Start(part), kind=LeadKind.EARNED, settings=settings)

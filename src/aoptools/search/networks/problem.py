@@ -112,7 +112,7 @@ class NetworkProblem(Problem):
         bra = full_run(cluster, cluster.upside_down, settings, Start(ket.mps), self.history)
         if not ket.is_misfit:
             ket.is_superposed = bra.is_superposed
-            ket.outcome = ket.outcome._replace(stop=bra.outcome.stop, problem=bra.outcome.problem)
+            ket.outcome = ket.outcome._replace(stop=bra.outcome.stop, warning=bra.outcome.warning)
         _with_bra(ket, bra)
         return ket
 

@@ -2,9 +2,9 @@
 
 from aoptools.algorithms.run import History, Settings, Start
 from aoptools.operators.cluster import Cluster
-from aoptools.search.challengers.cells import other_cells
-from aoptools.search.challengers.images import favoured_image
-from aoptools.search.challengers.network_phases import other_phases
+from aoptools.search.challengers.favoured_image import favoured_image
+from aoptools.search.challengers.other_cells import other_cells
+from aoptools.search.challengers.other_phases import other_phases
 from aoptools.search.challengers.patience import patience
 from aoptools.search.networks.problem import NetworkProblem
 from aoptools.search.problem import Challenger

@@ -71,7 +71,7 @@ class Copies:
         if mps.chi >= min(SMALL_CHI, chi):
             return cls(supercell, mps, is_hasty)
         # A free charge at an end of its range leaves nothing to pad.
-        kept = ~supercell.saturated | (np.arange(len(supercell.totals)) < supercell.fixed)
+        kept = ~supercell.saturated | (np.arange(len(supercell.totals)) < supercell.fixed_count)
         if not kept.all():
             source, supercell = supercell, supercell.keeping(kept)
             mps = with_fewer_charges(mps, source, supercell)

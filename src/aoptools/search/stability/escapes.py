@@ -14,7 +14,7 @@ from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.chains.spirals import spiral_of
-from aoptools.search.leads import Lead, Result
+from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.problem import LARGE_CHI
 from aoptools.search.rank import QUICK
 from aoptools.search.stability.copies import Copies, essence
@@ -66,7 +66,7 @@ def crystal_order(problem: ChainProblem, result: Result) -> Order | None:
     A long period has had its trials if H has no U(1) charge. One that needs all of chi is
     a gapless state in a long cell, and no crystal.
     """
-    if result.cell.fixed or not problem.is_worth_checking(result):
+    if result.cell.fixed_count or not problem.is_worth_checking(result):
         return None
     if problem.once(local_modes, result):
         return None
@@ -108,12 +108,13 @@ def escapes(
     if not modes:
         return
     supercell: Supercell = result.cell
-    is_shared = supercell.fixed and modes[0].partner
+    is_shared = supercell.fixed_count and modes[0].partner
     lower = "another share of the bands" if is_shared else "another filling or period"
     reason = (
         f"it has an excitation of energy {modes[0].energy * problem.unit:.2g}, so {lower} is lower"
     )
-    yield (proof := Lead(supercell, None, modes[0].gain / supercell.N, reason))
+    proof = Lead(supercell, None, LeadKind.ESCAPE, modes[0].gain / supercell.N, reason)
+    yield proof
     for mode in modes:
         for cell, build in _escapes(scan, mode, problem.settings.chi):
             lead = replace(proof, cell=cell, gain=mode.gain / supercell.N)
@@ -122,4 +123,6 @@ def escapes(
     for trial in sorted(problem.trials(QUICK), key=lambda x: x.length):
         is_tried = any(x.length == trial.length for x in problem.followed)
         if trial.length < result.length and problem.is_free and not is_tried:
-            yield replace(problem.lead_of(trial), gain=proof.gain, reason=reason)
+            yield replace(
+                problem.lead_of(trial), kind=LeadKind.ESCAPE, gain=proof.gain, reason=reason
+            )

@@ -17,7 +17,7 @@ from aoptools.operators.symmetries import rotations_about
 def free_changes(supercell: Supercell) -> list[Array]:
     """The least ways in which two sites can change the U(1) charges that are not fixed."""
     symmetry, period = supercell.symmetry, supercell.terms.period
-    if len(symmetry.charges) == supercell.fixed:
+    if len(symmetry.charges) == supercell.fixed_count:
         return []
     is_u1 = np.equal(symmetry.group.moduli, 0)
     counts = [symmetry.counts(site) for site in range(period)]
@@ -30,7 +30,7 @@ def free_changes(supercell: Supercell) -> list[Array]:
         free = change[is_u1]
         is_new = not any(np.array_equal(free, k * x[is_u1]) for x in found for k in (1, 2))
         is_small, is_positive = abs(free).sum() <= 2, tuple(free) > (0,) * len(free)
-        if is_new and is_small and is_positive and not change[: supercell.fixed].any():
+        if is_new and is_small and is_positive and not change[: supercell.fixed_count].any():
             found.append(change)
     return found
 
@@ -80,7 +80,7 @@ def free_sectors(supercell: Supercell, densities: Sequence[Array]) -> Iterator[S
 
 def fixed_sectors(supercell: Supercell) -> Iterator[tuple[Sector, Sector]]:
     """What one site can add of the fixed charges, and its opposite. They may move between bands."""
-    symmetry, fixed = supercell.symmetry, supercell.fixed
+    symmetry, fixed = supercell.symmetry, supercell.fixed_count
     counts = [symmetry.counts(site) for site in range(supercell.terms.period)]
     changes = {tuple(y - x) for xs in counts for x, y in itertools.permutations(xs, 2)}
     has_flavours = any(not any(x[:fixed]) for x in changes)

@@ -15,7 +15,7 @@ from aoptools.operators.limits import estimated_bytes, filled_share
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains import search
 from aoptools.search.problem import LARGE_CHI
-from aoptools.solve.chains import chi_limit, restart_supercell, solve_chain, state_on
+from aoptools.solve.chains import chi_limit, solve_chain, state_on, supercell_for
 from aoptools.solve.paper import mps_of_iterate
 from aoptools.states.result import Run
 from aoptools.states.state import State
@@ -45,11 +45,17 @@ class Lines(Quantum, Ringed):
                 "or the accuracy to reach, as in `error: 1e-6`."
             )
         settings = self._settings(point, chi_limit(method, epsilon, given["chi"], error))
-        shape = (self._line(point), method.needs_mirror, settings.least_chi, given["N"], epsilon)
-        problem = (*shape, given.get("fixed"), given.get("conserve"))
-        if initial is None:
-            return Supercell.checked(*problem), settings
-        return restart_supercell(initial, *problem), settings
+        supercell = supercell_for(
+            self._line(point),
+            given["N"],
+            initial,
+            fixed=given.get("fixed"),
+            conserve=given.get("conserve"),
+            epsilon=epsilon,
+            mirror=method.needs_mirror,
+            chi=settings.least_chi,
+        )
+        return supercell, settings
 
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         for source in measure.values():

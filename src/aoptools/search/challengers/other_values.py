@@ -93,7 +93,7 @@ def _held(cell: Supercell, subspace: Array, rng: np.random.Generator) -> Iterato
     inside = states @ dagger(states)
     inside = inside.real if cell.hamiltonian.dtype.kind == "f" else inside
     penalty = period * cell.terms.scale * (np.eye(len(inside)) - inside)
-    if cell.fixed:
+    if cell.fixed_count:
         starts = [seed.start for seed in itertools.islice(configurations(cell, rng), 1)]
     else:
         starts = [Start(product_of_cells(cell, inside @ rng.standard_normal(len(inside))))]
@@ -103,11 +103,13 @@ def _held(cell: Supercell, subspace: Array, rng: np.random.Generator) -> Iterato
 
 def other_values(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     """Those that the result lacks."""
-    if not (base := problem.rival_cell(result)) or not (values := _subspaces(base.line.terms)):
+    if not (base := problem.cell_for_guesses(result)) or not (
+        values := _subspaces(base.line.terms)
+    ):
         return
     lacking = np.flatnonzero(_weights(result) < 0.5)[:_VALUES]
     # At a fixed filling, no other challenger would try such a value in a longer cell.
-    for cell in [base, base.with_length(2 * base.N)] if base.fixed else [base]:
+    for cell in [base, base.with_length(2 * base.N)] if base.fixed_count else [base]:
         rng = np.random.default_rng(problem.settings.seed)
         for i in lacking:
             yield from _held(cell, values[i], rng)

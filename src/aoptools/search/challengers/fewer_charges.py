@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from aoptools.algorithms.vumps.growth import truncated
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.lanczos import lowest_eigenpair
 from aoptools.linalg.moves import lowered, shifted
 from aoptools.models.charges import Charge
 from aoptools.mps.environments import Environments, bond_operator, environments
+from aoptools.mps.truncation import truncated
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.leads import ROUNDING, Lead, Result
@@ -67,7 +67,7 @@ def _wrong_charge(result: Result) -> Charge | None:
 def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     supercell: Supercell = result.cell
     symmetry, insists = supercell.symmetry, problem.asked.conserve
-    if not (free := symmetry.charges[supercell.fixed :]) or (insists and result.is_misfit):
+    if not (free := symmetry.charges[supercell.fixed_count :]) or (insists and result.is_misfit):
         return
     # At a small chi, a state that breaks a charge is often the lower one.
     is_higher = result.chi > LARGE_CHI and result.energy > problem.guide.energy + ROUNDING
@@ -76,7 +76,9 @@ def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     if wrong and not result.is_misfit:
         means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.means.items())
         reason = f"it has {means}, which is the best sector that was found"
-        yield Lead(supercell, None, 0.0, reason, "Choose one with `fixed`, or use conserve=False")
+        yield Lead(
+            supercell, None, reason=reason, mend="Choose one with `fixed`, or use conserve=False"
+        )
     if wrong and not insists and problem.budget.iterations > 0:
         problem.followed.clear()  # each set of charges has trials of its own
         lead = problem.best_lead(symmetry.only(x for x in symmetry.charges if x is not wrong))

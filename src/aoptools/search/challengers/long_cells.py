@@ -4,6 +4,7 @@ If H has no U(1) charge, no spiral can take up the pitch of an incommensurate or
 then locks to its cell, and may be stable there. Only trials in long cells show that.
 """
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -53,6 +54,7 @@ def long_cells(problem: ChainProblem, result: Result) -> Iterator[Lead]:
 def with_long_cells(challenger: Challenger) -> Challenger:
     """An unstable state tries them before it escapes: an escape would only seek another cell."""
 
+    @functools.wraps(challenger)
     def both(problem: ChainProblem, result: Result) -> Iterator[Lead]:
         leads = challenger(problem, result)
         if proof := next(leads, None):
