@@ -70,7 +70,8 @@ class Arnoldi:
             image = self._first_image()
         rest, overlaps = self._orthogonalised(image.ravel(), self._vectors[: k + 1])
         self.size, self.beta = k + 1, norm(rest)
-        self._columns[k, : k + 1], self._columns[k, k + 1] = overlaps, self.beta
+        self._columns[k, : k + 1] = overlaps
+        self._columns[k, k + 1] = self.beta
         if self.beta > self.floor:
             np.multiply(rest, 1 / self.beta, self._vectors[k + 1])
         return overlaps
@@ -87,7 +88,7 @@ class Arnoldi:
 
     @property
     def is_full(self) -> bool:
-        return bool(self.size) and (self.size == self.capacity or self.is_closed)
+        return self.size > 0 and (self.size == self.capacity or not self.beta > self.floor)
 
     @property
     def hessenberg(self) -> Array:

@@ -15,7 +15,7 @@ def routine(name: str, dtype: np.dtype) -> Any:
     """Of LAPACK or BLAS, with no checks around it."""
     from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-    return (get_blas_funcs if name == "axpy" else get_lapack_funcs)(name, dtype=dtype)
+    return (get_blas_funcs if name in ("axpy", "dotc") else get_lapack_funcs)(name, dtype=dtype)
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:

@@ -4,6 +4,7 @@ A map must return a new array, because the solvers overwrite it.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -23,11 +24,11 @@ from aoptools.linalg.krylov import (
 _THREADED = 10_000  # entries from which OpenBLAS spreads a sum of vectors over threads
 
 
-def _axpy(like: Array) -> Callable[[Array, Array, int, Any], Array]:
-    """y += a x, in place. BLAS saves a temporary; but SciPy's must not wake threads of its own."""
+def _blas(like: Array) -> tuple[Callable[..., Array], Callable[[Array, Array], Any]]:
+    """y += a x in place, and <x|y>. SciPy's are quicker, but must not wake threads of their own."""
     if like.size < _THREADED:
-        return routine("axpy", like.dtype)
-    return lambda x, y, _size, a: np.add(y, a * x, out=y)
+        return routine("axpy", like.dtype), routine("dotc", like.dtype)
+    return lambda x, y, _size, a: np.add(y, a * x, out=y), np.vdot
 
 
 def lanczos(
@@ -45,17 +46,18 @@ def lanczos(
     if basis is not None:
         basis[0], start = start, basis[0]
     yield alpha, beta
-    vector, size, axpy = start, len(start), _axpy(image if basis is None else start)
+    vector, size = start, len(start)
+    axpy, dot = _blas(image if basis is None else start)
     is_single = start.dtype == single(start.dtype)
     for k in itertools.count(1):
         previous = vector
         vector = np.multiply(image, 1 / beta, None if basis is None else basis[k])
         image = axpy(previous, apply(vector), size, -beta)
-        alpha = float(np.vdot(vector, image).real)
+        alpha = float(dot(vector, image).real)
         image = axpy(vector, image, size, -alpha)
         if is_single:
-            image = axpy(start, image, size, -np.vdot(start, image).item())
-        beta = norm(image)
+            image = axpy(start, image, size, -dot(start, image))
+        beta = math.sqrt(dot(image, image).real)
         yield alpha, beta
 
 

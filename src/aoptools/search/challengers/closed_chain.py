@@ -12,7 +12,7 @@ import numpy as np
 
 from aoptools.algorithms.run import Start
 from aoptools.formulas.products import Product
-from aoptools.linalg.arrays import Array, gaussian
+from aoptools.linalg.arrays import Array, Map, gaussian
 from aoptools.linalg.lanczos import lowest_eigenpair
 from aoptools.mps.products import product_of_cells
 from aoptools.operators.supercell import Supercell
@@ -20,6 +20,7 @@ from aoptools.search.chains.problem import FOLDED_SITES, ChainProblem, term_ener
 from aoptools.search.leads import Lead, Result
 
 _STATES = 4096  # at most
+_DENSE = 64  # states of the sites that the terms span, up to which a full matrix is quicker
 _ROUGH = 1e-2  # the residual of its ground state
 
 
@@ -55,18 +56,26 @@ class ClosedChain:
             orders.append(orders[-1].reshape(math.prod(dimensions[:period]), -1).T.ravel())
         return np.transpose(orders).reshape(math.prod(dimensions[: self._window]), -1)
 
-    @cached_property
-    def _vector(self) -> Array:
-        size, is_real = math.prod(self._dimensions), self._base.hamiltonian.dtype.kind == "f"
-        back = np.argsort(self._order, axis=None, kind="stable").reshape(size, -1)
+    def _one_period(self) -> tuple[Map, np.dtype]:
+        """Of the terms, on the rows of a matrix."""
         starts, columns, values = self._sparse_rows()
+        is_real = self._base.hamiltonian.dtype.kind == "f"
         values = (values.real if is_real else values)[:, None] / self._base.terms.scale
 
-        def apply(vector: Array) -> Array:
-            images = np.add.reduceat(values * vector[self._order][columns], starts)
-            return images.ravel()[back].sum(axis=1)
+        def apply(matrix: Array) -> Array:
+            return np.add.reduceat(values * matrix[columns], starts)
 
-        start = gaussian(np.random.default_rng(self._seed), (size,), values.dtype)
+        return apply(np.eye(len(starts))).dot if len(starts) <= _DENSE else apply, values.dtype
+
+    @cached_property
+    def _vector(self) -> Array:
+        size, (terms, dtype) = math.prod(self._dimensions), self._one_period()
+        back = np.argsort(self._order, axis=None, kind="stable").reshape(size, -1).T.copy()
+
+        def apply(vector: Array) -> Array:
+            return terms(vector.take(self._order)).take(back).sum(axis=0)
+
+        start = gaussian(np.random.default_rng(self._seed), (size,), dtype)
         return lowest_eigenpair(apply, start, _ROUGH).vector
 
     def _entries_of(self, term: Product) -> tuple[Array, Array, Array]:
