@@ -11,13 +11,15 @@ from aoptools.linalg.lanczos import exponential
 from aoptools.linalg.moves import after
 from aoptools.measure.correlators import correlator
 from aoptools.measure.expectation import Means
+from aoptools.models.charges import NO_SYMMETRY, conserved
 from aoptools.models.public import line_of
 from aoptools.mps.canonical import canonical, exact_form
 from aoptools.mps.environments import environments
 from aoptools.mps.expansion import complete, expanded
 from aoptools.mps.products import configuration, product_state, random_state
+from aoptools.mps.regroup import moved
 from aoptools.mps.transfer import overlap
-from aoptools.mps.truncation import leading_part, regauged
+from aoptools.mps.truncation import from_new_centres, leading_part
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.supercell import Supercell
 
@@ -151,7 +153,31 @@ def test_the_core_serves_a_quench():
         if step == 0:
             with pytest.raises(ValueError, match="not square"):
                 MPS.from_centres(AC, C)
-        env = regauged(H, AC, C, 1e-10, env.guess)
+        env = from_new_centres(H, AC, C, 1e-10, env.guess)
     exact = 1 / 6 - 2 / 3 * j0(3**0.5 * 3 * dt * steps)
     found = correlator(Means(cell, exact_form(env.mps)), "Sz[2]", {})
     assert found == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_cell_refuses_what_would_change_its_charges():
+    cell = Supercell.checked(line_of(aop.Chain(XXZ)), fixed={"Sz": 0})
+    assert cell.on_line(line_of(aop.Chain("S[0]@S[2]"))).fillings == {"Sz": 0}
+    with pytest.raises(ValueError, match="breaks a charge"):
+        cell.on_line(line_of(aop.Chain(f"{XXZ} + 0.3*Sx[0]")))
+    with pytest.raises(ValueError, match="cannot hold"):
+        cell.with_length(3)
+    with pytest.raises(ValueError, match="different supercells"):
+        environments(cell.without_charges().hamiltonian, product_state(cell, [UP, DOWN]), 1e-8)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("total", range(3))
+def test_a_state_with_a_z_n_charge_stays_the_same_in_a_longer_cell(total, whole):
+    line = line_of(aop.Chain("Z[0]*Zdag[1] + (0.7 + 0.2j)*X[0] + h.c.", "clock-3"))
+    cell = Supercell.checked(line).with_cell(1, conserved(line, NO_SYMMETRY, True), [total])
+    mps = random_state(cell, configuration(cell, [total]), 4, np.random.default_rng(0))
+    longer = cell.repeated(2, whole)
+    doubled = environments(longer.hamiltonian, moved(mps, cell, longer), 1e-12).energy
+    assert doubled == pytest.approx(
+        2 * environments(cell.hamiltonian, mps, 1e-12).energy, abs=1e-10
+    )

@@ -210,3 +210,34 @@ def test_a_sweep_of_the_field_leaves_the_sector_of_its_start():
     singlets = aop.ground_state(ladder(0.1), 16, conserve=True, tol=1e-3)
     warm, cold = (aop.ground_state(ladder(2.2), 16, tol=1e-3, initial=x) for x in (singlets, None))
     assert warm.energy == pytest.approx(cold.energy, abs=2e-4)
+
+
+def xxz_in_a_field(h):
+    return aop.Chain(f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + 2.7*Sz[0]*Sz[1] - {h}*Sz[0]")
+
+
+def test_a_scan_with_conserved_charges_leaves_the_sector_of_its_start():
+    state = None
+    for h, Sz in [(0.5, 0), (4.1, 0.5), (0.5, 0)]:
+        state = aop.ground_state(xxz_in_a_field(h), 8, conserve=True, initial=state)
+        assert state.charges == {"Sz": Sz}
+    assert state.energy == pytest.approx(exact.xxz_energy(2.7), abs=1e-5)
+
+
+def test_a_charge_of_the_start_is_given_up_in_an_ordered_phase():
+    hot, cold = (aop.Chain(f"-(Z[0]*Zdag[1] + {g}*X[0] + h.c.)", "clock-3") for g in (1.4, 0.4))
+    state = aop.ground_state(cold, 8, initial=aop.ground_state(hot, 8, conserve=True))
+    assert (state.charges, abs(state.expect("Z[0]"))) == ({}, pytest.approx(0.984, abs=1e-3))
+
+
+@pytest.mark.parametrize("period", [1, 2])
+def test_conserved_charges_find_a_plateau_that_mean_field_misses(period):
+    terms = f"sum(S[i]@S[i+1] + 0.5*S[i]@S[i+2] - 0.13*Sz[i] for i in range({period}))"
+    state = aop.ground_state(aop.Chain(terms, period=period), 8, conserve=True)
+    assert (state.energy, state.N) == (pytest.approx(-0.375, abs=1e-12), 2)
+
+
+@pytest.mark.parametrize("axis", "xyz")
+def test_a_saturated_state_is_stable_along_any_axis(axis):
+    state = aop.ground_state(aop.Chain(f"0.3*S[0]@S[1] - S{axis}[0]"), 8, conserve=True)
+    assert (state.energy, state.charges) == (pytest.approx(-0.425), {f"S{axis}": 0.5})

@@ -112,7 +112,7 @@ class Environments:
 
     @cached_property
     def residual(self) -> float:
-        """How far the state is from a fixed point of VUMPS: Eq. (12), and AL C = C AR."""
+        """How far the state is from a fixed point of VUMPS: no gradient, and AL C = C AR."""
         mps = self.rounded
         rows = zip(mps.AL, following(mps.C), mps.C, mps.AR, strict=True)
         mismatches = ((AL @ behind - after(before, AR)).norm() for AL, behind, before, AR in rows)
@@ -157,7 +157,13 @@ def normalised_right(L: Sequence[Blocks], R: Sequence[Blocks], mps: MPS) -> list
 
 
 def environments(mpo: MPO, mps: MPS, tol: float, guess: Guess | None = None) -> Environments:
-    """Solve Eqs. (10) and (11) to a residual of `tol`, or of rounding."""
+    """Find L and R, to a residual of `tol` or of rounding.
+
+    They are the fixed points of the MPO between AL and between AR: the paper's Eqs. (10) and (11).
+    """
+    ours, theirs = mps.AL[0].legs[1], mpo.tensors[0].physical
+    if (len(mps), ours.group, ours.dimension) != (len(mpo.tensors), theirs.group, theirs.dimension):
+        raise ValueError("The state and the MPO belong to different supercells. See `regroup`.")
     mps = rounded = mps.astype(np.result_type(mpo.dtype, mps.dtype))
     if mpo.allows_single and tol > _SINGLE_TOL and mps.AL[0].layout.size > _SINGLE_SIZE:
         rounded = mps.astype(single(mps.dtype))

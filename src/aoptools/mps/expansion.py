@@ -75,7 +75,7 @@ def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environme
     """The same state with bonds of up to `chi` states, and its environments, which need no solve.
 
     With charges, the two sides of a bond may gain different sectors. Then C is not square, and
-    only `regauged` can make a state of new AC and C.
+    only `from_new_centres` can make a state of new AC and C.
     """
     mpo, mps, count = env.mpo, env.rounded, len(env.mps)
     left = _Side(mpo, env.L, mps.AL, following(mps.C))

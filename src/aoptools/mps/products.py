@@ -1,4 +1,4 @@
-"""States without a past: products of one vector a site or a cell, and random ones."""
+"""States to start from: products of one vector a site or a cell, and random ones."""
 
 import functools
 import itertools
@@ -40,7 +40,7 @@ def product_state(supercell: Supercell, vectors: Sequence[Array]) -> MPS:
         left, charge = space(group, {charge: 1}), group.add(charge, own)
         tensors.append(Blocks.of_dense(fused, left, physical, space(group, {charge: 1})))
     if charge:
-        raise ValueError(f"The vectors do not have the cell's charges, {supercell.means}.")
+        raise ValueError(f"The vectors do not have the cell's charges, {supercell.fillings}.")
     return of_tensors(tensors)
 
 

@@ -10,7 +10,7 @@ from aoptools.linalg.arrays import Array, dagger, on_sites
 from aoptools.linalg.blocks import Blocks, Values, concatenated
 from aoptools.linalg.legs import space
 from aoptools.linalg.sectors import first_factor
-from aoptools.mps.canonical import NO_WEIGHT, canonical
+from aoptools.mps.canonical import NO_WEIGHT, canonical, exact_form
 from aoptools.mps.truncation import leading_part
 from aoptools.mps.uniform import MPS, CanonicalMPS, following
 from aoptools.operators.supercell import Supercell
@@ -62,7 +62,9 @@ def labelled_tensors(
 
 
 def with_fewer_charges(mps: MPS, source: Supercell, target: Supercell) -> CanonicalMPS:
-    """The target has the source's tensors and frame."""
+    """The target has the source's tensors. With the last charge, the frame changes too."""
+    if not target.symmetry.charges:
+        return exact_form(moved(mps, source, target))
     tensors, labels = [A.dense() for A in mps.AL], [bond.labels for bond in mps.bonds]
     return canonical(labelled_tensors(tensors, labels, source, target))
 
@@ -70,13 +72,15 @@ def with_fewer_charges(mps: MPS, source: Supercell, target: Supercell) -> Canoni
 def moved(mps: MPS, source: Supercell, target: Supercell) -> MPS:
     """The target repeats the source's tensors or fuses them all, and keeps all charges or none."""
     times = target.N // source.N
-    source = source.repeated(times, whole=False)
     tensors, C = [A.dense() for A in mps.AL] * times, mps.C * times
     if source.has_frame or target.has_frame:
         Us = [dagger(target.frame(i)) @ source.frame(i) for i in range(target.N)]
-        tensors = rotated(source, tensors, Us)
+        tensors = rotated(source.repeated(times, whole=False), tensors, Us)
     if len(target.sizes) == 1:
         tensors, C = [fused_tensor(tensors)], C[:1]
+    elif times > 1 and any(target.symmetry.group.moduli):  # a Z_n total lies on the first tensor
+        labels = [bond.labels for bond in mps.bonds]
+        return canonical(labelled_tensors(tensors, labels, source, target))
     if not target.symmetry.charges:
         C = [Blocks.plain(x.dense()) for x in C]
     bonds = [x.rows for x in C]

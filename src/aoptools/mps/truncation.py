@@ -37,7 +37,7 @@ def kept_bonds(
     return joined_bonds(bonds, [A.legs[1] for A in tensors])
 
 
-def regauged(
+def from_new_centres(
     mpo: MPO,
     AC: Sequence[Blocks],
     C: Sequence[Blocks],
@@ -68,7 +68,7 @@ def regauged(
 
 def truncated(env: Environments, chi: int, tol: float, cutoff: float = 0.0) -> Environments | None:
     """With its largest Schmidt values only. None if the charges of those do not join up."""
-    return regauged(env.mpo, env.mps.AC, env.mps.C, tol, env.guess, chi, cutoff)
+    return from_new_centres(env.mpo, env.mps.AC, env.mps.C, tol, env.guess, chi, cutoff)
 
 
 class Part(NamedTuple):

@@ -40,7 +40,9 @@ class MPS:
     def from_centres(AC: Sequence[Blocks], C: Sequence[Blocks]) -> "MPS":
         """Normalised, with the isometries that come closest to AC = AL C = C AR."""
         if not are_square(C):
-            raise ValueError("C is not square, as after an expansion with charges. Use `regauged`.")
+            raise ValueError(
+                "C is not square, as after an expansion with charges. Use `from_new_centres`."
+            )
         dtype = np.result_type(*(x.dtype for x in (*AC, *C)))
         AC = [x.astype(dtype).normalised() for x in AC]
         C = [x.astype(dtype).normalised() for x in C]

@@ -15,7 +15,14 @@ from aoptools.formulas.products import products_of_bond
 from aoptools.formulas.terms import Terms, canonical_terms
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.legs import Leg, fused_leg
-from aoptools.models.charges import NO_SYMMETRY, Symmetry, basis, named_charges, stored_symmetry
+from aoptools.models.charges import (
+    NO_SYMMETRY,
+    Symmetry,
+    basis,
+    is_conserved,
+    named_charges,
+    stored_symmetry,
+)
 from aoptools.models.fillings import MAX_CELL, checked_fillings, holding_cell
 from aoptools.models.line import Line
 from aoptools.models.mirror import mirror_rotation
@@ -97,6 +104,7 @@ class Supercell:
     ) -> "Supercell":
         """From the arguments of `ground_state`. Without `N`, it is the shortest that holds `fixed`.
 
+        Only `fixed` gives it charges: `conserve` is a request to the search.
         `mirror` is for a method that relies on that symmetry. A state of `chi` has to fit.
         """
         terms, free, means = line.terms, N is None and not mirror, checked_fillings(fixed)
@@ -153,7 +161,11 @@ class Supercell:
         return replace(self, sizes=sizes, whole=False)
 
     def on_line(self, line: Line) -> "Supercell":
-        """For the same H with another period. The cell is repeated until it holds that."""
+        """For another H on the same sites. The cell is repeated until it holds its period."""
+        if not all(is_conserved(line, x.symmetry) for x in (self, self.spiral) if x):
+            raise ValueError(
+                "This H breaks a charge of the cell. Give that up first, by `keeping`."
+            )
         cell = self.repeated(math.lcm(self.N, line.terms.period) // self.N, self.whole)
         spiral = self.spiral
         if spiral:
@@ -168,7 +180,10 @@ class Supercell:
         return replace(self, line=self.line.refitted(accuracy))
 
     def with_length(self, N: int) -> "Supercell":
-        """The same means in another cell."""
+        """The same fillings in another cell."""
+        pairs = zip(self.totals, self.symmetry.group.moduli, strict=True)
+        if N % self.line.terms.period or any(x * N % self.N for x, n in pairs if not n):
+            raise ValueError(f"A cell of {N} sites cannot hold the period and the fillings.")
         return self.with_cell(N, self.symmetry, self._totals_of(N))
 
     def repeated(self, times: int, whole: bool) -> "Supercell":
@@ -189,7 +204,7 @@ class Supercell:
 
     @property
     def size(self) -> int:
-        """The sites that its energy belongs to."""
+        """N, by the name that a `Cluster` shares: the sites that its energy belongs to."""
         return self.N
 
     @cached_property
@@ -198,8 +213,8 @@ class Supercell:
         return [range(*x) for x in itertools.pairwise([0, *itertools.accumulate(self.sizes)])]
 
     @property
-    def means(self) -> dict[str, float]:
-        """Per site; but a Z_n charge has only its value per cell."""
+    def fillings(self) -> dict[str, float]:
+        """The mean of each charge per site; but a Z_n charge has only its value per cell."""
         return {
             x.name: x.step * total if x.modulus else round(x.mean(total, self.N), 15) + 0.0
             for x, total in zip(self.symmetry.charges, self.totals, strict=True)
@@ -311,7 +326,7 @@ class Supercell:
         return Outline(self.shape, width, itemsize, self.symmetry.group.moduli)
 
     def mpo_of(self, terms: Terms) -> Hamiltonian:
-        """For terms in the solver's frame."""
+        """For terms in the solver's frame, which conserve its charges. Other H take `on_line`."""
         row = row_of(terms, self.symmetry)
         rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
         constant = self.N * self.line.terms.constant / terms.scale

@@ -5,7 +5,7 @@ state is found in five stages, which `stages.py` shows in one place:
 
     seed       product states in several cells            chains/seeds.py, networks/seeds.py
     rank       a trial of each at a small chi             rank.py
-    solve      a full run from the best                   solve.py
+    solve      a full run from the best                   full_run.py
     challenge  leads to better states, and their fate     challengers/, contest.py, race.py
     report     the result, and what stands against it     stages.py
 

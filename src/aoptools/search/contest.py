@@ -12,6 +12,7 @@ from aoptools.search.problem import Problem
 from aoptools.search.race import Verdict, differ, race
 
 _LOG = logging.getLogger(__name__)
+REFUTED = "The state is not the ground state: "
 _ATTEMPTS = 3  # full runs for the leads of one challenger
 _LEAST_KEPT = 0.1  # the share of a foreseen gain that a rival must show, or hide in its error
 PROGRESS = 0.03  # and that one must show which fails, or is unstable itself
@@ -30,7 +31,7 @@ class Contest:
         if not (proof := self._proof):
             return self._doubt
         mend = proof.mend or self._problem.mend(self._result)
-        return f"The state is not the ground state: {proof.reason}. {mend}."
+        return f"{REFUTED}{proof.reason}. {mend}."
 
     def winners(self, leads: Iterable[Lead]) -> Iterator[tuple[Lead, Result]]:
         """Full runs that beat the result. Ties get theirs last: the best of each kind of cell."""
@@ -64,9 +65,10 @@ class Contest:
     def _coexistence(self, rival: Trial) -> str:
         bounds = [*self._problem.bounds(rival), *self._problem.bounds(self._result)]
         doubt = (max(bounds) - min(bounds)) * self._problem.unit
+        chi = max(rival.chi, self._result.chi)
         return (
-            f"Two phases have the same energy within {doubt:.0e} at chi = {rival.chi}: "
-            f"this is close to a first-order transition. Try a chi above {rival.chi}."
+            f"Two phases have the same energy within {doubt:.0e} at chi = {chi}: "
+            f"this is close to a first-order transition. Try a chi above {chi}."
         )
 
     def _followed(self, lead: Lead, rival: Trial | None) -> Iterator[tuple[Lead, Result]]:
@@ -94,9 +96,8 @@ class Contest:
                 warning=f"The search for a better state has used up its {SHARE:.0%} of "
                 "max_iterations. Try three times as many."
             )
-        _LOG.debug(
-            "%s: a full run ends at %.9f, beside %.9f", self._name, solved.energy, result.energy
-        )
+        gain = (result.energy - solved.energy) * problem.unit
+        _LOG.debug("%s: a full run gains %.2e a site", self._name, gain)
         if is_other_phase and rival and not differ(problem, lead, solved, rival):
             yield lead, solved
         elif is_other_phase and rival:

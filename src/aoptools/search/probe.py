@@ -30,7 +30,7 @@ class Effort(NamedTuple):
     slope: float = 0.5  # the most that truncation is taken to cost, over the two-site variance
 
 
-def brief(chi: int, stage_iterations: int = 6) -> Effort:
+def brief_effort(chi: int, stage_iterations: int = 6) -> Effort:
     """Enough to come to rest in a phase."""
     return Effort(chi, stage_iterations, BRIEF, BRIEF)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from aoptools.algorithms.run import History, Iterate, Settings
 from aoptools.search.budget import Budget
 from aoptools.search.leads import Lead, LeadKind, Result
-from aoptools.search.probe import Effort, Trial, brief, probe
+from aoptools.search.probe import Effort, Trial, brief_effort, probe
 from aoptools.search.rank import Round
 
 # Above this chi a run costs more than the trials that it takes to be sure of its cell.
@@ -123,7 +123,7 @@ class Problem(ABC):
 
         It relaxes at no smaller chi, which might cut a multiplet and bend it to order.
         """
-        trial = self.probe(lead, brief(chi, stage_iterations=0))
+        trial = self.probe(lead, brief_effort(chi, stage_iterations=0))
         return trial if trial.is_at_rest or lead.mpo else None
 
 

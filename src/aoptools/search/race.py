@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from aoptools.operators.limits import fits
 from aoptools.search.leads import ROUNDING, Lead, LeadKind, Result
-from aoptools.search.probe import Trial, brief
+from aoptools.search.probe import Trial, brief_effort
 from aoptools.search.problem import LARGE_CHI, Problem
 
 KEPT = 0.7  # the share of a foreseen gain that shows a lead to be right
@@ -103,7 +103,7 @@ def _between_phases(problem: Problem, result: Result, lead: Lead) -> RaceResult:
 
 
 def _for_gain(problem: Problem, result: Result, lead: Lead) -> RaceResult:
-    rival = problem.probe(lead, brief(problem.settings.chi), is_recorded=True)
+    rival = problem.probe(lead, brief_effort(problem.settings.chi), is_recorded=True)
     gain = result.energy - rival.energy
     why = f"it gains {gain:.1e} of the foreseen {lead.gain:.1e}"
     if gain > KEPT * lead.gain:

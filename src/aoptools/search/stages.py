@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aoptools.search.contest import PROGRESS, Contest
+from aoptools.search.contest import PROGRESS, REFUTED, Contest
 from aoptools.search.leads import LeadKind, Result
 from aoptools.search.problem import Challenger, Problem
 from aoptools.search.race import KEPT
@@ -23,7 +23,9 @@ class Report(NamedTuple):
     def warning(self) -> str:
         """For the user; empty if the result can be trusted."""
         superposed = _SUPERPOSED if self.result.is_superposed else ""
-        return " ".join(filter(None, [*self.flags, superposed, self.result.outcome.warning]))
+        whole = " ".join(filter(None, [*self.flags, superposed, self.result.outcome.warning]))
+        before, opening, rest = whole.partition(REFUTED)
+        return before + opening + rest.replace(REFUTED, "Besides, ")
 
 
 def challenged(
@@ -36,7 +38,8 @@ def challenged(
         for lead, winner in contest.winners(challenger(problem, result)):
             if lead.kind is not LeadKind.EARNED and not result.is_misfit:
                 problem.refuted.append(result)
-            # Of what an escape has foreseen. One that made no progress must stand as it is.
+            # The share of its foreseen gain that an escape has reached. If that is next to
+            # nothing, it is still challenged, but no further run may start from it.
             share = (result.energy - winner.energy) / lead.gain if lead.gain else math.inf
             report = challenged(problem, challengers, winner, rounds - 1 if share > PROGRESS else 0)
             if share > KEPT or not (report.flags or report.result.is_misfit):

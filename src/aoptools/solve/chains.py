@@ -61,7 +61,7 @@ def _restart_supercell(
     line = line.twisted(old.line.twist)
     length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
     if fixed is None and old.fixed_count:
-        fixed = dict(list(old.means.items())[: old.fixed_count])
+        fixed = dict(list(old.fillings.items())[: old.fixed_count])
         if mirror or epsilon or not is_conserved(line, old.fixed_symmetry):
             raise InputError(
                 f"initial has {fixed} fixed, which this model or method cannot keep. "
@@ -86,8 +86,10 @@ def _restart_supercell(
         new = replace(new, spiral=replace(old.spiral, symmetry=symmetry))
     names = [x.name for x in old.symmetry.charges]
     is_kept = (
-        set(names[: new.fixed_count]) == set(new.means)
-        and all(math.isclose(old.means[name], x, abs_tol=1e-9) for name, x in new.means.items())
+        set(names[: new.fixed_count]) == set(new.fillings)
+        and all(
+            math.isclose(old.fillings[name], x, abs_tol=1e-9) for name, x in new.fillings.items()
+        )
         and (new.conserve is not False or len(names) == new.fixed_count)
         and is_conserved(line, old.symmetry)
         and not (conserve and len(conserved(line, new.symmetry, True).charges) > len(names))
@@ -97,7 +99,7 @@ def _restart_supercell(
         return replace(new, sizes=cut.sizes, symmetry=symmetry, totals=cut.totals)
     if new.fixed_count or conserve:
         raise InputError(
-            f"initial conserves {old.means or 'no charges'}, which is not what `fixed` and "
+            f"initial conserves {old.fillings or 'no charges'}, which is not what `fixed` and "
             "`conserve` ask for. Leave it out, or start from a state with the same charges."
         )
     return replace(new, sizes=cut.sizes)
@@ -148,7 +150,7 @@ def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:
     asked = supercell.on_line(line)
     if not (asked.free and is_fresh):
         return asked
-    fixed = dict(itertools.islice(asked.means.items(), asked.fixed_count))
+    fixed = dict(itertools.islice(asked.fillings.items(), asked.fixed_count))
     return Supercell.checked(line, fixed=fixed, conserve=asked.conserve)
 
 
@@ -177,6 +179,7 @@ def solve_chain(
         return State(supercell, *solve_as_given(supercell, method, settings, start, history))
     _check_trial_cells(supercell)
     asked = _with_true_period(supercell, is_fresh=initial is None)
-    report = search_chain(asked, settings, _start(initial, asked), history)
+    start, period = _start(initial, asked), supercell.line.terms.period
+    report = search_chain(asked, settings, start, history, period)
     run = Run.of(method.name, history, report.result.outcome, report.warning)
     return state_on(supercell.line, report.result.cell, report.result.mps, run)

@@ -78,7 +78,7 @@ def store_supercell(record: Record, supercell: Supercell) -> None:
         "moduli": moduli,
         "totals": supercell.totals,
         "fixed": supercell.fixed_count,
-        "means": supercell.means,
+        "means": supercell.fillings,
     }
     record.attributes |= {"model": supercell.line.to_json(), "epsilon": supercell.epsilon}
     record.attributes["charges"] = json.dumps(sector)

@@ -78,7 +78,7 @@ class State(TensorRing):
     @property
     def charges(self) -> dict[str, float]:
         """What the state conserves: the mean per site, or for "... mod n" the value per cell."""
-        return self._supercell.means
+        return self._supercell.fillings
 
     @property
     def spiral(self) -> dict[str, float]:
@@ -128,7 +128,7 @@ class State(TensorRing):
     @cached_property
     def variance(self) -> float:
         """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
-        return energy_variance(self._supercell, self._mps)
+        return float(energy_variance(self._supercell, self._mps))
 
     @cached_property
     def error(self) -> float:

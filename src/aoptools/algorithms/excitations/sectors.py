@@ -63,7 +63,7 @@ class Labels:
         self.counted = [x for x in named if x.name not in {y.name for y in kept}]
         if kept and self.counted and change.symmetry.axis != supercell.symmetry.axis:
             raise InputError(
-                f"The state keeps {', '.join(supercell.means)}. Name those in `change`, "
+                f"The state keeps {', '.join(supercell.fillings)}. Name those in `change`, "
                 "or solve with conserve=False."
             )
         self._charges = [*kept, *self.counted]

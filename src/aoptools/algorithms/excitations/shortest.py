@@ -46,10 +46,7 @@ def one_phase(supercell: Supercell, mps: CanonicalMPS) -> _Placed:
     if not any(moduli) or correlation_length(mps) < UNDAMPED:
         return supercell, mps
     plain = supercell.keeping(np.equal(moduli, 0))
-    if plain.totals:
-        whole = with_fewer_charges(mps, supercell, plain)
-    else:
-        whole = exact_form(moved(mps, supercell, plain))
+    whole = with_fewer_charges(mps, supercell, plain)
     for times in range(1, math.lcm(*filter(None, moduli)) + 1):
         part = whole.repeated(times)
         while (smaller := one_part(part)) and smaller.bonds[0] is not part.bonds[0]:

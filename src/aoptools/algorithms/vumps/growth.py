@@ -9,7 +9,7 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.sectors import noisy
 from aoptools.mps.environments import Environments
 from aoptools.mps.expansion import expanded
-from aoptools.mps.truncation import regauged
+from aoptools.mps.truncation import from_new_centres
 
 _SURPLUS = 1.25  # with charges, bonds overshoot so that Schmidt values choose the sectors
 _SHAKE, _SEEDED_VALUE = 0.1, 0.01  # the noise on AC, and the Schmidt value of its new states
@@ -31,4 +31,4 @@ def grown(
         AC, C = eigenvectors(wide, tol)
     guess = wide.guess
     del wide  # its environments are large
-    return regauged(env.mpo, AC, C, tol, guess, chi if width > chi else None) or env
+    return from_new_centres(env.mpo, AC, C, tol, guess, chi if width > chi else None) or env

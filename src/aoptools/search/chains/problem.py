@@ -16,8 +16,9 @@ from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
 from aoptools.measure.expectation import Means
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved
+from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
-from aoptools.mps.regroup import moved
+from aoptools.mps.regroup import moved, recut
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.sectors import Sectors
 from aoptools.search.chains.seeds import seeds, shortest_cell, trial_lengths, with_random_states
@@ -28,11 +29,11 @@ from aoptools.search.chains.spirals import (
     unwound,
     without_spiral,
 )
+from aoptools.search.full_run import EXACT, full_run
 from aoptools.search.leads import ROUNDING, Lead, Result
-from aoptools.search.probe import Effort, Trial, brief
+from aoptools.search.probe import Effort, Trial, brief_effort
 from aoptools.search.problem import LARGE_CHI, Bounds, Problem
 from aoptools.search.rank import LONG, PROMISE, QUICK, Round, ranked
-from aoptools.search.solve import full_run
 
 FOLDED_SITES = 4  # into which infinite sums are folded where they only tell phases apart
 LATENT = 0.1  # between the energies of terms, more than truncation can feign
@@ -70,10 +71,15 @@ class ChainProblem(Problem):
     degenerate = ROUNDING
 
     def __init__(
-        self, asked: Supercell, settings: Settings, start: Start | None, history: History
+        self,
+        asked: Supercell,
+        settings: Settings,
+        start: Start | None,
+        history: History,
+        period: int,
     ) -> None:
-        """`start` is the user's, in the cell `asked`."""
-        self.asked, self.start = asked, start
+        """`start` is the user's, in the cell `asked`. H's period may be below the written one."""
+        self.asked, self.start, self._period = asked, start, period
         self.is_free, self.unit = asked.free, asked.terms.scale
         self.is_fresh = asked.free and start is None  # the search chooses the first cell too
         self._patient = settings
@@ -100,6 +106,14 @@ class ChainProblem(Problem):
         if self.is_fresh and not base.epsilon:
             return replace(base, spiral=first_spiral(base, self.settings))
         return base
+
+    def as_written(self, N: int) -> int:
+        """The cell in which the user gets a state of N sites."""
+        return math.lcm(N, self._period)
+
+    def is_long(self, N: int) -> bool:
+        """Whether a cell has more than two periods, as an incommensurate order needs."""
+        return 2 * self._period < N
 
     def _rng(self) -> np.random.Generator:
         return np.random.default_rng(self.settings.seed)
@@ -134,7 +148,7 @@ class ChainProblem(Problem):
         base, guide, N = self.base, self.guide, self.asked.N
         lengths = trial_lengths(base, round_, self.settings.chi)
         if not self.is_fresh:
-            lengths = sorted({*(n for n in lengths if N % n == 0), N})
+            lengths = sorted({*(n for n in lengths if self.is_free or N % n == 0), N})
         is_wide = self.is_fresh and round_ is not QUICK
         lines = base.line.paths if is_wide else [guide.cell.line]
         sectors = [Sectors(replace(base, line=line), guide, symmetry) for line in lines]
@@ -217,7 +231,7 @@ class ChainProblem(Problem):
 
     def _solved(self, lead: Lead, settings: Settings) -> Result:
         def run(lead: Lead) -> Trial | None:
-            effort = brief(settings.chi)
+            effort = brief_effort(settings.chi)
             if len(self.history.steps) + effort.iterations >= settings.max_iterations:
                 return None
             return self.probe(lead, effort, is_recorded=True)
@@ -225,7 +239,7 @@ class ChainProblem(Problem):
         if lead.start and lead.cell.spiral and is_complex(lead.cell):
             lead = unwound(lead, run)
         cell = lead.cell
-        if self.is_free and 2 * cell.terms.period < cell.N and not self.has_u1_charge:
+        if self.is_free and self.is_long(cell.N) and not self.has_u1_charge:
             # An order of long period slides almost freely: its residual falls slowly, for no gain.
             settings = replace(settings, negligible=LONG.effort.settled)
         explores = not (self.results or self.start) and settings.grow
@@ -251,7 +265,8 @@ class ChainProblem(Problem):
         such a chain has no first-order transition that the seeds would not show.
         """
         base = replace(self.base, line=result.cell.line)
-        if result.is_misfit or max(base.terms.dimensions) ** base.terms.span <= 2**2:
+        is_simple = max(base.terms.dimensions) ** base.terms.span <= 2**2
+        if result.is_misfit or is_simple:
             return None
         return base if base.fixed_count else base.with_length(base.terms.period)
 
@@ -277,10 +292,23 @@ class ChainProblem(Problem):
             return f"{first}; or choose the filling with `fixed`"
         return f"{first}; if that changes nothing, the order is incommensurate"
 
+    def _in_written_period(self, result: Result) -> Result:
+        """Bonds inside a tensor are not truncated, so a longer cell gains a little."""
+        cell, N = result.cell, self.as_written(result.length)
+        repeated, target = cell.repeated(N // cell.N, whole=False), cell.with_length(N)
+        is_worthwhile = result.two_site_residual > EXACT and self.budget.iterations > 0
+        if N == cell.N or target.sizes == repeated.sizes or not is_worthwhile:
+            return result
+        mps = recut(exact_form(moved(result.mps, cell, repeated)), repeated, target, result.chi)
+        longer = self.solve(Lead(target, Start(mps, result.residual)))
+        return result if longer.is_misfit else min(result, longer, key=lambda x: x.energy)
+
     def finished(self, result: Result) -> tuple[Result, list[str]]:
         """Without a spiral that changes nothing. Its error counts the doubt about the period."""
         if result.cell.spiral and not result.is_misfit and (plain := without_spiral(result)):
             result = self.solve(replace(plain, settings=self._patient))
+        if not result.is_misfit:
+            result = self._in_written_period(result)
         if not self.resolution:
             return result, []
         error = estimated_error(_environments(result), self.resolution * result.cell.N)

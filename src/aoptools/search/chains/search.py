@@ -13,6 +13,7 @@ from aoptools.search.challengers.fewer_charges import fewer_charges
 from aoptools.search.challengers.given_cell import given_cell
 from aoptools.search.challengers.long_cells import long_cells, with_long_cells
 from aoptools.search.challengers.other_cells import other_cells
+from aoptools.search.challengers.other_sectors import other_sectors
 from aoptools.search.challengers.other_values import other_values
 from aoptools.search.challengers.partners import partners
 from aoptools.search.challengers.patience import patience
@@ -27,6 +28,7 @@ CHALLENGERS: list[Challenger] = [
     superposition,
     given_cell,
     other_cells,
+    other_sectors,
     fewer_charges,
     # Is another stable phase lower?
     entangled_trials,
@@ -49,7 +51,7 @@ AT_FINITE_EPSILON: list[Challenger] = [superposition, given_cell]
 
 
 def search_chain(
-    asked: Supercell, settings: Settings, start: Start | None, history: History
+    asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
-    problem = ChainProblem(asked, settings, start, history)
+    problem = ChainProblem(asked, settings, start, history, period)
     return search(problem, AT_FINITE_EPSILON if asked.epsilon else CHALLENGERS)

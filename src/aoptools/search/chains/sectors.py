@@ -57,6 +57,17 @@ def configurations(supercell: Supercell, rng: np.random.Generator) -> Iterator[L
         yield _seed(supercell, even)
 
 
+def lowest_configuration(base: Supercell, symmetry: Symmetry, rng: np.random.Generator) -> Lead:
+    """With the charges of `base`, and whatever totals it has of the others in `symmetry`."""
+    N = base.N
+    states = _evenly(base) if base.fixed_count else [0] * N
+    assert states is not None
+    states = annealed(base.with_cell(N, symmetry, ()), base.symmetry, states, rng) or states
+    counts = sum(symmetry.counts(site)[state] for site, state in enumerate(states))
+    totals = symmetry.group.counts(symmetry.group.label(np.asarray(counts)))
+    return _seed(base.with_cell(N, symmetry, totals.tolist()), states)
+
+
 def _mean(guide: Result, charge: Charge) -> float:
     supercell: Supercell = guide.cell
     sites = supercell.line.sites
@@ -81,7 +92,7 @@ class Sectors:
         self._base, self._symmetry = base, symmetry
         free = [x for x in symmetry.charges[base.fixed_count :] if not x.modulus]
         self._continuous = symmetry.only([*symmetry.charges[: base.fixed_count], *free])
-        self._means = [*base.means.values(), *(_mean(guide, charge) for charge in free)]
+        self._means = [*base.fillings.values(), *(_mean(guide, charge) for charge in free)]
 
     def _miss(self, N: int) -> float:
         totals, miss = nearest_totals(self._continuous, self._means, N)
@@ -103,14 +114,4 @@ class Sectors:
                 for rest in itertools.product(*map(range, filter(None, symmetry.group.moduli))):
                     yield from configurations(base.with_cell(N, symmetry, totals + rest), rng)
             if base.conserve:  # a result is owed, even if the guide's charges fit no cell
-                yield self._lowest(N, rng)
-
-    def _lowest(self, N: int, rng: np.random.Generator) -> Lead:
-        """The lowest configuration, in whatever sector it has."""
-        base, symmetry = self._base.with_length(N), self._symmetry
-        states = _evenly(base) if base.fixed_count else [0] * N
-        assert states is not None
-        states = annealed(base.with_cell(N, symmetry, ()), base.symmetry, states, rng) or states
-        counts = sum(symmetry.counts(site)[state] for site, state in enumerate(states))
-        totals = symmetry.group.counts(symmetry.group.label(np.asarray(counts)))
-        return _seed(base.with_cell(N, symmetry, totals.tolist()), states)
+                yield lowest_configuration(base.with_length(N), symmetry, rng)

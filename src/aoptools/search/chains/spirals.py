@@ -24,7 +24,7 @@ from aoptools.mps.uniform import MPS, CanonicalMPS
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.meanfield import product_states
 from aoptools.search.leads import Lead, Result
-from aoptools.search.probe import Trial, brief, probe
+from aoptools.search.probe import Trial, brief_effort, probe
 from aoptools.search.rank import QUICK
 
 _ROUNDING = 1e-14
@@ -137,7 +137,7 @@ def first_spiral(base: Supercell, settings: Settings) -> Spiral | None:
     small = Settings(min(settings.chi, QUICK.effort.chi), seed=settings.seed)
 
     def run(lead: Lead) -> Trial:
-        return probe(lead, brief(small.chi), small)
+        return probe(lead, brief_effort(small.chi), small)
 
     for steps in np.eye(len(spiral.angles)):
         grid = np.outer(np.arange(_ANGLES) * 2 * math.pi / _ANGLES, steps)

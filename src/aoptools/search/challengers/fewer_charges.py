@@ -16,9 +16,9 @@ from aoptools.mps.environments import Environments, bond_operator, environments
 from aoptools.mps.truncation import truncated
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.full_run import EXACT
 from aoptools.search.leads import ROUNDING, Lead, Result
 from aoptools.search.problem import LARGE_CHI
-from aoptools.search.solve import EXACT
 from aoptools.search.stability.sectors import free_changes
 
 _GAP_TOL = 1e-3
@@ -69,12 +69,13 @@ def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     symmetry, insists = supercell.symmetry, problem.asked.conserve
     if not (free := symmetry.charges[supercell.fixed_count :]) or (insists and result.is_misfit):
         return
-    # At a small chi, a state that breaks a charge is often the lower one.
-    is_higher = result.chi > LARGE_CHI and result.energy > problem.guide.energy + ROUNDING
+    # At a small chi, a state that breaks a charge is often the lower one. A user may not want it.
+    is_comparable = result.chi > LARGE_CHI or not insists
+    is_higher = is_comparable and result.energy > problem.guide.energy + ROUNDING
     wrong = free[0] if result.is_misfit or is_higher else _wrong_charge(result)
     reason = ""
     if wrong and not result.is_misfit:
-        means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.means.items())
+        means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.fillings.items())
         reason = f"it has {means}, which is the best sector that was found"
         yield Lead(
             supercell, None, reason=reason, mend="Choose one with `fixed`, or use conserve=False"

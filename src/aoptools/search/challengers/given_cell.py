@@ -26,5 +26,5 @@ def given_cell(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     is_far = own.energy > best.energy + _ERRORS * best.error + _FAR
     is_behind = own.length == N and own.residual < _SETTLED and is_far
     if N % best.length and (result.is_misfit or is_beaten or is_behind):
-        mend = f"Leave N out, or use N = {best.length}"
+        mend = f"Leave N out, or use N = {problem.as_written(best.length)}"
         yield Lead(best.cell, None, reason=f"it does not fit N = {N}", mend=mend)

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from aoptools.operators.limits import fits
 from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.full_run import EXACT
 from aoptools.search.leads import ROUNDING, Lead, Result
 from aoptools.search.problem import Challenger
 from aoptools.search.rank import LONG, MARGIN, QUICK, ranked
-from aoptools.search.solve import EXACT
 
 _CRYSTAL = 100  # errors of its trial, by which a crystal lies below every other length
 
@@ -24,7 +24,7 @@ def _best_long_cell(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     if problem.has_u1_charge or (result.is_misfit and not has_time):
         return
     best, *others = (x for x in problem.trials(LONG) if fits(x.cell.mpo, settings.least_chi))
-    if best.length <= 2 * cell.terms.period or best in problem.followed:
+    if not problem.is_long(best.length) or best in problem.followed:
         return
     unrelated = (x for x in others if x.length % best.length and not x.is_superposed)
     if any(x.energy < best.energy + _CRYSTAL * best.error for x in unrelated):
@@ -38,7 +38,8 @@ def _best_long_cell(problem: ChainProblem, result: Result) -> Iterator[Lead]:
             settings = replace(settings, enough=LONG.effort.settled)
         yield replace(problem.lead_of(best), settings=settings)
     elif not is_as_good:
-        reason = f"it is locked to its cell, and N = {best.length} has a lower energy"
+        N = problem.as_written(best.length)
+        reason = f"it is locked to its cell, and N = {N} has a lower energy"
         yield Lead(best.cell, None, reason=reason)
 
 
@@ -47,7 +48,7 @@ def long_cells(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     length = max(problem.trials(QUICK)[0].length, result.length if problem.is_free else 0)
     was_frustrated = any(x.outcome.was_frustrated for x in problem.results)
     is_inexact = result.is_misfit or result.two_site_residual > EXACT
-    if length > 2 * result.cell.terms.period or (was_frustrated and is_inexact):
+    if problem.is_long(length) or (was_frustrated and is_inexact):
         yield from _best_long_cell(problem, result)
 
 

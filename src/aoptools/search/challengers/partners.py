@@ -21,7 +21,7 @@ from aoptools.mps.uniform import CanonicalMPS, following
 from aoptools.search.chains.meanfield import DEGENERATE, degenerate_states
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.leads import Lead, Result
-from aoptools.search.probe import Trial, brief
+from aoptools.search.probe import Trial, brief_effort
 from aoptools.search.stability.copies import SMALL_CHI, Copies
 from aoptools.search.stability.escapes import (
     copies_of,
@@ -93,7 +93,9 @@ def _product_states(order: Order, seed: int) -> list[list[Array]]:
 def _at_rest(problem: ChainProblem, lead: Lead, chi: int) -> Trial | None:
     """A higher state decays where the bonds have room for bubbles of the lower one."""
     sizes = dict.fromkeys(max(chi // n, SMALL_CHI) for n in (1, 2, 4))
-    return next((x for size in sizes if (x := problem.probe(lead, brief(size))).is_at_rest), None)
+    return next(
+        (x for size in sizes if (x := problem.probe(lead, brief_effort(size))).is_at_rest), None
+    )
 
 
 def partners(problem: ChainProblem, result: Result) -> Iterator[Lead]:

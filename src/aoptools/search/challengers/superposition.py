@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from aoptools.algorithms.run import Start
 from aoptools.mps.superposition import one_part
+from aoptools.search.full_run import EXACT
 from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.problem import Problem
-from aoptools.search.solve import EXACT
 
 
 def superposition(problem: Problem, result: Result) -> Iterator[Lead]:

@@ -18,12 +18,12 @@ from aoptools.mps.regroup import fused_cells
 from aoptools.mps.superposition import UNDAMPED
 from aoptools.operators.cluster import Cluster
 from aoptools.operators.limits import MAX_ENTRIES
+from aoptools.search.full_run import full_run
 from aoptools.search.leads import Lead, Result
 from aoptools.search.networks.seeds import Minimum, minima, signature
-from aoptools.search.probe import RESOLVED, Trial, brief
+from aoptools.search.probe import RESOLVED, Trial, brief_effort
 from aoptools.search.problem import LARGE_CHI, Bounds, Problem
 from aoptools.search.rank import QUICK, Round, ranked
-from aoptools.search.solve import full_run
 
 FLAT = 3e-2  # the residual below which a state has reached its minimum
 _SIDE_STATES = 27  # on a side of the largest cluster that is tried
@@ -136,7 +136,7 @@ class NetworkProblem(Problem):
             two_site = two_site if math.isnan(x := iterate.two_site_residual) else x
             return iterate.energy - _SHORTFALL[1] * two_site**2 - iterate.residual > bar
 
-        effort = brief(chi, stage_iterations=0)
+        effort = brief_effort(chi, stage_iterations=0)
         trial = self.probe(self._grown(lead, chi), effort, is_hopeless=is_hopeless)
         is_still = trial.outcome.has_converged or (trial.is_at_rest and trial.residual < FLAT)
         return trial if is_still else None
