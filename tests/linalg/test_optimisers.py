@@ -106,3 +106,10 @@ def test_the_least_norm_does_not_depend_on_the_first_gauge(bonds, dtype):
 
     assert least(skewed) == pytest.approx(least(tensors), rel=1e-10)
     assert least(tensors) < np.prod([norm(x) for x in tensors])
+
+
+def test_a_gauge_stays_regular_where_the_least_norm_needs_a_singular_one():
+    tensor = np.zeros((2,) * 4)
+    tensor[0, 0, 0, 0], tensor[1, 1, 1, 1], tensor[1, 0, 0, 0] = 1, 0.3, 0.5
+    vertical, _ = least_norm_gauge([tensor], [((0, 0), (0, 2)), ((0, 1), (0, 3))])
+    assert np.linalg.cond(vertical) < 300

@@ -3,10 +3,13 @@
 That gauge restores hidden symmetries. A skewed one costs digits, and spoils every truncation.
 """
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from aoptools.linalg.anderson import Anderson
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.factor import function_of
 
@@ -18,6 +21,8 @@ _SHARE = 0.4  # of the step that would balance a bond, because the other bonds m
 _EMPTY = 1e-8  # the weight below which a state of a bond is left as it is
 _ROUNDING = 1e-12
 _WORST_CONDITION = 1e5
+_NEARLY_LEAST = 1e-3  # the fall of ln(norm) in a sweep,
+_DRIFT = 20  # after which the condition of the gauge may grow by this factor only
 
 
 def on_axis(matrix: Array, tensor: Array, axis: int) -> Array:
@@ -42,12 +47,19 @@ def _power(matrix: Array, exponent: float) -> Array:
     return function_of(matrix, lambda weights: abs(weights) ** exponent)
 
 
-def _step(first: Array, second: Array) -> Array:
+def _step(tensors: Sequence[Array], bond: Bond) -> Array:
     """Towards the G of G^+ G first G^+ G = second, which is a geometric mean."""
+    (i, axis), (j, facing) = bond
+    first, second = _weights(tensors[i], axis), _weights(tensors[j], facing).T
     if norm(first - second) < _ROUNDING:
         return np.eye(len(first))
     root, inverse = _power(first, 0.5), _power(first, -0.5)
     return _power(inverse @ _power(root @ second @ root, 0.5) @ inverse, _SHARE / 2)
+
+
+def _split(vector: Array, like: Sequence[Array]) -> list[Array]:
+    ends = itertools.accumulate(x.size for x in like)
+    return [vector[end - x.size : end].reshape(x.shape) for x, end in zip(like, ends, strict=True)]
 
 
 def least_norm_gauge(
@@ -55,20 +67,24 @@ def least_norm_gauge(
 ) -> list[Array]:
     """In which the weights on the two ends of each bond agree, to rounding or to the share `tol`.
 
-    All bonds move at once, which keeps every symmetry of the network.
+    All bonds move at once, which keeps every symmetry of the network. Some networks reach their
+    least norm only in a singular gauge. They stop short of that, once the norm hardly falls.
     """
-    gauge = [np.eye(tensors[i].shape[axis]) for (i, axis), _ in bonds]
-    current = tensors
+    dtype, anderson = np.result_type(*tensors), Anderson()
+    gauge = [np.eye(tensors[i].shape[axis], dtype=dtype) for (i, axis), _ in bonds]
+    worst, last_cost = _WORST_CONDITION, math.inf
     for _ in range(_SWEEPS):
-        steps = {}
-        for bond, ((i, axis), (j, facing)) in enumerate(bonds):
-            step = _step(_weights(current[i], axis), _weights(current[j], facing).T)
-            if np.linalg.cond(step @ gauge[bond]) < _WORST_CONDITION:
-                steps[bond] = step
-        # A whole step is the fourth root of the ratio of the weights.
-        if all(norm(x - np.eye(len(x))) <= tol * _SHARE / 4 for x in steps.values()):
-            break
-        for bond, step in steps.items():
-            gauge[bond] = step @ gauge[bond]
-        current = gauged(tensors, bonds, gauge)
+        current, condition = gauged(tensors, bonds, gauge), max(map(np.linalg.cond, gauge))
+        cost = sum(math.log(norm(x)) for x in current) if condition < worst else math.inf
+        if (vector := anderson.retreat(cost)) is None:
+            if abs(last_cost - cost) < _NEARLY_LEAST:
+                worst = min(worst, _DRIFT * condition)
+            last_cost, steps = cost, [_step(current, bond) for bond in bonds]
+            # A whole step is the fourth root of the ratio of the weights.
+            is_balanced = all(norm(x - np.eye(len(x))) <= tol * _SHARE / 4 for x in steps)
+            if is_balanced or condition > worst / 2:
+                break
+            better = np.concatenate(list(map(np.matmul, steps, gauge)), axis=None)
+            vector = anderson.mixed(np.concatenate(gauge, axis=None), better, cost + _ROUNDING)
+        gauge = _split(vector, gauge)
     return gauge

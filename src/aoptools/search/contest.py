@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from aoptools.algorithms.run import Stop
+from aoptools.algorithms.run import NEGLIGIBLE, Outcome, Settings, Stop
 from aoptools.search.budget import SHARE
 from aoptools.search.leads import ROUNDING, Lead, LeadKind, Result
 from aoptools.search.probe import Trial
@@ -16,6 +16,17 @@ REFUTED = "The state is not the ground state: "
 _ATTEMPTS = 3  # full runs for the leads of one challenger
 _LEAST_KEPT = 0.1  # the share of a foreseen gain that a rival must show, or hide in its error
 PROGRESS = 0.03  # and that one must show which fails, or is unstable itself
+
+
+def _cut_short(outcome: Outcome, settings: Settings) -> Outcome:
+    """A run that the budget has ended stands, as a slow one does, if its residual is negligible."""
+    is_negligible = outcome.iterate.residual < NEGLIGIBLE * outcome.two_site_residual
+    if outcome.iterate.final and is_negligible and not (settings.tol or settings.error):
+        return outcome._replace(stop=Stop.CONVERGED, warning="")
+    return outcome._replace(
+        warning=f"The search for a better state has used up its {SHARE:.0%} of max_iterations. "
+        "Try three times as many."
+    )
 
 
 class Contest:
@@ -82,20 +93,14 @@ class Contest:
             left = problem.budget.for_escape(lead.cell.mpo)
         if not (is_allowed and self._attempts and left > 0):
             if is_other_phase:
-                mend = (
-                    "Raise max_iterations" if is_allowed else "Leave N and conserve out to get it"
-                )
+                mend = "Raise max_iterations" if is_allowed else "Leave N and conserve out"
                 self._doubt = f"Another phase has a lower energy. {mend}."
             return
         self._attempts -= 1
-        solved = problem.solve(
-            problem.fitted(replace(lead, start=rival.start) if rival else lead), left
-        )
+        raced = replace(lead, start=rival.start) if rival else lead
+        solved = problem.solve(problem.fitted(raced), left)
         if solved.outcome.stop is Stop.EXHAUSTED and problem.budget.iterations > 0:
-            solved.outcome = solved.outcome._replace(
-                warning=f"The search for a better state has used up its {SHARE:.0%} of "
-                "max_iterations. Try three times as many."
-            )
+            solved.outcome = _cut_short(solved.outcome, problem.settings)
         gain = (result.energy - solved.energy) * problem.unit
         _LOG.debug("%s: a full run gains %.2e a site", self._name, gain)
         if is_other_phase and rival and not differ(problem, lead, solved, rival):
