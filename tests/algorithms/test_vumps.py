@@ -193,9 +193,13 @@ def test_the_variance_against_the_sum_of_correlations():
 
 
 def test_incommensurate_order_gets_a_long_cell():
-    rng = np.random.default_rng(10)
-    matrix = rng.standard_normal((4, 4)) + 1j * rng.standard_normal((4, 4))
-    model = aop.Chain.from_bond((matrix + matrix.conj().T) / 2)
+    bond = [
+        [-1.1033, -0.4868 - 0.4332j, -0.1533 - 0.0236j, -0.0384 - 0.2789j],
+        [-0.4868 + 0.4332j, 0.1265, 0.1961 + 0.5545j, 0.4033 + 0.0090j],
+        [-0.1533 + 0.0236j, 0.1961 - 0.5545j, -0.7549, -0.8935 + 0.6260j],
+        [-0.0384 + 0.2789j, 0.4033 - 0.0090j, -0.8935 - 0.6260j, -1.1345],
+    ]
+    model = aop.Chain.from_bond(bond)
     state = aop.ground_state(model, 8)
     rings = [diagonalise(model._line, sites, periodic=True).energy for sites in (13, 14, 15)]
     assert state.N > 4

@@ -225,7 +225,7 @@ def test_a_start_that_is_padded_or_has_no_symmetric_part(entries):
 
 
 @pytest.mark.parametrize(("q", "seed"), [(3, 33), (4, 3), (5, 3)])
-def test_the_deepest_of_many_valleys_is_found(q, seed):
+def test_the_lowest_of_many_minima_is_found(q, seed):
     formula = "-Z[0,0]*(Zdag[1,0] + Zdag[0,1] + 0.1) - Zdag[0,0]*(Z[1,0] + Z[0,1] + 0.1)"
     state = aop.ground_state(aop.Square(formula, site=f"clock-{q}"), D=1, seed=seed)
     assert state.energy == pytest.approx(-4.2, abs=1e-9)

@@ -223,9 +223,10 @@ def test_a_supercell_with_two_sublattices():
 
 
 @pytest.mark.filterwarnings("ignore:.*Raise chi")
-def test_the_best_heisenberg_state_at_d_3_has_a_hidden_symmetry():
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_heisenberg_state_at_d_3_has_a_hidden_symmetry(seed):
     """Noise alone ends at -0.66770, at this chi."""
-    assert solved(HEISENBERG, D=3, chi=18).energy < -0.66777
+    assert solved(HEISENBERG, D=3, chi=18, seed=seed).energy < -0.66777
 
 
 def test_a_checkpoint_of_two_sublattices_resumes(tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import solutions
 import solvable
-from conftest import assert_right
+from conftest import ROOT, assert_right
 
 import aoptools as aop
 from aoptools import api
@@ -220,10 +220,9 @@ def test_terms_that_cancel_along_a_spiral_add_no_energy():
 
 
 def test_a_random_bond_with_a_long_period():
-    """Seed 39 of benchmarks/random_bonds.py. Locked to a shorter cell, it ends near -2.834."""
-    rng = np.random.default_rng(39)
-    matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
-    state = aop.ground_state(aop.Chain.from_bond((matrix + matrix.conj().T) / 2), 16)
+    """Locked to a shorter cell, it ends near -2.834."""
+    bond = np.loadtxt(ROOT / "tests/search/long_period_bond.txt", complex)
+    state = aop.ground_state(aop.Chain.from_bond(bond), 16)
     assert state.energy < -2.8416
 
 
@@ -282,14 +281,19 @@ def test_a_weak_staggered_field_does_not_hide_the_melting(h, stagger, gain):
     assert aop.ground_state(chain, 16).energy < bound - gain
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_just_past_the_melting_the_neel_state_is_unstable(seed, monkeypatch):
+    monkeypatch.setattr(budget, "SHARE", 0)
+    with pytest.warns(aop.ConvergenceWarning, match="excitation of energy -0.08"):
+        aop.ground_state(staggered_xxz(1.58, 5e-4)[0], 16, seed=seed)
+
+
 @pytest.mark.filterwarnings("ignore::aoptools.ConvergenceWarning")
-def test_just_past_the_melting_the_neel_state_is_left_or_flagged():
-    """Rounding decides which, so several seeds are tried."""
+def test_just_past_the_melting_only_a_melted_state_counts_as_converged():
+    """An escape may freeze again there. Rounding decides that."""
     chain, bound = staggered_xxz(1.58, 5e-4)
-    states = [aop.ground_state(chain, 16, seed=seed) for seed in range(3)]
-    melted = [state.energy < bound + 5e-5 for state in states]
-    assert any(melted)
-    assert melted == [state.converged for state in states]
+    state = aop.ground_state(chain, 16)
+    assert state.converged == (state.energy < bound + 5e-5)
 
 
 def test_a_higher_partner_raises_no_false_alarm():
