@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: paper install test lint test-cluster test-compilers test-conda test-oldest fuzz bench accuracy clean
+.PHONY: paper install test test-quick lint test-cluster test-compilers test-conda test-oldest fuzz bench accuracy clean
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -13,6 +13,9 @@ install: .venv/installed
 
 test: lint
 	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+test-quick: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --dist worksteal -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -13,6 +13,8 @@ import aoptools as aop
 from aoptools.cli import main
 from aoptools.study.config.loading import load_config
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 models:
   mine: {hamiltonian: "-X[0]*X[1] - g*Z[0]"}

@@ -24,6 +24,7 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "src"))
@@ -40,6 +41,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["README.md", *(f"docs/{x}.md" for x in WITH_SNIPPET)])
+@pytest.mark.slow
 def test_the_other_snippets(name):
     (code,) = (text for language, text in blocks(ROOT / name) if language == "python")
     names = {}

@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 from conftest import ROOT, Workspace
 
+pytestmark = pytest.mark.slow
+
 # A warning then leaves the wheel without its kernel. Users' builds get no such flags.
 STRICT = (ROOT / "tests/environments/strict_flags.txt").read_text().strip()
 WITH_CHARGES = ["-m", "aoptools", "solve", "xxz", "-p", "delta=2", "--chi", "4", "--fixed", "Sz=0"]

@@ -15,6 +15,8 @@ from aoptools.operators.dense import sole_tensor
 from aoptools.operators.trotter import trotter_mpo
 from aoptools.states.state import supercell_of
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(10)
 CRITICAL = aop.Chain.named("transverse-ising", h=0.5)
 PLAQUETTE = ising_plaquette(exact.ISING_CRITICAL_TEMPERATURE)

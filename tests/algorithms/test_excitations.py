@@ -11,7 +11,7 @@ import aoptools as aop
 from aoptools.linalg.davidson import lowest_eigenpairs
 from aoptools.models.exact import spinon_gap
 
-pytestmark = pytest.mark.filterwarnings("error::aoptools.ContinuumWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::aoptools.ContinuumWarning")]
 K = np.array([0, -0.9, 2.3, np.pi])
 ISING = "-X[0]*X[1] - g*Z[0]"
 

@@ -170,6 +170,7 @@ def test_fermions_with_hopping_beyond_neighbours():
         ),
     ],
 )
+@pytest.mark.slow
 def test_gapped_models_against_a_finite_ring(model, sites):
     state, ring = aop.ground_state(model, 24), diagonalise(model._line, sites, periodic=True)
     assert state.energy == pytest.approx(ring.energy, abs=2e-7)
@@ -192,6 +193,7 @@ def test_the_variance_against_the_sum_of_correlations():
     assert state.variance == pytest.approx(total.real / 2, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_incommensurate_order_gets_a_long_cell():
     bond = [
         [-1.1033, -0.4868 - 0.4332j, -0.1533 - 0.0236j, -0.0384 - 0.2789j],
@@ -248,6 +250,7 @@ def test_a_warm_start_does_not_stay_in_the_wrong_phase():
         aop.ground_state(named("xxz", delta=-0.9), 8, N=1, initial=ferromagnet)
 
 
+@pytest.mark.slow
 def test_a_correlation_length_of_thousands_of_sites():
     """Inner solves that stop short of this small gap make the iteration wander."""
     state = aop.ground_state(named("transverse-ising"), 64, max_iterations=200)

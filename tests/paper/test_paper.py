@@ -10,6 +10,8 @@ from legibility import checked
 from aoptools.paper.figures import BUILDERS
 from aoptools.study.present.frames import solved_frames
 
+pytestmark = pytest.mark.slow
+
 SMALL = """
 studies:
   bond_profile: {N: [2, 4, 6]}

@@ -11,6 +11,8 @@ from scipy.sparse.linalg import expm_multiply
 import aoptools as aop
 from aoptools.models import exact
 
+pytestmark = pytest.mark.slow
+
 HEISENBERG = aop.Square.named("square-heisenberg")
 X, Z = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
 

@@ -13,6 +13,8 @@ from aoptools.peps.ansatz import choose
 from aoptools.peps.ascent import Candidate
 from aoptools.study.kinds import kind_of
 
+pytestmark = pytest.mark.slow
+
 HEISENBERG = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
 HOPPING = "-(bdag[0,0]*(b[1,0] + b[0,1]) + b[0,0]*(bdag[1,0] + bdag[0,1]))"
 

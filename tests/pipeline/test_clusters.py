@@ -18,6 +18,8 @@ from aoptools.pipeline.plan import Plan
 from aoptools.pipeline.resources import SHORT, JobLimits, batches, estimate
 from aoptools.study.config.loading import load_config
 
+pytestmark = pytest.mark.slow
+
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: 4}}"
 BRISK = ["--seconds-between-status-checks", "1", "--latency-wait", "2"]
 SLURM = ["--profile", ROOT / "profiles/slurm", *BRISK]

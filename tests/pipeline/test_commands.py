@@ -10,6 +10,8 @@ from snakemake.persistence.file import FilePersistence
 
 import aoptools as aop
 
+pytestmark = pytest.mark.slow
+
 STUDY = """
 models:
   mine: {hamiltonian: "-X[0]*X[1] - g*Z[0]"}

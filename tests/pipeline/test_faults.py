@@ -24,6 +24,8 @@ from aoptools.operators import limits
 from aoptools.pipeline.jobs.point import solve
 from aoptools.pipeline.jobs.tasks import OUT_OF_TIME
 
+pytestmark = pytest.mark.slow
+
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: CHI}}"
 NO_LOCKS = "#include <errno.h>\nint flock(int file, int how) { errno = NUMBER; return -1; }"
 

@@ -14,6 +14,8 @@ from aoptools.pipeline.codes import solver_sources
 from aoptools.pipeline.fingerprints import PACKAGE, code_digest, sources
 from aoptools.study.kinds import kind_of
 
+pytestmark = pytest.mark.slow
+
 SYNTAX = """
 class Point(Base):
     "Words."

@@ -20,6 +20,8 @@ from aoptools.pipeline.plan import Plan
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 
+pytestmark = pytest.mark.slow
+
 # Stands for Snakemake, which outlives Ctrl-C until its jobs have ended.
 PARENT = """
 import os, signal, sys

@@ -10,6 +10,8 @@ from conftest import ROOT, Workspace
 import aoptools as aop
 from aoptools.cli import main
 
+pytestmark = pytest.mark.slow
+
 STUDY = "studies: {mine: {model: aklt, chi: 2}}"
 LATIN = os.fsdecode("r\u00e9sultats".encode("latin-1"))
 

@@ -8,6 +8,8 @@ from conftest import Workspace, with_faulty_solver, with_own_checkout
 
 import aoptools as aop
 
+pytestmark = pytest.mark.slow
+
 BASE = """
 models:
   mine: {hamiltonian: "-X[0]*X[1] - g*Z[0]"}

@@ -16,6 +16,8 @@ from aoptools.pipeline import ledger, schedulers, watching
 from aoptools.pipeline.executors import _extended
 from aoptools.study import layout
 
+pytestmark = pytest.mark.slow
+
 # As the schedulers word it, by the command that submits.
 DOWN = {
     "sbatch": "slurm_load_jobs error: Unable to contact slurm controller (connect failure)",

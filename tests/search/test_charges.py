@@ -8,6 +8,8 @@ import pytest
 import aoptools as aop
 from aoptools.models import exact
 
+pytestmark = pytest.mark.slow
+
 named = aop.Chain.named
 UP, DOWN = "cupdag[0]*cup[1]", "cdndag[0]*cdn[1]"
 HOPPING = f"-({UP} + {DOWN} + hc({UP} + {DOWN}))"

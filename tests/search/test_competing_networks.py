@@ -9,6 +9,8 @@ from scipy.stats import ortho_group
 import aoptools as aop
 from aoptools.models.networks import _site_tensor
 
+pytestmark = pytest.mark.slow
+
 # Reference: disordered, at q = 10, 0.998 of the critical beta and chi = 16. Ordered is 2.894801.
 DISORDERED_LOG_Z = 2.896660
 ONE = {"cluster": (1, 1)}  # it saves the search for a cluster

@@ -14,6 +14,8 @@ from aoptools.search.chains import search
 from aoptools.search.challengers.closed_chain import ClosedChain
 from aoptools.search.leads import Lead
 
+pytestmark = pytest.mark.slow
+
 
 def potts(q, g):
     bonds = " + ".join(f"Z[0]**{k}*Zdag[1]**{k}" for k in range(1, q))

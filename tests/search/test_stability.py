@@ -17,6 +17,8 @@ from aoptools.search import budget
 from aoptools.search.chains import search
 from aoptools.search.challengers import translates
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_CLOSED_CHAIN = [x for x in search.CHALLENGERS if x is not search.closed_chain]
 
 

@@ -11,6 +11,8 @@ import aoptools as aop
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.operators.row import hamiltonian_row
 
+pytestmark = pytest.mark.slow
+
 named = aop.Cylinder.named
 SQUARE = "S[0,0]@S[1,0] + S[0,0]@S[0,1]"
 TORIC = "-X[0,0,0]*X[0,0,1]*X[-1,0,0]*X[0,-1,1] - Z[0,0,0]*Z[1,0,1]*Z[0,1,0]*Z[0,0,1]"

@@ -17,6 +17,8 @@ from aoptools.operators.row import hamiltonian_row
 from aoptools.search.chains.spirals import currentless
 from aoptools.states.state import State
 
+pytestmark = pytest.mark.slow
+
 
 def chain(term, rest="0", span="1, inf", **options):
     return aop.Chain(f"sum({term} for r in range({span})) + {rest}", **options)

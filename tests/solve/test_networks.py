@@ -30,6 +30,7 @@ def cylinder_log_z(tensor, width):
         ("triangular-antiferromagnet", 0.323065947219451, 1e-4),
     ],
 )
+@pytest.mark.slow
 def test_reference_values(name, log_z, tolerance):
     assert aop.trd(tensor_of(name), 32).log_z == pytest.approx(log_z, rel=tolerance)
 
@@ -63,6 +64,7 @@ def test_the_density_is_the_derivative_of_log_z(z):
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_a_tensor_without_symmetry(seed):
     tensor = 0.3 + np.random.default_rng(seed).random((2, 3, 2, 3))
     ring = aop.trd(tensor, 12)

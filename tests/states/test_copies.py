@@ -58,6 +58,7 @@ def used(result, name, calls):
 
 
 @pytest.mark.parametrize("kind", RESULTS)
+@pytest.mark.slow
 def test_a_result_is_copied_after_each_of_its_public_names(kind, tmp_path):
     solve, calls = RESULTS[kind]
     result, calls = solve(), calls | {"save": (tmp_path / "result.nc",)}

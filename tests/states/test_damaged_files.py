@@ -17,6 +17,8 @@ import aoptools as aop
 from aoptools.files import Record
 from aoptools.version import FORMAT_VERSION
 
+pytestmark = pytest.mark.slow
+
 LATEST = ROOT / f"tests/samples/format{FORMAT_VERSION}"
 STATES = sorted(
     path

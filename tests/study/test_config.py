@@ -233,6 +233,7 @@ def test_a_bad_file_stops_the_workflow_before_any_job(workspace):
     assert not workspace.results.exists()
 
 
+@pytest.mark.slow
 def test_an_odd_folder_overrides_and_snakemakes_own_report(tmp_path):
     folder = tmp_path / 'it\'s a "folder" $HOME <x>'
     folder.mkdir()

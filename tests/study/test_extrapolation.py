@@ -15,6 +15,8 @@ from aoptools.study.extrapolate import extrapolations, limit
 from aoptools.study.present.frames import open_study
 from aoptools.study.present.tables import extrapolation_table
 
+pytestmark = pytest.mark.slow
+
 
 def stored_study(folder, **given):
     study = load_config([], {"studies": {"sweep": given}}).studies["sweep"]

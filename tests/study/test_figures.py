@@ -20,6 +20,8 @@ from aoptools.study.present.frames import capped
 from aoptools.study.present.overview import draw_overview
 from aoptools.study.present.tables import points_table, write_table
 
+pytestmark = pytest.mark.slow
+
 CHI, XI = "\u03c7", "correlation length \u03be"
 ENERGY, ENTROPY, VARIANCE = "energy per site", "entanglement entropy", "energy variance per site"
 FIELDS = [0.2, 0.4, 0.6, 0.8]

@@ -13,6 +13,8 @@ from aoptools.study.config.loading import load_config
 from aoptools.study.present.measured import draw_measurement
 from aoptools.study.present.measured.decay import decay_of
 
+pytestmark = pytest.mark.slow
+
 R = np.arange(1, 101)
 ZONE = {"from": 0, "to": "pi", "steps": 5}
 

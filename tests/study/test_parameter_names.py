@@ -56,6 +56,7 @@ def test_every_name_is_recorded_with_its_value(run):
         ("energy", {}, "energy_"),
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_is_solved_drawn_and_described(run, name, settings, column):
     values = [0.5, 1.5, 2.5]
     data = run(f"-{name}*Z[0]", {}, parameters={name: values}, chi=1, **settings)
