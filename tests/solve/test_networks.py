@@ -80,13 +80,40 @@ def test_gauge_and_scale(seed, scale, imaginary):
     v, h = rng.standard_normal((2, 2, 2)) + imaginary * rng.standard_normal((2, 2, 2))
 
     def changed(tensor):
-        inverses = np.linalg.inv(v), np.linalg.inv(h)
-        return scale * np.einsum("uldr,Uu,Ll,dD,rR->ULDR", tensor, v, h, *inverses)
+        return scale * skewed(tensor, v, h)
 
     ring = aop.trd(changed(tensor_of("classical-ising", T=2.0)), 12)
     assert ring.log_z - math.log(scale) == pytest.approx(exact.ising_log_z(0.5, 0.5), abs=1e-10)
     spin = ring.expect(changed(tensor_of("classical-ising", "magnetisation", T=2.0)))
     assert abs(spin) == pytest.approx((1 - math.sinh(1) ** -4) ** 0.125, abs=1e-7)
+
+
+def skewed(tensor, vertical, horizontal):
+    inverses = np.linalg.inv(vertical), np.linalg.inv(horizontal)
+    return np.einsum("uldr,Uu,Ll,dD,rR->ULDR", tensor, vertical, horizontal, *inverses)
+
+
+ROTATION = np.array([[0.8, 0.6], [-0.6, 0.8]])
+
+
+@pytest.mark.parametrize(
+    ("vertical", "horizontal"),
+    [
+        (np.array([[1, 1e3], [0, 1]]), np.eye(2)),
+        (np.diag([1, 1e9]) @ ROTATION, np.diag([1, 1e-7]) @ ROTATION),
+        (np.diag([1, 1e-20]), np.diag([1, 1e20])),
+    ],
+)
+def test_a_gauge_of_any_condition_is_undone(vertical, horizontal):
+    ring = aop.trd(skewed(tensor_of("classical-ising", T=2.0), vertical, horizontal), 12)
+    assert ring.log_z == pytest.approx(exact.ising_log_z(0.5, 0.5), abs=1e-9)
+
+
+def test_a_gauge_that_has_cost_digits_is_flagged():
+    gauge = ROTATION @ np.diag([1, 1e3]) @ ROTATION
+    with pytest.warns(aop.ConvergenceWarning, match="skewed"):
+        ring = aop.trd(skewed(tensor_of("classical-ising", T=2.0), gauge, gauge), 4)
+    assert not ring.converged
 
 
 def test_a_negative_eigenvalue_is_flagged():

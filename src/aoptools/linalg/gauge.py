@@ -20,7 +20,7 @@ _SWEEPS = 200
 _SHARE = 0.4  # of the step that would balance a bond, because the other bonds move too
 _EMPTY = 1e-8  # the weight below which a state of a bond is left as it is
 _ROUNDING = 1e-12
-_WORST_CONDITION = 1e5
+_WORST_CONDITION = 1e30  # so that squares do not underflow
 _NEARLY_LEAST = 1e-3  # the fall of ln(norm) in a sweep,
 _DRIFT = 20  # after which the condition of the gauge may grow by this factor only
 
@@ -36,6 +36,16 @@ def gauged(tensors: Sequence[Array], bonds: Sequence[Bond], gauge: Sequence[Arra
         tensors[i] = on_axis(G, tensors[i], axis)
         tensors[j] = on_axis(np.linalg.inv(G).T, tensors[j], facing)
     return tensors
+
+
+def lost_to_rounding(tensor: Array, bonds: Sequence[Bond], gauge: Sequence[Array]) -> float:
+    """The relative error of a tensor in a gauge, where its entries come from cancelling terms."""
+    terms = abs(tensor)
+    for ((_, axis), (_, facing)), G in zip(bonds, gauge, strict=True):
+        terms = on_axis(abs(G), terms, axis)
+        terms = on_axis(abs(np.linalg.inv(G).T), terms, facing)
+    (whole,) = gauged([tensor], bonds, gauge)
+    return float(np.finfo(float).eps * norm(terms) / norm(whole))
 
 
 def _weights(tensor: Array, axis: int) -> Array:

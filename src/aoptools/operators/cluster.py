@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Array, gaussian, norm
-from aoptools.linalg.gauge import gauged, least_norm_gauge
+from aoptools.linalg.gauge import gauged, least_norm_gauge, lost_to_rounding
 from aoptools.models.chain import numeric_array
 from aoptools.models.mirror import check_mirror_tensor
 from aoptools.operators.dense import DenseRow
@@ -114,6 +114,11 @@ class Cluster:
         """The MPO holds the tensor in this unit, so that nothing overflows."""
         largest = abs(self.tensor).max()
         return float(largest * abs(_gauged(self.tensor / largest, *self.gauge)).max())
+
+    @property
+    def rounding(self) -> float:
+        """The relative error that the tensor has in the solver's gauge."""
+        return lost_to_rounding(self.tensor / abs(self.tensor).max(), _BONDS, self.gauge)
 
     @property
     def size(self) -> int:

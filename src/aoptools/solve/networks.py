@@ -14,6 +14,7 @@ from aoptools.states.network import Ring, sandwich_of
 from aoptools.states.result import Run
 
 _LARGEST_PHASE = 1e-3  # of an eigenvalue that counts as positive
+_MOST_ROUNDING = 1e-9  # of the tensor's entries, and so of ln Z
 
 
 def restart_size(initial: object, size: object) -> object:
@@ -29,6 +30,21 @@ def _start(initial: Ring, cluster: Cluster) -> Start:
     if len(old.cluster.tensor) != len(cluster.tensor) or cluster.Lx % old.cluster.Lx:
         raise InputError("initial must have the same up legs, and an Lx that divides this Lx.")
     return Start(fused_cells(old.ket, cluster.Lx // old.cluster.Lx), initial.residual)
+
+
+def _skewed_gauge(cluster: Cluster) -> str:
+    if cluster.rounding < _MOST_ROUNDING:
+        return ""
+    return (
+        "The tensor is in so skewed a gauge that rounding leaves its weights uncertain by "
+        f"{min(cluster.rounding, 1):.0e}. Build it in a basis that is closer to orthonormal."
+    )
+
+
+def _negative_weight(sandwich: Sandwich) -> str:
+    if sandwich.eigenvalue and abs(cmath.phase(sandwich.eigenvalue)) < _LARGEST_PHASE:
+        return ""
+    return "The leading eigenvalue of a row is not positive. Try cluster=(2, 2)."
 
 
 def solve_network(
@@ -50,9 +66,5 @@ def solve_network(
         result = report.result
         sandwich = Sandwich(result.cell, result.mps, result.bra)
         run = Run.of(method.name, history, result.outcome, report.warning)
-    if not run.problem and not (
-        sandwich.eigenvalue and abs(cmath.phase(sandwich.eigenvalue)) < _LARGEST_PHASE
-    ):
-        problem = "The leading eigenvalue of a row is not positive. Try cluster=(2, 2)."
-        run = replace(run, problem=problem)
-    return Ring(sandwich, run)
+    problem = _skewed_gauge(cluster) or run.problem or _negative_weight(sandwich)
+    return Ring(sandwich, replace(run, problem=problem))
