@@ -255,3 +255,14 @@ def test_davidson_finds_multiplets(size):
     found = lowest_eigenpairs(matrix.dot, starts, np.copy, 1e-7, 500)
     assert found.values == pytest.approx(values[:3], abs=1e-11)
     assert found.converged.all()
+
+
+def test_two_walls_make_a_fermion_at_the_momentum_of_its_string():
+    """In a density wave, the continuum of an added fermion is lowest at the Fermi momentum."""
+    wave = aop.Chain("-(cdag[0]*c[1] + h.c.) + 8.2*(n[0] - 0.5)*(n[1] - 0.5)", "fermion")
+    state = aop.ground_state(wave, 12)
+    edge = state.continuum([0, np.pi / 2], change={"n": 1})
+    assert edge[1] == pytest.approx(2 * state.gap(wall=True), abs=0.02)
+    assert edge[0] > 8
+    with pytest.warns(aop.ContinuumWarning):
+        state.gap(change={"n": 1})

@@ -38,3 +38,19 @@ def test_a_warning_names_a_cell_that_it_can_have():
 def test_a_state_that_needs_no_further_run_keeps_its_energy(h):
     state = aop.ground_state(written(f"-Z[i]*Z[i+1] - {h}*X[i]", 2), 16, conserve=True)
     assert state.energy == pytest.approx(4 * exact.transverse_ising_energy(5 / 2), abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::aoptools.ContinuumWarning")
+@pytest.mark.parametrize("period", [2, 4])
+def test_its_walls_are_those_of_the_true_period(period):
+    terms = "Sx[i]*Sx[i+1] + Sy[i]*Sy[i+1] + 4.1*Sz[i]*Sz[i+1]"
+    short, long = (aop.ground_state(written(terms, n), 12) for n in (1, period))
+    assert long.gap(wall=True) == pytest.approx(short.gap(wall=True), abs=1e-6)
+    edges = [state.continuum(0, change={"Sz": 1}) for state in (short, long)]
+    assert edges[1] == pytest.approx(edges[0], abs=0.02)
+
+
+def test_a_shift_that_keeps_its_state_makes_no_wall():
+    state = aop.ground_state(written("-Z[i]*Z[i+1] - 1.7*X[i]", 2), 8)
+    with pytest.raises(aop.InputError, match="no walls"):
+        state.gap(wall=True)

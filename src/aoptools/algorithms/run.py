@@ -220,14 +220,14 @@ def _short_of(error: float, iterate: Iterate, settings: Settings) -> str:
     )
 
 
-def _unconverged(stop: Stop, best: Iterate, tol: float, iterations: int) -> str:
+def _unconverged(stop: Stop, best: Iterate, goal: str, iterations: int) -> str:
     if stop is Stop.FRUSTRATED:
         return "The cell frustrates the state: try another N."
     is_stalled = stop is Stop.STALLED
     mend = "It stalled: try another N, chi or seed." if is_stalled else "Raise max_iterations."
     return (
         f"Not converged after {iterations} iterations: the residual is {best.residual:.1e} "
-        f"at chi = {best.chi}, and tol is {tol:.1e}. {mend}"
+        f"at chi = {best.chi}, and {goal}. {mend}"
     )
 
 
@@ -257,5 +257,8 @@ def converge(
             Stop.EXHAUSTED: len(history.steps) >= settings.max_iterations,
         }
         for stop in filter(limits.get, limits):
-            return Outcome(best, stop, _unconverged(stop, best, tol, len(history.steps)), *past)
+            goal = f"tol is {tol:.1e}"
+            if settings.error and not settings.tol:
+                goal = f"an error of {settings.error:.1e} was asked for"
+            return Outcome(best, stop, _unconverged(stop, best, goal, len(history.steps)), *past)
     raise AssertionError("a method yields iterates without end")

@@ -80,12 +80,13 @@ class Ground:
 
     @cached_property
     def plain(self) -> "Ground":
-        """Without charges, and alike in every period.
+        """Without charges, and alike in every true period of H, for walls shift it by those.
 
         It is relaxed before it lets go of them, or else a fixed filling would drift.
         """
-        ground, alike = self, self.supercell.alike_in_periods()
-        if alike.sizes != self.supercell.sizes:
+        ground, written = self, self.supercell
+        alike = written.on_line(written.line.primitive()).alike_in_periods()
+        if alike.sizes != written.sizes or alike.line is not written.line:
             chi = max(self.mps.chi, _LEAST_CHI)
             ground = relaxed_ground(alike, recut(self.mps, self.supercell, alike, chi))
         if not alike.totals:

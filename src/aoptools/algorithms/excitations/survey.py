@@ -133,6 +133,13 @@ class Survey:
         tables = (_table(bands, Species(wall=i), ky_count) for i in own)
         return np.min([none, *tables], axis=0)
 
+    def _as_sector(self, pairs: Array, label: Label) -> Array:
+        """Two walls make a sector only if its own band shows them, however roughly."""
+        if not pairs.min() > self.lowest(Species(label)).min() / 2 - self.slack:
+            return np.full_like(pairs, math.inf)
+        is_shifted = label[-1] and self._guide.has_odd_cells  # by the string of a fermion
+        return np.roll(pairs, FINE // 2, axis=-1) if is_shifted else pairs
+
     def edge(self, ky_count: int) -> Array:
         """Where the continuum begins, by [ny, K]."""
         local = self._any if self._bands.walls else self._bands
@@ -142,9 +149,7 @@ class Survey:
         if self._bands.walls:
             return _paired(walls, np.min([pairs, *ones.values()], axis=0))
         wanted, particles = labels.wanted()
-        # Two walls make a sector only if its own band shows them, however roughly.
-        least = min(self.lowest(Species(x)).min() for x in wanted)
-        several, edge = ones, pairs + (0 if pairs.min() > least / 2 - self.slack else math.inf)
+        several, edge = ones, np.min([self._as_sector(pairs, x) for x in wanted], axis=0)
         for label in ones.keys() & wanted:
             edge = np.minimum(edge, _paired(pairs, ones[label]))
         for _ in range(max(2, particles)):

@@ -85,13 +85,18 @@ class Symmetries:
         action = Action(self.ground, row_of_rotations(self._supercell, self.fermion_string), 2)
         return action if self.ground.keeps(action.overlap) else None
 
+    @property
+    def has_odd_cells(self) -> bool:
+        """Whether each holds an odd number of fermions."""
+        return bool(self.parity and self.parity.overlap.real < 0)
+
     def sector_of(self, string: Sequence[Array], charge: int = 0) -> Sector:
         return Sector(charge, [string[x.start : x.stop] for x in self._supercell.sites])
 
     def fermion_sector(self, charge: int) -> tuple[Sector, float]:
         """On a state that keeps the parity, the string only shifts the momentum per cell."""
         if self.parity:
-            return Sector(charge), math.pi * (self.parity.overlap.real < 0)
+            return Sector(charge), math.pi * self.has_odd_cells
         return self.sector_of(self.fermion_string, charge), 0.0
 
     def is_fermion(self, wall: Sector) -> bool:
@@ -141,11 +146,12 @@ class Symmetries:
         """One for each other ground state that a shift or rotation makes of a `plain` one."""
         supercell, AL = self._supercell, list(self.ground.mps.AL)
         step = len(AL) * supercell.terms.period // supercell.N
-        shifts = range(step, len(AL), step)
-        found = [(Sector(shift=x), AL[x:] + AL[:x]) for x in shifts]
+        images = [(Sector(shift=x), AL[x:] + AL[:x]) for x in range(step, len(AL), step)]
         for sector in map(self.sector_of, self._strings()):
             pairs = zip(sector.string, AL, strict=True)
-            image = [Blocks.plain(on_sites(rotations, A.dense())) for rotations, A in pairs]
+            images.append((sector, [Blocks.plain(on_sites(u, A.dense())) for u, A in pairs]))
+        found: list[tuple[Sector, list[Blocks]]] = []
+        for sector, image in images:
             if self.ground.keeps(own := overlap(image, AL)[0]):
                 continue
             if all(1 - abs(overlap(image, x)[0]) > _SAME * (1 - abs(own)) for _, x in found):

@@ -77,9 +77,8 @@ def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     if wrong and not result.is_misfit:
         means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.fillings.items())
         reason = f"it has {means}, which is the best sector that was found"
-        yield Lead(
-            supercell, None, reason=reason, mend="Choose one with `fixed`, or use conserve=False"
-        )
+        mend = "Leave `initial` out" if problem.start else "Choose one with `fixed`"
+        yield Lead(supercell, None, reason=reason, mend=f"{mend}, or use conserve=False")
     if wrong and not insists and problem.budget.iterations > 0:
         problem.followed.clear()  # each set of charges has trials of its own
         lead = problem.best_lead(symmetry.only(x for x in symmetry.charges if x is not wrong))
