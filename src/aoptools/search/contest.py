@@ -76,9 +76,9 @@ class Contest:
     def _coexistence(self, rival: Trial) -> str:
         bounds = [*self._problem.bounds(rival), *self._problem.bounds(self._result)]
         doubt = (max(bounds) - min(bounds)) * self._problem.unit
-        chi = max(rival.chi, self._result.chi)
+        chi, energy = max(rival.chi, self._result.chi), self._problem.energy_name
         return (
-            f"Two phases have the same energy within {doubt:.0e} at chi = {chi}: "
+            f"Two phases have the same {energy} within {doubt:.0e} at chi = {chi}: "
             f"this is close to a first-order transition. Try a chi above {chi}."
         )
 
@@ -94,7 +94,7 @@ class Contest:
         if not (is_allowed and self._attempts and left > 0):
             if is_other_phase:
                 mend = "Raise max_iterations" if is_allowed else "Leave N and conserve out"
-                self._doubt = f"Another phase has a lower energy. {mend}."
+                self._doubt = f"Another phase has a lower {problem.energy_name}. {mend}."
             return
         self._attempts -= 1
         raced = replace(lead, start=rival.start) if rival else lead

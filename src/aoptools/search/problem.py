@@ -26,6 +26,7 @@ class Bounds(NamedTuple):
 class Problem(ABC):
     is_free: bool  # whether the search may choose the cell
     unit: float  # of its energies, in the user's
+    energy_name = "energy"  # in messages
     race_chi: int  # at which a race between two phases starts
     degenerate = 0.0  # of two exact states whose energies differ by less, either will do
 
@@ -125,6 +126,10 @@ class Problem(ABC):
         """
         trial = self.probe(lead, brief_effort(chi, stage_iterations=0))
         return trial if trial.is_at_rest or lead.mpo else None
+
+    def regrown(self, result: Result, chi: int) -> Trial | None:
+        """The phase of a result at a larger chi."""
+        return self.phase(Lead(result.cell, result.start), chi)
 
 
 # Its first argument is the `Problem` of its family of models. docs/search.md lists what it may use.

@@ -59,7 +59,7 @@ def _regrown(_problem: Problem, _result: Result) -> dict[int, Trial | None]:
 def _at(problem: Problem, result: Result, chi: int) -> Trial | None:
     known = problem.once(_regrown, result)
     if chi not in known:
-        known[chi] = problem.phase(Lead(result.cell, result.start), chi)
+        known[chi] = problem.regrown(result, chi)
     return known[chi]
 
 

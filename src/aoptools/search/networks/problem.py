@@ -61,6 +61,7 @@ def _with_bra(ket: Result, bra: Result) -> None:
 
 class NetworkProblem(Problem):
     unit = 1.0
+    energy_name = "free energy"
 
     def __init__(
         self, asked: Cluster, settings: Settings, start: Start | None, history: History
@@ -154,6 +155,15 @@ class NetworkProblem(Problem):
                 return None
             _with_bra(ket, bra)
         return ket
+
+    def regrown(self, result: Result, chi: int) -> Trial | None:
+        """On one tensor if that holds the phase: a cluster is far dearer."""
+        if result.cell.size > 1:
+            single = self.phase(self.minima[0][0].lead, chi, against=result)
+            may_reach_it = single and self.bounds(single).lower < self.bounds(result).upper
+            if single and may_reach_it and not self.differ(single, result):
+                return single
+        return super().regrown(result, chi)
 
     def bounds(self, result: Result) -> Bounds:
         least, most = _SHORTFALL
