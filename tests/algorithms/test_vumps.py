@@ -10,8 +10,13 @@ from matrices import random_bond
 from scipy.stats import unitary_group
 
 import aoptools as aop
+from aoptools.algorithms.run import History, Settings, converge
+from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
+from aoptools.models.public import line_of
+from aoptools.mps.environments import environments
+from aoptools.operators.supercell import Supercell
 
 named = aop.Chain.named
 HEISENBERG = 0.25 - math.log(2)
@@ -256,3 +261,17 @@ def test_a_correlation_length_of_thousands_of_sites():
     state = aop.ground_state(named("transverse-ising"), 64, max_iterations=200)
     assert 0 < 1 + math.pi * state.energy < 5.5e-10
     assert state.correlation_length > 2000
+
+
+def test_a_frustrated_run_returns_its_best_state_with_its_own_two_site_residual():
+    """VUMPS jumps about in this cell, through states that are far higher and have ten times it."""
+    rng = np.random.default_rng(3)
+    matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
+    line = line_of(aop.Chain.from_bond(matrix + matrix.conj().T))
+    H = Supercell.checked(line).with_length(3).hamiltonian
+    start = converge(VUMPS, H, Settings(16, enough=0.1), None, History()).iterate.state
+    for iterations in (10, 18, 26):
+        outcome = converge(VUMPS, H, Settings(16, max_iterations=iterations), start, History())
+        returned = environments(H, outcome.iterate.state.mps, 1e-8)
+        assert returned.energy < environments(H, start.mps, 1e-8).energy + 1e-5
+        assert outcome.two_site_residual == pytest.approx(returned.two_site_residual, rel=0.2)

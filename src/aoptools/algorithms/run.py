@@ -249,7 +249,7 @@ def converge(
                 warning = _short_of(settings.error, iterate, settings)
                 return Outcome(iterate, Stop.SMALL_CHI, warning, *past)
             return Outcome(iterate, Stop.CONVERGED, "", *past)
-        if not (best and mpo.is_hermitian and iterate.energy > best.energy + residual**2):
+        if not (best and mpo.is_hermitian and iterate.energy > best.energy + best.residual**2):
             best = iterate
         limits = {
             Stop.FRUSTRATED: progress.frustrated > settings.patience,

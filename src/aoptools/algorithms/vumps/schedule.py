@@ -43,6 +43,14 @@ def _states(env: Environments) -> int:
     return sum(bond.dimension for bond in env.mps.bonds)
 
 
+def _is_astray(env: Environments, energy: float, two_site: float) -> bool:
+    """Whether it has jumped away from a state with this energy and two-site residual.
+
+    Its own two-site residual then tells nothing of the state that the run will return to.
+    """
+    return env.mpo.is_hermitian and env.energy > energy and env.residual > two_site
+
+
 def start_of(env: Environments) -> Start:
     return Start(env.mps, env.residual, env.guess)
 
@@ -83,7 +91,8 @@ class _Run:
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
         awaited = self._ready if may_grow or goal else settings.enough
-        patience, two_site = PATIENCE // 2 if may_grow else PATIENCE, 0.0
+        patience = PATIENCE // 2 if may_grow else PATIENCE
+        energy, two_site = math.inf, 0.0  # where the two-site residual was last measured
         for count, (env, is_frustrated) in enumerate(relaxation(first, patience)):
             if shed := self._shed(env, count):
                 return shed
@@ -91,8 +100,9 @@ class _Run:
                 start_of(env), chi, env.residual, not may_grow, env.mps.smallest_value
             )
             iterate = iterate._replace(energy=env.energy, frustrated=is_frustrated)
-            if count % _INTERVAL == 0 or env.residual < _NEAR * awaited * two_site:
-                two_site = env.two_site_residual
+            is_routine = count % _INTERVAL == 0 and not _is_astray(env, energy, two_site)
+            if is_routine or env.residual < _NEAR * awaited * two_site:
+                energy, two_site = env.energy, env.two_site_residual
                 iterate = iterate._replace(two_site_residual=two_site)
 
             is_blind = two_site < _BLIND * self._cutoff
