@@ -27,6 +27,7 @@ from aoptools.pipeline.jobs.tasks import OUT_OF_TIME
 pytestmark = pytest.mark.slow
 
 SWEEP = "studies: {sweep: {model: xxz, parameters: {delta: [0.5, 1, 2]}, chi: CHI}}"
+DATASET = "results/data/sweep.nc"  # as a target, it spares a run its figure
 NO_LOCKS = "#include <errno.h>\nint flock(int file, int how) { errno = NUMBER; return -1; }"
 
 
@@ -42,7 +43,7 @@ def test_ten_kills_lose_nothing_and_cores_do_not_matter(tmp_path_factory):
     calm, shaken = (Workspace(tmp_path_factory.mktemp(name)) for name in ("calm", "shaken"))
     for workspace in (calm, shaken):
         workspace.write(SWEEP.replace("CHI", "[4, 6, 8, 10, 12]"))
-    calm.run(cores=1)
+    calm.run(DATASET, cores=1)
 
     rng, finished = random.Random(0), {}
     for _ in range(10):
@@ -75,20 +76,20 @@ def test_a_failed_or_unconverged_point_does_not_lose_the_sweep(workspace):
     assert "Raise max_iterations" in page
 
     (workspace.folder / "mended").touch()
-    assert workspace.jobs()["point"] == 2
+    assert workspace.jobs(DATASET)["point"] == 2
     assert not workspace.dataset("sweep").failed.any()
 
 
 def test_a_truncated_point_is_named_and_can_be_redone(workspace):
     workspace.write(SWEEP.replace("CHI", "2"))
-    workspace.run()
+    workspace.run(DATASET)
     path = next(workspace.results.glob("points/*.nc"))
     path.write_bytes(path.read_bytes()[:3000])
-    printed = workspace.run(succeeds=False)
+    printed = workspace.run(DATASET, succeeds=False)
     assert f"Cannot read results/points/{path.name}" in printed
     assert "delete" not in printed.lower()
     path.unlink()
-    assert workspace.jobs()["point"] == 1
+    assert workspace.jobs(DATASET)["point"] == 1
 
 
 def test_a_fault_of_the_file_system_is_not_called_damage(monkeypatch):
@@ -125,7 +126,7 @@ def test_a_second_run_is_refused_and_a_kill_ends_the_jobs(workspace, number):
             os.killpg(first.pid, signal.SIGKILL)
     wait_until(lambda: not solver.is_running() or solver.status() == psutil.STATUS_ZOMBIE)
     (workspace.folder / "mended").touch()
-    workspace.run()
+    workspace.run(DATASET)
     assert workspace.dataset("sweep").converged.all()
 
 

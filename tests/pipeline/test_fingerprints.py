@@ -91,12 +91,30 @@ def test_a_digest_follows_the_meaning(tmp_path):
         return code_digest([path])
 
     # Stored points hold such digests: if this one changes, all of them count as outdated.
-    assert digest(SYNTAX) == "fb5239ef3942"
+    assert digest(SYNTAX) == "e6bc8d896af8"
     assert digest(SYNTAX.replace("Words.", "Others.").replace("= 0", "= (0)  # c")) == digest(
         SYNTAX
     )
     edits = (("= 0", "= 0.0"), ("= 0", "= False"), ("=None", ""), ("!r", ""), ("u03c7", "u03b5"))
     assert len({digest(SYNTAX.replace(*edit)) for edit in (("", ""), *edits)}) == 6
+
+
+def test_the_cache_changes_no_digest(tmp_path, monkeypatch):
+    (sample := tmp_path / "sample.py").write_text(SYNTAX)
+
+    def digest(cache):
+        monkeypatch.setenv("XDG_CACHE_HOME", str(cache))
+        fingerprints._read.cache_clear()
+        return code_digest([sample])
+
+    uncached = digest(sample)  # a file, so nothing can be written below it
+    assert digest(tmp_path) == digest(tmp_path) == uncached
+    (entry,) = tmp_path.glob("aoptools/*")
+    whole = entry.read_bytes()
+    for damaged in (b"", b"\xff", whole[:-1], whole + b"0"):
+        entry.write_bytes(damaged)
+        assert digest(tmp_path) == uncached
+        assert entry.read_bytes() == whole
 
 
 def other_pythons():

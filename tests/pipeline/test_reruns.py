@@ -18,6 +18,8 @@ studies:
   second: {model: mine, parameters: {g: 3}, chi: 4, tol: 1e-4}
 """
 OUTPUTS = {"dataset": 1, "figure": 1, "table": 1, "page": 1}
+# As targets, they spare a run its figures, which take longer than all the rest.
+DATASETS = ("results/data/first.nc", "results/data/second.nc")
 
 
 def test_values_added_removed_and_respelled(workspace):
@@ -41,22 +43,23 @@ def test_settings_rerun_exactly_their_points_without_snakemakes_records(workspac
     tensors = "  own: {tensor: own.npy}\nstudies:\n  third: {model: own, chi: 2}\n"
     config = BASE.replace("studies:\n", tensors)
     np.save(workspace.folder / "own.npy", aop.named_tensor("classical-ising", T=3.0))
+    datasets = (*DATASETS, "results/data/third.nc")
     workspace.write(config)
-    workspace.run()
+    workspace.run(*datasets)
 
     def solved(text):
         shutil.rmtree(workspace.folder / ".snakemake")
         workspace.write(text)
-        return workspace.jobs()
+        return workspace.jobs(*datasets)
 
     config = config.replace("g: 3}, chi: 4, tol: 1e-4", "g: 3}, chi: 4, tol: 1e-5")
-    assert solved(config) == OUTPUTS | {"point": 1}
+    assert solved(config) == {"point": 1, "dataset": 1}
     config = config.replace("2]}, chi: 4", "2]}, seed: 1, chi: 4")
-    assert solved(config) == OUTPUTS | {"point": 2}
+    assert solved(config) == {"point": 2, "dataset": 1}
     config = config.replace("-X[0]", "-1.1*X[0]")
     assert solved(config)["point"] == 3
     np.save(workspace.folder / "own.npy", aop.named_tensor("classical-ising", T=3.1))
-    assert solved(config) == OUTPUTS | {"point": 1}
+    assert solved(config) == {"point": 1, "dataset": 1}
 
 
 def test_a_copied_folder_needs_no_solve(tmp_path_factory):
@@ -81,7 +84,7 @@ def test_a_copied_folder_needs_no_solve(tmp_path_factory):
     name = min(first.points())
     (second.results / "points" / name).unlink()
     assert second.jobs(f"results/points/{name}") == {"point": 1, "point_file": 1}
-    assert second.jobs("--forcerun", "point")["point"] == 3
+    assert second.jobs("--forcerun", "point", "--", *DATASETS)["point"] == 3
 
 
 def append(workspace, name, text):
@@ -109,7 +112,7 @@ def test_points_of_older_code_are_kept_or_restarted(workspace):
     workspace = with_faulty_solver(workspace, "order['restart']")
     config = BASE.replace("[1.5, 2]", "1.05").replace("1e-4", "1e-8")
     workspace.write(config.replace("second: {", "second: {trace: true, "))
-    workspace.run()
+    workspace.run(*DATASETS)
     old, first, traced = workspace.points(), *map(workspace.dataset, ("first", "second"))
     assert not first.outdated
     append(workspace, "algorithms/vumps/schedule.py", "_PATIENCE = 9\n")
@@ -120,14 +123,14 @@ def test_points_of_older_code_are_kept_or_restarted(workspace):
     assert (kept.outdated.item(), kept.solved_by.item()) == (True, aop.__version__)
     assert "older code" in (workspace.results / "report.html").read_text("utf-8")
 
-    assert "has changed for 2 points" in workspace.run(succeeds=False)
+    assert "has changed for 2 points" in workspace.run(*DATASETS, succeeds=False)
     name = f"{first.point.item()}.nc"
     assert workspace.points()[name] == old[name]
     assert workspace.dataset("first").failed
     assert workspace.dataset("second").iterations == traced.iterations
 
     (workspace.folder / "mended").touch()
-    assert workspace.jobs()["point"] == 1
+    assert workspace.jobs(*DATASETS)["point"] == 1
     new = workspace.dataset("first")
     assert (new.outdated.item(), new.solved_by.item()) == (False, "9.0")
     assert new.iterations < first.iterations / 2
@@ -141,12 +144,11 @@ def test_studies_share_their_work_and_measurements_follow_their_code_and_points(
     entries = "gap: {gap: true}, pair: {expect: 'X[0] * X[r]', r: 1}"
     shared = shared.replace("second: {", f"second: {{measure: {{{entries}}}, ")
     workspace.write(shared)
-    datasets = ("results/data/first.nc", "results/data/second.nc")
-    assert workspace.jobs(*datasets) == {"point": 2, "measure": 3, "dataset": 2}
+    assert workspace.jobs(*DATASETS) == {"point": 2, "measure": 3, "dataset": 2}
 
     workspace.write(shared.replace("gap: {", "field: 'Z[0]', gap: {"))
     append(workspace, "algorithms/excitations/levels.py", "_PATIENCE = 9\n")
-    assert workspace.jobs(datasets[1]) == {"measure": 1, "dataset": 1}
+    assert workspace.jobs(DATASETS[1]) == {"measure": 1, "dataset": 1}
     assert "Solving 0 of 2 points, and taking 1 of 3 measurements." in workspace.printed
     assert 0.9 < workspace.dataset("second").field < 1
 
@@ -157,6 +159,6 @@ def test_studies_share_their_work_and_measurements_follow_their_code_and_points(
     checkpoint.touch()
     tidying = "Path(layout.checkpoint(point.name)).unlink(missing_ok=True)"
     workspace.edit("pipeline/jobs/point.py", tidying, "pass")
-    jobs = workspace.jobs("--forcerun", "point", "--", datasets[1])
+    jobs = workspace.jobs("--forcerun", "point", "--", DATASETS[1])
     assert jobs == {"point": 1, "measure": 2, "dataset": 1}
     assert not checkpoint.exists()  # or a job on a cluster would resume from it

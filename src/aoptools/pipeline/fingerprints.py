@@ -1,17 +1,22 @@
 """Digests of the code that a job runs, which is found by following its imports.
 
 A digest ignores comments, docstrings and layout, and is the same under every version of Python.
+Those of single modules are cached by their contents in ~/.cache/aoptools, if that can be written.
 """
 
 import ast
 import functools
 import hashlib
+import os
+import sys
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).parents[1]
 _NEUTRAL = {"errors.py", "files.py", "memory.py", "version.py"}  # they decide no number
+_OWN_TEXT = Path(__file__).read_text(encoding="utf-8")
 
 
 def _is_silent(node: Any) -> bool:
@@ -52,26 +57,51 @@ def source_of(module: str) -> Path | None:
     return next((path for path in forms if path.is_file()), None)
 
 
-def _imported(node: ast.AST) -> Iterator[Path | None]:
+def _imports(node: ast.AST) -> Iterator[str]:
+    """The dotted names, of modules and of their members."""
     if isinstance(node, ast.Import):
-        yield from (source_of(alias.name) for alias in node.names)
+        yield from (alias.name for alias in node.names)
     elif isinstance(node, ast.ImportFrom) and node.module:
-        for alias in node.names:
-            yield source_of(f"{node.module}.{alias.name}") or source_of(node.module)
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
     elif not isinstance(node, ast.expr):
         for child in ast.iter_child_nodes(node):
-            yield from _imported(child)
+            yield from _imports(child)
+
+
+def _hashed(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+def _cache() -> Path:
+    """Raises RuntimeError for a user without a home, as in some containers."""
+    return Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache", PACKAGE.name)
+
+
+def _parsed(text: str) -> list[str]:
+    """The digest of a module, and then its imports. Parsing them all would cost each run 2 s."""
+    key = _hashed(sys.version, _OWN_TEXT, text)
+    with suppress(OSError, RuntimeError, ValueError):
+        checksum, *words = (_cache() / key).read_text(encoding="utf-8").split()
+        if checksum == _hashed(key, *words):
+            return words
+    tree = ast.parse(text)
+    words = [_hashed(_text(tree)), *_imports(tree)]
+    with suppress(OSError, RuntimeError):
+        _cache().mkdir(parents=True, exist_ok=True)
+        (_cache() / key).write_text("\n".join([_hashed(key, *words), *words]), encoding="utf-8")
+    return words
 
 
 @functools.cache
 def _read(path: Path) -> tuple[str, set[Path]]:
-    """What a file means, and what it uses: modules, and the files beside it that it names."""
+    """A file's digest, and what it uses: modules, and the files beside it that it names."""
     text = path.read_text(encoding="utf-8")
     if path.suffix != ".py":
-        return text, set()
-    tree = ast.parse(text)
+        return _hashed(text), set()
+    digest, *imports = _parsed(text)
+    modules = (source_of(name) or source_of(name.rpartition(".")[0]) for name in imports)
     named = {x for x in path.parent.glob("*.*") if x.suffix != ".py" and f'"{x.name}"' in text}
-    return _text(tree), named | set(filter(None, _imported(tree)))
+    return digest, named | set(filter(None, modules))
 
 
 def sources(modules: Iterable[str], without: Collection[str] = ()) -> set[Path]:
@@ -85,5 +115,4 @@ def sources(modules: Iterable[str], without: Collection[str] = ()) -> set[Path]:
 
 
 def code_digest(paths: Iterable[Path]) -> str:
-    texts = sorted(_read(path)[0] for path in paths)
-    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:12]
+    return _hashed(*sorted(_read(path)[0] for path in paths))[:12]
