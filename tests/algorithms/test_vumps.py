@@ -208,9 +208,9 @@ def test_incommensurate_order_gets_a_long_cell():
     ]
     model = aop.Chain.from_bond(bond)
     state = aop.ground_state(model, 8)
-    rings = [diagonalise(model._line, sites, periodic=True).energy for sites in (13, 14, 15)]
+    ring = diagonalise(model._line, 14, periodic=True)  # those of 13 and 15 sites are higher
     assert state.N > 4
-    assert state.energy == pytest.approx(min(rings), abs=1e-3)
+    assert state.energy == pytest.approx(ring.energy, abs=1e-3)
 
 
 seeds = st.integers(0, 10**6)
