@@ -43,23 +43,22 @@ def test_settings_rerun_exactly_their_points_without_snakemakes_records(workspac
     tensors = "  own: {tensor: own.npy}\nstudies:\n  third: {model: own, chi: 2}\n"
     config = BASE.replace("studies:\n", tensors)
     np.save(workspace.folder / "own.npy", aop.named_tensor("classical-ising", T=3.0))
-    datasets = (*DATASETS, "results/data/third.nc")
     workspace.write(config)
-    workspace.run(*datasets)
+    workspace.run()
 
     def solved(text):
         shutil.rmtree(workspace.folder / ".snakemake")
         workspace.write(text)
-        return workspace.jobs(*datasets)
+        return workspace.jobs()
 
     config = config.replace("g: 3}, chi: 4, tol: 1e-4", "g: 3}, chi: 4, tol: 1e-5")
-    assert solved(config) == {"point": 1, "dataset": 1}
+    assert solved(config) == OUTPUTS | {"point": 1}
     config = config.replace("2]}, chi: 4", "2]}, seed: 1, chi: 4")
-    assert solved(config) == {"point": 2, "dataset": 1}
+    assert solved(config) == OUTPUTS | {"point": 2}
     config = config.replace("-X[0]", "-1.1*X[0]")
     assert solved(config)["point"] == 3
     np.save(workspace.folder / "own.npy", aop.named_tensor("classical-ising", T=3.1))
-    assert solved(config) == {"point": 1, "dataset": 1}
+    assert solved(config) == OUTPUTS | {"point": 1}
 
 
 def test_a_copied_folder_needs_no_solve(tmp_path_factory):
