@@ -16,7 +16,7 @@ from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.public import line_of
 from aoptools.mps.environments import environments
-from aoptools.operators.supercell import Supercell
+from aoptools.operators.asked import asked_supercell
 
 named = aop.Chain.named
 HEISENBERG = 0.25 - math.log(2)
@@ -268,7 +268,7 @@ def test_a_frustrated_run_returns_its_best_state_with_its_own_two_site_residual(
     rng = np.random.default_rng(3)
     matrix = rng.standard_normal((9, 9)) + 1j * rng.standard_normal((9, 9))
     line = line_of(aop.Chain.from_bond(matrix + matrix.conj().T))
-    H = Supercell.checked(line).with_length(3).hamiltonian
+    H = asked_supercell(line).with_length(3).hamiltonian
     start = converge(VUMPS, H, Settings(16, enough=0.1), None, History()).iterate.state
     minimum = environments(H, start.mps, 1e-8)
     for iterations in (5, 10, 18):

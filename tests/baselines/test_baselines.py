@@ -12,8 +12,8 @@ from aoptools.baselines import itebd, ncd, ncd_mps
 from aoptools.baselines.diagonalisation import diagonalise
 from aoptools.models import exact
 from aoptools.models.networks import ising, ising_plaquette
+from aoptools.operators.asked import asked_supercell
 from aoptools.operators.cluster import Cluster
-from aoptools.operators.supercell import Supercell
 from aoptools.paper import tables
 from aoptools.paper.analysis import CRITICAL_NETWORK, OTHER_NCD
 from aoptools.solve.chains import solve_chain
@@ -45,7 +45,7 @@ def test_layer_schemes_reach_onsager(method):
 @each_method
 def test_layer_schemes_share_the_fixed_point_of_als(method):
     model = aop.Chain.named("transverse-ising", h=0.8)
-    supercell = Supercell.checked(model._line, 2, epsilon=0.05, mirror=method)
+    supercell = asked_supercell(model._line, 2, epsilon=0.05, mirror=method)
     state = solve_chain(supercell, method, Settings(2, grow=False), History())
     reference = aop.ground_state(model, 2, N=2, epsilon=0.05, method="als")
     assert state.converged

@@ -17,7 +17,7 @@ from aoptools.models.spiral import Spiral
 from aoptools.mps.canonical import canonical
 from aoptools.mps.truncation import joined_bonds
 from aoptools.mps.uniform import CanonicalMPS
-from aoptools.operators.supercell import Supercell
+from aoptools.operators.asked import asked_supercell
 from aoptools.states.result import Run
 
 STRING = "Sz[0]*prod(exp(1j*pi*Sz[j]) for j in range(1, r))*Sz[r]"
@@ -37,7 +37,7 @@ def random_state(
     model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, twist=0
 ):
     """No symmetry that is not asked for hides a fault, and its correlations are short."""
-    supercell = Supercell.checked(model._line.twisted(twist), N, fixed=fixed, mirror=mirror)
+    supercell = asked_supercell(model._line.twisted(twist), N, fixed=fixed, mirror=mirror)
     if not mirror:
         supercell = replace(supercell, whole=False).with_length(N)
     if angle:
@@ -224,7 +224,7 @@ def test_free_fermions_with_pairing(mu, conserve):
 
 
 def test_a_superposition_of_orders_has_no_finite_peak():
-    supercell = Supercell.checked(SPINS._line, 1)
+    supercell = asked_supercell(SPINS._line, 1)
     neel = np.zeros((2, 2, 2))
     neel[0, 0, 1] = neel[1, 1, 0] = 1
     uniform = CanonicalMPS([Blocks.plain(neel)], [{0: np.full(2, math.sqrt(0.5))}])

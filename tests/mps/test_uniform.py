@@ -21,7 +21,7 @@ from aoptools.mps.regroup import moved
 from aoptools.mps.transfer import overlap
 from aoptools.mps.truncation import from_new_centres, leading_part
 from aoptools.mps.uniform import MPS, following
-from aoptools.operators.supercell import Supercell
+from aoptools.operators.asked import asked_supercell
 
 XXZ = "Sx[0]*Sx[1] + Sy[0]*Sy[1] + 0.7*Sz[0]*Sz[1]"
 HOP = "exp(0.4j)*cdag[0]*c[1] + 0.6*cdag[0]*c[3]"
@@ -39,7 +39,7 @@ CASES = {
 def case(request):
     """A cell, and a random state in it."""
     model, N, fixed = CASES[request.param]
-    cell = Supercell.checked(line_of(model), fixed=fixed).with_length(N)
+    cell = asked_supercell(line_of(model), fixed=fixed).with_length(N)
     product = configuration(cell, [site % 2 for site in range(N)])
     return cell, random_state(cell, product, 4, np.random.default_rng(0))
 
@@ -97,7 +97,7 @@ def test_expansion_leaves_the_state_unchanged(case, chi):
 
 
 def test_expansion_makes_room_for_what_two_sites_want():
-    cell = Supercell.checked(line_of(CASES["neighbours"][0])).with_length(1)
+    cell = asked_supercell(line_of(CASES["neighbours"][0])).with_length(1)
     rng = np.random.default_rng(0)
     env = environments(
         cell.hamiltonian, random_state(cell, configuration(cell, [0]), 3, rng), 1e-12
@@ -131,13 +131,13 @@ UP, DOWN = np.eye(2)
 )
 def test_a_product_state_must_fit_its_cell(vectors, message):
     with pytest.raises(ValueError, match=message):
-        product_state(Supercell.checked(line_of(aop.Chain(XXZ)), fixed={"Sz": 0}), vectors)
+        product_state(asked_supercell(line_of(aop.Chain(XXZ)), fixed={"Sz": 0}), vectors)
 
 
 def test_the_core_serves_a_quench():
     """TDVP for the XX chain from up, up, down. Its first expansion leaves C not square."""
     line = line_of(aop.Chain("3*(Sx[0]*Sx[1] + Sy[0]*Sy[1]) + 0.7"))
-    cell = Supercell.checked(line, fixed={"Sz": "1/6"})
+    cell = asked_supercell(line, fixed={"Sz": "1/6"})
     H, rng, dt, steps = cell.hamiltonian, np.random.default_rng(0), 0.01, 20
     env = environments(H, product_state(cell, [UP, UP, DOWN]), 1e-10)
 
@@ -160,7 +160,7 @@ def test_the_core_serves_a_quench():
 
 
 def test_a_cell_refuses_what_would_change_its_charges():
-    cell = Supercell.checked(line_of(aop.Chain(XXZ)), fixed={"Sz": 0})
+    cell = asked_supercell(line_of(aop.Chain(XXZ)), fixed={"Sz": 0})
     assert cell.on_line(line_of(aop.Chain("S[0]@S[2]"))).fillings == {"Sz": 0}
     with pytest.raises(ValueError, match="breaks a charge"):
         cell.on_line(line_of(aop.Chain(f"{XXZ} + 0.3*Sx[0]")))
@@ -174,7 +174,7 @@ def test_a_cell_refuses_what_would_change_its_charges():
 @pytest.mark.parametrize("total", range(3))
 def test_a_state_with_a_z_n_charge_stays_the_same_in_a_longer_cell(total, whole):
     line = line_of(aop.Chain("Z[0]*Zdag[1] + (0.7 + 0.2j)*X[0] + h.c.", "clock-3"))
-    cell = Supercell.checked(line).with_cell(1, conserved(line, NO_SYMMETRY, True), [total])
+    cell = asked_supercell(line).with_cell(1, conserved(line, NO_SYMMETRY, True), [total])
     mps = random_state(cell, configuration(cell, [total]), 4, np.random.default_rng(0))
     longer = cell.repeated(2, whole)
     doubled = environments(longer.hamiltonian, moved(mps, cell, longer), 1e-12).energy

@@ -9,7 +9,7 @@ from conftest import assert_right
 import aoptools as aop
 from aoptools.algorithms.run import Start
 from aoptools.mps.products import product_state
-from aoptools.operators.supercell import Supercell
+from aoptools.operators.asked import asked_supercell
 from aoptools.search.chains import search
 from aoptools.search.challengers.closed_chain import ClosedChain
 from aoptools.search.leads import Lead
@@ -110,7 +110,7 @@ def test_the_flux_through_a_cylinder_is_that_of_the_lowest_energy():
 @pytest.mark.parametrize(("length", "exact"), [(4, -2), (6, -1 - math.sqrt(13) / 2)])
 def test_a_loop_is_a_closed_chain(length, exact):
     model = aop.Chain.named("heisenberg")
-    loop = ClosedChain(Supercell.checked(model._line), length, seed=0)
+    loop = ClosedChain(asked_supercell(model._line), length, seed=0)
     energy = sum(map(loop.mean, model._line.placed_products(1)))
     assert energy == pytest.approx(exact / length, abs=1e-3)
 

@@ -23,6 +23,7 @@ are swapped, so that the code for the left side serves both.
     tensor              what an MPO tensor can do, in the forms `dense`, `sparse` and `trotter`
     mpo, hamiltonian    the two kinds of MPO, with their sign and scale
     supercell, cluster  a model or a network cut into tensors, and its MPO
+    asked               the supercell that a user's arguments ask for
     symmetries          the MPOs of rotations and permutations
     limits              the memory that such a cut will need
 """

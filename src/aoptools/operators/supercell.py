@@ -1,4 +1,4 @@
-"""A chain or a cylinder cut into cells and tensors, and the checks that the cut can be solved."""
+"""A chain or a cylinder cut into cells and tensors."""
 
 import functools
 import itertools
@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from aoptools.errors import InputError, brief, real_number, whole_number
 from aoptools.formulas.products import products_of_bond
 from aoptools.formulas.terms import Terms, canonical_terms
 from aoptools.linalg.arrays import Array, dagger
@@ -20,15 +19,12 @@ from aoptools.models.charges import (
     Symmetry,
     basis,
     is_conserved,
-    named_charges,
     stored_symmetry,
 )
-from aoptools.models.fillings import MAX_CELL, checked_fillings, holding_cell
 from aoptools.models.line import Line
-from aoptools.models.mirror import mirror_rotation
 from aoptools.models.spiral import Spiral
 from aoptools.operators.hamiltonian import Hamiltonian
-from aoptools.operators.limits import Outline, check_size
+from aoptools.operators.limits import Outline
 from aoptools.operators.mpo import MPO
 from aoptools.operators.row import SiteTensor, hamiltonian_row
 from aoptools.operators.trotter import trotter_mpo
@@ -37,8 +33,6 @@ from aoptools.operators.trotter import trotter_mpo
 # inside a tensor are not truncated. Other cells are cut into pairs of sites, if those fit.
 TENSOR_STATES = 32
 _FOLDED_SITES = 8  # into which infinite sums are folded for mean field
-_PAPER_EPSILON = 1e-4
-_SMALLEST_STEP = 1e-10  # of epsilon times the energy scale
 
 
 def _cut(dimensions: Sequence[int], has_charges: bool) -> tuple[int, ...]:
@@ -89,52 +83,6 @@ class Supercell:
     free: bool = False  # the cell is only the least that will do, and the solver chooses
     whole: bool = False  # a cell of any length is one tensor, as in the paper
     spiral: Spiral | None = None
-
-    @classmethod
-    def checked(
-        cls,
-        line: Line,
-        N: int | None = None,
-        *,
-        fixed: Any = None,
-        conserve: Any = None,
-        epsilon: float | None = None,
-        mirror: bool = False,
-        chi: int = 1,
-    ) -> "Supercell":
-        """From the arguments of `ground_state`. Without `N`, it is the shortest that holds `fixed`.
-
-        Only `fixed` gives it charges: `conserve` is a request to the search.
-        `mirror` is for a method that relies on that symmetry. A state of `chi` has to fit.
-        """
-        terms, free, means = line.terms, N is None and not mirror, checked_fillings(fixed)
-        if N is not None and whole_number("N", N) % terms.period:
-            raise InputError(f"N = {N} must be a multiple of the model's period, {terms.period}.")
-        if epsilon is None:
-            usual = _PAPER_EPSILON / (1 if 0.1 <= terms.scale <= 10 else terms.scale)
-            epsilon = usual if mirror else 0
-        as_paper = bool(real_number("epsilon", epsilon)) or mirror
-        _check_charges(means, conserve, as_paper)
-        whole = as_paper or (N is not None and line.fuses_given_cell)
-        symmetry = named_charges(line, list(means)) if means else NO_SYMMETRY
-        totals: tuple[int, ...] = ()
-        if means:
-            N, totals = holding_cell(symmetry, list(means.values()), terms.period, N)
-        N = int(N or (terms.period if free else max(2, terms.period)))
-        if whole:
-            check_size(terms.dimensions, N, chi)
-        elif N > MAX_CELL:
-            raise InputError(f"N = {N} is too large. The limit is {MAX_CELL} sites.")
-        else:
-            check_size([max(terms.dimensions)], 1, chi, mend="chi")
-        if as_paper:
-            _check_epsilon(terms, max(N, 4) if free else N, epsilon)
-        rotation = mirror_rotation(terms) if mirror else None
-        conserve = None if conserve is None and not whole else bool(conserve)
-        blank = cls(
-            line, (), float(epsilon), rotation, symmetry, (), len(means), conserve, free, whole
-        )
-        return blank.with_cell(N, symmetry, totals)
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickles and copies, without the MPOs: they hold functions, and are built again."""
@@ -342,39 +290,3 @@ class Supercell:
         if self.epsilon:
             return trotter_mpo(self._bonds, self.N, self.epsilon, self.line.terms.scale)
         return self.hamiltonian
-
-
-def _check_charges(means: dict[str, float], conserve: Any, as_paper: bool) -> None:
-    if not isinstance(conserve, bool | np.bool_ | None):
-        raise InputError(f"conserve must be True or False, or left out, not {brief(conserve)}.")
-    if as_paper and (means or conserve):
-        raise InputError(
-            "The paper's methods and a finite epsilon conserve no charges. "
-            "Use method='canonical' with epsilon = 0."
-        )
-
-
-def _check_epsilon(terms: Terms, N: int, epsilon: float) -> None:
-    if len(set(terms.dimensions)) > 1:
-        raise InputError(
-            "A finite epsilon takes sites of one size only. "
-            "Use method='canonical' with epsilon = 0."
-        )
-    if terms.tails:
-        raise InputError(
-            "The paper's methods and a finite epsilon take nearest neighbours only, and no "
-            "infinite sums. Use method='canonical' with epsilon = 0."
-        )
-    if terms.span > 2:
-        raise InputError(
-            f"A term spans {terms.span} sites, and a finite epsilon takes nearest neighbours only. "
-            "Use method='canonical' with epsilon = 0."
-        )
-    largest = max(np.linalg.norm(terms.bond(i), 2) for i in range(terms.period))
-    least, most = _SMALLEST_STEP / terms.scale, 1 / (N * largest or 1)
-    if not least <= epsilon < most:
-        raise InputError(
-            f"epsilon = {epsilon:g} must lie between {least:.1g} and {most:.1g} for this model and "
-            "N. Below, I - epsilon H rounds to I; above, it is not positive. "
-            f"Try {_PAPER_EPSILON / terms.scale:.0e}, or method='canonical' with epsilon = 0."
-        )

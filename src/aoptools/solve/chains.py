@@ -15,6 +15,7 @@ from aoptools.models.line import FIT, Line
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.regroup import moved
 from aoptools.mps.uniform import CanonicalMPS
+from aoptools.operators.asked import asked_supercell
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.search import search_chain
 from aoptools.search.rank import QUICK
@@ -68,7 +69,7 @@ def _restart_supercell(
                 "Pass fixed={} to let go of it."
             )
     checked = partial(
-        Supercell.checked,
+        asked_supercell,
         line,
         fixed=fixed,
         conserve=conserve,
@@ -106,9 +107,9 @@ def _restart_supercell(
 
 
 def supercell_for(line: Line, N: int | None, initial: object, **options: Any) -> Supercell:
-    """`Supercell.checked`, also for a run that starts from a state."""
+    """`asked_supercell`, also for a run that starts from a state."""
     if initial is None:
-        return Supercell.checked(line, N, **options)
+        return asked_supercell(line, N, **options)
     return _restart_supercell(initial, line, N, **options)
 
 
@@ -151,7 +152,7 @@ def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:
     if not (asked.free and is_fresh):
         return asked
     fixed = dict(itertools.islice(asked.fillings.items(), asked.fixed_count))
-    return Supercell.checked(line, fixed=fixed, conserve=asked.conserve)
+    return asked_supercell(line, fixed=fixed, conserve=asked.conserve)
 
 
 def state_on(line: Line, supercell: Supercell, mps: CanonicalMPS, run: Run) -> State:
