@@ -42,6 +42,7 @@ FLUX = -cmath.exp(1.072j)
 BOUND_MAGNON = solvable.hubbard_case(U=6.263, mu=2.932, h=0.877)
 HARD_CASES = {
     "a magnon that is a bound state": BOUND_MAGNON,
+    "a few electrons beyond a Mott plateau": solvable.hubbard_case(U=2.764, mu=1.685, h=0.529),
     "a pocket beside a Fermi sea": solvable.electrons(
         [*HOPPING, (-0.99, 0, 0, 0), (0.2, 1, 1, 0), (0.807, 0, 1, 1), (-0.807, 1, 0, 1)]
     ),

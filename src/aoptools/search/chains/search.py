@@ -9,6 +9,7 @@ from aoptools.search.challengers.disorder import disorder
 from aoptools.search.challengers.doubled_cell import doubled_cell
 from aoptools.search.challengers.entangled_trials import entangled_trials
 from aoptools.search.challengers.excitations import excitations
+from aoptools.search.challengers.faint_excitations import faint_excitations
 from aoptools.search.challengers.fewer_charges import fewer_charges
 from aoptools.search.challengers.given_cell import given_cell
 from aoptools.search.challengers.long_cells import long_cells, with_long_cells
@@ -41,6 +42,7 @@ CHALLENGERS: list[Challenger] = [
     with_long_cells(excitations),
     with_long_cells(translates),
     with_long_cells(partners),
+    faint_excitations,
     # What is left for a run that has failed?
     doubled_cell,
     patience,

@@ -117,6 +117,7 @@ class Scan:
         self.copies, self.resolution = copies, resolution
         self._shallow = -max(math.sqrt(4 * math.pi * resolution), _NOISE)
         self._step = math.pi / max(2, _MOMENTA // (2 * copies.supercell.N))  # between momenta
+        self.passed: list[Mode] = []  # the levels at which `instabilities` has looked in vain
 
     @cached_property
     def _doubtful(self) -> float:
@@ -128,8 +129,11 @@ class Scan:
         """Of the energy of a cell. A smaller gain is no sign of another phase."""
         return gain > _NOISE**2 and gain > self.copies.loss
 
+    def is_negative(self, mode: Mode) -> bool:
+        return mode.energy < self._shallow
+
     def _counts(self, mode: Mode) -> bool:
-        return mode.energy < self._shallow and self.exceeds_error(mode.gain)
+        return self.is_negative(mode) and self.exceeds_error(mode.gain)
 
     def _tangent(self, env: Environments, kind: ModeKind, tol: float) -> Tangent:
         return tangent_space(env, kind.sector, tol)
@@ -240,3 +244,4 @@ class Scan:
                 yield mode
             else:
                 stable.append(rough)
+                self.passed.append(mode)
