@@ -183,13 +183,13 @@ def test_the_sectors_of_a_ferromagnet():
         assert math.isnan(state.gap(change={"Sz": 1}))
 
 
-@pytest.mark.parametrize("twist", [0, 1])
-def test_holes_in_a_full_band_on_a_cylinder(twist):
+@pytest.mark.parametrize("screw", [0, 1])
+def test_holes_in_a_full_band_on_a_cylinder(screw):
     """Fermions pass each other when a ring turns."""
     terms = hermitian("(0.3 + 0.1j)*cdag[0,0]*c[1,0] + (0.2 - 0.4j)*cdag[0,0]*c[0,1]")
     model, ky = aop.Cylinder(f"{terms} - 5*n[0,0]", 4, "fermion"), np.pi / 2 * np.arange(4)
     full = aop.ground_state(model, 2, fixed={"n": 1})
-    cell = replace(full._supercell, line=model._line.twisted(twist))
+    cell = replace(full._supercell, line=model._line.with_screw(screw))
     state = aop.State(cell, full._mps, full._run)
     exact = 5 - 2 * ((0.3 + 0.1j) * np.exp(-0.7j) + (0.2 - 0.4j) * np.exp(-1j * ky)).real
     assert state.excitations((0.7, ky), change={"n": -1})[:, 0] == pytest.approx(exact)

@@ -34,10 +34,10 @@ def state_of(supercell, uniform):
 
 
 def random_state(
-    model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, twist=0
+    model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, screw=0
 ):
     """No symmetry that is not asked for hides a fault, and its correlations are short."""
-    supercell = asked_supercell(model._line.twisted(twist), N, fixed=fixed, mirror=mirror)
+    supercell = asked_supercell(model._line.with_screw(screw), N, fixed=fixed, mirror=mirror)
     if not mirror:
         supercell = replace(supercell, whole=False).with_length(N)
     if angle:
@@ -70,8 +70,8 @@ STATES = {
     "holes": lambda: random_state(FERMIONS, 3, mirror=True, dtype=float),
     "kondo": lambda: random_state(KONDO, 4),
     "tube": lambda: random_state(TUBE, 6),
-    "twisted": lambda: random_state(TUBE, 3, {"n": "1/3"}, twist=1),
-    "honeycomb": lambda: random_state(aop.Cylinder("Z[0,0,0]*Z[0,0,1]", 3), 6, twist=-1),
+    "screw": lambda: random_state(TUBE, 3, {"n": "1/3"}, screw=1),
+    "honeycomb": lambda: random_state(aop.Cylinder("Z[0,0,0]*Z[0,0,1]", 3), 6, screw=-1),
     "strip": lambda: random_state(aop.Cylinder("Z[0,0]*Z[1,0]", 3, wrap=False), 3),
 }
 SPIN_STATES = ["spins", "real", "charged", "along x", "spiral", "locked spiral", "rotated"]
@@ -121,7 +121,7 @@ def test_fermion_correlators(name):
     [
         ("kondo", "cupdag[2*y]*prod(exp(1j*Sx[j]) for j in range(2*x))*cup[2*x]"),
         ("tube", "cdag[0,0]*c[x,y]"),
-        ("twisted", "cdag[0,1]*prod(exp(1j*n[j,y]) for j in range(x, 4))*c[x,y]"),
+        ("screw", "cdag[0,1]*prod(exp(1j*n[j,y]) for j in range(x, 4))*c[x,y]"),
         (
             "honeycomb",
             "prod(exp(Z[j,i,u]/4) for j in range(x) for i in range(y) for u in range(2))",
@@ -186,7 +186,7 @@ def test_an_operator_is_shifted_to_where_it_exists():
     ("name", "operator", "rows"),
     [
         ("tube", "c[{0},{1}]", 3),
-        ("twisted", "c[{0},{1}]*n[{0}-1,{1}+1]", 3),
+        ("screw", "c[{0},{1}]*n[{0}-1,{1}+1]", 3),
         ("honeycomb", "Sp[{0},{1},0] - Z[{0},{1}-1,1]", 3),
         ("strip", "Sp[{0},{1}]*Z[{0},{1}+1]", 2),
     ],
@@ -249,7 +249,7 @@ def test_a_slow_series_goes_through_restarts():
         ("spiral", "Sx[0]*Sx[-r] + Sx[0]*Sx[r]"),
         ("real", "Sz[0]*Sz[r]*Sz[r+30]"),
         ("filled", "cdag[0]*c[-r]"),
-        ("twisted", "cdag[0,0]*prod(exp(1j*n[j,1]) for j in range(r))*c[r,2]"),
+        ("screw", "cdag[0,0]*prod(exp(1j*n[j,1]) for j in range(r))*c[r,2]"),
     ],
 )
 def test_the_work_is_linear_in_the_distance(name, formula, monkeypatch):

@@ -1,7 +1,7 @@
 """A strip of a two-dimensional lattice, laid out along one line of sites.
 
 The line runs through the sites u of a lattice cell, then through the cells y of a ring, and then
-on to the next ring x. With a twist t, it enters ring x at y = t x. A state that repeats along that
+on to the next ring x. With a screw t, it enters ring x at y = t x. A state that repeats along that
 line has a screw symmetry, and so one ring can hold Neel order, or the three sublattices of the
 triangular lattice.
 """
@@ -94,20 +94,20 @@ class CylinderLine(Line):
             if coefficient
         ]
 
-    def twisted(self, twist: int) -> "CylinderLine":
-        if twist == self.twist:
+    def with_screw(self, screw: int) -> "CylinderLine":
+        if screw == self.screw:
             return self
         model = copy.copy(self)
-        model.twist = twist
+        model.screw = screw
         vars(model).pop("paths", None)
         model._set_hamiltonian(model._placed(self._finite), self.sites)
         return model
 
     @cached_property
     def paths(self) -> Sequence[Line]:
-        """A twist would multiply the channels of a tail by the width."""
-        twists = (0, 1, -1)[: self.width if self.wrap and not self.tails else 1]
-        return [self.twisted(twist) for twist in twists]
+        """A screw would multiply the channels of a tail by the width."""
+        screws = (0, 1, -1)[: self.width if self.wrap and not self.tails else 1]
+        return [self.with_screw(screw) for screw in screws]
 
     @cached_property
     def has_reflection(self) -> bool:
@@ -121,7 +121,7 @@ class CylinderLine(Line):
 
     def image(self, site: int, N: int) -> int:
         ring, within = divmod(site, self.sites_per_step)
-        around = within + self.twist * self._cell * (N // self.sites_per_step)
+        around = within + self.screw * self._cell * (N // self.sites_per_step)
         return ring * self.sites_per_step + N + around % self.sites_per_step
 
     def _monomials(self, formula: str) -> Polynomial:
@@ -132,8 +132,8 @@ class CylinderLine(Line):
         return range(self.width) if self.wrap else range(-min(rows), self.width - max(rows))
 
     def along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
-        # On a twisted line, a string along x is back on its first place after `width` steps.
-        strands = (x for f in factors for x in f.strands(self.width if self.twist else 1))
+        # With a screw, a string along x is back on its first place after `width` steps.
+        strands = (x for f in factors for x in f.strands(self.width if self.screw else 1))
         placed = []
         for factor in strands:
             x, y, u = coordinates(factor.site, 3)
@@ -148,7 +148,7 @@ class CylinderLine(Line):
                     f"y must be from 0 to {self.width - 1}."
                 )
             y = self.width - 1 - y - shift if self._is_reflected else y + shift
-            site = (x * self.width + (y - self.twist * x) % self.width) * self._cell + u
+            site = (x * self.width + (y - self.screw * x) % self.width) * self._cell + u
             placed.append(factor._replace(site=site, step=factor.step * self.sites_per_step))
         return placed
 
@@ -162,14 +162,14 @@ class CylinderLine(Line):
     def to_json(self) -> str:
         record = {"hamiltonian": self._source, "width": self.width, "wrap": self.wrap}
         pairs = parameters_as_pairs(self.parameters)
-        record |= {"site": names_of(self.kinds), "parameters": pairs, "twist": self.twist}
+        record |= {"site": names_of(self.kinds), "parameters": pairs, "twist": self.screw}
         return json.dumps(record)
 
     @classmethod
     def from_json(cls, text: str) -> "CylinderLine":
         record = json.loads(text)
-        twist, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
-        return cls(**record | {"parameters": parameters}).twisted(twist)
+        screw, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
+        return cls(**record | {"parameters": parameters}).with_screw(screw)
 
     def __repr__(self) -> str:
         return (

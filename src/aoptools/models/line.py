@@ -25,7 +25,7 @@ class Line(ABC):
     kinds: tuple[Site, ...]  # they repeat along the line
     parameters: dict[str, complex]
     indices = 1  # of a site in a formula
-    twist = 0  # see `cylinder`
+    screw = 0  # see `cylinder`
     sites_per_step = 1  # in one unit of distance along the line
     fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
     _sums: Sums | None = None
@@ -66,8 +66,8 @@ class Line(ABC):
         def placed(whole: Sequence[Factor], part: Sequence[Factor]) -> list[list[Factor]]:
             return [self.along_line(part, shift) for shift in self.shifts(whole)]
 
-        # A twisted line is back in its place only after as many rings as a ring has shifts.
-        cycle = len(self.shifts(())) if self.twist else len(self.sites) // self.sites_per_step
+        # A line with a screw is back in its place only after as many rings as a ring has shifts.
+        cycle = len(self.shifts(())) if self.screw else len(self.sites) // self.sites_per_step
         return Placement(self.sites, cycle, products, placed)
 
     @abstractmethod
@@ -96,7 +96,7 @@ class Line(ABC):
                 return line
         return self
 
-    def twisted(self, twist: int) -> "Line":
+    def with_screw(self, screw: int) -> "Line":
         return self
 
     @cached_property

@@ -72,7 +72,7 @@ class Placed(NamedTuple):
 def translation(line: Line, N: int) -> tuple[int, int]:
     """The shift (x, y) of the lattice that N sites along the line amount to."""
     steps = N // line.sites_per_step
-    return steps, steps * line.twist
+    return steps, steps * line.screw
 
 
 def placed_over_cell(line: Line, formula: str, N: int) -> list[Placed]:

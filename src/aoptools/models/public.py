@@ -126,7 +126,7 @@ def stored_line(text: str) -> Line:
 def model_of_line(line: Line) -> Chain | Cylinder:
     is_cylinder = isinstance(line, CylinderLine)
     model = Cylinder.__new__(Cylinder) if is_cylinder else Chain.__new__(Chain)
-    model._line = line.twisted(0)
+    model._line = line.with_screw(0)
     return model
 
 

@@ -59,7 +59,7 @@ def _restart_supercell(
     old = supercell_of(initial)
     if N is not None and whole_number("N", N) % old.N:
         raise InputError(f"N = {N} must be a multiple of {old.N}, the initial state's N.")
-    line = line.twisted(old.line.twist)
+    line = line.with_screw(old.line.screw)
     length = N or math.lcm(old.N * (2 if old.is_rotated and old.N % 2 else 1), len(dimensions))
     if fixed is None and old.fixed_count:
         fixed = dict(list(old.fillings.items())[: old.fixed_count])

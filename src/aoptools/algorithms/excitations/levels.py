@@ -67,12 +67,12 @@ class Question:
             pairs = zip(spiral.symmetry.charges, spiral.angles, strict=True)
             rotation = sum(angle * counts.get(charge.operator, 0) for charge, angle in pairs)
             K -= rotation * supercell.N / supercell.terms.period
-        if ky_count == 1 or (math.isnan(ky) and not line.twist):
+        if ky_count == 1 or (math.isnan(ky) and not line.screw):
             return [(None, K)]
         each = (
             range(ky_count) if math.isnan(ky) else [round(ky * ky_count / (2 * math.pi)) % ky_count]
         )
-        return [(m, K + steps * line.twist * 2 * math.pi * m / ky_count) for m in each]
+        return [(m, K + steps * line.screw * 2 * math.pi * m / ky_count) for m in each]
 
     def _may_lie_below(self, estimate: float, level: float) -> bool:
         return (

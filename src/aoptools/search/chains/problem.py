@@ -275,8 +275,8 @@ class ChainProblem(Problem):
         return bool(abs(self.once(_term_energies, result) - energies).max() > LATENT)
 
     def differ(self, first: Result, second: Result) -> bool:
-        """Terms along two twists of a line cannot be compared."""
-        if first.cell.line.twist != second.cell.line.twist:
+        """Terms along two screws of a line cannot be compared."""
+        if first.cell.line.screw != second.cell.line.screw:
             return False
         return self.differs_from(first, self.once(_term_energies, second))
 

@@ -47,17 +47,17 @@ def trial_lengths(base: Supercell, round_: Round, chi: int) -> list[int]:
 def _mean_field(
     cells: Sequence[Supercell], rng: np.random.Generator, every: bool
 ) -> Iterator[Lead]:
-    for _, alike in itertools.groupby(sorted(cells, key=lambda x: x.line.twist), lambda x: x.line):
+    for _, alike in itertools.groupby(sorted(cells, key=lambda x: x.line.screw), lambda x: x.line):
         by_length = {x.N: x for x in alike}
         first = by_length[min(by_length)]
-        longest = 0 if first.whole or first.line.twist else LONG.sites
+        longest = 0 if first.whole or first.line.screw else LONG.sites
         for vectors in product_states(*first.finite_row, [*by_length], rng, every, longest):
             cell = by_length.get(len(vectors)) or first.with_length(len(vectors))
             yield Lead(cell, Start(product_state(cell, vectors)), mpo=cell.hamiltonian)
 
 
 def seeds(base: Supercell, round_: Round, chi: int, rng: np.random.Generator) -> Iterator[Lead]:
-    """With the charges of `base`. If that is free, a cylinder's ring tries each of its twists."""
+    """With the charges of `base`. If that is free, a cylinder's ring tries each of its screws."""
     lines = base.line.paths if base.free else base.line.paths[:1]
     longer = map(base.with_length, trial_lengths(base, round_, chi)[1:])
     cells = [*(replace(base, line=line) for line in lines), *longer]

@@ -13,7 +13,7 @@ _CLEARLY = 3  # errors of a trial, by which another has to beat it
 
 
 def _kind(result: Result) -> tuple[int, int]:
-    """It tells cells apart, and the twists of a cylinder."""
+    """It tells cells apart, and the screws of a cylinder."""
     return result.length, result.cell.image(0)
 
 
