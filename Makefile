@@ -55,6 +55,8 @@ accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/accuracy.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/bars.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/errors.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/uncertainties.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/fermion_chains.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/phases.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/hubbard_scans.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py

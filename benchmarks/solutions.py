@@ -6,10 +6,24 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import eigsh
+from scipy.special import entr
 
 from aoptools.models.exact import _lieb_wu_sea
 
-_MOMENTA = 2**15
+_K = 2 * np.pi * (np.arange(2**15) + 0.5) / 2**15
+
+
+def _matrices(k, modes, terms):
+    matrices = np.zeros((len(k), modes, modes), complex)
+    for x, a, b, r in terms:
+        matrices[:, a, b] += x * np.exp(1j * k * r)
+    return matrices
+
+
+def _nambu(k, modes, hoppings, pairings):
+    normal, reverse = (x + x.conj().mT for x in (_matrices(q, modes, hoppings) for q in (k, -k)))
+    paired = _matrices(k, modes, pairings) - _matrices(-k, modes, pairings).mT
+    return np.block([[normal, paired], [paired.conj().mT, -reverse.mT]])
 
 
 def quadratic_energy(modes, hoppings, pairings=()):
@@ -17,17 +31,9 @@ def quadratic_energy(modes, hoppings, pairings=()):
 
     In `pairings` both operators create.
     """
-    k = 2 * np.pi * (np.arange(_MOMENTA) + 0.5) / _MOMENTA
-    normal, paired = np.zeros((2, _MOMENTA, modes, modes), complex)
-    for matrix, terms in ((normal, hoppings), (paired, pairings)):
-        for x, a, b, r in terms:
-            matrix[:, a, b] += x * np.exp(1j * k * r)
-    normal, paired = normal + normal.conj().mT, paired - paired[::-1].mT
-    nambu = np.block([[normal, paired], [paired.conj().mT, -normal[::-1].mT]])
-    levels = np.linalg.eigvalsh(nambu)
-    return (np.minimum(levels, 0).sum() + np.trace(normal, axis1=1, axis2=2).real.sum()) / (
-        2 * len(k)
-    )
+    nambu = _nambu(_K, modes, hoppings, pairings)
+    trace = np.trace(nambu[:, :modes, :modes], axis1=1, axis2=2).real.sum()
+    return (np.minimum(np.linalg.eigvalsh(nambu), 0).sum() + trace) / (2 * len(_K))
 
 
 def _nodes(edge, count=200):
@@ -141,3 +147,82 @@ def ising_energy(couplings, h, g):
         return min(ranked)
     close = (x for x in sorted(ranked)[:3] if x < min(ranked) + g**2)
     return min(_dressed(couplings, h, g, ranked[x]) for x in close)
+
+
+class GaussianState:
+    """The ground state of free fermions, with the terms of `quadratic_energy`.
+
+    Its sites count the modes of one cell after another.
+    """
+
+    def __init__(self, modes, hoppings, pairings=()):
+        self._modes, self._terms = modes, (modes, hoppings, pairings)
+        self._levels, vectors = np.linalg.eigh(_nambu(_K, *self._terms))
+        projectors = vectors * (self._levels < 0)[:, None] @ vectors.conj().mT
+        self._by_distance = np.fft.ifft(projectors, axis=0)
+
+    def _between(self, cells):
+        """<Psi+[b, cell 0] Psi[a, so many cells on]> by [..., a, b], where Psi = (c, c+)."""
+        cells = np.asarray(cells)
+        return self._by_distance[cells] * np.exp(1j * _K[0] * cells)[..., None, None]
+
+    def _pair(self, i, j, is_anomalous):
+        (x, a), (y, b) = divmod(i, self._modes), divmod(j, self._modes)
+        return self._between(y - x)[b + self._modes * is_anomalous, a]
+
+    def hopping(self, i, j):
+        """<c+[i] c[j]>."""
+        return self._pair(i, j, False)
+
+    def pairing(self, i, j):
+        """<c+[i] c+[j]>."""
+        return self._pair(i, j, True)
+
+    def densities(self, i, j):
+        """<n[i] n[j]> of two sites."""
+        product = self.hopping(i, i) * self.hopping(j, j)
+        return product.real - abs(self.hopping(i, j)) ** 2 + abs(self.pairing(i, j)) ** 2
+
+    def entropy(self, cells=400):
+        """Of one cut between two cells: half that of a long block. It needs a gap.
+
+        An unpaired Majorana mode at the cut has its partner at the far end, and so counts whole.
+        """
+        blocks = self._between(np.subtract.outer(range(cells), range(cells)))
+        weights = np.linalg.eigvalsh(blocks.swapaxes(1, 2).reshape(cells * 2 * self._modes, -1))
+        unpaired = np.count_nonzero(abs(weights - 0.5) < 1e-4) // 2 % 2
+        return float(np.sum(entr(weights.clip(0, 1))) + unpaired * math.log(2)) / 2
+
+    def fillings_on_the_left(self, cells=60):
+        """Of the modes that a cut between cells entangles. There must be no pairing."""
+        modes, apart = self._modes, np.subtract.outer(range(cells), range(cells))
+        blocks = self._between(apart)[..., :modes, :modes].swapaxes(1, 2).reshape(cells * modes, -1)
+        half = len(blocks) // 2
+        # The entangled modes of a cut are the singular vectors of the block that crosses it.
+        vectors, values, _ = np.linalg.svd(blocks[:half, half:])
+        vectors = vectors[:, values > 1e-7]
+        return np.linalg.eigvalsh(vectors.conj().T @ blocks[:half, :half] @ vectors)
+
+    @property
+    def polarisation(self):
+        """The charge on the left of a cut between cells, modulo 1."""
+        return self.fillings_on_the_left(200).sum() % 1
+
+    @property
+    def gap(self):
+        def least(k):
+            return abs(np.linalg.eigvalsh(_nambu(np.array([k]), *self._terms))).min()
+
+        k = _K[np.argmin(abs(self._levels).min(axis=1))]
+        bounds = (k - 2 * _K[0], k + 2 * _K[0])
+        return minimize_scalar(least, bounds=bounds, method="bounded", options={"xatol": 1e-12}).fun
+
+    @property
+    def correlation_length(self):
+        """In sites, from the complex momentum at which the gap closes. Bands must lie as +-E."""
+        k = 2 * np.pi * np.arange(64) / 64
+        series = np.fft.fftshift(np.fft.fft(np.linalg.det(_nambu(k, *self._terms))))
+        roots = np.roots(
+            np.trim_zeros(np.where(abs(series) > 1e-12 * abs(series).max(), series, 0))
+        )
+        return self._modes / abs(np.log(abs(roots))).min()

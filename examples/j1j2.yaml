@@ -9,7 +9,6 @@ studies:
   dimerisation:
     model: j1j2
     parameters: {j2: [0.1, 0.2, 0.3, 0.35, 0.4, 0.45, 0.5]}
-    N: 2
     chi: [8, 16, 32]
     measure: {dimer: "abs(S[0]@S[1] - S[1]@S[2])"} # which bonds are strong is chance
     references:

@@ -110,7 +110,8 @@ def with_faulty_solver(workspace, condition, fault="raise MemoryError('test')"):
 
 def run_in_process(plan):
     """The datasets of a plan, at a fraction of the cost of Snakemake."""
-    for task in plan.pending:
+    jobs = dict.fromkeys(Path(plan.receipt(task)).name for task in plan.pending)
+    for task in (task for job in jobs for task in receipts.members(job)):
         try:
             (solve if task in plan.points else measure)(receipts.task_order(task))
         except MemoryError as error:

@@ -12,6 +12,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_SNIPPET = (
     "library",
     "measurements",
+    "order",
+    "topology",
+    "tensors",
     "excitations",
     "long-range",
     "square-lattices",

@@ -1,6 +1,6 @@
 """Ground states of infinite lattice models, by the ab-initio optimization principle."""
 
-from aoptools.api import ground_state, load, trd
+from aoptools.api import from_tensors, ground_state, load, trd
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.public import Chain, Cylinder, Square
@@ -22,6 +22,7 @@ __all__ = [
     "Square",
     "State",
     "__version__",
+    "from_tensors",
     "ground_state",
     "load",
     "named_tensor",

@@ -1,6 +1,6 @@
 """The calls that users make."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -23,6 +23,7 @@ from aoptools.peps.state import PEPS
 from aoptools.solve.chains import chi_limit, solve_chain, supercell_for
 from aoptools.solve.networks import restart_size, solve_network
 from aoptools.states import network, state
+from aoptools.states.given import state_of_tensors
 from aoptools.states.network import Ring
 from aoptools.states.result import restored, warned
 from aoptools.states.state import State
@@ -57,6 +58,13 @@ def _refuse_given(kind: str, **arguments: object) -> None:
             raise InputError(f"{name} does not apply to {kind}. Leave it out.")
 
 
+def _check_follow(follow: object, initial: object) -> None:
+    if not isinstance(follow, bool | np.bool_):
+        raise InputError(f"follow must be True or False, not {brief(follow)}.")
+    if follow and initial is None:
+        raise InputError("follow needs a state whose branch it follows. Pass one as `initial`.")
+
+
 def _other_than_default(method: str) -> str | None:
     return None if method == "canonical" else method
 
@@ -81,6 +89,7 @@ def ground_state(  # type: ignore[misc]
     seed: int = 0,
     max_iterations: int = DEFAULT_MAX_ITERATIONS,
     initial: Any = None,
+    follow: bool = False,
     callback: Callable[[Step], object] | None = None,
 ) -> State | PEPS:
     """The ground state of a chain or a cylinder as an MPS, or of a square lattice as a PEPS.
@@ -101,17 +110,20 @@ def ground_state(  # type: ignore[misc]
         tol: the residual to reach. For a chain by default 1e-8, or 1% of the residual that the
             truncation to chi leaves, if the iteration slows down below that.
         initial: a state to start from.
+        follow: whether to stay on the branch of `initial`, even where another phase is lower.
         callback: called with each `history` entry as it is made.
 
     A run that does not converge returns its best state, with `converged` False and a
     `ConvergenceWarning`.
     """
     history = _history(callback)
+    _check_follow(follow, initial)
     if isinstance(model, Square):
         _refuse_given(
             "a square lattice", N=N, epsilon=epsilon or None, method=_other_than_default(method)
         )
         _refuse_given("a square lattice", error=error, fixed=fixed, conserve=conserve)
+        _refuse_given("a square lattice", follow=follow or None)
         D, first_chi = bond_dimensions(D, chi)
         settings = Settings(first_chi, tol, seed, max_iterations)
         peps = solve_lattice(lattice_of(model), D, cluster, settings, history, initial, chi is None)
@@ -136,7 +148,7 @@ def ground_state(  # type: ignore[misc]
         mirror=solver.needs_mirror,
         chi=settings.least_chi,
     )
-    state = solve_chain(supercell, solver, settings, history, initial)
+    state = solve_chain(supercell, solver, settings, history, initial, follow)
     state.model = model
     return warned(state)
 
@@ -176,6 +188,18 @@ def trd(  # type: ignore[misc]
     checked = Cluster.checked(tensor, solver.needs_mirror, settings.chi, size)
     _refuse_given("a tensor with four legs", D=D)
     return warned(solve_network(checked, solver, settings, history, initial))
+
+
+def from_tensors(model: Chain | Cylinder, tensors: Sequence[ArrayLike]) -> State:
+    """The state that repeats these tensors [m, s, m'], one for each site of a cell.
+
+    They may have any gauge and norm. On a cylinder they run through one ring after another.
+    """
+    if not isinstance(model, Chain | Cylinder):
+        raise InputError(f"model must be a Chain or a Cylinder, not {brief(model)}.")
+    state = state_of_tensors(line_of(model), tensors)
+    state.model = model
+    return state
 
 
 def from_record(record: Record) -> State | Ring | PEPS | Slab:

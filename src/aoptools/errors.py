@@ -17,7 +17,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class ContinuumWarning(UserWarning):
-    """A level lies in a continuum of several particles, so it is only an upper bound."""
+    """A level lies in a continuum of several particles, and tends to its edge only slowly."""
 
 
 def print_warnings_plainly() -> None:

@@ -107,7 +107,7 @@ def test_the_solitons_of_a_crystal_at_a_fixed_filling():
 
 def test_a_spiral_has_the_users_momenta_in_a_sector():
     """A twist of the XX chain moves the soft magnon from pi."""
-    state = aop.ground_state(aop.Chain(hermitian("0.5*exp(0.5j)*Sp[0]*Sm[1]")), 6)
+    state = aop.ground_state(aop.Chain(hermitian("0.5*exp(0.5j)*Sp[0]*Sm[1]")), 6, conserve=False)
     with pytest.warns(aop.ContinuumWarning):
         levels = state.excitations([np.pi - 0.5, np.pi + 0.5], change={"Sz": 1})
     assert state.spiral
@@ -266,3 +266,19 @@ def test_two_walls_make_a_fermion_at_the_momentum_of_its_string():
     assert edge[0] > 8
     with pytest.warns(aop.ContinuumWarning):
         state.gap(change={"n": 1})
+
+
+@pytest.mark.parametrize("chi", [24, 64])
+def test_a_wide_bound_state_gets_the_chi_that_the_state_has_shed(chi, tmp_path):
+    aop.ground_state(aop.Chain("-Sz[0]*Sz[1] - 0.5*Sx[0] - 0.02*Sz[0]"), chi).save(
+        tmp_path / "a.nc"
+    )
+    masses = aop.load(tmp_path / "a.nc").excitations(0, count=3)
+    assert masses[2] / masses[0] == pytest.approx(1.99, abs=3e-3)
+
+
+@pytest.mark.parametrize("chi", [24, 32])
+def test_a_mott_gap_gives_no_warning(chi):
+    model = aop.Chain("-0.2*(bdag[0]*b[1] + h.c.) + n[0]*(n[0] - 1)/2", "boson-4")
+    state = aop.ground_state(model, chi, fixed={"n": 1})
+    assert state.gap(change={"n": 1}) == pytest.approx(0.29595, abs=1e-5)

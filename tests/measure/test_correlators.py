@@ -2,23 +2,17 @@
 
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from random_states import random_state, state_of
 
 import aoptools as aop
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.legs import pipe, space
 from aoptools.linalg.shifted import shifted_sums
 from aoptools.measure import expectation
-from aoptools.models.charges import named_charges
-from aoptools.models.spiral import Spiral
-from aoptools.mps.canonical import canonical
-from aoptools.mps.truncation import joined_bonds
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.asked import asked_supercell
-from aoptools.states.result import Run
 
 STRING = "Sz[0]*prod(exp(1j*pi*Sz[j]) for j in range(1, r))*Sz[r]"
 HOPPING = "cdag[0]*c[1] + cdag[1]*c[0]"
@@ -27,33 +21,6 @@ FERMIONS = aop.Chain(f"-({HOPPING}) + 3*(n[0] - 0.5)*(n[1] - 0.5)", "fermion")
 KONDO = aop.Chain("S[0]@S[1] + cupdag[0]*cup[2] + cupdag[2]*cup[0]", ["t-J", "spin-1/2"])
 TUBE = aop.Cylinder("n[0,0]*n[1,0]", 3, "fermion")
 K = np.array([0, math.pi, 2 * math.pi / 3, -0.7, 1.9])
-
-
-def state_of(supercell, uniform):
-    return aop.State(supercell, uniform, Run("canonical", (), 0.0))
-
-
-def random_state(
-    model, N, fixed=None, mirror=False, angle=None, about="Sz", dtype=complex, screw=0
-):
-    """No symmetry that is not asked for hides a fault, and its correlations are short."""
-    supercell = asked_supercell(model._line.with_screw(screw), N, fixed=fixed, mirror=mirror)
-    if not mirror:
-        supercell = replace(supercell, whole=False).with_length(N)
-    if angle:
-        supercell = replace(supercell, spiral=Spiral(named_charges(model._line, [about]), (angle,)))
-    legs, rng = supercell.physical, np.random.default_rng(N)
-    wide = space(legs[0].group, dict.fromkeys(range(-1, 2), 2) if fixed else {0: 3})
-    bonds = joined_bonds([wide] * len(legs), legs)
-    ends = zip(bonds, legs, bonds[1:] + bonds[:1], strict=True)
-    weights = {q: 0.4 ** (abs(q) + np.arange(n)) for q, n in wide.sizes.items()}
-    tensors = [
-        Blocks.random(pipe(a, s, True), b, rng, dtype).scaled(
-            {q: weights[q][:n] for q, n in b.sizes.items()}
-        )
-        for a, s, b in ends
-    ]
-    return state_of(supercell, canonical(tensors))
 
 
 STATES = {

@@ -135,7 +135,7 @@ def test_onsager_at_generic_couplings():
 @pytest.mark.parametrize("name", [name for name, x in CHAINS.items() if x.energy(**x.defaults)])
 def test_each_built_in_chain_matches_its_closed_form(name):
     energy = CHAINS[name].energy(**CHAINS[name].defaults)
-    state = aop.ground_state(aop.Chain.named(name), 16, tol=1e-3)
+    state = aop.ground_state(aop.Chain.named(name), 16, tol=1e-3, conserve=False)
     assert -1e-13 < state.energy - energy < 3e-3 * abs(energy) + 1e-3
 
 

@@ -41,7 +41,9 @@ def test_hubbard_at_a_filling(n, N):
 
 
 def test_a_cell_with_one_electron_does_not_force_a_ferromagnet():
-    state = aop.ground_state(named("hubbard", U=4), 24, fixed={"n": 1 / 3}, tol=3e-4)
+    state = aop.ground_state(
+        named("hubbard", U=4), 24, fixed={"n": 1 / 3}, tol=3e-4, conserve=False
+    )
     assert 0 < state.energy - exact.hubbard_energy(4, 1 / 3) < 6e-4
 
 

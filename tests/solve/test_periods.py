@@ -24,7 +24,7 @@ def test_its_state_has_that_period(h, conserve):
 
 def test_it_gains_as_much_from_the_longer_cell_as_a_given_one():
     model = written("-(cdag[i]*c[i+1] + h.c.)", 4, "fermion")
-    free, given = (aop.ground_state(model, 2, N=N).energy for N in (None, 4))
+    free, given = (aop.ground_state(model, 2, N=N, conserve=False).energy for N in (None, 4))
     assert free == pytest.approx(given, abs=1e-9)
 
 

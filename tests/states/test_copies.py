@@ -18,8 +18,11 @@ ISING = aop.Chain.named("transverse-ising", h=2)
 LATTICE = aop.Square.named("square-ising", h=8)
 
 
-def calls_of_state(operator, k):
+def calls_of_state(operator, k, site):
     return {
+        "uncertainty": (operator,),
+        "density_matrix": ([site],),
+        "projective_index": (f"2*{operator}",) * 2,
         "expect": (operator,),
         "structure_factor": (operator, k),
         "excitations": (k,),
@@ -29,7 +32,7 @@ def calls_of_state(operator, k):
     }
 
 
-ON_CHAIN, ON_CYLINDER = calls_of_state("Sz[0]", 0.3), calls_of_state("Sz[0,0]", (0.3, 0))
+ON_CHAIN, ON_CYLINDER = calls_of_state("Sz[0]", 0.3, 0), calls_of_state("Sz[0,0]", (0.3, 0), (0, 0))
 # How to get each result, and the arguments of its methods.
 RESULTS = {
     "infinite sum": (lambda: aop.ground_state(aop.Chain(FAR), 2), ON_CHAIN),
@@ -53,8 +56,13 @@ def copies_of(value):
 
 
 def used(result, name, calls):
-    member = getattr(result, name)
-    return member(*calls[name]) if callable(member) else member
+    try:
+        member = getattr(result, name)
+        return member(*calls[name]) if callable(member) else member
+    except aop.InputError as error:
+        if name not in ("projective_index", "spectrum_momenta"):  # not every state has these
+            raise
+        return error
 
 
 @pytest.mark.parametrize("kind", RESULTS)
@@ -62,6 +70,7 @@ def used(result, name, calls):
 def test_a_result_is_copied_after_each_of_its_public_names(kind, tmp_path):
     solve, calls = RESULTS[kind]
     result, calls = solve(), calls | {"save": (tmp_path / "result.nc",)}
+    calls |= {"overlap": (result,)}
     values = {}
     for name in (x for x in dir(result) if not x.startswith("_")):
         values[name] = used(result, name, calls)

@@ -52,6 +52,14 @@ def test_spirals(folder):
     assert state.expect("Sx[0]*Sx[5]") == pytest.approx(-0.024272703551, abs=1e-11)
 
 
+@pytest.mark.parametrize("folder", SAMPLES[7:], ids=lambda folder: folder.name)
+def test_a_twisted_cylinder_with_its_ladder(folder):
+    state = aop.load(folder / "twisted_state.nc")
+    assert state.energy == pytest.approx(-0.8529203780852, abs=1e-10)
+    assert state.polarisation == {"n": pytest.approx(0.960084418045, abs=1e-10)}
+    assert "_rungs" in vars(state) and 1e-5 < state.uncertainty("n[0,0]*n[1,1]") < 1e-2
+
+
 @each_format
 def test_networks_and_lattices(folder):
     assert aop.load(folder / "ring.nc").log_z == pytest.approx(0.407495101260688, abs=1e-9)

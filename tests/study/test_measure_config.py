@@ -52,7 +52,7 @@ def test_a_greek_code_page(study):
 
 def test_grids_of_momenta_meet_exactly(study):
     grids = (f"m{n}: {{{MOMENTA}{{from: 0, to: pi, steps: {n}}}}}" for n in (3, 21, 101))
-    k = study("\n      ".join(grids)).labels["k"]
+    k = study("\n      ".join(grids)).coordinates["k"]
     assert k == pytest.approx(np.linspace(0, np.pi, 101), abs=1e-15)
     assert {0, np.pi / 4, np.pi / 2, 3 * np.pi / 5, np.pi} <= set(k)
 
@@ -129,4 +129,4 @@ def test_a_mean_without_an_index_is_a_plain_one(study):
 
 def test_distances_may_be_spaced_logarithmically(study):
     entry = 'm: {expect: "Sz[0]*Sz[\u00b5]", \u00b5: {from: 1, to: 10, steps: 8, spacing: log}}'
-    assert study(entry).labels == {"\u03bc": [1, 2, 3, 4, 5, 7, 10]}
+    assert study(entry).coordinates == {"\u03bc": [1, 2, 3, 4, 5, 7, 10]}

@@ -22,7 +22,7 @@ ZONE = {"from": 0, "to": "pi", "steps": 5}
 def measured(entry, parts, **study):
     """`parts` gives the variables of the measurement `m`, from the coordinates."""
     data = made_up(measure={"m": entry}, **study)
-    data = data.assign_coords(Study.from_json(data.settings).labels)
+    data = data.assign_coords(Study.from_json(data.settings).coordinates)
     everywhere = data.converged
     given = {"m_converged": everywhere, "m_problem": data.problem} | parts(data)
     for name, values in given.items():
@@ -90,7 +90,7 @@ def test_bands_show_their_continuum_and_name_the_points_without_any():
 
     data = measured({"excitations": 1, "k": ZONE}, parts, parameters={"h": [1, 2]}, chi=4)
     (ax,) = (canvas := figure_of(data)).axes
-    assert legend(canvas) == ["upper bound", "continuum"]
+    assert legend(canvas) == ["in the continuum", "continuum"]
     assert r"No value for 1 of 2 points. The first: No \$walls." in caption(canvas)
     sharp, bounds, _ = ax.lines
     assert np.isnan(sharp.get_ydata()).tolist() == [True, True, False, False, False]
@@ -190,7 +190,7 @@ def test_a_setting_with_only_upper_bounds_keeps_its_entry():
         return {"m": band, "m_edge": 0 * band + 0.5, "m_in_continuum": band > 0}
 
     canvas = figure_of(measured({"excitations": 1, "k": ZONE}, parts, chi=[4, 8]))
-    assert legend(canvas) == [f"{CHI} = 4", f"{CHI} = 8", "upper bound", "continuum"]
+    assert legend(canvas) == [f"{CHI} = 4", f"{CHI} = 8", "in the continuum", "continuum"]
 
 
 def test_a_gap_has_its_own_marks_in_the_figure_of_the_study():

@@ -74,8 +74,15 @@ def test_the_closed_forms_of_the_aklt_chain():
     }
     data = dataset({"model": "aklt", "chi": [2], "conserve": True, "measure": entries})
     assert (data.spins.dims, data.coarse.dims) == (("chi", "r"), ("chi", "k"))
-    assert {name for name in data.data_vars if "plain" in name or "imag" in name} == {"plain"}
-    assert list(points_table(data).filter(regex="peak|fine|spins")) == ["peak", "peak_converged"]
+    assert {name for name in data.data_vars if "plain" in name or "imag" in name} == {
+        "plain",
+        "plain_error",
+    }
+    assert list(points_table(data).filter(regex="peak|fine|spins")) == [
+        "peak",
+        "peak_error",
+        "peak_converged",
+    ]
     assert all("long_name" in variable.attrs for variable in data.variables.values())
     data = data.squeeze("chi")
     assert data.spins.dropna("r").values == pytest.approx(4 / 3 * (-1 / 3) ** np.arange(1, 7))
@@ -227,6 +234,8 @@ SMALLEST = {
     "gap": {"gap": True},
     "spectral_function": {"spectral_function": "Sz[0]", "k": 1, "omega": 1},
     "entanglement": {"entanglement": True},
+    "polarisation": {"polarisation": "Sz"},
+    "projective_index": {"projective_index": ["exp(1j*pi*Sx[0])", "exp(1j*pi*Sz[0])"]},
 }
 
 
@@ -243,6 +252,6 @@ def test_a_measurement_depends_on_all_the_code_that_it_runs(key):
     found = codes.measuring_sources(key)
     missed = {path.name for path in {*map(Path, ran)} - found if path.is_relative_to(PACKAGE)}
     assert missed <= {"errors.py", "files.py", "memory.py"}
-    has_levels = any(path.parent.name == "excitations" for path in found)
+    has_levels = any(path.name == "levels.py" for path in found)
     assert has_levels == (key in ("excitations", "gap", "spectral_function"))
     assert not [path for path in found if "present" in path.parts]

@@ -3,8 +3,9 @@
 spelling, numerals, syntax            from text to a tree
 sites                                 the operators that a formula can name
 expressions, loops, conjugates        from the tree to a polynomial of those names
-formula, strips                       the calls that do so, and their warnings
+formula, rows, strips                 the calls that do so; for each row y; their warnings
 polynomials, words, products          the forms of a term: names, runs of matrices, matrices
 decays, exponentials, sums, tails     from an infinite sum to sums of exponentials
 trains, terms                         the one way to write a Hamiltonian
+arithmetic                            formulas of plain numbers, for studies
 """

@@ -6,6 +6,7 @@ import numpy as np
 
 from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Array, gaussian, norm
+from aoptools.linalg.blocks import Blocks, falling
 from aoptools.linalg.legs import layout
 from aoptools.linalg.moves import shifted
 from aoptools.mps.transfer import transfer_matrix
@@ -14,11 +15,25 @@ from aoptools.mps.uniform import CanonicalMPS, following
 _ROUGH, _FINE = 1e-3, 1e-11  # tolerances of an eigenvalue
 _NOISE = 1e-7  # of an operator whose correlations have ended
 _ROUNDING = 1e-13
+_LAST = 2  # the last Schmidt values lie within this factor of the least,
+_FAINT = 1e-5  # and below this
 
 
-def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0) -> float:
-    """The size of the transfer matrix's largest eigenvalue of this charge, but for the 1."""
+def _lies_below(limit: float, mps: CanonicalMPS, mode: Blocks, charge: int) -> bool:
+    """Whether most of a mode X[n, m] has a Schmidt value below the limit on one of its legs."""
+    above = {q: x > limit for q, x in mps.schmidt_values[0].items()}
+    shifted_above = {mode.rows.group.add(q, charge): x for q, x in above.items()}
+    return mode.scaled(above).T.scaled(shifted_above).norm() ** 2 < 1 / 2
+
+
+def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0, floor: float = 0.0) -> float:
+    """The size of the transfer matrix's largest eigenvalue of this charge, but for the 1.
+
+    The last Schmidt states of a truncated state have no say in the energy, and may lead into
+    themselves at any rate. So a mode that lies on those is left out: with all up to `floor`.
+    """
     kets, fixed_points = mps.symmetric, [C.flat for C in following(mps.C)]
+    kets[-1] = kets[-1].scaled({q: x > floor for q, x in mps.schmidt_values[0].items()})
     bras = [shifted(A, charge) for A in kets] if charge else kets
     if not (size := layout(bras[0].legs[0], kets[0].legs[0]).size):
         return 0.0
@@ -34,7 +49,11 @@ def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0) -> float:
         return X
 
     X = gaussian(np.random.default_rng(0), (size,), mps.dtype)
-    second = abs(leading_eigenpair(across_cell, X, tol, which="magnitude").value)
+    value, flat, _ = leading_eigenpair(across_cell, X, tol, which="magnitude")
+    second, last = abs(value), _LAST * max(floor, falling(mps.schmidt_values[0])[-1])
+    mode = Blocks.of_flat(bras[0].legs[0], mps.bonds[0], flat)
+    if last < _FAINT and _lies_below(last, mps, mode, charge):
+        return _second_eigenvalue(mps, tol, charge, last)
     # Correlations that end after n cells leave eigenvalues of noise^(1/n). Unlike a true decay,
     # they end within one tensor. Until then, each cell about halves the chi^2 operators left.
     cells = 2 * mps.chi.bit_length()

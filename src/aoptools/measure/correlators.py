@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -45,13 +45,12 @@ def _in_first_cell(word: Word, N: int, rotations: Sequence[Matrix]) -> Iterator[
         yield Word(word.coefficient * factor * math.prod(x.weight for x in choice), runs)
 
 
-def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Array:
-    """Shaped like the indices, and real unless an entry has an imaginary part."""
+def means_of_sums(means: Means, sums: Iterable[Sequence[Word]], count: int) -> tuple[Array, Array]:
+    """The mean of each of so many sums, and the size of its terms."""
     supercell, rotations = means.supercell, cell_rotations(means.supercell)
-    shape = next((x.shape for x in indices.values()), ())
     products = dict[tuple[Stretch, ...], int]()  # each with its number
     entries, numbers, weights = list[int](), list[int](), list[complex]()
-    for entry, terms in enumerate(words_at(supercell.line, formula, indices)):
+    for entry, terms in enumerate(sums):
         for word in (x for term in terms for x in _in_first_cell(term, supercell.N, rotations)):
             entries.append(entry)
             numbers.append(products.setdefault(word.runs, len(products)))
@@ -63,9 +62,16 @@ def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Arra
             )
     with Transfers(means, in_model_basis=True, repeats=not rotations) as sweep:
         found, coefficients = sweep.means([*products])[numbers], np.array(weights, complex)
-    values, sizes = np.zeros(math.prod(shape), complex), np.zeros(math.prod(shape))
+    values, sizes = np.zeros(count, complex), np.zeros(count)
     np.add.at(values, entries, coefficients * found)
     np.add.at(sizes, entries, abs(coefficients) * np.maximum(abs(found), 1))
-    return (values if (abs(values.imag) > 1e-12 * sizes).any() else values.real.copy()).reshape(
-        shape
-    )
+    return values, sizes
+
+
+def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Array:
+    """Shaped like the indices, and real unless an entry has an imaginary part."""
+    shape = next((x.shape for x in indices.values()), ())
+    sums = words_at(means.supercell.line, formula, indices)
+    values, sizes = means_of_sums(means, sums, math.prod(shape))
+    is_complex = (abs(values.imag) > 1e-12 * sizes).any()
+    return (values if is_complex else values.real.copy()).reshape(shape)

@@ -14,7 +14,9 @@ from aoptools.formulas.formula import (
     parameters_as_pairs,
     parameters_of_pairs,
     read_formula,
+    read_hamiltonian,
 )
+from aoptools.formulas.polynomials import add_to
 from aoptools.formulas.products import Product, products_of_bond, products_of_polynomial
 from aoptools.formulas.sites import (
     MAX_DIMENSION,
@@ -41,7 +43,8 @@ class ChainLine(Line):
         self.kinds = sites_named(site)
         self.parameters = checked_parameters(parameters)
         self._source: str | Array = hamiltonian
-        products = products_of_polynomial(self._finite_terms(hamiltonian), self.kinds)
+        finite, series = read_hamiltonian(hamiltonian, self.kinds, self.parameters)
+        products = products_of_polynomial(add_to(finite, self._set_sums(series)), self.kinds)
         period = self._checked_period(period)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(

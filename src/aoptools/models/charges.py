@@ -189,7 +189,7 @@ def _present(line: Line, names: Iterable[str]) -> list[str]:
     return [name for name in names if any(name in site.operators for site in line.sites)]
 
 
-def _axis_of(line: Line, names: Sequence[str], verb: str = "fixed") -> str:
+def _axis_of(line: Line, names: Sequence[str], verb: str) -> str:
     known = _present(line, NAMES)
     for name in names:
         if name not in known:
@@ -200,16 +200,18 @@ def _axis_of(line: Line, names: Sequence[str], verb: str = "fixed") -> str:
     raise InputError(f"{' and '.join(names)} do not commute. Name the spin along one axis only.")
 
 
-def named_charges(line: Line, names: Sequence[str]) -> Symmetry:
+def named_charges(line: Line, names: Sequence[str], verb: str = "fixed") -> Symmetry:
     """The U(1) charges that a user names, if the Hamiltonian conserves them."""
-    axis, charges = _axis_of(line, names), []
+    axis, charges = _axis_of(line, names, verb), []
     for name in names:
         candidate = _Candidate(line, name, axis)
         if any({name, "Xdag"} <= site.operators.keys() for site in line.sites):
-            raise InputError(f"A clock's {name} has no mean to fix. Use conserve=True.")
+            raise InputError(
+                f"A clock's {name} has no mean, and cannot be {verb}. Use conserve=True."
+            )
         if candidate.charge.modulus:
             raise InputError(
-                f"{name} cannot be fixed, because the term {candidate.culprit()} changes it. "
+                f"{name} cannot be {verb}, because the term {candidate.culprit()} changes it. "
                 f"Remove that term, or leave {name} free."
             )
         charges.append(candidate.charge)
@@ -251,13 +253,25 @@ def conserved(line: Line, named: Symmetry, discrete: bool) -> Symmetry:
     return best if has_axis else max([best, along("x"), along("y")], key=size)
 
 
-def discrete_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
-    """The Z_n charges of every axis. They need not commute."""
+def _candidates(line: Line) -> Iterator[tuple[str, Charge]]:
     for axis, names in _AXES.items():
         present = _present(line, names[axis != "z" :])
         for name in (x for x in present if f"S{x.lower()}" not in present):  # Pauli's repeat spins
-            if (charge := _Candidate(line, name, axis).charge).modulus > 1:
-                yield axis, charge
+            yield axis, _Candidate(line, name, axis).charge
+
+
+def discrete_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
+    """The Z_n charges of every axis. They need not commute."""
+    return (x for x in _candidates(line) if x[1].modulus > 1)
+
+
+def continuous_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
+    """The U(1) charges of every axis, less those that follow from the others."""
+    found = list[tuple[str, Charge]]()
+    for axis, charge in _candidates(line):
+        if not (charge.modulus or _follows(charge, [x for own, x in found if own == axis])):
+            found.append((axis, charge))
+    return iter(found)
 
 
 def is_isotropic(line: Line) -> bool:

@@ -7,6 +7,7 @@ triangular lattice.
 """
 
 import copy
+import functools
 import json
 import warnings
 from collections.abc import Mapping, Sequence
@@ -20,12 +21,13 @@ from aoptools.formulas.formula import (
     parameters_of_pairs,
     read_formula,
 )
-from aoptools.formulas.polynomials import Factor, Polynomial, coordinates, spelled
+from aoptools.formulas.polynomials import Factor, Polynomial, add_to, coordinates, spelled
 from aoptools.formulas.products import Product, product_of
+from aoptools.formulas.rows import Rows
 from aoptools.formulas.sites import MAX_PERIOD, names_of, sites_named
 from aoptools.formulas.strips import warn_of_split_products
-from aoptools.formulas.terms import canonical_terms
 from aoptools.models.line import Line, longest_span
+from aoptools.models.twist import checked_twist, twisted
 
 MAX_SPAN = 128
 _NAMED_TERMS = 6  # in a message: those of two Heisenberg bonds
@@ -33,6 +35,7 @@ _NAMED_TERMS = 6  # in a message: those of two Heisenberg bonds
 
 class CylinderLine(Line):
     fuses_given_cell = False
+    twist: dict[str, float]
     _is_reflected = False  # y runs the other way
 
     def __init__(
@@ -42,6 +45,7 @@ class CylinderLine(Line):
         site: str | Sequence[str] = "spin-1/2",
         parameters: Mapping[str, complex] | None = None,
         wrap: bool = True,
+        twist: Mapping[str, float] | None = None,
     ) -> None:
         if not isinstance(wrap, bool):
             raise InputError(f"wrap must be True or False, not {brief(wrap)}.")
@@ -53,9 +57,13 @@ class CylinderLine(Line):
                 "A list of sites names those of a lattice cell. "
                 "Count them with a third index, as in Sz[0,0,1]."
             )
-        self._finite = monomials = self._finite_terms(hamiltonian)
+        self._rows, self.twist = Rows(hamiltonian, self.kinds, self.names, self.indices), {}
+        self._apart = self._set_sums(self._rows.series)
+        rows = range(min(self.width, MAX_PERIOD))  # a wider one is refused below
+        monomials = [x for y in rows for x in self._finite(y).items()]
         tails = self._sums.factors if self._sums else []
-        every = [*monomials, *tails]
+        self._factors = list(dict.fromkeys(factors for factors, _ in monomials))
+        every = [*self._factors, *tails]
         used = [coordinates(factor.site, 3)[2] for factors in every for factor in factors]
         self._cell = len(self.kinds) if len(self.kinds) > 1 else max([0, *used]) + 1
         self.sites_per_step = ring = self.width * self._cell
@@ -63,16 +71,28 @@ class CylinderLine(Line):
             raise InputError(
                 f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
             )
-        self._check_fit([x for x, coefficient in monomials.items() if coefficient] + tails)
+        self._check_fit([*dict.fromkeys(x for x, coefficient in monomials if coefficient), *tails])
         if not wrap:
-            warn_of_split_products(hamiltonian, self.kinds, self.parameters, self.indices)
-        products = self._placed(monomials)
+            warn_of_split_products(hamiltonian, self.kinds, self._rows.names(0), self.indices)
+        products = self._placed()
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(
                 f"A term spans {span} sites of the line that winds around the cylinder, and the "
                 f"limit is {MAX_SPAN}. Lower width, or the term's reach along x."
             )
         self._set_hamiltonian(products, self.kinds * (ring // len(self.kinds)))
+        self.has_equal_rows = wrap and not self._rows.differ
+        if twist is not None:
+            self.twist = checked_twist(self, twist, wrap)
+            self._set_hamiltonian(self._placed(), self.sites)
+
+    @property
+    def names(self) -> dict[str, complex]:
+        return {"width": self.width} | self.parameters
+
+    def _finite(self, y: int) -> Polynomial:
+        """The terms of finite range that are placed with this shift."""
+        return add_to(dict(self._rows.at(y)), self._apart)
 
     def _check_fit(self, terms: Sequence[Sequence[Factor]]) -> None:
         """Only a warning if other terms remain: narrow strips are fair members of a sweep."""
@@ -86,13 +106,17 @@ class CylinderLine(Line):
             raise InputError(f"{message} No other is left. Raise width, or wrap the strip.")
         warnings.warn(f"{message} They are left out of the Hamiltonian.", stacklevel=4)
 
-    def _placed(self, monomials: Polynomial) -> list[Product]:
+    def _placed(self) -> list[Product]:
+        finite = functools.cache(self._finite)
         return [
-            self._product(coefficient, factors, shift)
-            for factors, coefficient in monomials.items()
+            self._term(coefficient, factors, shift)
+            for factors in self._factors
             for shift in self.shifts(factors)
-            if coefficient
+            if (coefficient := finite(shift).get(factors))
         ]
+
+    def _twisted(self, factors: Sequence[Factor]) -> Sequence[Factor]:
+        return twisted(factors, self.twist, self.width, self.kinds)
 
     def with_screw(self, screw: int) -> "CylinderLine":
         if screw == self.screw:
@@ -100,32 +124,27 @@ class CylinderLine(Line):
         model = copy.copy(self)
         model.screw = screw
         vars(model).pop("paths", None)
-        model._set_hamiltonian(model._placed(self._finite), self.sites)
+        model._set_hamiltonian(model._placed(), self.sites)
         return model
 
     @cached_property
     def paths(self) -> Sequence[Line]:
         """A screw would multiply the channels of a tail by the width."""
-        screws = (0, 1, -1)[: self.width if self.wrap and not self.tails else 1]
+        screws = (0, 1, -1)[: self.width if self.has_equal_rows and not self.tails else 1]
         return [self.with_screw(screw) for screw in screws]
 
     @cached_property
     def has_reflection(self) -> bool:
-        """Whether H stays as it is when a strip's edges swap. Only then do the norms add."""
+        """Whether H stays as it is when a strip's edges swap."""
         image = copy.copy(self)
         image._is_reflected = True
-        image._set_hamiltonian(image._placed(self._finite), self.sites)
-        products, tails = self.products + image.products, self.tails + image.tails
-        both = canonical_terms(products, self.terms.dimensions, tails)
-        return both.scale > (2 - 1e-12) * self.terms.scale
+        image._set_hamiltonian(image._placed(), self.sites)
+        return self.is_equal_to(image.products, image.tails)
 
     def image(self, site: int, N: int) -> int:
         ring, within = divmod(site, self.sites_per_step)
         around = within + self.screw * self._cell * (N // self.sites_per_step)
         return ring * self.sites_per_step + N + around % self.sites_per_step
-
-    def _monomials(self, formula: str) -> Polynomial:
-        return read_formula(formula, self.kinds, self.parameters, self.indices)
 
     def shifts(self, factors: Sequence[Factor]) -> range:
         rows = [coordinates(factor.site, 3)[1] for factor in factors] or [0]
@@ -152,27 +171,29 @@ class CylinderLine(Line):
             placed.append(factor._replace(site=site, step=factor.step * self.sites_per_step))
         return placed
 
-    def _product(self, coefficient: complex, factors: Sequence[Factor], shift: int = 0) -> Product:
-        text = spelled(factors, self.indices)
-        return product_of(coefficient, self.along_line(factors, shift), self.kinds, text)
-
     def read(self, formula: str) -> list[Product]:
-        return [self._product(c, factors) for factors, c in self._monomials(formula).items()]
+        return [
+            product_of(c, self.along_line(factors), self.kinds, spelled(factors, self.indices))
+            for factors, c in read_formula(formula, self.kinds, self.names, self.indices).items()
+        ]
 
     def to_json(self) -> str:
         record = {"hamiltonian": self._source, "width": self.width, "wrap": self.wrap}
         pairs = parameters_as_pairs(self.parameters)
         record |= {"site": names_of(self.kinds), "parameters": pairs, "twist": self.screw}
-        return json.dumps(record)
+        return json.dumps(record | ({"twist_angles": self.twist} if self.twist else {}))
 
     @classmethod
     def from_json(cls, text: str) -> "CylinderLine":
+        """Files call the screw `twist`."""
         record = json.loads(text)
         screw, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
-        return cls(**record | {"parameters": parameters}).with_screw(screw)
+        twist = record.pop("twist_angles", None)
+        return cls(**record | {"parameters": parameters, "twist": twist}).with_screw(screw)
 
     def __repr__(self) -> str:
+        twist = f", twist={self.twist}" if self.twist else ""
         return (
             f"Cylinder({self._source!r}, width={self.width}, site={names_of(self.kinds)!r}, "
-            f"parameters={self.parameters}, wrap={self.wrap})"
+            f"parameters={self.parameters}, wrap={self.wrap}{twist})"
         )

@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from aoptools.formulas.formula import read_hamiltonian
-from aoptools.formulas.polynomials import Factor, Polynomial, add_to, spelled
+from aoptools.formulas.formula import Series
+from aoptools.formulas.polynomials import Factor, Polynomial, spelled
 from aoptools.formulas.products import Product, product_of
 from aoptools.formulas.sites import Site
 from aoptools.formulas.sums import Placement, Sums
@@ -26,16 +26,22 @@ class Line(ABC):
     parameters: dict[str, complex]
     indices = 1  # of a site in a formula
     screw = 0  # see `cylinder`
+    width = 1  # the lattice cells in a ring
+    has_equal_rows = False  # whether a shift around a ring keeps H
     sites_per_step = 1  # in one unit of distance along the line
     fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
     _sums: Sums | None = None
     _fit = FIT
 
-    def _finite_terms(self, formula: str) -> Polynomial:
-        """Of a Hamiltonian. Its infinite sums go to `_sums`."""
-        finite, series = read_hamiltonian(formula, self.kinds, self.parameters, self.indices)
+    @property
+    def names(self) -> dict[str, complex]:
+        """Those that have a value in all its formulas."""
+        return self.parameters
+
+    def _set_sums(self, series: Sequence[Series]) -> Polynomial:
+        """The infinite sums of a Hamiltonian. It returns their first terms, if those are apart."""
         self._sums = Sums(series) if series else None
-        return add_to(finite, self._sums.apart) if self._sums else finite
+        return self._sums.apart if self._sums else {}
 
     def _set_hamiltonian(self, products: list[Product], sites: tuple[Site, ...]) -> None:
         """`sites` is one period, and `products` holds the terms that repeat with it."""
@@ -60,8 +66,7 @@ class Line(ABC):
     @property
     def _layout(self) -> Placement:
         def products(factors: Sequence[Factor]) -> list[Product]:
-            text = spelled(factors, self.indices)
-            return [product_of(1, x, self.kinds, text) for x in placed(factors, factors)]
+            return [self._term(1, factors, shift) for shift in self.shifts(factors)]
 
         def placed(whole: Sequence[Factor], part: Sequence[Factor]) -> list[list[Factor]]:
             return [self.along_line(part, shift) for shift in self.shifts(whole)]
@@ -69,6 +74,14 @@ class Line(ABC):
         # A line with a screw is back in its place only after as many rings as a ring has shifts.
         cycle = len(self.shifts(())) if self.screw else len(self.sites) // self.sites_per_step
         return Placement(self.sites, cycle, products, placed)
+
+    def _term(self, coefficient: complex, factors: Sequence[Factor], shift: int) -> Product:
+        """Of the Hamiltonian, shifted along y."""
+        placed = self.along_line(self._twisted(factors), shift)
+        return product_of(coefficient, placed, self.kinds, spelled(factors, self.indices))
+
+    def _twisted(self, factors: Sequence[Factor]) -> Sequence[Factor]:
+        return factors
 
     @abstractmethod
     def read(self, formula: str) -> list[Product]:
@@ -81,6 +94,11 @@ class Line(ABC):
     def along_line(self, factors: Sequence[Factor], shift: int = 0) -> list[Factor]:
         """The factors of a formula, shifted along y, with their sites numbered along the line."""
         return list(factors)
+
+    def is_equal_to(self, products: list[Product], tails: list[Tail]) -> bool:
+        """To another H of the same norm, such as its image. Only then do the norms add."""
+        both = canonical_terms(self.products + products, self.terms.dimensions, self.tails + tails)
+        return both.scale >= (2 - 1e-12) * self.terms.scale
 
     def primitive(self) -> "Line":
         """The same H with its true period, which may be shorter than the written one.

@@ -60,6 +60,9 @@ class Cylinder:
     A third index counts the sites of a lattice cell, which `site` may list. With `wrap=False`
     the edges are open, and each product of operators is placed wherever it fits between them.
     One that fits nowhere gives a warning.
+
+    Coefficients may hold `width`, and `y`, the shift with which a term is placed.
+    `twist={"n": phi}` threads a flux: a charge that goes once around gains the phase phi.
     """
 
     _line: Line
@@ -71,15 +74,25 @@ class Cylinder:
         site: str | Sequence[str] = "spin-1/2",
         parameters: Mapping[str, complex] | None = None,
         wrap: bool = True,
+        twist: Mapping[str, float] | None = None,
     ) -> None:
-        self._line = CylinderLine(hamiltonian, width, site, parameters, wrap)
+        self._line = CylinderLine(hamiltonian, width, site, parameters, wrap, twist)
 
     @classmethod
-    def named(cls, name: str, /, width: int, wrap: bool = True, **parameters: float) -> "Cylinder":
+    def named(
+        cls,
+        name: str,
+        /,
+        width: int,
+        wrap: bool = True,
+        *,
+        twist: Mapping[str, float] | None = None,
+        **parameters: float,
+    ) -> "Cylinder":
         """A built-in model, with its default for each parameter that is not given."""
         entry = catalogue.entry_named(name, catalogue.CYLINDERS)
         values = catalogue.with_defaults(name, entry.defaults, parameters)
-        return cls(entry.hamiltonian, width, entry.site, values, wrap)
+        return cls(entry.hamiltonian, width, entry.site, values, wrap, twist)
 
     def __repr__(self) -> str:
         return repr(self._line)

@@ -180,6 +180,12 @@ class Supercell:
         return np.fromiter(ends, bool)
 
     @property
+    def counts_fermions(self) -> bool:
+        """Whether a charge is their number, or its remainder, which fixes their parity."""
+        counts_all = all(("n" in x.operators) == bool(x.fermionic) for x in self.line.sites)
+        return counts_all and any(x.operator == "n" for x in self.symmetry.charges)
+
+    @property
     def has_bands(self) -> bool:
         """Whether a charge may be shared among several."""
         return self.line.terms.period > 1 or self.line.terms.span > 2

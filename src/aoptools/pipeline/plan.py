@@ -5,7 +5,9 @@ reads nothing else, so it needs neither the study file nor the environment of th
 """
 
 import functools
+import itertools
 import json
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -51,6 +53,12 @@ class Plan:
         self.studies = config.studies
         grids = {name: list(study.points()) for name, study in self.studies.items()}
         self.points = {point.name: point for points in grids.values() for point in points}
+        self._before = {  # of each point that follows another, in the order of their branches
+            grids[name][j].name: grids[name][i].name
+            for name, study in self.studies.items()
+            for branch in study.branches()
+            for i, j in itertools.pairwise(branch)
+        }
         asked = {name: _measurements(self.studies[name], grids[name]) for name in grids}
         self.measurements = {task: x for tasks in asked.values() for task, x in tasks.items()}
         self.tasks = [*self.points, *self.measurements]
@@ -170,7 +178,8 @@ class Plan:
         self._keep(name, None if is_outdated and not self.keeps_outdated else stored, vouched)
         is_traced = point.settings.get("trace") or point.settings.get("start") == "random"
         restart = is_outdated and not (is_counted or is_traced)
-        self._write("point", name, {"point": point.to_json(), "code": code, "restart": restart})
+        order = {"point": point.to_json(), "code": code, "restart": restart}
+        self._write("point", name, order | ({"after": x} if (x := self._before.get(name)) else {}))
 
     def _order_measurement(self, name: str, measurement: Measurement, is_unsolved: bool) -> None:
         code, vouched = measuring_code(measurement.key), receipts.vouched_code(name)
@@ -183,25 +192,41 @@ class Plan:
             self._write("point", name, read_order("point", name) | {"restart": False})
             Path(layout.checkpoint(name)).unlink(missing_ok=True)
 
-    def form_batches(self, forced: Collection[str]) -> None:
-        """For a cluster. `forced` names the rules that do all their tasks again."""
+    def form_batches(self, forced: Collection[str], on_cluster: bool = True) -> None:
+        """Of branches, and on a cluster of short tasks. The `forced` rules do all theirs again."""
         for step, tasks in (("point", self.points), ("measure", self.measurements)):
             is_forced = step in forced or "point" in forced
-            self._form_batches(
-                step, [x for x in (tasks if is_forced else self.pending) if x in tasks]
-            )
+            wanted = [x for x in (tasks if is_forced else self.pending) if x in tasks]
+            self._form_batches(step, wanted, on_cluster)
         for name in {*self._batch_of, *self._batch_of.values()} if self._may_change else ():
             receipts.withdraw(name)
 
-    def _form_batches(self, step: str, wanted: list[str]) -> None:
+    def _branches(self, tasks: Collection[str]) -> list[list[str]]:
+        """Those that follow each other, in that order. Branches with one start count as one."""
+        starts: dict[str, str] = {}
+        for name, before in self._before.items():
+            starts[name] = starts.setdefault(before, before)
+        branches = defaultdict[str, list[str]](list)
+        for name in filter(set(tasks).__contains__, starts):
+            branches[starts[name]].append(name)
+        return [branch for branch in branches.values() if len(branch) > 1]
+
+    def _form_batches(self, step: str, wanted: list[str], on_cluster: bool) -> None:
         """Batches that are still queued stay as they are."""
-        jobs = {name: job for job in ledger.waiting(step) for name in receipts.members(job)}
+        queued = ledger.waiting(step) if on_cluster else {}
+        jobs = {name: job for job in queued for name in receipts.members(job)}
+
+        def add(members: list[str], **content: Any) -> None:
+            job = layout.batch(step, digest(members))
+            self._write(step, job, {"members": members, **content})
+            jobs.update(dict.fromkeys(members, job))
+
+        for branch in self._branches([x for x in wanted if x not in jobs]):
+            add(branch, is_branch=True)
         # A point that ran out of time once is not short, whatever the estimate says.
         free = [x for x in wanted if x not in jobs and not Path(layout.checkpoint(x)).exists()]
-        for members in batches({name: cost_of(name) for name in free}):
-            job = layout.batch(step, digest(members))
-            self._write(step, job, {"members": members})
-            jobs |= dict.fromkeys(members, job)
+        for members in batches({name: cost_of(name) for name in free}) if on_cluster else ():
+            add(members)
         self._batch_of |= {name: jobs[name] for name in wanted if name in jobs}
 
     def receipt(self, task: str) -> str:

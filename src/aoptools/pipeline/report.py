@@ -172,6 +172,11 @@ def _outcomes(dataset: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({name: x.values.ravel() for name, x in columns.items()})
 
 
+def _false_means(dataset: xr.Dataset) -> int:
+    study = Study.from_json(dataset.attrs["settings"])
+    return sum(int(dataset[x].sum()) for x in map(study.falseness_of, study.means) if x in dataset)
+
+
 def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
     """For the end of a run, which names the failed points itself. Studies may share points."""
     points = pd.concat(map(_outcomes, datasets)).groupby("point").max()
@@ -188,6 +193,10 @@ def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None)
         lines.append(f"Warning: {text} did not converge. The report says why.")
     if absent := outcomes.count("absent"):
         lines.append(f"{counted(absent, 'measurement')} gave no value. The report says why.")
+    if false := sum(map(_false_means, datasets)):
+        lines.append(
+            f"Warning: only truncation has made {counted(false, 'mean')}. The figures mark them."
+        )
     if verdicts:
         total, same = len(verdicts["rows"]), verdicts["reproduced"]
         lines.append(f"Of {total} statements of the paper, {same} are reproduced.")

@@ -64,10 +64,9 @@ def estimate(point: Point) -> Cost:
 
 
 def in_turn(costs: list[Cost]) -> Cost:
-    """Of tasks that one job does one after another. A batch of short ones has one thread."""
-    if len(costs) == 1:
-        return costs[0]
-    return Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs))
+    """Of tasks that one job does one after another."""
+    cpus = max(cost.cpus if cost.seconds >= SHORT else 1 for cost in costs)
+    return Cost(sum(cost.seconds for cost in costs), max(cost.bytes for cost in costs), cpus)
 
 
 def batches(costs: Mapping[str, Cost]) -> Iterator[list[str]]:

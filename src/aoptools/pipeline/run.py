@@ -133,8 +133,7 @@ class MainRun(JobRun):
         rules = layout.TASKS if asked.forceall else asked.forcerun
         named = [task for task in plan.tasks if layout.result(task) in files]
         self._check_files(rules, named)
-        if self.on_cluster():
-            plan.form_batches(rules)
+        plan.form_batches(rules, self.on_cluster())
         files.update(map(plan.receipt, named))
         files.update(stale := plan.stale_files())
         if not self._is_running:

@@ -14,10 +14,11 @@ from aoptools.models.charges import conserved, is_conserved, stored_symmetry
 from aoptools.models.line import FIT, Line
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.regroup import moved
+from aoptools.mps.truncation import leading_part
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.asked import asked_supercell
 from aoptools.operators.supercell import Supercell
-from aoptools.search.chains.search import search_chain
+from aoptools.search.chains.search import follow_branch, search_chain
 from aoptools.search.rank import QUICK
 from aoptools.solve.paper import solve_as_given
 from aoptools.states.result import Run, mps_of
@@ -25,6 +26,7 @@ from aoptools.states.state import State, supercell_of
 
 _FIT_SHARE = 1e-2  # of an `error` that the fits of infinite sums may take
 _LARGEST_CHI = 2048  # that `error` leads to, unless the user allows more
+_REGROWN = 0.7  # the share of chi that a start from another H keeps
 _ROW_COPIES = 16  # of a dense W that the trial cells of a search hold, at the least
 
 
@@ -136,11 +138,14 @@ def _check_trial_cells(supercell: Supercell) -> None:
         check_room("The search among cells", needed, "Take fewer terms or smaller sites")
 
 
-def _start(initial: State | None, supercell: Supercell) -> Start | None:
+def _start(initial: State | None, supercell: Supercell, line: Line, chi: int) -> Start | None:
+    """Only a growing bond chooses its charges anew, as it must if H, on that `line`, is new."""
     if initial is None:
         return None
-    mps = moved(mps_of(initial), supercell_of(initial), supercell)
-    return Start(mps, initial.residual, may_suffice=True)
+    old, mps = supercell_of(initial), mps_of(initial)
+    if supercell.totals and old.line.to_json() != line.to_json():
+        mps = exact_form(leading_part(mps, math.ceil(_REGROWN * chi)).gauged())
+    return Start(moved(mps, old, supercell), initial.residual, may_suffice=True)
 
 
 def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:
@@ -170,17 +175,22 @@ def solve_chain(
     settings: Settings,
     history: History,
     initial: State | None = None,
+    follow: bool = False,
 ) -> State:
     if settings.error and (fit := max(_FIT_SHARE * settings.error, FINE_FIT)) < FIT:
         supercell = supercell.refitted(fit)
     if supercell.whole or initial is not None:  # else the search checks each cell that it chooses
         _check_given_cell(supercell, settings, initial)
     if method.needs_mirror:
-        start = _start(initial, supercell)
+        start = _start(initial, supercell, supercell.line, settings.chi)
         return State(supercell, *solve_as_given(supercell, method, settings, start, history))
     _check_trial_cells(supercell)
     asked = _with_true_period(supercell, is_fresh=initial is None)
-    start, period = _start(initial, asked), supercell.line.terms.period
-    report = search_chain(asked, settings, start, history, period)
+    start, period = (
+        _start(initial, asked, supercell.line, settings.chi),
+        supercell.line.terms.period,
+    )
+    report = (follow_branch if follow else search_chain)(asked, settings, start, history, period)
     run = Run.of(method.name, history, report.result.outcome, report.warning)
+    run = run if settings.error else replace(run, chi=settings.chi)
     return state_on(supercell.line, report.result.cell, report.result.mps, run)

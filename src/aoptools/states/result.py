@@ -14,7 +14,7 @@ from aoptools.algorithms.run import History, Outcome, Step
 from aoptools.errors import ConvergenceWarning
 from aoptools.files import PathLike, Record
 from aoptools.linalg.arrays import Array, normalised
-from aoptools.linalg.blocks import Blocks, falling
+from aoptools.linalg.blocks import Blocks, Values, falling
 from aoptools.measure.correlation_length import correlation_length
 from aoptools.measure.entanglement import entropy, falling_order
 from aoptools.memory import check_room
@@ -33,6 +33,7 @@ class Run:
     residual: float
     problem: str = ""  # why the result is not to be trusted; empty if it converged
     error: float = math.nan  # of the energy, relative, if the run has estimated it
+    chi: int = 0  # that it was asked to use; 0 if it was not told
 
     @classmethod
     def of(
@@ -46,6 +47,8 @@ class Run:
         record.attributes |= {"method": self.method, "problem": self.problem}
         record.add("converged", not self.problem)
         record.add("residual", self.residual)
+        if self.chi:
+            record.add("chi_asked", self.chi)
         record.add("iterations", len(self.history))
         for name in Step._fields[1:]:
             record.add(f"history_{name}", [getattr(step, name) for step in self.history], "step")
@@ -56,7 +59,8 @@ class Run:
         history = tuple(Step(i, *row) for i, row in enumerate(zip(*columns, strict=True), 1))
         method, problem = record.attributes["method"], record.attributes["problem"]
         error = float(record.arrays.get("error_estimate", math.nan))
-        return cls(method, history, float(record.arrays["residual"]), problem, error)
+        chi = int(record.arrays.get("chi_asked", 0))
+        return cls(method, history, float(record.arrays["residual"]), problem, error, chi)
 
 
 class Solution(ABC):
@@ -174,14 +178,18 @@ class TensorRing(Solution):
         return self._mps.chi
 
     @property
+    def _first_cut(self) -> Values:
+        return self._mps.schmidt_values[0]
+
+    @property
     def spectrum(self) -> Array:
         """The Schmidt values between two supercells, falling; their squares sum to one."""
-        return falling(self._mps.schmidt_values[0]).copy()
+        return falling(self._first_cut).copy()
 
     @property
     def entropy(self) -> float:
         """The entanglement entropy between two supercells, with the natural logarithm."""
-        return entropy(self._mps.schmidt_values[0])
+        return entropy(self._first_cut)
 
     @cached_property
     def correlation_length(self) -> float:

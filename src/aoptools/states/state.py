@@ -2,39 +2,55 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from operator import methodcaller
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.algorithms.excitations.levels import Levels
+from aoptools.algorithms.excitations.shortest import one_phase
 from aoptools.algorithms.excitations.spectroscopy import Change, Spectroscopy
+from aoptools.algorithms.ladder import Rung, rungs_of
+from aoptools.algorithms.schmidt_momenta import schmidt_momenta
 from aoptools.algorithms.vumps.accuracy import estimated_error
+from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError, brief
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Values, falling
+from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.correlation_length import correlation_length
 from aoptools.measure.correlators import correlator
+from aoptools.measure.density_matrix import density_matrix
 from aoptools.measure.energy import bond_energies, energy_variance
 from aoptools.measure.entanglement import entropy, falling_order, left_charges
 from aoptools.measure.expectation import Means
+from aoptools.measure.fermions import breaks_parity, longest_length, paired
+from aoptools.measure.overlap import overlap_per_site
 from aoptools.measure.structure import structure_factor
+from aoptools.measure.topology import polarisations, projective_index
 from aoptools.memory import check_room
-from aoptools.models.measured import checked_indices
+from aoptools.models.charges import Symmetry
+from aoptools.models.measured import check_same_sites, checked_indices, checked_sites
 from aoptools.models.momenta import checked_momenta
 from aoptools.models.public import Chain, Cylinder, model_of_line
 from aoptools.mps.environments import environments
 from aoptools.mps.regroup import by_sites, fused_tensor, rotated
+from aoptools.mps.site_form import SiteForm
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.limits import MAX_ENTRIES
 from aoptools.operators.mpo import MPO
 from aoptools.operators.supercell import Supercell
+from aoptools.search.order import Order
+from aoptools.states.false_means import false_part, warn_of_false_mean
 from aoptools.states.records import store_supercell, stored_supercell
 from aoptools.states.result import Run, TensorRing
-from aoptools.states.storage import store_mps, stored_mps
+from aoptools.states.storage import store_mps, store_rungs, stored_mps, stored_rungs
+from aoptools.states.uncertainty import Ladder, quietly
 
 KIND = "chain state"
 _ERROR_TOL = 1e-10  # of the environments from which the error is estimated
@@ -43,15 +59,8 @@ _ERROR_TOL = 1e-10  # of the environments from which the error is estimated
 def _warned(levels: Levels) -> Array:
     if levels.problem:
         warnings.warn(levels.problem, ConvergenceWarning, stacklevel=3)
-    if flagged := int(levels.in_continuum.sum()):
-        size = levels.energies.size
-        which = "The level lies" if size == 1 else f"{flagged} of {size} levels lie"
-        warnings.warn(
-            f"{which} in a continuum of several particles, or at its edge. Such a level is only "
-            "an upper bound. `continuum` gives the edge.",
-            ContinuumWarning,
-            stacklevel=3,
-        )
+    if levels.in_continuum.any():
+        warnings.warn(levels.about_continuum, ContinuumWarning, stacklevel=3)
     return levels.energies
 
 
@@ -99,15 +108,29 @@ class State(TensorRing):
         dtype = np.result_type(self._mps.dtype, supercell.frame(1))
         copies = 3  # as it is fused, and as each of its bonds is sorted
         check_room("A", copies * entries * dtype.itemsize, "Use `expect`, which does not need it")
-        if supercell.spiral:
-            warnings.warn(
-                f"A is the first cell of a spiral, which rotates by {self.spiral} a site. "
-                "Use `expect`, which knows that; or give N for a state that repeats.",
-                stacklevel=2,
-            )
+        self._warn_of_spiral("A is")
         tensors = [A.dense() for A in self._mps.symmetric]
         tensors = rotated(supercell, tensors, [supercell.frame(site) for site in range(self.N)])
         return fused_tensor(tensors).transpose(1, 0, 2)[:, order][:, :, order]
+
+    @cached_property
+    def _site_form(self) -> SiteForm:
+        return SiteForm.of(self._supercell, self._mps)
+
+    @property
+    def tensors(self) -> list[Array]:
+        """A dense left isometry [m, s, m'] for each site of a cell, in the model's own basis."""
+        self._warn_of_spiral("These are the tensors of")
+        form = self._site_form.straightened()
+        return [form.in_model_basis(site) for site in range(form.N)]
+
+    def _warn_of_spiral(self, subject: str) -> None:
+        if self._supercell.spiral:
+            warnings.warn(
+                f"{subject} the first cell of a spiral, which rotates by {self.spiral} a site. "
+                "Use `expect`, which knows that; or give N for a state that repeats.",
+                stacklevel=3,
+            )
 
     # The energy.
 
@@ -137,12 +160,57 @@ class State(TensorRing):
             return self._run.error
         return estimated_error(environments(self._supercell.hamiltonian, self._mps, _ERROR_TOL))
 
+    # Error bars.
+
+    @cached_property
+    def _rungs(self) -> list[Rung]:
+        return rungs_of(self._supercell, self._mps, self.residual)
+
+    def _solved_rungs(self) -> list[Rung]:
+        return self._rungs
+
+    @cached_property
+    def _ladder(self) -> "Ladder[State]":
+        """Its top is this state, unless more iterations have moved it."""
+        top, *lower = self._rungs
+        run = replace(self._run, history=(), error=math.nan)
+        states = [self if top.mps is self._mps else State(self._supercell, top.mps, run)]
+        states += [State(self._supercell, x.mps, replace(run, chi=0)) for x in lower]
+        return Ladder(self, states, [rung.variance for rung in self._rungs])
+
+    def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
+        """How far the finite chi may have moved a mean, or any function of the state.
+
+        Expect the true value within two such bars. A formula takes the indices of `expect`.
+
+        >>> state.uncertainty("Sz[0]*Sz[10]")
+        >>> state.uncertainty(lambda s: s.gap())
+        """
+        if not (isinstance(quantity, str) or (callable(quantity) and not indices)):
+            raise InputError(
+                "uncertainty takes a formula with its indices, or a function of the state alone, "
+                f"as in lambda s: s.gap(). It cannot use {brief(quantity)}."
+            )
+        function = quantity if callable(quantity) else methodcaller("expect", quantity, **indices)
+        own = quietly(function, self)
+        bars = self._ladder.error_bar(function, own)
+        if isinstance(quantity, str):
+            arrays = checked_indices(quantity, indices)
+            bars = np.maximum(bars, false_part(self._order, self._means, quantity, arrays, own))
+        return bars if bars.ndim else float(bars)
+
     # Correlations.
 
     @cached_property
     def correlation_length(self) -> float:
         """In sites of a chain, or in rings of a cylinder."""
-        return self.N / self._line.sites_per_step * correlation_length(self._mps)
+        is_topological = bool(self._line.parities) and breaks_parity(self._ordered)
+        sites = (
+            longest_length(self._ordered)
+            if is_topological
+            else self.N * correlation_length(self._mps)
+        )
+        return sites / self._line.sites_per_step
 
     @overload
     def expect(self, formula: str) -> float | complex: ...
@@ -158,7 +226,9 @@ class State(TensorRing):
 
         >>> state.expect("Sz[0]*Sz[r]", r=range(1, 500))
         """
-        values = correlator(self._means, formula, checked_indices(formula, indices))
+        arrays = checked_indices(formula, indices)
+        values = correlator(self._means, formula, arrays)
+        warn_of_false_mean(self._order, self._means, formula, arrays, values)
         return values if indices else values.item()
 
     def structure_factor(self, operator: str, k: Any) -> Array:
@@ -184,8 +254,18 @@ class State(TensorRing):
     # Entanglement. Cut i lies on the left of site i.
 
     @cached_property
+    def _is_paired(self) -> bool:
+        return breaks_parity(self._asymmetries)
+
+    @property
+    def _first_cut(self) -> Values:
+        values = self._mps.schmidt_values[0]
+        return paired(values) if self._is_paired else values
+
+    @cached_property
     def _cuts(self) -> Sequence[Values]:
-        return by_sites(self._supercell, self._mps)[1].schmidt_values
+        cuts = by_sites(self._supercell, self._mps)[1].schmidt_values
+        return list(map(paired, cuts)) if self._is_paired else cuts
 
     @property
     def spectra(self) -> list[Array]:
@@ -205,11 +285,75 @@ class State(TensorRing):
         """
         return [left_charges(values, self._supercell.symmetry) for values in self._cuts]
 
+    @property
+    def spectrum_momenta(self) -> Array:
+        """On a cylinder: ky of each value of `spectrum`, counted from that of the first."""
+        momenta = schmidt_momenta(self._supercell, self._mps)
+        return np.repeat(momenta, 1 + self._is_paired)
+
+    def density_matrix(self, sites: Sequence[Any]) -> Array:
+        """Of these sites, as a square matrix. The first site is the slowest index.
+
+        >>> state.density_matrix([0, 1, 5])  # on a cylinder: [(0, 0), (0, 1)]
+        """
+        return density_matrix(self._site_form, checked_sites(self._line, sites))
+
+    def overlap(self, other: "State") -> float:
+        """|<self|other>| per site, from 0 to 1. Their cells and charges may differ."""
+        if not isinstance(other, State):
+            raise InputError(f"other must be a state of a chain or a cylinder, not {brief(other)}.")
+        check_same_sites(self._line, other._line)
+        return overlap_per_site(self._site_form, other._site_form)
+
+    # Symmetry and topology.
+
+    @cached_property
+    def _asymmetries(self) -> Asymmetries:
+        return Asymmetries(self._supercell, self._mps)
+
+    @cached_property
+    def _ordered(self) -> Asymmetries:
+        """Of one of its parts, if a conserved Z_n charge makes it a sum of ordered states."""
+        supercell, mps = one_phase(self._supercell, self._mps)
+        return self._asymmetries if mps is self._mps else Asymmetries(supercell, mps)
+
+    @cached_property
+    def _order(self) -> Order:
+        return Order(self._asymmetries, self._solved_rungs if self.history else None)
+
+    @property
+    def broken(self) -> dict[str, str]:
+        """The symmetries that H has and the state lacks: by true "order", or by "truncation"."""
+        verdicts = {x.name: self._order.verdict(x) for x in self._order.operations}
+        return {name: verdict for name, verdict in verdicts.items() if verdict}
+
+    def projective_index(self, first: str, second: str) -> float | complex:
+        """The phase by which two commuting symmetries fail to commute on one half of the state.
+
+        Each is a product of unitaries on single sites, which repeats with the model's period.
+
+        >>> state.projective_index("exp(1j*pi*Sx[0])", "exp(1j*pi*Sz[0])")  # -1: Haldane phase
+        """
+        return projective_index(self._ordered, first, second)
+
+    @property
+    def polarisation(self) -> dict[str, float]:
+        """For each U(1) charge of H, its mean on the left of cut 0, modulo one step."""
+        found = polarisations(self._asymmetries)
+        if lost := [name for name, x in found.items() if math.isnan(x)]:
+            warnings.warn(
+                f"The state breaks {' and '.join(lost)}, so that polarisation is NaN. It takes an "
+                "insulator. If this is one, solve with `fixed` or conserve=True.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return found
+
     # Excitations.
 
     @cached_property
     def _spectroscopy(self) -> Spectroscopy:
-        return Spectroscopy(self._supercell, self._mps)
+        return Spectroscopy(self._supercell, self._mps, self._run.chi)
 
     def excitations(
         self, k: ArrayLike, count: int = 1, *, change: Change = None, wall: bool = False
@@ -222,7 +366,7 @@ class State(TensorRing):
                 but nothing to those that are `fixed`.
             wall: whether they are a single wall between this ground state and another.
 
-        A level within a `continuum` is only an upper bound, and gives a `ContinuumWarning`.
+        A level within a `continuum` is no single particle, and gives a `ContinuumWarning`.
         """
         return _warned(self._spectroscopy.levels(k, count, change, wall))
 
@@ -254,6 +398,9 @@ class State(TensorRing):
         record = self._common_record(KIND)
         store_supercell(record, self._supercell)
         store_mps(record, self._mps)
+        record.add("spectrum", self.spectrum, "schmidt")  # that of fermions may be paired
+        if "_rungs" in vars(self):
+            store_rungs(record, self._rungs, self._mps)
         if not math.isnan(error := vars(self).get("error", self._run.error)):
             record.add("error_estimate", error)
         record.add("energy", self.energy)
@@ -263,7 +410,10 @@ class State(TensorRing):
     @classmethod
     def _stored(cls, record: Record) -> "State":
         supercell = stored_supercell(record)
-        return cls(supercell, stored_mps(record, supercell.physical), Run.stored(record))
+        state = cls(supercell, stored_mps(record, supercell.physical), Run.stored(record))
+        if rungs := stored_rungs(record, supercell.physical, state._mps):
+            state._rungs = rungs
+        return state
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickles and copies, without what was prepared for excitations."""
@@ -276,6 +426,20 @@ class State(TensorRing):
             f"<State energy={self.energy:.12g} N={self.N} chi={self.chi}{extras} "
             f"converged={self.converged}>"
         )
+
+
+def ladder_of(state: State) -> Ladder[State]:
+    return state._ladder
+
+
+def has_error_bars(state: State) -> bool:
+    """In a study. The paper's methods have cells that are too large to solve again."""
+    return state._run.method == VUMPS.name
+
+
+def polarisation_of(state: State, charge: Symmetry) -> float:
+    (value,) = polarisations(state._asymmetries, charge).values()
+    return value
 
 
 def supercell_of(state: State) -> Supercell:

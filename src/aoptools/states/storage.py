@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aoptools.algorithms.ladder import Rung
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, norm
@@ -29,6 +30,24 @@ def store_mps(record: Record, mps: CanonicalMPS, prefix: str = "") -> None:
         record.add(f"{prefix}bond_charges", bonds[0].group.counts(labels), states, "charge")
 
 
+def store_rungs(record: Record, rungs: Sequence[Rung], own: CanonicalMPS) -> None:
+    """The top one is left out if it is the state's `own`."""
+    record.add("rung_variances", [rung.variance for rung in rungs], "rung")
+    for i, rung in enumerate(rungs):
+        if rung.mps is not own:
+            store_mps(record, rung.mps, f"rung{i}_")
+
+
+def stored_rungs(record: Record, physical: Sequence[Leg], own: CanonicalMPS) -> list[Rung]:
+    rungs = []
+    for i, variance in enumerate(record.arrays.get("rung_variances", ())):
+        is_own = i == 0 and "rung0_isometries" not in record.arrays
+        rungs.append(
+            Rung(own if is_own else stored_mps(record, physical, f"rung{i}_"), float(variance))
+        )
+    return rungs
+
+
 def stored_unitaries(record: Record, name: str, shape: tuple[int, ...]) -> Array:
     """Matrices on the last two axes."""
     matrices = record.tensor(name, shape)
@@ -51,7 +70,8 @@ def stored_mps(record: Record, physical: Sequence[Leg], prefix: str = "") -> Can
     else:
         spectra = _stored_spectra(record, physical[0].group, prefix)
         mps = CanonicalMPS(_stored_isometries(record, physical, spectra, prefix), spectra)
-    _check_canonical(mps, is_converged=not record.attributes["problem"])
+    if fault := canonical_fault(mps, is_converged=not record.attributes["problem"]):
+        raise InputError(f"it is damaged, as {fault}")
     return mps
 
 
@@ -91,14 +111,15 @@ def _stored_isometries(
     return AL
 
 
-def _check_canonical(mps: CanonicalMPS, is_converged: bool) -> None:
+def canonical_fault(mps: CanonicalMPS, is_converged: bool = True) -> str:
     """Every measurement relies on this form. An unconverged state may not have found its C."""
     for i, (A, C) in enumerate(zip(mps.AL, mps.C, strict=True)):
         values = falling(mps.schmidt_values[i])
         if np.iscomplexobj(values) or not values[-1] > 0 or not abs(C.norm() - 1) < _TOLERANCE:
-            raise InputError("it is damaged, as its Schmidt values are not positive and normalised")
+            return "its Schmidt values are not positive and normalised"
         if not (A.H @ A - Blocks.identity(A.columns)).norm() < _TOLERANCE:
-            raise InputError("it is damaged, as its tensors are no isometries")
+            return "its tensors are no isometries"
         AC = wide(A.scaled(mps.schmidt_values[(i + 1) % len(mps.AL)]))
         if is_converged and not (AC @ AC.H - C @ C).norm() < _TOLERANCE:
-            raise InputError("it is damaged, as its Schmidt values are not those of its tensors")
+            return "its Schmidt values are not those of its tensors"
+    return ""

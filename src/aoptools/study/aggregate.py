@@ -19,9 +19,11 @@ from aoptools.linalg.arrays import Array
 from aoptools.states.records import details_as_text
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
+from aoptools.study.derive import with_derived
 from aoptools.study.extrapolate import extrapolations
 from aoptools.study.measured import Row, finished, measured_row
-from aoptools.study.points import Point
+from aoptools.study.overlaps import with_overlaps
+from aoptools.study.points import NO_AXES, Point
 from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED, free_name
 from aoptools.version import FORMAT_VERSION, __version__
 
@@ -53,7 +55,7 @@ def _scalars(**values: Any) -> Row:
 
 def _yielded(row: Row, study: Study) -> Row:
     """Without the variables whose names the study uses for something else."""
-    taken = {*study.grid, *study.columns.values(), *study.measure} - RESERVED
+    taken = {*study.grid, *study.columns.values(), *study.measure, *study.derive} - RESERVED
     return {name: entry for name, entry in row.items() if name not in taken}
 
 
@@ -70,14 +72,19 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
     row |= {name: ((), text) for name, text in details_as_text(record).items()}
+    row |= _scalars(broken=stored["broken"]) if stored.get("broken") else {}
     row = _yielded(row, study)
     # Measured on the stored state, so that a new measurement needs no new solve.
     result = load(layout.point(point.name)) if measure else None
     for name, source in measure.items():
-        value = study.kind.measured(point, result, source)
+        value, bar, is_false = study.kind.mean(point, result, source)
         row[name] = ((), value.real)
         if value.imag:
             row[f"{name}_imag"] = ((), value.imag)
+        if bar is not None:
+            row[study.error_of(name)] = ((), bar)
+        if is_false:
+            row[study.falseness_of(name)] = ((), 1.0)
     return row
 
 
@@ -107,7 +114,7 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
         for name, column in study.columns.items():
             seen[column].add(point.model.parameters.get(name))
         for key, value in point.settings.items():
-            if key not in ("fixed", "error"):  # the grid has them under other names
+            if key not in (*NO_AXES, "error"):  # the grid has them under other names
                 seen[_setting_column(study, key)].add(value)
     shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
     merged = shared | study.grid
@@ -122,7 +129,16 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     for point, row in zip(points, rows, strict=True):
         row |= measured_row(study, point.name, bool(row["converged"][1]))
     value = study.kind.value
-    always = (value, "exact", "converged", "residual", "iterations", "cpu_time", *study.measure)
+    always = (
+        value,
+        "exact",
+        "converged",
+        "residual",
+        "iterations",
+        "cpu_time",
+        *study.means,
+        *study.measurements,
+    )
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
     sizes = {axis: len(values) for axis, values in study.axes.items()}
     for row in rows:
@@ -142,7 +158,8 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     dataset["converged"] = dataset.converged.astype(bool)
     dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)
     if len(study.axes.get("chi", ())) >= 3 and "entropy" in dataset:
-        dataset = dataset.assign(extrapolations(dataset, value))
+        limits = extrapolations(dataset, value)
+        dataset = dataset.assign({x: y for x, y in limits.items() if x not in study.taken})
     if "bond" in sizes:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 
@@ -152,8 +169,12 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
     for name, formula in study.means.items():
         long_names |= {name: f"<{formula}>", f"{name}_imag": f"imaginary part of <{formula}>"}
+        long_names[study.error_of(name)] = f"{name}: error bar"
+        if (flag := study.falseness_of(name)) in dataset:
+            dataset[flag] = dataset[flag] == 1
+            long_names[flag] = f"{name}: whether only truncation has made it"
     for key, variable in dataset.variables.items():
         variable.attrs["long_name"] = long_names.get(str(key), str(key))
     dataset.attrs = {"study": study.name, "settings": json.dumps(asdict(study))}
     dataset.attrs["seed"] = dataset[_setting_column(study, "seed")].values
-    return finished(dataset, study)
+    return with_derived(with_overlaps(finished(dataset, study), study), study)

@@ -149,6 +149,15 @@ def _estimates(trusted: Array, *columns: Array) -> tuple[float | str, ...]:
     return value, math.hypot(error, unsettled), reason, *charge
 
 
+def _caveat(length: float) -> str:
+    if math.isnan(length):
+        return ""
+    return (
+        f"The states look critical up to a length of {length:.0f}. "
+        "A gap with a longer correlation length would not show."
+    )
+
+
 def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
     """For each sweep of chi: the limit of `value` and the central charge, as `Estimate`s."""
     length = dataset.correlation_length
@@ -176,4 +185,7 @@ def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
         vectorize=True,
         keep_attrs=False,
     )
-    return dict(zip(names, results, strict=True))
+    found = dict(zip(names, results, strict=True))
+    longest = length.where(trusted).max("chi").where(found["central_charge"].notnull())
+    caveat = xr.apply_ufunc(_caveat, longest, vectorize=True, output_dtypes=[object])
+    return found | {"central_charge_length": longest, "central_charge_caveat": caveat}

@@ -14,7 +14,7 @@ from aoptools.files import Record, file_digest
 from aoptools.linalg.arrays import Array
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
-from aoptools.study.measures.base import STATUS, VALUE, Measurement
+from aoptools.study.measures.base import ERROR, STATUS, VALUE, Measurement
 from aoptools.study.variables import AXES, OF_ITS_POINT, free_name
 
 Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
@@ -24,8 +24,10 @@ def _spread(study: Study, measurement: Measurement, axes: tuple[str, ...], value
     """From the measurement's own grids to those of the dataset."""
     if not (own := {x: grid for x, grid in measurement.axes.items() if x in axes}):
         return values
-    spread = np.full([len(study.labels[x]) for x in own], np.nan)
-    spread[np.ix_(*(np.searchsorted(study.labels[x], grid) for x, grid in own.items()))] = values
+    spread = np.full([len(study.coordinates[x]) for x in own], np.nan)
+    spread[np.ix_(*(np.searchsorted(study.coordinates[x], grid) for x, grid in own.items()))] = (
+        values
+    )
     return spread
 
 
@@ -56,7 +58,8 @@ def measured_row(study: Study, point: str, is_converged: bool) -> Row:
         for part in (x for x in record.arrays if x not in measurement.axes):
             axes, values = record.dimensions[part], record.arrays[part]
             values = _spread(study, measurement, axes, values)
-            row[_name(name, part)] = tuple(map(study.dimension, axes)), values
+            key = study.error_of(name) if part == ERROR else _name(name, part)
+            row[key] = tuple(map(study.dimension, axes)), values
         row |= {_name(name, part): ((), x) for part, x in (status | {"problem": problem}).items()}
         row[cpu_time_of(study, name)] = (), record.attributes.get("cpu_time", np.nan)
     return row
@@ -64,21 +67,28 @@ def measured_row(study: Study, point: str, is_converged: bool) -> Row:
 
 def cpu_time_of(study: Study, measurement: str) -> str:
     """The variable that holds it. A study that uses the name for something else keeps it."""
-    dimensions = map(study.dimension, study.labels)
-    taken = {*study.grid, *study.measure, *study.columns.values(), *dimensions}
-    return free_name(f"{measurement}_cpu_time", taken)
+    return free_name(f"{measurement}_cpu_time", study.taken)
 
 
 def _name(measurement: str, part: str) -> str:
     return measurement if part == VALUE else f"{measurement}_{part}"
 
 
+def _unwrapped(values: xr.DataArray, steps: xr.DataArray, study: Study) -> xr.DataArray:
+    """Without the jumps by whole steps along each branch, so that a pump shows its charge."""
+    flat, periods = values.values.flatten(), steps.values.ravel()
+    for branch in study.branches():
+        if known := [i for i in branch if np.isfinite(flat[i])]:
+            flat[known] = np.unwrap(flat[known], period=periods[known[0]])
+    return values.copy(data=flat.reshape(values.shape))
+
+
 def finished(dataset: xr.Dataset, study: Study) -> xr.Dataset:
     """With the coordinates, types and long names of the measurements."""
-    labels = dict(study.labels)
+    coordinates = dict(study.coordinates)
     if any("cut" in x.dimensions for x in study.measurements.values()):
-        labels["cut"] = list(range(dataset.sizes[study.dimension("cut")]))
-    for axis, values in labels.items():
+        coordinates["cut"] = list(range(dataset.sizes[study.dimension("cut")]))
+    for axis, values in coordinates.items():
         name = study.dimension(axis)
         dataset.coords[name] = (name, values, {"long_name": AXES.get(axis, f"index {axis}")})
     for name, measurement in study.measurements.items():
@@ -87,6 +97,10 @@ def finished(dataset: xr.Dataset, study: Study) -> xr.Dataset:
             dataset[imaginary] = dataset[imaginary].fillna(0).where(value.notnull())
         if "in_continuum" in measurement.parts:
             dataset[_name(name, "in_continuum")] = dataset[_name(name, "in_continuum")] == 1
+        if "step" in measurement.parts and study.follow in study.axes:
+            dataset[name] = _unwrapped(value, dataset[_name(name, "step")], study)
+        if (bar := study.error_of(name)) in dataset:
+            dataset[bar].attrs = {"long_name": f"{name}: error bar", "measurement": name}
         dataset[name].attrs = {"long_name": measurement.long_name, "measurement": name}
         seconds = {"long_name": f"{name}: CPU time in seconds", "measurement": name}
         dataset[cpu_time_of(study, name)].attrs = seconds

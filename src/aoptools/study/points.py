@@ -25,7 +25,8 @@ SETTINGS: dict[str, Any] = {
     "trace": False,
 }
 # A point has these only where they apply. So a new one does not rename the points that exist.
-OPTIONAL = ("width", "wrap", "fixed", "conserve", "error")
+OPTIONAL = ("width", "wrap", "twist", "fixed", "conserve", "error", "follow")
+NO_AXES = ("twist", "fixed", "follow")  # a study's grid has these under other names
 _IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 
@@ -68,6 +69,7 @@ class Point:
         """Readable, and with a digest: no change of settings can meet an old file."""
         model, settings = self.model, self.settings
         shown = [*sorted(model.parameters.items()), *sorted(settings.get("fixed", {}).items())]
+        shown += [(f"twist_{key}", x) for key, x in sorted(settings.get("twist", {}).items())]
         shown += [(key, settings[key]) for key in _IN_NAME if key in settings]
         words = [f"{key}={value:.6g}" for key, value in shown if value is not None]
         text = "_".join([model.name, *words, settings.get("method", "peps")])
@@ -76,6 +78,10 @@ class Point:
     def identity(self, model_name: str) -> str:
         """The digest that ends its name, if its model is called so."""
         return digest([model_name, self.model.definition, self.model.parameters, self.settings])
+
+    def following(self, before: "Point") -> "Point":
+        """Its result depends on the whole way there, whatever the model is called."""
+        return Point(self.model, self.settings | {"follow": before.identity("")})
 
     def has_name(self, name: str) -> bool:
         """Whatever its model is called, if that is the user's own."""

@@ -46,6 +46,8 @@ FROM_POINTS = {
     "exact": "exact value, where one is known",
     "entropy": "entanglement entropy",
     "correlation_length": "correlation length in sites",
+    "entropy_error": "error bar of the entanglement entropy",
+    "correlation_length_error": "error bar of the correlation length",
     "variance": "energy variance per site",
     "error_estimate": "estimated relative error of the energy",
     "shift": "change of the energy, or of ln Z, at twice the chi",
@@ -79,6 +81,9 @@ DERIVED = {
     "central_charge": "central charge, from the growth of the entropy with chi",
     "central_charge_error": "error bar of the central charge",
     "central_charge_reason": "why there is no central charge",
+    "central_charge_length": "length up to which the states look critical",
+    "central_charge_caveat": "what the central charge does not rule out",
+    "broken": "the symmetries that the state breaks, by order or by truncation",
     "charges": "what the state conserves, per site",
     "spiral": "the angles by which the state turns about its charges, per site",
     "solved_by": "version of aoptools that solved the point",
@@ -88,9 +93,20 @@ DERIVED = {
     "point": "name of the point's file and log",
 }
 
+TEXTS = {name for name in DERIVED if name.endswith(("_reason", "_caveat"))}
+TEXTS |= {"broken", "charges", "spiral", "solved_by", "problem", "point"}
+
 # A study may have a parameter or a measurement of these names, which then takes their place.
 YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
-YIELDING |= {"solved_by", "outdated", "shift"}
+YIELDING |= {
+    "solved_by",
+    "outdated",
+    "shift",
+    "broken",
+    "entropy_error",
+    "correlation_length_error",
+}
+YIELDING |= {"central_charge_length", "central_charge_caveat"}
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - YIELDING
 # A parameter may have these too, unless the study gives the setting. `chi` is always the setting.
 _OF_SETTINGS = SETTINGS.keys() - {"chi"}

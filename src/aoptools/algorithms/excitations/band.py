@@ -12,12 +12,13 @@ from aoptools.algorithms.excitations.actions import Action, InTangent
 from aoptools.algorithms.excitations.ground import FINE_TOL, Ground
 from aoptools.linalg.arrays import Array, Map, gaussian, norm
 from aoptools.linalg.blocks import Blocks, joined, split
-from aoptools.linalg.davidson import lowest_eigenpairs
+from aoptools.linalg.davidson import Eigenpairs, lowest_eigenpairs
 from aoptools.mps.tangent import Sector, Tangent, tangent_space
 
 _SUMS = 0.2  # the tolerance of sums over distance, over that of the levels
+_FINER_SUMS = 2e-3  # for a second try: long correlations amplify their errors, which stalls a level
 _SHIFT = 1.0  # about how far the guesses lie from the levels
-_STEPS = 150
+_STEPS = 75
 _PENALTIES = (4.0, 64.0)  # on other sectors: first a band's width, and last
 _FOREIGN = 0.25  # the weight in other sectors from which a level is one of theirs
 
@@ -134,25 +135,25 @@ class Band:
         parts = [self._own_part(phase, x / norm(x)) for x in starts]
         return np.array([x for x in parts if norm(x) > math.sqrt(FINE_TOL)])
 
+    def _eigenpairs(self, phase: complex, starts: Array, sums: float) -> Eigenpairs:
+        energy = self._space.energy(phase, sums * self.tol)
+
+        def penalised(vector: Array) -> Array:
+            return energy(vector) + self._strength * self._foreign(phase, vector)
+
+        apply = penalised if self._strength else energy
+        return lowest_eigenpairs(apply, starts, self._space.preconditioned, self.tol, _STEPS)
+
     def lowest(self, K: float, count: int = 1, near: Found | None = None) -> Found:
         space, phase = self._space, self._space.phase(K + self._offset)
         starts = self._starts(count, phase) if near is None else near.vectors.astype(complex)
         if not len(starts):
             return Found(np.zeros(0), starts, np.zeros(0, bool))
-        rough, foreign = space.energy(phase, _SUMS * self.tol), partial(self._foreign, phase)
-
-        def penalised(vector: Array) -> Array:
-            return rough(vector) + self._strength * foreign(vector)
-
         while True:
-            _, vectors, converged = lowest_eigenpairs(
-                penalised if self._strength else rough,
-                starts,
-                space.preconditioned,
-                self.tol,
-                _STEPS,
-            )
-            is_own = _means(foreign, vectors) < _FOREIGN
+            _, vectors, converged = self._eigenpairs(phase, starts, _SUMS)
+            if not converged.all():
+                _, vectors, converged = self._eigenpairs(phase, vectors, _FINER_SUMS)
+            is_own = _means(partial(self._foreign, phase), vectors) < _FOREIGN
             if is_own.all() or self._strength >= _PENALTIES[1]:
                 break
             self._strength = 4 * self._strength or _PENALTIES[0]

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from aoptools.algorithms.excitations.shortest import in_usual_frame, one_phase, shorter_cells
+from aoptools.algorithms.run import History, Settings, Start, converge
 from aoptools.algorithms.vumps.relaxation import relaxed
+from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.expansion import complete
@@ -27,7 +29,10 @@ _SYMMETRIC = 30.0  # over the two-site variance,
 _NEARLY = 3.0  # or over its root, if chi alone can break that symmetry
 
 _EXACT = 1e-6  # the two-site residual of a state that may be too narrow for its excitations
+_EIGENSTATE = 1e-11  # and that of one which has shed nothing
 _LEAST_CHI = 16  # that they need
+# A ground state sheds Schmidt values that no mean would show, but wide bound states need those.
+_REFILLED = Settings(2 * _LEAST_CHI, tol=1e-13, max_iterations=60)
 _SMALLER = 4  # a state with so many times less chi gives rough bands,
 _WORTHWHILE = 0.7  # unless it would keep more than this share
 
@@ -52,6 +57,10 @@ class Ground:
     def two_site_residual(self) -> float:
         return self.widths[0].two_site_residual
 
+    @property
+    def is_exact(self) -> bool:
+        return self.two_site_residual < _EXACT
+
     def keeps(self, overlap: complex, nearly: bool = False) -> bool:
         """Whether it has a symmetry, given its overlap per cell with its image."""
         residual = self.two_site_residual
@@ -64,6 +73,11 @@ class Ground:
         if len(self.widths) <= 2:
             return []
         return [replace(self, widths=self.widths[:-fewer]) for fewer in (1, 2)]
+
+    def widened(self, chi: int) -> "Ground":
+        """Of an exact state, to at least half of this chi and at most all of it."""
+        widths = _widths(self.widths[0], chi // 2)
+        return replace(self, widths=widths) if len(widths) > len(self.widths) else self
 
     def cut(self, chi: int) -> "Ground":
         """Relaxed at a smaller chi; or this one, if its charges would not join up."""
@@ -96,12 +110,12 @@ class Ground:
         return replace(given_ground(bare, mps), charged=ground)
 
 
-def _widths(env: Environments) -> list[Environments]:
+def _widths(env: Environments, chi: int = _LEAST_CHI) -> list[Environments]:
     """An exact state may need a far smaller chi than its excitations do."""
     widths = [env]
-    while env.two_site_residual < _EXACT and (mps := widths[-1].mps).chi < _LEAST_CHI:
+    while env.two_site_residual < _EXACT and (mps := widths[-1].mps).chi < chi:
         wider = max(A.rows.dimension for A in (*mps.AL, *mps.mirrored_AR))
-        if not mps.chi < wider <= 2 * _LEAST_CHI:
+        if not mps.chi < wider <= 2 * chi:
             break
         widths.append(environments(env.mpo, complete(mps), FINE_TOL))
     return widths
@@ -119,11 +133,22 @@ def relaxed_ground(supercell: Supercell, mps: CanonicalMPS) -> Ground:
     return given_ground(supercell, exact_form(relaxed(env, _ITERATIONS, _is_relaxed).mps))
 
 
-def ground_of(supercell: Supercell, mps: CanonicalMPS) -> Ground:
-    """Relaxed, and in the shortest cell that holds it."""
+def _in_shortest_cell(supercell: Supercell, mps: CanonicalMPS) -> Ground:
     supercell, mps = one_phase(*in_usual_frame(supercell, mps))
     for short, closed, defect in shorter_cells(supercell, mps):
         rough = environments(short.hamiltonian, closed, _ROUGH_TOL)
         if defect < _SYMMETRIC * rough.two_site_variance + _ROUNDING:
             return relaxed_ground(short, closed)
     return relaxed_ground(supercell, mps)
+
+
+def ground_of(supercell: Supercell, mps: CanonicalMPS, chi: int) -> Ground:
+    """Relaxed, in the shortest cell that holds it, and with the `chi` that its run was allowed."""
+    ground = _in_shortest_cell(supercell, mps)
+    if mps.chi >= chi or not _EIGENSTATE < ground.two_site_residual < _EXACT:
+        return ground
+    H, settings = ground.supercell.hamiltonian, replace(_REFILLED, chi=max(chi, _REFILLED.chi))
+    refilled = converge(VUMPS, H, settings, Start(ground.mps, _RELAXED), History()).iterate
+    if not refilled.residual < _RELAXED:
+        return ground
+    return given_ground(ground.supercell, exact_form(refilled.state.mps))

@@ -21,6 +21,10 @@ from aoptools.models.cylinder import CylinderLine
 
 _ROUGH = 0.1  # the share of a level by which the survey may lie above it, beyond its `slack`
 _UNSURE = 1e-4  # an error that no chi mends, from which a level is flagged
+_TOO_WIDE = (
+    "Some levels are bound states that are too wide for this chi, and so they are too high. "
+    "Solve with a larger chi."
+)
 _Place = tuple[int | None, float]  # a ky in steps, and a momentum per cell
 
 
@@ -29,6 +33,27 @@ class Levels(NamedTuple):
     edge: Array  # [...], of the continuum
     in_continuum: Array  # [..., count]
     problem: str  # why they are not to be trusted; empty if they converged
+    is_gapless: bool  # as far as this chi can tell
+    is_variational: bool  # the state is exact, so that every level is an upper bound
+
+    @property
+    def needs_room(self) -> bool:
+        return self.problem == _TOO_WIDE
+
+    @property
+    def about_continuum(self) -> str:
+        size = self.energies.size
+        which = "The level lies" if size == 1 else f"{self.in_continuum.sum()} of {size} levels lie"
+        if self.is_variational:
+            advice = "Such a level is an upper bound of that edge, which `continuum` gives."
+        elif self.is_gapless:
+            advice = (
+                "No gap shows at this chi. Use `uncertainty` to tell a level from zero, and raise "
+                "chi to resolve a small gap."
+            )
+        else:
+            advice = "Such a level tends to that edge as chi grows. Use `continuum` for the edge."
+        return f"{which} in a continuum of several particles, or at its edge. {advice}"
 
 
 class Question:
@@ -50,6 +75,13 @@ class Question:
                 "At this filling, a wall has a lower energy with every particle that it adds or "
                 "takes away. Name its charge, as in change={'n': 0.5}."
             )
+
+    def widened(self, chi: int) -> "Question | None":
+        """The same with a larger tangent space, if this chi allows one."""
+        ground = self._bands.ground
+        if (wider := ground.widened(chi)) is ground:
+            return None
+        return Question(Symmetries(wider), self._change, self._has_wall)
 
     @property
     def _ky_count(self) -> int:
@@ -158,16 +190,19 @@ class Question:
         if self._misfit > _UNSURE * supercell.terms.scale:
             problem = (
                 f"The couplings fall too slowly for a wall: its energy is off by "
-                f"{self._misfit:.0e} or more, and may be infinite."
+                f"{self._misfit:.0e} or more, and may be infinite. Ask for levels without a wall."
             )
         elif not (converged | in_continuum).all():
-            problem = (
-                "Some levels did not converge, or are bound states too wide "
-                "for an exact state. They are upper bounds."
-            )
+            stalled = "Some levels did not converge. Solve with another chi, or with a lower tol."
+            problem = _TOO_WIDE if ground.narrower else stalled
         elif np.isnan(levels).any():
-            problem = "The sector has fewer levels than were asked for, at this chi or at all."
+            problem = (
+                "The sector has fewer levels than were asked for, at this chi or at all. "
+                "Lower count, or raise chi."
+            )
         elif (levels < least).any() and not may_be_negative:
-            problem = "A level is negative, so this is not the ground state."
+            problem = "A level is negative, so this is not the ground state. Solve it afresh."
         scale = supercell.terms.scale
-        return Levels(np.asarray(scale * levels), np.asarray(scale * edge), in_continuum, problem)
+        levels, edge = np.asarray(scale * levels), np.asarray(scale * edge)
+        is_gapless = math.isinf(self._survey.doubt)
+        return Levels(levels, edge, in_continuum, problem, is_gapless, ground.is_exact)

@@ -1,6 +1,6 @@
 """The questions that can be put to a state about the levels above it, as users give them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -63,13 +63,14 @@ class Spectrum(NamedTuple):
 class Spectroscopy:
     """It keeps what one question has prepared for the next."""
 
-    def __init__(self, supercell: Supercell, mps: CanonicalMPS) -> None:
-        self._supercell, self._mps, self._line = supercell, mps, supercell.line
+    def __init__(self, supercell: Supercell, mps: CanonicalMPS, chi: int) -> None:
+        """Excitations may use this `chi`, also if the state needs less."""
+        self._supercell, self._mps, self._line, self._chi = supercell, mps, supercell.line, chi
         self._questions: dict[object, Question] = {}
 
     @cached_property
     def _symmetries(self) -> Symmetries:
-        return Symmetries(ground_of(self._supercell, self._mps))
+        return Symmetries(ground_of(self._supercell, self._mps, self._chi))
 
     def _question(self, change: Change, wall: bool) -> Question:
         checked = checked_change(self._line, change, wall)
@@ -79,12 +80,19 @@ class Spectroscopy:
             self._questions[key] = Question(symmetries, checked, wall)
         return self._questions[key]
 
+    def _with_room(self, change: Change, wall: bool, ask: Callable[[Question], Levels]) -> Levels:
+        """A wider tangent space is dear, so an exact state gets it only for levels that need it."""
+        levels = ask(question := self._question(change, wall))
+        if levels.needs_room and (wider := question.widened(self._chi)):
+            return ask(wider)
+        return levels
+
     def levels(self, k: ArrayLike, count: int, change: Change, wall: bool) -> Levels:
         momenta, count = checked_momenta(self._line, k, True), checked_count(count)
-        return self._question(change, wall).levels(momenta, count)
+        return self._with_room(change, wall, lambda question: question.levels(momenta, count))
 
     def gap(self, change: Change, wall: bool) -> Levels:
-        return self._question(change, wall).gap()
+        return self._with_room(change, wall, Question.gap)
 
     def continuum(self, k: ArrayLike, change: Change, wall: bool) -> Array:
         momenta = checked_momenta(self._line, k, True)

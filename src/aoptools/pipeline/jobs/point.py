@@ -60,6 +60,10 @@ def _solved(point: Point, order: dict[str, Any], deadline: float) -> Record:
             print(f"Resuming from iteration {initial.iterations}.")
             log.continue_from(initial.history)
             return kind.solve(point, log, initial)
+    if before := order.get("after"):
+        if not receipts.is_done(before):
+            raise InputError("The point before it on its branch has failed. Mend that one first.")
+        return kind.solve(point, log, load(layout.point(before)))
     initial = _state(layout.point(point.name)) if order["restart"] else None
     if initial and initial.iterations < point.settings["max_iterations"]:  # no second budget
         print("Starting from the state that older code left.")

@@ -41,8 +41,10 @@ def run_tasks(work: Work, order: dict[str, Any], minutes: str, is_timed: str, is
     """The limit of `minutes` holds if `is_timed` is 1. After the last attempt, failures stand."""
     deadline = time.monotonic() + _USABLE * 60 * float(minutes) if int(is_timed) else math.inf
     job = order["name"]
-    # A task that has used up an allocation goes last, so that it cannot starve the others.
-    names = sorted(receipts.unsolved(job), key=lambda x: receipts.modified(layout.task_log(x)))
+    names = receipts.unsolved(job)
+    if not order.get("is_branch"):
+        # A task that has used up an allocation goes last, so that it cannot starve the others.
+        names.sort(key=lambda x: receipts.modified(layout.task_log(x)))
     # All are read now: later they may speak of newer code than this process has loaded.
     for member in list(map(receipts.task_order, names)):
         if _apart(work, member, deadline) == OUT_OF_TIME:

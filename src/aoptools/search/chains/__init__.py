@@ -5,5 +5,6 @@ problem                how its states are solved, compared and reported
 seeds, sectors         the cells and the charges that get a trial
 meanfield, crystals    product states of low energy: any vectors; long rows of a few
 annealing              the same among the basis states, which keeps charges
+symmetric              the state that keeps what only truncation has broken
 spirals                the pitch of a state that rotates from cell to cell
 """

@@ -3,6 +3,7 @@
 from aoptools.algorithms.run import History, Settings, Start
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.chains.symmetric import most_symmetric
 from aoptools.search.challengers.closed_chain import closed_chain
 from aoptools.search.challengers.current import current
 from aoptools.search.challengers.disorder import disorder
@@ -56,4 +57,14 @@ def search_chain(
     asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
     problem = ChainProblem(asked, settings, start, history, period)
-    return search(problem, AT_FINITE_EPSILON if asked.epsilon else CHALLENGERS)
+    report = search(problem, AT_FINITE_EPSILON if asked.epsilon else CHALLENGERS)
+    if report.warning or problem.resolution:
+        return report
+    return Report(most_symmetric(problem, report.result), [])
+
+
+def follow_branch(
+    asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
+) -> Report:
+    """The stationary state that the start leads to. Nothing asks whether another is lower."""
+    return search(ChainProblem(asked, settings, start, history, period), [superposition])

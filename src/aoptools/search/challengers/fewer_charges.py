@@ -43,7 +43,7 @@ def _costs(env: Environments, charge: int) -> Array:
     return np.array(costs) - own
 
 
-def _wrong_charge(result: Result) -> Charge | None:
+def wrong_charge(result: Result) -> Charge | None:
     """To add a charge or to take it away must cost energy.
 
     But a finite chi opens a gap of its own. So the part of the cost that falls with chi counts
@@ -72,7 +72,7 @@ def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     # At a small chi, a state that breaks a charge is often the lower one. A user may not want it.
     is_comparable = result.chi > LARGE_CHI or not insists
     is_higher = is_comparable and result.energy > problem.guide.energy + ROUNDING
-    wrong = free[0] if result.is_misfit or is_higher else _wrong_charge(result)
+    wrong = free[0] if result.is_misfit or is_higher else wrong_charge(result)
     reason = ""
     if wrong and not result.is_misfit:
         means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.fillings.items())

@@ -37,11 +37,8 @@ def free_changes(supercell: Supercell) -> list[Array]:
 
 def _fermion_strings(supercell: Supercell) -> Iterator[list[Array]]:
     """A conserved number of all fermions makes their string a mere phase."""
-    sites = supercell.line.sites
-    counts_all = all(("n" in site.operators) == bool(site.fermionic) for site in sites)
-    is_implied = counts_all and any(x.operator == "n" for x in supercell.symmetry.charges)
-    if not is_implied and (signs := supercell.line.parities):
-        yield signs * (supercell.N // len(sites))
+    if not supercell.counts_fermions and (signs := supercell.line.parities):
+        yield signs * (supercell.N // len(signs))
 
 
 def wall_strings(supercell: Supercell, densities: Sequence[Array]) -> Iterator[list[Array]]:

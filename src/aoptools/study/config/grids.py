@@ -8,6 +8,10 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from aoptools.errors import InputError
+from aoptools.formulas.arithmetic import evaluated
 from aoptools.study.kinds import kind_of
 from aoptools.study.kinds.base import Kind
 from aoptools.study.measures import measurement_of
@@ -16,6 +20,7 @@ from aoptools.study.points import Model, Point
 from aoptools.study.variables import RESERVED, YIELDING, free_name, parameter_columns
 
 MAX_POINTS = 100_000
+OVERLAP = "overlap"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,12 @@ class Study:
     digests: dict[str, str] = field(default_factory=dict)  # of the files that `measure` names
     references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
     compare: str | None = None  # another study, whose best results that figure shows too
+    twist: dict[str, str] = field(default_factory=dict)  # arithmetic on parameters, by charge
+    angles: list[str] = field(default_factory=list)  # the parameters that only the twist has
+    follow: str | None = None  # the axis along which each point starts from the one before,
+    is_falling: bool = False  # which may be that of the next larger value
+    derive: dict[str, str] = field(default_factory=dict)  # arithmetic on results, by name
+    labels: dict[str, str] = field(default_factory=dict)  # of the axes of figures
 
     @property
     def kind(self) -> Kind:
@@ -48,10 +59,32 @@ class Study:
 
     @cached_property
     def measurements(self) -> dict[str, Measurement]:
-        return {name: measurement_of(x) for name, x in self.measure.items() if isinstance(x, dict)}
+        """Those that are jobs of their own, on one state each."""
+        others = {*self.means, *self.overlaps}
+        return {name: measurement_of(x) for name, x in self.measure.items() if name not in others}
+
+    @property
+    def overlaps(self) -> dict[str, str]:
+        """By name: the axis along which neighbouring states are compared."""
+        mappings = {name: x for name, x in self.measure.items() if isinstance(x, dict)}
+        return {name: x[OVERLAP] for name, x in mappings.items() if [*x] == [OVERLAP]}
 
     @cached_property
-    def labels(self) -> dict[str, list[Any]]:
+    def taken(self) -> set[str]:
+        """The names that the user has given to variables of the dataset."""
+        dimensions = map(self.dimension, self.coordinates)
+        return {*self.grid, *self.measure, *self.derive, *self.columns.values(), *dimensions}
+
+    def error_of(self, name: str) -> str:
+        """The variable with its error bar. A study that has another use for the name keeps it."""
+        return free_name(f"{name}_error", self.taken)
+
+    def falseness_of(self, name: str) -> str:
+        """The variable that says whether only truncation has made this mean."""
+        return free_name(f"{name}_by_truncation", self.taken)
+
+    @cached_property
+    def coordinates(self) -> dict[str, list[Any]]:
         """Along each axis of the measurements: the values that any of them has."""
         every = [axis for x in self.measurements.values() for axis in x.axes.items()]
         return {key: sorted({x for k, xs in every if k == key for x in xs}) for key, _ in every}
@@ -60,7 +93,7 @@ class Study:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
         parameters = self.columns.values()
         taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
-        return free_name(axis, taken | (self.labels.keys() - {axis}))
+        return free_name(axis, taken | (self.coordinates.keys() - {axis}))
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -70,8 +103,13 @@ class Study:
     def size(self) -> int:
         return math.prod(map(len, self.axes.values()))
 
-    def points(self) -> Iterator[Point]:
-        """In the order of a C array over the axes."""
+    def _twist_at(self, parameters: dict[str, Any]) -> dict[str, float]:
+        for name in (x for x in self.angles if parameters[x] is None):
+            raise InputError(f"The twist's {name} has no value. Give it one under `parameters`.")
+        values = {name: np.float64(x) for name, x in parameters.items() if x is not None}
+        return {name: float(evaluated(text, values)) + 0.0 for name, text in self.twist.items()}
+
+    def _points_alone(self) -> Iterator[Point]:
         axes = self.axes
         for values in itertools.product(*axes.values()):
             given = self.grid | dict(zip(axes, values, strict=True))
@@ -81,7 +119,27 @@ class Study:
                 settings["fixed"] = {name: given.pop(name) for name in self.fixed}
             defaults = model.parameters.items()
             parameters = {name: given.get(self.columns[name], x) for name, x in defaults}
-            yield self.kind.point(replace(model, parameters=parameters), settings)
+            if self.twist:
+                settings["twist"] = self._twist_at(parameters)
+            own = {name: x for name, x in parameters.items() if name not in self.angles}
+            yield self.kind.point(replace(model, parameters=own), settings)
+
+    def branches(self) -> Iterator[list[int]]:
+        """With `follow`: the numbers of the points of each, in the order of solving."""
+        if self.follow in self.axes:
+            numbers = np.arange(self.size).reshape([*map(len, self.axes.values())])
+            rows = np.moveaxis(numbers, [*self.axes].index(self.follow), -1)
+            yield from rows.reshape(-1, rows.shape[-1])[:, :: -1 if self.is_falling else 1].tolist()
+
+    def points(self) -> Iterator[Point]:
+        """In the order of a C array over the axes."""
+        if self.follow not in self.axes:
+            return self._points_alone()
+        points = list(self._points_alone())
+        for branch in self.branches():
+            for before, number in itertools.pairwise(branch):
+                points[number] = points[number].following(points[before])
+        return iter(points)
 
     def sample(self, at_most: int) -> Iterator[Point]:
         """The corners of the grid, and up to `at_most` points spread over it."""
@@ -91,7 +149,7 @@ class Study:
         }
         corners = replace(self, grid=self.grid | ends)
         for part in (corners, self) if corners != self else (self,):
-            yield from itertools.islice(part.points(), 0, None, -(-part.size // at_most))
+            yield from itertools.islice(part._points_alone(), 0, None, -(-part.size // at_most))
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -14,17 +14,26 @@ from pydantic import BaseModel, ValidationError
 from aoptools.errors import InputError, brief, choices
 from aoptools.formulas.spelling import plain_name
 from aoptools.study import kinds
-from aoptools.study.config.grids import MAX_POINTS, Study
+from aoptools.study.config.branches import angle_names, is_falling, swept_parameter, with_angles
+from aoptools.study.config.grids import MAX_POINTS, OVERLAP, Study
 from aoptools.study.config.measuring import charge_named, check_room
+from aoptools.study.config.naming import check_derive, check_drawn
 from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml, repeated
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
-from aoptools.study.points import OPTIONAL, SETTINGS, Model
-from aoptools.study.variables import COLUMNS, FROM_POINTS, RESERVED
+from aoptools.study.points import NO_AXES, OPTIONAL, SETTINGS, Model
+from aoptools.study.variables import COLUMNS, RESERVED
 
 _SPELLINGS = {"\u03c7": "chi", "\u03b5": "epsilon", "\u03f5": "epsilon"}
 _SCHEMAS: dict[str, type[BaseModel]] = {"models": ModelSchema, "studies": StudySchema}
-_MERGED = ("parameters", "fixed", "measure")  # the mappings of a study or a model
+_MERGED = (
+    "parameters",
+    "fixed",
+    "twist",
+    "measure",
+    "derive",
+    "labels",
+)  # the mappings of a study or a model
 _NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,59}", re.IGNORECASE | re.ASCII)
 _CHECKED_POINTS = 500  # of a study, evenly spread: building a model takes milliseconds
 
@@ -63,7 +72,7 @@ def _overlaid(
             key = next((name for name in base if name.lower() == key.lower()), key)
         elif keys[2:] == ("parameters",):
             key = plain_name(key)
-        elif keys[2:] == ("fixed",):
+        elif keys[2:] in (("fixed",), ("twist",)):
             key = charge_named(key)
         if key in seen:
             raise repeated(written, place, seen.places[key])
@@ -185,7 +194,10 @@ def _study(
     if others:
         raise InputError("Its models are of different kinds. Make one study for each kind.")
     kind.check_keys(keys)
-    settings = {COLUMNS.get(key, key): key for key in keys if key != "fixed"}
+    used = angle_names(given.twist)
+    angles = [x for x in used if not any(x in model.parameters for model in models.values())]
+    models = {key: with_angles(model, used) for key, model in models.items()}
+    settings = {COLUMNS.get(key, key): key for key in keys if key not in NO_AXES}
     fixed = list(map(charge_named, given.fixed))
     files = {
         key: _beside(written["measure"].places[key], source)
@@ -197,18 +209,22 @@ def _study(
     study = Study(
         name, models, {}, settings, fixed, measure, digests, given.references, given.compare
     )
+    study = replace(study, twist=given.twist, angles=angles, derive=given.derive)
     swept = [study.columns[_parameter_name(key, list(models.values()))] for key in given.parameters]
-    _check_columns(swept, [*fixed, *measure], settings)
+    _check_columns(swept, [*fixed, *measure, *given.derive], settings)
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
     study = replace(study, grid=grid)
+    along = {key: {OVERLAP: swept_parameter(study, x)} for key, x in study.overlaps.items()}
+    study = replace(study, measure=measure | along, labels=given.labels)
+    if given.follow is not None:
+        follow = swept_parameter(study, given.follow)
+        typed = dict(zip(swept, written["parameters"].values(), strict=True))[follow]
+        study = replace(study, follow=follow, is_falling=is_falling(typed))
     check_room(study)
-    axes = [*grid, *map(study.dimension, study.labels)]
-    for key in given.references.keys() - {*axes, *measure, *FROM_POINTS}:
-        raise InputError(
-            f"The reference {brief(key)} must be named as a measurement, an axis or `energy`."
-        )
+    check_derive(study)
+    check_drawn(study)
     return study
 
 
@@ -216,6 +232,9 @@ def _check(study: Study, content: LocatedMapping) -> None:
     for point in study.sample(_CHECKED_POINTS):
         with _blaming(content, "studies", study.name):
             study.kind.check(point, study.means)
+        for name in study.overlaps:
+            with _blaming(content, "studies", study.name, "measure", name):
+                study.kind.measurable(point)
         model = None
         for name, measurement in study.measurements.items():
             with _blaming(content, "studies", study.name, "measure", name):

@@ -14,7 +14,7 @@ from aoptools.formulas.spelling import plain_name
 from aoptools.models.charges import NAMES
 from aoptools.models.momenta import MAX_VALUES
 from aoptools.study.config import values
-from aoptools.study.config.grids import Study
+from aoptools.study.config.grids import OVERLAP, Study
 from aoptools.study.measures import MEASUREMENTS, measurement_of
 from aoptools.study.measures.base import STATUS, Measurement
 from aoptools.study.variables import RESERVED
@@ -30,6 +30,28 @@ def _formula(given: Any) -> str:
     if not isinstance(given, str) or "[" not in given:
         raise ValueError(f'Give a formula in quotes, such as "Sz[0]", not {brief(given)}.')
     return given
+
+
+def _two_formulas(given: Any) -> list[str]:
+    if not isinstance(given, list) or len(given) != 2:
+        raise ValueError(
+            'Give two symmetries, as in ["exp(1j*pi*Sx[0])", "exp(1j*pi*Sz[0])"], '
+            f"not {brief(given)}."
+        )
+    return list(map(_formula, given))
+
+
+def _charge(given: Any) -> str:
+    if not isinstance(given, str) or charge_named(given) not in NAMES:
+        raise ValueError(f"Name a charge, not {brief(given)}. {choices(given, NAMES)}")
+    return charge_named(given)
+
+
+def _overlap(given: dict[str, Any]) -> dict[str, Any]:
+    axis, *others = given.values()
+    if others or not isinstance(axis, str):
+        raise ValueError("An overlap takes only the name of a parameter, as in {overlap: h}.")
+    return {OVERLAP: axis}
 
 
 def _switch(given: Any) -> bool:
@@ -70,6 +92,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("expect", "structure_factor", "spectral_function"), _formula),
     **dict.fromkeys(("k", "kx", "ky", "omega"), partial(values.grid, values.angle)),
     **dict.fromkeys(("gap", "entanglement"), _true),
+    "polarisation": _charge,
+    "projective_index": _two_formulas,
     "excitations": _count,
     "change": _change,
     "wall": _switch,
@@ -78,7 +102,11 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 
 
 def _folded(key: str) -> str:
-    return re.sub(r"[\s-]+", "_", key.strip().lower()).replace("\u03c9", "omega")
+    return (
+        re.sub(r"[\s-]+", "_", key.strip().lower())
+        .replace("\u03c9", "omega")
+        .replace("polarization", "polarisation")
+    )
 
 
 def _kind(given: dict[str, Any]) -> type[Measurement]:
@@ -86,7 +114,9 @@ def _kind(given: dict[str, Any]) -> type[Measurement]:
     if len(named) > 1:
         raise ValueError(f"It asks for {' and '.join(named)}. Give each a name of its own.")
     if not named:
-        raise ValueError(f"Say what to measure. {choices(next(iter(given), ''), MEASUREMENTS)}")
+        raise ValueError(
+            f"Say what to measure. {choices(next(iter(given), ''), [*MEASUREMENTS, OVERLAP])}"
+        )
     return MEASUREMENTS[named[0]]
 
 
@@ -99,6 +129,8 @@ def entry(given: Any) -> str | dict[str, Any]:
             f'Give a formula in quotes, or keys such as {{expect: "Sz[0]*Sz[r]", r: [1, 2]}}, '
             f"not {brief(given)}."
         )
+    if OVERLAP in (keys := set(map(_folded, given))) and not keys & MEASUREMENTS.keys():
+        return _overlap(given)
     kind, read = _kind(given), dict[str, Any]()
     known = (kind.key, *kind.grids, *kind.options)
     for written, value in given.items():
@@ -121,15 +153,16 @@ def entry(given: Any) -> str | dict[str, Any]:
 def check_room(study: Study) -> None:
     """That the dataset has names and room for the variables of the measurements."""
     parameters = [name for model in study.models.values() for name in model.parameters]
-    taken = [*study.grid, *study.measure, *parameters, *study.labels, *RESERVED]
-    for name, measurement in study.measurements.items():
-        own = {f"{name}_{part}" for part in (*measurement.parts, *STATUS)}
+    taken = [*study.grid, *study.measure, *study.derive, *parameters, *study.coordinates, *RESERVED]
+    parts = {name: [*x.parts, *STATUS] for name, x in study.measurements.items()}
+    for name, suffixes in (parts | {name: ["converged"] for name in study.overlaps}).items():
+        own = {f"{name}_{part}" for part in suffixes}
         for clash in (x for x in taken if x in own or x.rpartition("_mod_")[0] in own):
             raise InputError(f"The measurement {name} needs the name {clash}. Rename one of them.")
         if name in parameters:
             raise InputError(f"The model has a parameter {name}. Rename the measurement.")
         taken += own
-    sizes = ([len(study.labels[axis]) for axis in x.axes] for x in study.measurements.values())
+    sizes = ([len(study.coordinates[axis]) for axis in x.axes] for x in study.measurements.values())
     if (entries := study.size * sum(map(math.prod, sizes))) > _MAX_ENTRIES:
         raise InputError(
             f"Its measurements reach {entries} numbers, and the limit is {_MAX_ENTRIES}. "

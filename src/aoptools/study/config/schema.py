@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from aoptools.errors import brief
 from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.measuring import entry
-from aoptools.study.config.values import fraction, grid, real, whole, word
+from aoptools.study.config.values import arithmetic, fraction, grid, real, whole, word
 
 Reals = Annotated[float | list[float], BeforeValidator(partial(grid, real))]
 Wholes = Annotated[int | list[int], BeforeValidator(partial(grid, whole))]
@@ -35,6 +35,8 @@ class StudySchema(_Strict):
     wrap: bool = True
     fixed: dict[str, Fractions] = Field(default_factory=dict)
     conserve: bool = False  # like every setting, it counts only if it is given
+    twist: dict[str, Annotated[str, BeforeValidator(arithmetic)]] = Field(default_factory=dict)
+    follow: str | None = None
     error: Reals | None = None
     method: Words | None = None
     N: Wholes | None = None
@@ -49,19 +51,22 @@ class StudySchema(_Strict):
     start: Annotated[Literal["grown", "random"], BeforeValidator(word)] = "grown"
     trace: bool = False
     measure: dict[str, Annotated[Any, BeforeValidator(entry)]] = Field(default_factory=dict)
+    derive: dict[str, Annotated[str, BeforeValidator(arithmetic)]] = Field(default_factory=dict)
     references: dict[str, dict[str, Annotated[float, BeforeValidator(real)]]] = Field(
         default_factory=dict
     )
+    labels: dict[str, str] = Field(default_factory=dict)
     compare: str | None = None
     enabled: bool = True
 
-    @field_validator("references")
+    @field_validator("references", "labels")
     @classmethod
     def _named_as_axes(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
         """Parameters have their plain names, while measurements keep theirs."""
         references: dict[str, Any] = {}
+        own = {*info.data.get("measure", ()), *info.data.get("derive", ())}
         for written, lines in given.items():
-            name = written if written in info.data.get("measure", ()) else plain_name(written)
+            name = written if written in own else plain_name(written)
             if name in references:
                 raise ValueError(f"The key {brief(written)} is repeated. Keep one of them.")
             references[name] = lines

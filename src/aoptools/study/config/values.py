@@ -62,6 +62,15 @@ def word(text: Any) -> str:
     return text.strip().lower()
 
 
+def arithmetic(text: Any) -> str:
+    if not isinstance(text, str | int | float):
+        raise ValueError(
+            f"Give arithmetic on names, such as a + b/2, not {brief(text)}. "
+            "To sweep a value, name it here, and give its values under `parameters`."
+        )
+    return str(text)
+
+
 def _rounded(value: float, size: float) -> float:
     return round(value, _DIGITS - math.floor(math.log10(size or 1)))
 

@@ -43,6 +43,8 @@ def formula_model(
     formula, used, indices = outline(hamiltonian, {*defaults, *swept})
     for unused in sorted(defaults.keys() - used):
         raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
+    if indices > 1:  # a cylinder gives these their values, unless the user does
+        used = [x for x in used if x not in {"y", "width"} - {*defaults, *swept}]
     definition: dict[str, object] = {"hamiltonian": formula, "site": names_of(sites_named(site))}
     kind = (CHAIN, SQUARE, CYLINDER)[indices - 1]
     if kind.has_period:

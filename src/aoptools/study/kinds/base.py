@@ -29,6 +29,12 @@ class Cost(NamedTuple):
     cpus: int = 1
 
 
+class Mean(NamedTuple):
+    value: complex
+    error: float | None = None
+    is_false: bool = False  # only truncation has made it
+
+
 class Kind(ABC):
     name: str
     entries: Mapping[str, Any]  # its built-in models
@@ -97,3 +103,7 @@ class Kind(ABC):
     @abstractmethod
     def measured(self, point: Point, result: Any, source: str) -> complex:
         """An entry of a study's `measure` that is plain text."""
+
+    def mean(self, point: Point, result: Any, source: str) -> Mean:
+        """The same, with what this kind knows of its error."""
+        return Mean(self.measured(point, result, source))

@@ -11,7 +11,7 @@ from aoptools.study.points import Point
 
 
 class _Cylinders(lines.Lines):
-    name, entries, keys = "cylinder", CYLINDERS, lines.KEYS | {"width", "wrap"}
+    name, entries, keys = "cylinder", CYLINDERS, lines.KEYS | {"width", "wrap", "twist"}
     methods = lines.CANONICAL
 
     def check_keys(self, given: Collection[str], prefix: str = "") -> None:
@@ -28,9 +28,12 @@ class _Cylinders(lines.Lines):
         model, width, wrap = point.model, point.settings["width"], point.settings["wrap"]
         if width is None:
             raise InputError("width is missing. Give the cells around the cylinder, such as 4.")
+        twist = point.settings.get("twist")
         if model.definition:
-            return Cylinder(width=width, wrap=wrap, parameters=model.values, **model.definition)
-        return Cylinder.named(model.name, width, wrap, **model.values)
+            return Cylinder(
+                width=width, wrap=wrap, twist=twist, parameters=model.values, **model.definition
+            )
+        return Cylinder.named(model.name, width, wrap, twist=twist, **model.values)
 
 
 CYLINDER = _Cylinders()

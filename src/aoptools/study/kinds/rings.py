@@ -5,6 +5,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from aoptools.algorithms import als
 from aoptools.algorithms.run import History, Iterate, Method, Step
 from aoptools.algorithms.vumps import schedule
@@ -98,9 +100,16 @@ class Ringed(Kind):
         extras |= {"chi_used": result.chi, "correlation_length": result.correlation_length}
         record = record_of(result)
         for name, value in (extras | {"cpu_time": result.history[-1].cpu_time}).items():
-            record.add(name, value)
+            if isinstance(value, str):
+                record.attributes[name] = value
+            else:
+                record.add(name, value)
         if point.settings["method"] == "als":
-            record.add("bath_spectrum", svd(result.L.reshape(-1, result.chi))[1], "schmidt")
+            values = np.full(
+                len(result.spectrum), np.nan
+            )  # paired Schmidt values are twice as many
+            values[: result.chi] = svd(result.L.reshape(-1, result.chi))[1]
+            record.add("bath_spectrum", values, "schmidt")
         for name in samples[0] if samples else ():
             dimensions = ("sample", "bond") if name == "bond_energies" else ("sample",)
             record.add(f"trace_{name}", [sample[name] for sample in samples], *dimensions)

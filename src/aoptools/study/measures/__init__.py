@@ -7,9 +7,20 @@ from aoptools.study.measures.base import Measurement
 from aoptools.study.measures.correlators import Expect, StructureFactor
 from aoptools.study.measures.entanglement import Entanglement
 from aoptools.study.measures.excitations import Excitations, Gap, SpectralFunction
+from aoptools.study.measures.topology import Polarisation, ProjectiveIndex
 
 MEASUREMENTS: dict[str, type[Measurement]] = {
-    x.key: x for x in (Expect, StructureFactor, Excitations, Gap, SpectralFunction, Entanglement)
+    x.key: x
+    for x in (
+        Expect,
+        StructureFactor,
+        Excitations,
+        Gap,
+        SpectralFunction,
+        Entanglement,
+        Polarisation,
+        ProjectiveIndex,
+    )
 }
 
 

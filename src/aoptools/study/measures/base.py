@@ -17,14 +17,16 @@ from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 from aoptools.models.measured import placed_over_cell
 from aoptools.models.momenta import checked_momenta
-from aoptools.states.state import State
+from aoptools.states.state import State, has_error_bars, ladder_of
 from aoptools.study import layout
 from aoptools.study.kinds.base import Cost
 from aoptools.study.points import digest
 
 MOMENTA = ("k", "kx", "ky")
 VALUE = "value"  # in a measurement's file; the dataset has it under the measurement's own name
+ERROR = "value_error"  # there too: its error bar
 UNDEFINED = "Not defined for this state. "  # and the reason
+_WITH_ERROR_BARS = 2.5  # times the time of a measurement alone
 STATUS = {  # the parts that the dataset adds
     "converged": "whether it and its ground state converged",
     "failed": "whether its job, or that of its point, failed",
@@ -127,11 +129,22 @@ class Measurement(ABC):
         """The time that it takes, roughly, in units of the estimate for its point."""
 
     def cost(self, of_point: Cost) -> Cost:
-        return of_point._replace(seconds=self._solves() * of_point.seconds)
+        return of_point._replace(seconds=_WITH_ERROR_BARS * self._solves() * of_point.seconds)
 
     @abstractmethod
     def _measure(self, state: State, record: Record) -> None:
         """Add `VALUE` and the `parts`. A ConvergenceWarning flags them."""
+
+    def _beside(self, other: Record, own: Record) -> Array:
+        """The value on another state, as it compares with its `own`."""
+        return other.arrays[VALUE] + 1j * other.arrays.get("imag", 0)
+
+    def _uncertainty(self, state: State, own: Record) -> Array:
+        def value_on(rung: State) -> Array:
+            self._measure(rung, record := Record({}))
+            return self._beside(record, own)
+
+        return ladder_of(state).error_bar(value_on, np.asarray(self._beside(own, own)))
 
     def record(self, state: State) -> Record:
         """All that its file holds. A state that lacks what is asked for gives only a reason."""
@@ -144,6 +157,8 @@ class Measurement(ABC):
                 return Record({"kind": "measurement", "problem": f"{UNDEFINED}{error}"})
         problems = [str(x.message) for x in caught if issubclass(x.category, ConvergenceWarning)]
         record.attributes["problem"] = " ".join(dict.fromkeys(problems))
+        if has_error_bars(state):
+            record.add(ERROR, self._uncertainty(state, record), *self.dimensions)
         for axis, values in self.axes.items():
             record.add(axis, values, axis)
         return record

@@ -8,14 +8,19 @@ import numpy as np
 from aoptools.errors import InputError, brief
 from aoptools.files import Record
 from aoptools.formulas.formula import outline
+from aoptools.linalg.arrays import Array
 from aoptools.models.line import Line
 from aoptools.models.measured import checked_indices, words_at
 from aoptools.states.state import State, supercell_of
 from aoptools.study.kinds.quantum import formula_of
-from aoptools.study.measures.base import MOMENTA, VALUE, Measurement, check_operator
+from aoptools.study.measures.base import ERROR, MOMENTA, VALUE, Measurement, check_operator
 
-_LIBRARY = ("aoptools.measure.correlators", "aoptools.measure.structure")
-_NO_INDEX = (VALUE, "imag", "cut", "schmidt", "formula", "self")
+_LIBRARY = (
+    "aoptools.measure.correlators",
+    "aoptools.measure.averages",
+    "aoptools.measure.structure",
+)
+_NO_INDEX = (VALUE, ERROR, "imag", "cut", "schmidt", "formula", "self")
 
 
 class Expect(Measurement):
@@ -56,6 +61,9 @@ class Expect(Measurement):
         record.add(VALUE, abs(values) if is_absolute else values.real, *self.dimensions)
         if np.iscomplexobj(values) and not is_absolute:
             record.add("imag", values.imag, *self.dimensions)
+
+    def _uncertainty(self, state: State, own: Record) -> Array:
+        return state.uncertainty(formula_of(self.subject)[0], **self._mesh(*self._grids))
 
 
 class StructureFactor(Measurement):

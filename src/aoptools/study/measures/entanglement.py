@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 
+from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.models.charges import NAMES
@@ -23,7 +25,9 @@ def _padded(rows: Sequence[Array]) -> Array:
 
 class Entanglement(Measurement):
     key = "entanglement"
-    parts: ClassVar = {"entropy": "entanglement entropy"} | {x: f"charge {x}" for x in NAMES}
+    parts: ClassVar = {"entropy": "entanglement entropy", "ky": "momentum ky, on cut 0"} | {
+        x: f"charge {x}" for x in NAMES
+    }
     always = (VALUE, "entropy")
 
     @property
@@ -41,11 +45,15 @@ class Entanglement(Measurement):
         """Every state has them."""
 
     def _solves(self) -> float:
-        return 2e-3
+        return 0.02
 
     def _measure(self, state: State, record: Record) -> None:
         record.add(VALUE, _padded(state.spectra), *self.dimensions)
         record.add("entropy", state.entropies, *self.dimensions_of("entropy"))
+        with suppress(InputError):  # on a chain, and on a state that no shift around a ring keeps
+            momenta = np.full_like(record.arrays[VALUE], np.nan)
+            momenta[0, : len(state.spectrum)] = state.spectrum_momenta
+            record.add("ky", momenta, *self.dimensions)
         cuts = state.spectrum_charges
         for charge in cuts[0]:
             part = re.sub(r"\W", "_", charge)  # as in Sz_mod_2

@@ -26,7 +26,7 @@ class _InSector(Measurement):
     options: ClassVar = {"change": None, "wall": False}
     parts: ClassVar = {
         "edge": "lower edge of the continuum",
-        "in_continuum": "whether it lies in the continuum, and so is only an upper bound",
+        "in_continuum": "whether it lies in the continuum, and so is no single particle",
     }
     always = (VALUE, *parts)
     library = _LIBRARY

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from aoptools.study.present.drawing import series
+from aoptools.study.present.frames import with_error
 from aoptools.study.present.lines import curve_style, draw_curves, draw_exact, draw_limits
 from aoptools.study.present.scales import plain_log_ticks, wrapped
 from aoptools.study.present.sections import Panel
@@ -18,14 +19,6 @@ from aoptools.study.present.sweep import Curve, Quantity, Sweep, is_flat
 _MAX_POINTS = 5
 _FILLING = 0.2  # of a panel's height: curves that change by less are not shown together
 _VARIANCE = Quantity("variance", "energy variance per site", "log", noise=math.log(2))
-
-
-def with_error(value: float, error: float) -> str:
-    """As 0.503(12): the error in units of the last digit."""
-    if not 0 < error < 10:
-        return f"{value:.6g}".replace("-", "\u2212")
-    digits = 1 - math.floor(math.log10(error))
-    return f"{value:.{digits}f}({error * 10**digits:.0f})".replace("-", "\u2212")
 
 
 def slowest(sweep: Sweep, rows: pd.DataFrame, axes: Sequence[str]) -> tuple[list[Curve], int]:
@@ -70,6 +63,8 @@ def with_charges(sweep: Sweep, curves: Sequence[Curve]) -> list[Curve]:
     def named(curve: Curve) -> Curve:
         charge = _charge(sweep, curve)
         parts = [curve.label, f"c = {with_error(*charge)}" if charge else ""]
+        if charge and sweep.has("central_charge_length", curve.rows):
+            parts[1] += f" up to \u03be = {curve.rows.central_charge_length.iloc[0]:.0f}"
         return replace(curve, label=": ".join(filter(None, parts)))
 
     return list(map(named, curves))

@@ -51,6 +51,10 @@ def grid_text(values: Any, form: Callable[[Any], Any] = _exact) -> str:
 
 def _measured(study: Study, name: str) -> tuple[str, str]:
     """What it is, and where it is taken."""
+    if name in study.derive:
+        return study.derive[name], ""
+    if name in study.overlaps:
+        return f"overlap per site with the next {study.overlaps[name]}", ""
     if not (measurement := study.measurements.get(name)):
         return study.measure[name], ""
     grids = measurement.single_values | measurement.axes
@@ -108,7 +112,15 @@ def _settings(study: Study) -> list[Row]:
     """Those that the study gives come first."""
     means = {name: grid_text(study.grid[name], as_fraction) for name in study.fixed}
     rows = [Row(name, text, False, "fixed mean per site") for name, text in means.items()]
-    for key in (key for key in (*OPTIONAL, *SETTINGS) if key in study.kind.keys):
+    rows += [
+        Row(f"twist of {name}", x, False, "radians, once around") for name, x in study.twist.items()
+    ]
+    if study.follow:
+        way = "falling" if study.is_falling else "rising"
+        rows.append(
+            Row("follow", f"{study.follow}, {way}", False, "each point starts from the last")
+        )
+    for key in (x for x in (*OPTIONAL, *SETTINGS) if x in study.kind.keys - {"twist", "follow"}):
         column = COLUMNS.get(key, key)
         if column in study.settings:
             rows.append(Row(key, grid_text(study.grid[column]), False, _MEANINGS[column]))
@@ -122,6 +134,6 @@ def describe(dataset: xr.Dataset) -> dict[str, Any]:
     return {
         "models": [_model(study, model) for model in study.models.values()],
         "value": study.kind.value,
-        "measure": {name: _measured(study, name) for name in study.measure},
+        "measure": {name: _measured(study, name) for name in (*study.measure, *study.derive)},
         "settings": _settings(study),
     }

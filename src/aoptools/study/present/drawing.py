@@ -10,6 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
@@ -21,11 +22,13 @@ from aoptools.study.present.legible import lay_out
 
 _MARKERS = "os^Dvp<>h"  # all convex, so that none looks like the cross
 UNCONVERGED = "not converged"
-UPPER_BOUND = "upper bound"
+IN_CONTINUUM = "in the continuum"
+BY_TRUNCATION = "made by truncation"
 PANEL = (3.5, 2.9)  # inches
 GREY = "0.35"
 TRIANGLE: dict[str, Any] = {"marker": "v", "linestyle": "", "mfc": "w", "mew": 0.8}
 _KEY = "key"
+_LONGEST_BAR = 1e30  # stands for an infinite one
 
 
 def house_style() -> AbstractContextManager[None]:
@@ -73,11 +76,27 @@ def crosses(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 9, **style: Any)
         ax.plot(x, y, "kx", markersize=size, label=UNCONVERGED, zorder=5, **style)
 
 
-def upper_bounds(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, size: float = 6) -> None:
-    """The true values lie where the triangles point."""
+def error_bars(ax: Axes, x: ArrayLike, y: ArrayLike, bars: ArrayLike, colour: str) -> None:
+    """They leave the scales to the values, so that one long bar does not flatten a curve."""
+    xs, ys, sizes = np.asarray(x), np.asarray(y, float), np.asarray(bars, float)
+    shown = np.isfinite(ys) & (sizes > 0)
+    sizes = np.minimum(sizes, _LONGEST_BAR)
+    lowest = np.maximum(ys - sizes, 1 / _LONGEST_BAR if ax.get_yscale() == "log" else -np.inf)
+    ends = np.stack([np.stack([xs, end], axis=-1) for end in (lowest, ys + sizes)], axis=1)
+    lines = LineCollection(list(ends[shown]), colors=colour, linewidths=0.9, alpha=0.7, zorder=1.8)
+    ax.add_collection(lines, autolim=False)
+
+
+def false_means(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 10) -> None:
+    if np.size(x):
+        ax.plot(x, y, "o", mfc="none", mec=GREY, mew=0.7, ms=size, label=BY_TRUNCATION, zorder=4)
+
+
+def continuum_levels(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, size: float = 6) -> None:
+    """Such a level falls towards the edge of the continuum as chi grows."""
     if np.size(x):
         ax.plot(x, y, color=colour, ms=size, zorder=3, **TRIANGLE)
-        key(ax, UPPER_BOUND, **TRIANGLE)
+        key(ax, IN_CONTINUUM, **TRIANGLE)
 
 
 def key(ax: Axes, label: str, color: Any = GREY, **style: Any) -> Line2D:

@@ -1,6 +1,7 @@
 """Datasets as tables with one row a point: the form that figures, tables and claims read."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 
 from aoptools.files import opened_netcdf
 from aoptools.study import layout
+from aoptools.study.config.grids import Study
 
 SYMBOLS = {"chi": "\u03c7", "epsilon": "\u03b5"}
 
@@ -30,16 +32,15 @@ def definition(dataset: xr.Dataset) -> dict[str, Any]:
     return json.loads(dataset.attrs["settings"])
 
 
-def measurements(dataset: xr.Dataset, parts: Sequence[str] = ("_imag",)) -> list[str]:
+def measurements(dataset: xr.Dataset, with_doubts: bool = False) -> list[str]:
     """The variables of those that have one number for each point."""
-    given, axes = definition(dataset)["measure"], dataset.converged.dims
-    names = {x: parts if isinstance(y, dict) else ("_imag",) for x, y in given.items()}
-    every = [x + part for x in names for part in ("", *names[x])]
-    return [x for x in every if x in dataset and dataset[_owner(dataset, x)].dims == axes]
-
-
-def _owner(dataset: xr.Dataset, variable: str) -> str:
-    return dataset[variable].attrs.get("measurement", variable)
+    study, every = Study.from_json(dataset.attrs["settings"]), list[str]()
+    for name in (*study.measure, *study.derive):
+        if dataset[name].dims == dataset.converged.dims:
+            flags = [f"{name}_in_continuum", f"{name}_converged"]
+            flags = [study.falseness_of(name)] if name in study.means else flags
+            every += [name, f"{name}_imag", *([study.error_of(name), *flags] * with_doubts)]
+    return [x for x in every if x in dataset]
 
 
 def capped(dataset: xr.Dataset) -> xr.DataArray:
@@ -92,6 +93,14 @@ def in_pi(value: float) -> str:
         return short(round(value, 9) + 0.0).replace("-", "\u2212")
     factor = "\u2212" * (turns < 0) + str(abs(turns.numerator)) * (abs(turns.numerator) > 1)
     return f"{factor}\u03c0" + f"/{turns.denominator}" * (turns.denominator > 1)
+
+
+def with_error(value: float, error: float) -> str:
+    """As 0.503(12): the error in units of the last digit."""
+    if not 0 < error < 10:
+        return f"{value:.6g}".replace("-", "\u2212")
+    digits = 1 - math.floor(math.log10(error))
+    return f"{value:.{digits}f}({error * 10**digits:.0f})".replace("-", "\u2212")
 
 
 def label(values: dict[str, Any]) -> str:

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from aoptools.study.present.drawing import UNCONVERGED, crosses, look, series, upper_bounds
+from aoptools.study.present.drawing import (
+    UNCONVERGED,
+    continuum_levels,
+    crosses,
+    error_bars,
+    false_means,
+    look,
+    series,
+)
 from aoptools.study.present.frames import where
 from aoptools.study.present.scales import Ruler, draw_references, label_quantity, plain_log_ticks
 from aoptools.study.present.sections import entry
@@ -114,8 +122,11 @@ def draw_curves(
         style = curve_style(sweep, curves, i)
         style |= {} if is_ordered else {"linestyle": "none"}
         series(ax, x, y, quantity.converged(curve.rows), **style)
-        is_bound = quantity.is_upper_bound(curve.rows).to_numpy()
-        upper_bounds(ax, x[is_bound], y[is_bound], style["color"], style["markersize"] + 2.5)
+        is_inside = quantity.in_continuum(curve.rows).to_numpy()
+        continuum_levels(ax, x[is_inside], y[is_inside], style["color"], style["markersize"] + 2.5)
+        error_bars(ax, x, y, quantity.bars(curve.rows), style["color"])
+        is_false = quantity.is_false(curve.rows).to_numpy()
+        false_means(ax, x[is_false], y[is_false], style["markersize"] + 4)
     for curve in curves:
         if sweep.compared and sweep.is_compared(quantity) and len(curve.rows):
             _draw_compared(ax, sweep, sweep.compared, quantity, ruler, curve)

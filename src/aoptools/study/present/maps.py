@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize, SymLogNorm
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.present.drawing import crosses, key, upper_bounds
+from aoptools.study.present.drawing import continuum_levels, crosses, false_means, key
 from aoptools.study.present.scales import (
     HALO,
     Ruler,
@@ -54,7 +54,7 @@ def draw_map(
     )
     extend = "max" if is_infinite.any() else "neither"
     bar = ax.figure.colorbar(mesh, ax=ax, extend=extend, pad=0.02, aspect=16)
-    bar.set_label(wrapped(quantity.label))
+    bar.set_label(quantity.symbol or wrapped(quantity.label))
     if is_infinite.any():
         ax.fill([], [], color=_INFINITE, label="infinite")
     if np.isnan(values).any():  # the background shows through these cells
@@ -62,10 +62,12 @@ def draw_map(
         only_failed = rows.failed[rows[quantity.name].isna()].all()
         ax.fill([], [], label="failed" if only_failed else "failed, or no value", **_HATCH)
     doubtful = rows[~quantity.converged(rows) & rows[quantity.name].notna()]
-    bounds = rows[quantity.is_upper_bound(rows)]
+    bounds = rows[quantity.in_continuum(rows)]
     size = float(np.clip(80 / max(values.shape), 2, 8))
     crosses(ax, doubtful[across.axis], doubtful[up.axis], size, path_effects=HALO)
-    upper_bounds(ax, bounds[across.axis], bounds[up.axis], "k", 0.7 * size)
+    continuum_levels(ax, bounds[across.axis], bounds[up.axis], "k", 0.7 * size)
+    false = rows[quantity.is_false(rows)]
+    false_means(ax, false[across.axis], false[up.axis], 0.7 * size)
     across.apply(ax, "x")
     up.apply(ax, "y")
     ax.tick_params(which="both", direction="out", top=False, right=False)

@@ -34,8 +34,7 @@ def _telling(sweep: Sweep, curves: Sequence[Curve]) -> tuple[list[Quantity], lis
 
     def described(quantity: Quantity) -> str:
         is_constant = is_flat(quantity, [Curve({}, rows, "")])
-        value = f"= {marked(quantity, rows)}".replace("= \u2264", "\u2264")
-        return f"{quantity.label} {value}" if is_constant else quantity.label
+        return f"{quantity.label} = {marked(quantity, rows)}" if is_constant else quantity.label
 
     level = [described(x) for x in flat if x != sweep.error]
     notes = [f"Flat, and not drawn: {', '.join(level)}."] if level else []

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from aoptools.study.present.drawing import look, plain, series
+from aoptools.study.present.frames import with_error
 from aoptools.study.present.sections import Panel, shortened
 from aoptools.study.present.sweep import LEAST_SIZE, Quantity, Sweep
 
@@ -27,18 +28,24 @@ def number(quantity: Quantity, value: float) -> str:
 
 
 def marked(quantity: Quantity, rows: pd.DataFrame) -> str:
-    """Its last value, which may be only an upper bound, or not have converged on its own."""
+    """Its last value, with its error bar if that shows, and with any doubt about it."""
     rows = rows[rows[quantity.name].notna()]
-    bound = "\u2264 " * bool(quantity.is_upper_bound(rows).any())
-    doubt = " (not converged)" * bool((rows.converged & ~quantity.converged(rows)).any())
-    return f"{bound}{number(quantity, rows[quantity.name].iloc[-1])}{doubt}"
+    value, bar = rows[quantity.name].iloc[-1], quantity.bars(rows).iloc[-1]
+    is_uncertain = bar > quantity.noise * max(abs(value), LEAST_SIZE)
+    doubts = {
+        "continuum": quantity.in_continuum(rows),
+        "truncation": quantity.is_false(rows),
+        "not converged": rows.converged & ~quantity.converged(rows),
+    }
+    remarks = "".join(f" ({text})" for text, flags in doubts.items() if flags.any())
+    return (with_error(value, bar) if is_uncertain else number(quantity, value)) + remarks
 
 
 def _draw_values(ax: Axes, sweep: Sweep, point: pd.DataFrame) -> None:
     ax.set_axis_off()
     for i, quantity in enumerate(sweep.quantities(point)[:_MAX_LINES]):
         height, value = 0.97 - i / _MAX_LINES, marked(quantity, point)
-        ax.text(0, height, plain(shortened(quantity.label, 26)), va="top")
+        ax.text(0, height, quantity.symbol or plain(shortened(quantity.label, 26)), va="top")
         ax.text(0.95, height, value, va="top", ha="right")
 
 

@@ -53,7 +53,7 @@ def label_quantity(ax: Axes, quantity: Quantity, values: ArrayLike) -> None:
         "symlog": {"linthresh": 1},
     }
     ax.set_yscale(scale, **options.get(scale, {}))
-    ax.set_ylabel(wrapped(quantity.label))
+    ax.set_ylabel(quantity.symbol or wrapped(quantity.label))
     ax.set_title(formula_title(quantity))
 
 
@@ -85,7 +85,7 @@ class Ruler:
         """`log` asks for a logarithmic scale of a bond dimension, to show a power law."""
         self.axis, self.is_text = axis, sweep.is_text(axis)
         self._values = np.asarray(sweep.frame[axis].unique())
-        self._name = SYMBOLS.get(axis, sweep.name(axis))
+        self._name, self._symbol = SYMBOLS.get(axis, sweep.name(axis)), sweep.labels.get(axis)
         self.is_reciprocal = axis in BOND_DIMENSIONS and axis in sweep.numerical
         self.is_log = log if self.is_reciprocal else self._is_geometric()
 
@@ -128,7 +128,7 @@ class Ruler:
     def apply(self, ax: Axes, direction: Direction = "x") -> None:
         axis, values = getattr(ax, f"{direction}axis"), self._values
         ax.set(**{f"{direction}scale": "log" if self.is_log else "linear"})
-        axis.set_label_text(wrapped("1/" * self.is_reciprocal + self._name))
+        axis.set_label_text("1/" * self.is_reciprocal + (self._symbol or wrapped(self._name)))
         if self.is_text:
             names = [plain(shortened(name, 24)) for name in values]
             angle = 30 if len(names) <= _MAX_SLANTED else 90

@@ -10,7 +10,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from aoptools.study.present.drawing import UNCONVERGED, UPPER_BOUND, legend_entries, plain
+from aoptools.study.present.drawing import (
+    BY_TRUNCATION,
+    IN_CONTINUUM,
+    UNCONVERGED,
+    legend_entries,
+    plain,
+)
 
 Panel = Callable[[Axes], None]
 _PANEL = (3.5, 2.6)  # inches
@@ -18,7 +24,13 @@ _LEAST_WIDTH = 5.0
 _LINE = 0.2  # inches for a line of a caption or of a legend
 _LETTERS_PER_INCH = 12  # few enough for wide letters
 _LONGEST_LABEL = 60
-_MARKS = (UPPER_BOUND, "continuum", "negative", "imaginary part")  # they follow the curves
+_MARKS = (
+    IN_CONTINUUM,
+    BY_TRUNCATION,
+    "continuum",
+    "negative",
+    "imaginary part",
+)  # they follow the curves
 
 
 @dataclass(frozen=True)

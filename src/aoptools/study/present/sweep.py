@@ -49,11 +49,20 @@ class Quantity:
     noise: float = 1e-6  # relative changes below this mean nothing
     formula: str = ""
     measurement: str = ""  # that it belongs to, if that has flags of its own
+    symbol: str = ""  # the user's label, which may hold mathematics
+    error: str = ""  # the columns of its error bar,
+    falseness: str = ""  # and of whether only truncation has made it
+
+    def bars(self, rows: pd.DataFrame) -> pd.Series:
+        return rows[self.error] if self.error in rows else rows.failed * np.nan
+
+    def is_false(self, rows: pd.DataFrame) -> pd.Series:
+        return rows[self.falseness] if self.falseness in rows else rows.failed & False
 
     def converged(self, rows: pd.DataFrame) -> pd.Series:
         return rows[f"{self.measurement}_converged" if self.measurement else "converged"]
 
-    def is_upper_bound(self, rows: pd.DataFrame) -> pd.Series:
+    def in_continuum(self, rows: pd.DataFrame) -> pd.Series:
         column = f"{self.measurement}_in_continuum"
         return rows[column] if self.measurement and column in rows else rows.failed & False
 
@@ -69,7 +78,8 @@ class Sweep:
     def __init__(self, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
         self.compared = None if compared is None else Sweep(compared)
         self.study, self.frame = definition(dataset), as_frame(dataset)
-        self.columns = Study.from_json(dataset.attrs["settings"]).columns  # by parameter
+        self._study = Study.from_json(dataset.attrs["settings"])
+        self.columns, self.labels = self._study.columns, self._study.labels  # by parameter; by name
         self.references: dict[str, dict[str, float]] = self.study["references"]
         # By the study's own list, because a parameter may have the name of a setting.
         self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
@@ -80,14 +90,19 @@ class Sweep:
         self.numerical = [x for x in ranked if x in self.sizes and x in self._settings]
 
         name = "energy" if "energy" in self.frame else "free_energy"
-        self.value = Quantity(name, f"{name.replace('_', ' ')} per site", noise=_ROUNDING)
+        self.value = self._quantity(name, f"{name.replace('_', ' ')} per site", noise=_ROUNDING)
         self.measured = [self._measured(dataset[x]) for x in measurements(dataset)]
         self.error = self._error()
+
+    def _quantity(self, name: str, label: str, **more: Any) -> Quantity:
+        error, falseness = self._study.error_of(name), self._study.falseness_of(name)
+        symbol = self.labels.get(name, "")
+        return Quantity(name, label, symbol=symbol, error=error, falseness=falseness, **more)
 
     def _measured(self, variable: xr.DataArray) -> Quantity:
         name, owner = str(variable.name), variable.attrs.get("measurement", "")
         formula = variable.attrs["long_name"] if owner else self.study["measure"].get(name, "")
-        return Quantity(name, name.replace("_", " "), formula=formula, measurement=owner)
+        return self._quantity(name, name.replace("_", " "), formula=formula, measurement=owner)
 
     def is_compared(self, quantity: Quantity) -> bool:
         others = [self.compared.value, *self.compared.measured] if self.compared else []
@@ -121,7 +136,7 @@ class Sweep:
 
     def has(self, name: str, rows: pd.DataFrame) -> bool:
         """Whether the solver gives this variable for any of the rows."""
-        is_taken = name in self.study["measure"] or name in self.study["grid"]
+        is_taken = name in (*self._study.measure, *self._study.derive, *self._study.grid)
         return not is_taken and name in rows and bool(rows[name].notna().any())
 
     def _error(self) -> Quantity | None:
@@ -148,8 +163,10 @@ class Sweep:
     def quantities(self, rows: pd.DataFrame) -> list[Quantity]:
         """Those that the rows have: the physics first, then how good it is."""
         state = [
-            Quantity("entropy", "entanglement entropy"),
-            Quantity("correlation_length", "correlation length \u03be", "either", noise=1e-3),
+            self._quantity("entropy", "entanglement entropy"),
+            self._quantity(
+                "correlation_length", "correlation length \u03be", scale="either", noise=1e-3
+            ),
             *([self.error] if self.error else []),
         ]
         if "error_asked" in self._settings:

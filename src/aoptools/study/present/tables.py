@@ -21,7 +21,6 @@ _ALL_DIGITS = (
     "energy_extrapolated",
     "free_energy_extrapolated",
 )
-_OF_MEASUREMENTS = ("_imag", "_in_continuum", "_converged")
 _PROSE = 30  # characters; a longer cell has to wrap
 
 
@@ -43,11 +42,14 @@ def points_table(dataset: xr.Dataset) -> pd.DataFrame:
         "shift",
         "variance",
         "entropy",
+        "entropy_error",
         "correlation_length",
+        "correlation_length_error",
     ]
     run = [
         "charges",
         "spiral",
+        "broken",
         "N_used",
         "Lx_used",
         "Ly_used",
@@ -62,7 +64,7 @@ def points_table(dataset: xr.Dataset) -> pd.DataFrame:
         "D",
         "chi",
         *values,
-        *measurements(dataset, _OF_MEASUREMENTS),
+        *measurements(dataset, with_doubts=True),
         *run,
     ]
     return _existing(as_frame(dataset), columns)

@@ -12,7 +12,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.study.measures.base import VALUE
 from aoptools.study.present.drawing import key, look, plain
 from aoptools.study.present.measured.decay import ROUNDING, decay_of
-from aoptools.study.present.measured.views import Measured, Trace, flag, joined
+from aoptools.study.present.measured.views import Measured, Trace, draw_bars, flag, joined
 from aoptools.study.present.scales import draw_references, wrapped
 from aoptools.study.present.sections import Panel, Section, entry
 
@@ -34,6 +34,7 @@ def _draw_plain(ax: Axes, along: str, traces: Sequence[Trace]) -> None:
         x, y = trace.data[along].values, _values(trace)
         ax.plot(x, y.real, **_style(trace, len(x)))
         flag(ax, x, y.real, trace)
+        draw_bars(ax, along, trace)
         if y.imag.any():
             ax.plot(x, y.imag, color=look(trace.index)["color"], linestyle="--")
             key(ax, "imaginary part", linestyle="--")
@@ -53,6 +54,7 @@ def _draw_sizes(ax: Axes, along: str, traces: Sequence[Trace]) -> None:
             ax.plot(x[negative], sizes[negative], ls="", mfc="w", **style)
             key(ax, "negative", marker="o", linestyle="", mfc="w", markersize=3.5)
         flag(ax, x, sizes, trace)
+        draw_bars(ax, along, trace, sizes=True)
 
 
 def _draw_correlator(
@@ -66,7 +68,8 @@ def _draw_correlator(
     ax.set_yscale("linear" if decay == "none" else "log")
     ax.set_xscale("log" if decay == "power law" and r.min() >= 0 else "linear")
     (_draw_plain if has_sign else _draw_sizes)(ax, along, traces)
-    ax.set_ylabel(wrapped(name if has_sign else f"|{name}|"))
+    label = measured.symbol or wrapped(name)
+    ax.set_ylabel(label if has_sign else f"|{label}|")
     _finish(ax, measured, along, title)
 
 
@@ -83,7 +86,7 @@ def _draw_weights(
     ax: Axes, measured: Measured, title: str, traces: Sequence[Trace], along: str, label: str
 ) -> None:
     _draw_plain(ax, along, traces)
-    ax.set_ylabel(label)
+    ax.set_ylabel(measured.symbol or label)
     _finish(ax, measured, along, title)
 
 

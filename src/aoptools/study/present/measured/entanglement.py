@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.measures.base import VALUE
+from aoptools.study.measures.base import ERROR, VALUE
 from aoptools.study.present.drawing import crosses, look, plain
 from aoptools.study.present.frames import short
 from aoptools.study.present.lines import family
@@ -35,7 +35,7 @@ class _Cut:
 def _straight_cuts(measured: Measured, trace: Trace) -> list[_Cut]:
     """All cuts of a chain's cell. On a cylinder, only those between two rings are straight."""
     ring = measured.model_of(trace).sites_per_step if measured.is_cylinder else 1
-    parts = trace.data.drop_vars(VALUE).data_vars.items()
+    parts = trace.data.drop_vars([VALUE, ERROR], errors="ignore").data_vars.items()
     charges = {str(name): x.values for name, x in parts if "schmidt" in x.dims and x.count()}
     cuts = []
     for site, values in enumerate(trace.data[VALUE].values):
@@ -43,6 +43,7 @@ def _straight_cuts(measured: Measured, trace: Trace) -> list[_Cut]:
         if site % ring == 0 and kept.any():
             name = f"cut before ring {site // ring}" if measured.is_cylinder else f"cut {site}"
             own = {charge: x[site, kept] for charge, x in charges.items()}
+            own = {charge: x for charge, x in own.items() if np.isfinite(x).any()}
             cuts.append(_Cut(name, -2 * np.log(values[kept]), own))
     return cuts
 
@@ -61,6 +62,7 @@ def _draw_in_order(ax: Axes, cut: _Cut, title: str) -> None:
 def _draw_by_charge(ax: Axes, cut: _Cut, name: str, title: str) -> None:
     """A tower of levels for each charge. Those of one cut are whole steps apart."""
     levels, charges = cut.levels[:_MAX_LEVELS], cut.charges[name][:_MAX_LEVELS]
+    levels, charges = levels[np.isfinite(charges)], charges[np.isfinite(charges)]  # ky may be NaN
     ticks = np.unique(charges)
     width = 0.8 * np.diff(ticks).min(initial=1)
     starts, widths = charges - width / 2, np.empty(len(levels))

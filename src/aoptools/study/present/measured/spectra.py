@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from aoptools.study.measures.base import MOMENTA, VALUE
-from aoptools.study.present.drawing import TRIANGLE, key, look, plain, upper_bounds
+from aoptools.study.present.drawing import TRIANGLE, continuum_levels, key, look, plain
 from aoptools.study.present.measured.curves import weights
 from aoptools.study.present.measured.views import (
     SYMBOLS,
     Measured,
     Trace,
+    draw_bars,
     flag,
     joined,
     limited,
@@ -39,13 +40,14 @@ def _draw_levels(ax: Axes, along: str, trace: Trace, size: float) -> None:
         trace.data[part].transpose(..., along).values.reshape(-1, len(x))
         for part in (VALUE, "in_continuum")
     )
-    for energies, is_bound in zip(levels, bounds, strict=True):
-        sharp, line = np.where(is_bound, np.nan, energies), "" if along == "level" else "-"
+    for energies, is_inside in zip(levels, bounds, strict=True):
+        sharp, line = np.where(is_inside, np.nan, energies), "" if along == "level" else "-"
         ax.plot(x, sharp, ms=size, ls=line, label=entry(trace.label), **style)
-        upper_bounds(ax, x[is_bound], energies[is_bound], style["color"], size + 1)
+        continuum_levels(ax, x[is_inside], energies[is_inside], style["color"], size + 1)
     if bounds.all():  # the colour of its triangles needs a name
         key(ax, entry(trace.label), color=style["color"], **TRIANGLE)
     flag(ax, x, levels[0], trace)
+    draw_bars(ax, along, trace)
 
 
 def _draw_bands(
@@ -63,7 +65,7 @@ def _draw_bands(
     top = 1.25 * high if high > 0 else 1
     if (edge < top).any():
         ax.fill_between(x, np.minimum(edge, top), top, fc="0.88", lw=0, label="continuum", zorder=0)
-    ax.set(ylim=(min(0, 1.1 * low), top), ylabel="energy above the ground state")
+    ax.set(ylim=(min(0, 1.1 * low), top), ylabel=measured.symbol or "energy above the ground state")
     ax.set_title(plain(title))
     measured.rule(ax, along)
 
@@ -93,7 +95,9 @@ def _draw_map(ax: Axes, measured: Measured, along: str, trace: Trace) -> None:
         shading="nearest",
         rasterized=True,
     )
-    ax.figure.colorbar(mesh, ax=ax, pad=0.02, aspect=16, extend="min").set_label(_WEIGHT)
+    ax.figure.colorbar(mesh, ax=ax, pad=0.02, aspect=16, extend="min").set_label(
+        measured.symbol or _WEIGHT
+    )
     ax.set(ylabel=SYMBOLS["omega"], title=plain(titled(trace)))
     ax.tick_params(which="both", direction="out", top=False, right=False)
     measured.rule(ax, along)

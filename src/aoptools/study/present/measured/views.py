@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 from aoptools.models.line import Line
 from aoptools.study.config.grids import Study
 from aoptools.study.kinds.cylinder import CYLINDER
-from aoptools.study.measures.base import MOMENTA, UNDEFINED, VALUE
+from aoptools.study.measures.base import ERROR, MOMENTA, UNDEFINED, VALUE
 from aoptools.study.points import Point
-from aoptools.study.present.drawing import crosses
+from aoptools.study.present.drawing import crosses, error_bars, look
 from aoptools.study.present.frames import in_pi, where
 from aoptools.study.present.lines import MAX_CURVES, family
 from aoptools.study.present.scales import draw_references, wrapped
@@ -112,7 +112,8 @@ class Measured:
 
     def _trace(self, label: str, index: int, rows: pd.DataFrame) -> Trace:
         row = rows.iloc[0]
-        parts = {x[len(self.name) + 1 :] or VALUE: (y, row[x]) for x, y in self._parts.items()}
+        own = {self.name: VALUE, self._study.error_of(self.name): ERROR}
+        parts = {own.get(x, x[len(self.name) + 1 :]): (y, row[x]) for x, y in self._parts.items()}
         data = xr.Dataset(parts, self.kind.axes)
         return Trace(label, index, data, row[f"{self.name}_converged"], rows.index[0])
 
@@ -175,7 +176,8 @@ class Measured:
     def rule(self, ax: Axes, axis: str) -> None:
         """Label the horizontal axis."""
         values = self.kind.axes[axis]
-        ax.set_xlabel(SYMBOLS.get(axis) or wrapped(axis))
+        own = self.sweep.labels.get(self._study.dimension(axis))
+        ax.set_xlabel(own or SYMBOLS.get(axis) or wrapped(axis))
         if axis in MOMENTA and 0.7 < (span := np.ptp(values)) < 13 * math.pi:
             step = math.pi * 2.0 ** math.ceil(math.log2(span / math.pi / 5))
             ax.xaxis.set_major_locator(MultipleLocator(step))
@@ -183,6 +185,11 @@ class Measured:
         elif isinstance(values[0], int) and ax.get_xscale() == "linear":
             ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         self.references(ax, axis, "x")
+
+    @property
+    def symbol(self) -> str:
+        """The user's label for its values; empty if there is none."""
+        return self.sweep.labels.get(self.name, "")
 
     def references(self, ax: Axes, axis: str, direction: Any) -> None:
         draw_references(ax, self.sweep, self._study.dimension(axis), direction)
@@ -193,6 +200,16 @@ def flag(ax: Axes, x: Any, y: Any, trace: Trace) -> None:
     if not trace.converged:
         places = evenly(np.flatnonzero(np.isfinite(y)).tolist(), _CROSSES)
         crosses(ax, np.asarray(x)[places], np.asarray(y)[places], size=7)
+
+
+def draw_bars(ax: Axes, along: str, trace: Trace, sizes: bool = False) -> None:
+    """About its real values, or about their `sizes`."""
+    if ERROR in trace.data:
+        data = trace.data
+        values = abs(data[VALUE] + 1j * data.get("imag", 0)) if sizes else data[VALUE]
+        columns = (x.values.ravel() for x in xr.broadcast(data[along], values, data[ERROR]))
+        x, y, bars = columns
+        error_bars(ax, x, y, bars, look(trace.index)["color"])
 
 
 def titled(trace: Trace) -> str:

@@ -1,0 +1,126 @@
+"""Tell the symmetries that a ground state breaks from those that only truncation has broken.
+
+A finite chi cuts correlations off, and a state then gains energy by ordering. Such order fades as
+chi grows, while true order stays as it is.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from aoptools.algorithms.ladder import Rung
+from aoptools.linalg.arrays import Array, dagger, norm
+from aoptools.linalg.factor import function_of
+from aoptools.measure.asymmetry import Asymmetries, asymmetry_of, image_of
+from aoptools.measure.overlap import overlap_per_site
+from aoptools.models.operations import Operation, operations_of
+from aoptools.mps.site_form import SiteForm
+
+ORDER, TRUNCATION = "order", "truncation"
+
+_BEYOND_DOUBT = 1e3  # times the root of the variance: no truncation makes such an asymmetry
+_EXACT = 1e-12  # the variance of an eigenstate
+# The asymmetry of true order is the mass of a domain wall, and correlations decay with at most
+# twice that. So its product with the correlation length tends to 1/2 or more. That of the false
+# order in critical chains stays below this:
+_MASSIVE = 0.27
+_FADING = 0.4  # false order falls as the root of the variance, and true order with a lower power
+_MAGNETISED = 1e-3  # a uniform moment, per site
+_STARTS = 4  # of the search for the rotation that undoes an operation
+
+
+def _rotation(generators: Sequence[Operation], angles: Array) -> list[Array]:
+    """For each site of a period."""
+    by_site = zip(*(x.counters for x in generators), strict=True)
+    sums = (np.tensordot(angles, counters, 1) for counters in by_site)
+    return [function_of(x, lambda angle: np.exp(1j * angle)) for x in sums]
+
+
+def _aligned(image: SiteForm, form: SiteForm, generators: Sequence[Operation]) -> SiteForm:
+    """The image, after the rotation that brings its sites closest to those of the state."""
+    from scipy.optimize import minimize
+
+    pairs = [(image.density(site), form.density(site)) for site in range(form.N)]
+
+    def distance(angles: Array) -> float:
+        rows = zip(itertools.cycle(_rotation(generators, angles)), pairs, strict=False)
+        return sum(norm(U @ moved @ dagger(U) - own) ** 2 for U, (moved, own) in rows)
+
+    starts = np.random.default_rng(0).uniform(-2, 2, (_STARTS, len(generators)))
+    best = min((minimize(distance, x) for x in starts), key=lambda found: found.fun)
+    return image.rotated(_rotation(generators, best.x))
+
+
+class Order:
+    """Of one state. Without `rungs` it is no ground state, and all its order counts as true."""
+
+    def __init__(
+        self, asymmetries: Asymmetries, rungs: Callable[[], Sequence[Rung]] | None
+    ) -> None:
+        self._asymmetries, self._rungs = asymmetries, rungs
+        self._verdicts: dict[str, str] = {}
+
+    @cached_property
+    def operations(self) -> list[Operation]:
+        """No physical state breaks the fermion parity, whatever its tensors do."""
+        every = operations_of(self._asymmetries.supercell.line)
+        return [x for x in every if not x.is_fermion_parity]
+
+    def verdict(self, operation: Operation) -> str:
+        """Empty if the state keeps this symmetry."""
+        if operation.name not in self._verdicts:
+            is_kept = self._asymmetries.keeps(operation)
+            found = "" if is_kept else ORDER if self._is_true(operation) else TRUNCATION
+            self._verdicts[operation.name] = found
+        return self._verdicts[operation.name]
+
+    def may_be_false(self, operation: Operation) -> bool:
+        """As far as is known without any work."""
+        is_kept = operation.name in self._asymmetries.supercell.fillings
+        verdict = self._verdicts.get(operation.name, TRUNCATION)
+        return bool(self._rungs) and not is_kept and verdict == TRUNCATION
+
+    def _is_true(self, operation: Operation) -> bool:
+        own = self._asymmetries
+        if not self._rungs or own.variance < _EXACT:
+            return True
+        if operation.is_continuous and not self._may_break_continuous:
+            return False
+        asymmetry = self._asymmetry(own, operation)
+        if asymmetry > _BEYOND_DOUBT * math.sqrt(own.variance):
+            return True
+        if own.is_negligible(asymmetry, _MASSIVE):
+            return False
+        best, worst = (Asymmetries(own.supercell, self._rungs()[i].mps) for i in (0, -1))
+        growth = (worst.variance / best.variance) ** _FADING
+        return self._asymmetry(worst, operation) < growth * self._asymmetry(best, operation)
+
+    @cached_property
+    def _may_break_continuous(self) -> bool:
+        """In one dimension that takes couplings of long range, or an order that commutes with H."""
+        form, spins = self._asymmetries.form, [x for x in self.operations if x.is_continuous]
+        if form.line.tails or len(spins) < 3:
+            return bool(form.line.tails)
+
+        def moment(name: str) -> float:
+            pairs = zip(itertools.cycle(form.line.sites), range(form.N), strict=False)
+            own = (
+                np.vdot(x.operators[name], form.density(i)) for x, i in pairs if name in x.operators
+            )
+            return float(abs(np.sum([*own]))) / form.N
+
+        return math.hypot(*map(moment, ("Sx", "Sy", "Sz"))) > _MAGNETISED
+
+    def _asymmetry(self, state: Asymmetries, operation: Operation) -> float:
+        """Of a discrete symmetry, less what comes of false order about a continuous one.
+
+        A shift reverses the staggered moment of a Heisenberg chain, but so does a rotation.
+        """
+        continuous = [x for x in self.operations if x.is_continuous]
+        if operation.is_continuous or TRUNCATION not in map(self.verdict, continuous):
+            return state.of(operation)
+        image = _aligned(image_of(state.form, operation), state.form, continuous)
+        return min(state.of(operation), asymmetry_of(overlap_per_site(state.form, image)))

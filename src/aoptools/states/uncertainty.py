@@ -1,0 +1,55 @@
+"""Any function of a state, on each rung of its ladder."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from aoptools.algorithms.ladder import error_bar
+from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError, brief
+from aoptools.linalg.arrays import Array
+
+_Rung = TypeVar("_Rung")
+
+
+def quietly(function: Callable[[_Rung], Any], rung: _Rung) -> Array:
+    """An error bar stands in for the warnings."""
+    with warnings.catch_warnings():
+        for category in (ConvergenceWarning, ContinuumWarning):
+            warnings.simplefilter("ignore", category)
+        value = function(rung)
+    try:
+        return np.asarray(value) + 0.0
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The function must return a number or an array of numbers, not {brief(value)}. "
+            "Of a dict or a list, take one entry."
+        ) from None
+
+
+def _like(own: Array, function: Callable[[_Rung], Any], rung: _Rung) -> Array:
+    """NaN where a rung lacks the quantity; and zeros for the Schmidt values that it lacks."""
+    try:
+        values = quietly(function, rung)
+    except InputError:
+        return np.full(own.shape, np.nan)
+    if values.ndim != own.ndim:
+        return np.full(own.shape, np.nan)
+    values = values[tuple(map(slice, own.shape))]
+    lacking = [(0, n - m) for n, m in zip(own.shape, values.shape, strict=True)]
+    return np.pad(values, lacking) if own.ndim else values
+
+
+@dataclass(frozen=True)
+class Ladder(Generic[_Rung]):
+    state: _Rung
+    rungs: Sequence[_Rung]
+    variances: Sequence[float]
+
+    def error_bar(self, function: Callable[[_Rung], Any], own: Array) -> Array:
+        """`own` is the function's value on the state. The bar is NaN where that is not finite."""
+        values = [own if x is self.state else _like(own, function, x) for x in self.rungs]
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(own), error_bar(own, values, self.variances), np.nan)

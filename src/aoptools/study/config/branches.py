@@ -1,0 +1,49 @@
+"""The `follow` and the `twist` of a study, which tie its points to its parameters."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from aoptools.errors import InputError, brief, choices
+from aoptools.formulas.arithmetic import evaluated, names_in
+from aoptools.formulas.spelling import plain_name
+from aoptools.study.config import values
+from aoptools.study.config.grids import Study
+from aoptools.study.points import Model
+
+
+def angle_names(twist: Mapping[str, str]) -> list[str]:
+    """The parameters that a twist uses."""
+    names = sorted({name for text in twist.values() for name in names_in(text)})
+    for text in twist.values():
+        evaluated(text, dict.fromkeys(names, 1.0))
+    return names
+
+
+def with_angles(model: Model, names: list[str]) -> Model:
+    return replace(model, parameters=dict.fromkeys(names) | model.parameters)
+
+
+def swept_parameter(study: Study, written: str) -> str:
+    """The dataset's name for it."""
+    swept = {name: x for name, x in study.columns.items() if x in study.axes}
+    name = plain_name(written.strip())
+    matches = [name] if name in swept else [x for x in swept if x.lower() == name.lower()]
+    if len(matches) != 1:
+        mend = choices(name, swept) if swept else "Give a parameter a list or a range of values."
+        raise InputError(f"{brief(written)} is no parameter that the study sweeps. {mend}")
+    return swept[matches[0]]
+
+
+def is_falling(written: Any) -> bool:
+    """Whether a grid, as it was typed, runs from its largest value to its smallest."""
+    if isinstance(written, dict):
+        ends = {values.word(key): x for key, x in written.items()}
+        written = [ends["from"], ends["to"]]
+    numbers = list(map(values.real, written))
+    if numbers not in (sorted(numbers), sorted(numbers, reverse=True)):
+        raise InputError(
+            "A branch is followed one way, so its values must rise or fall. For a loop, write a "
+            "study for each way, and let one `compare` with the other."
+        )
+    return numbers[0] > numbers[-1]

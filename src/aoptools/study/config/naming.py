@@ -1,0 +1,66 @@
+"""Check the names that `derive`, `labels` and `references` use."""
+
+from aoptools.errors import InputError, brief, choices
+from aoptools.formulas.arithmetic import evaluated, names_in
+from aoptools.study.config.grids import Study
+from aoptools.study.variables import DERIVED, FROM_POINTS, TEXTS
+
+_LONGEST_LABEL = 200
+
+
+def _axes(study: Study) -> list[str]:
+    return [*study.grid, *study.columns.values(), *map(study.dimension, study.coordinates)]
+
+
+def check_derive(study: Study) -> None:
+    measured = [f"{name}_{part}" for name, x in study.measurements.items() for part in x.parts]
+    measured += [*study.measure, *(f"{name}_imag" for name in study.means)]
+    results = [x for x in (*FROM_POINTS, *DERIVED) if x not in TEXTS]
+    known = [
+        x
+        for x in (*measured, *_axes(study), *study.columns, *results)
+        if x not in ("model", "method", "start")
+    ]
+    for name, text in study.derive.items():
+        for used in names_in(text):
+            if used not in known:
+                raise InputError(
+                    f"{name} uses {brief(used)}, which is no result, parameter or earlier entry of "
+                    f"derive. {choices(used, dict.fromkeys(known))}"
+                )
+        evaluated(text, dict.fromkeys(names_in(text), 1.0))
+        for clash in {f"{name}_converged", f"{name}_in_continuum"} & {*known, *study.derive}:
+            raise InputError(f"{name} needs the name {clash}. Rename one of them.")
+        if name in known:
+            raise InputError(f"The dataset has a variable {name} already. Choose another name.")
+        known.append(name)
+
+
+def check_drawn(study: Study) -> None:
+    known = {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}
+    for role, names in (("reference", study.references), ("label", study.labels)):
+        for name in names.keys() - known:
+            raise InputError(
+                f"The {role} {brief(name)} must be named as a measurement, an axis or `energy`."
+            )
+    for text in study.labels.values():
+        _check_label(text)
+
+
+def _check_label(text: str) -> None:
+    if len(text) > _LONGEST_LABEL or not text.replace("\n", "").isprintable():
+        raise InputError(
+            f"A label has at most {_LONGEST_LABEL} printable characters, unlike {brief(text)}. "
+            "Within double quotes, write each backslash twice."
+        )
+    if "$" in text:
+        from matplotlib.mathtext import MathTextParser  # it is slow to import
+
+        try:
+            for line in text.splitlines():
+                MathTextParser("path").parse(line)
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"Cannot typeset {brief(text)}. Between two $ signs, use the part of LaTeX that "
+                r"Matplotlib knows, as in $\Delta_c$. For a dollar sign, write \$."
+            ) from None

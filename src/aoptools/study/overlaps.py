@@ -1,0 +1,60 @@
+"""The overlap of each point of a study with the next one along an axis."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from aoptools.api import load
+from aoptools.linalg.arrays import Array
+from aoptools.states.state import State, has_error_bars, ladder_of
+from aoptools.states.uncertainty import Ladder
+from aoptools.study import layout
+from aoptools.study.config.grids import Study
+
+
+def _error_bar(first: State, second: State, overlap: float) -> float:
+    """From the overlaps of their rungs, one with one. An exact state has only itself."""
+    a, b = ladder_of(first), ladder_of(second)
+    if min(len(a.rungs), len(b.rungs)) == 1:
+        return first.uncertainty(second.overlap) + second.uncertainty(first.overlap)
+    pairs = list(zip(a.rungs, b.rungs, strict=False))
+    variances = [x + y for x, y in zip(a.variances, b.variances, strict=False)]
+    both = Ladder((first, second), pairs, variances)
+    return float(both.error_bar(lambda pair: pair[0].overlap(pair[1]), np.array(overlap)))
+
+
+def _along(points: Sequence[str], failed: Sequence[bool]) -> Array:
+    """By [value or error bar, point]. The last point has no next one."""
+    found, state_of = np.full((2, len(points)), np.nan), functools.lru_cache(2)(load)
+    for i, pair in enumerate(itertools.pairwise(points)):
+        if not (failed[i] or failed[i + 1]):
+            first, second = (state_of(layout.point(name)) for name in pair)
+            assert isinstance(first, State) and isinstance(second, State)
+            found[0, i] = overlap = first.overlap(second)
+            if has_error_bars(first) and has_error_bars(second):
+                found[1, i] = _error_bar(first, second, overlap)
+    return found
+
+
+def with_overlaps(dataset: xr.Dataset, study: Study) -> xr.Dataset:
+    for name, axis in study.overlaps.items():
+        values, bars = xr.apply_ufunc(
+            lambda *columns: tuple(_along(*columns)),
+            dataset.point,
+            dataset.failed,
+            input_core_dims=[[axis]] * 2,
+            output_core_dims=[[axis]] * 2,
+            vectorize=True,
+        )
+        converged = dataset.converged & dataset.converged.shift({axis: -1}, fill_value=True)
+        for key, variable, text in (
+            (name, values, f"overlap per site with the next {axis}"),
+            (study.error_of(name), bars, f"{name}: error bar"),
+            (f"{name}_converged", converged, f"{name}: whether both states converged"),
+        ):
+            dataset[key] = variable.transpose(*study.axes)
+            dataset[key].attrs = {"long_name": text, "measurement": name}
+    return dataset
