@@ -166,9 +166,8 @@ def modes(count):
 def test_density_matrices_of_fermions_are_gaussian(conserve, sites):
     terms = 1, [(-0.4, 0, 0, 0), (-1 + 0.2j, 0, 0, 1)], [(0.8, 0, 0, 1)]
     exact, c = GaussianState(*terms), modes(len(sites))
-    rho = aop.ground_state(spinless_fermions(*terms).model, 24, conserve=conserve).density_matrix(
-        sites
-    )
+    state = aop.ground_state(spinless_fermions(*terms).model, 24, conserve=conserve)
+    rho = state.density_matrix(sites)
     for (a, i), (b, j) in itertools.product(zip(c, sites, strict=True), repeat=2):
         assert np.trace(rho @ a) == 0
         assert np.trace(rho @ a.T @ b) == pytest.approx(exact.hopping(i, j), abs=1e-7)

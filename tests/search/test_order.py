@@ -59,6 +59,8 @@ def test_a_mean_that_truncation_has_made_warns():
     with pytest.warns(aop.ConvergenceWarning, match="made by truncation"):
         mean = state.expect(operator)
     assert 0.2 < abs(mean) <= state.uncertainty(operator)
+    with pytest.warns(aop.ConvergenceWarning, match="made by truncation"):
+        state.expect(f"1e-9*{operator}")
     assert state.expect("Sz[0]*Sz[1]") < 0 < state.expect("Sx[0]*Sx[r]", r=[2, 100]).min()
 
 

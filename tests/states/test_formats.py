@@ -53,11 +53,11 @@ def test_spirals(folder):
 
 
 @pytest.mark.parametrize("folder", SAMPLES[7:], ids=lambda folder: folder.name)
-def test_a_twisted_cylinder_with_its_ladder(folder):
+def test_a_twisted_cylinder_with_its_truncations(folder):
     state = aop.load(folder / "twisted_state.nc")
     assert state.energy == pytest.approx(-0.8529203780852, abs=1e-10)
     assert state.polarisation == {"n": pytest.approx(0.960084418045, abs=1e-10)}
-    assert "_rungs" in vars(state) and 1e-5 < state.uncertainty("n[0,0]*n[1,1]") < 1e-2
+    assert "_truncations" in vars(state) and 1e-5 < state.uncertainty("n[0,0]*n[1,1]") < 1e-2
 
 
 @each_format

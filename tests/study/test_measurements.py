@@ -16,9 +16,10 @@ from aoptools.algorithms.run import History
 from aoptools.api import from_record
 from aoptools.files import Record
 from aoptools.pipeline import codes, receipts, report
+from aoptools.pipeline.batches import cost_of
 from aoptools.pipeline.fingerprints import PACKAGE
 from aoptools.pipeline.jobs import measure
-from aoptools.pipeline.plan import Plan, cost_of
+from aoptools.pipeline.plan import Plan
 from aoptools.pipeline.resources import SHORT
 from aoptools.study import layout
 from aoptools.study.aggregate import aggregate

@@ -5,5 +5,5 @@ als              the paper's alternating least squares
 vumps/           the same equations in mixed canonical form, for any model
 excitations/     levels and spectra in the tangent space
 schmidt_momenta  ky of the Schmidt states of a cylinder
-ladder           the same state at smaller chi, and the error bar that this gives
+truncations      the same state at smaller chi, for error bars
 """

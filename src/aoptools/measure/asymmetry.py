@@ -6,7 +6,7 @@ from functools import cached_property
 
 from aoptools.linalg.arrays import Array
 from aoptools.measure.correlation_length import correlation_length
-from aoptools.measure.overlap import overlap_of_tensors, overlap_per_site
+from aoptools.measure.overlap import Overlap, overlap_of_states, overlap_of_tensors
 from aoptools.models.operations import Operation
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import environments
@@ -31,9 +31,9 @@ def image_of(form: SiteForm, operation: Operation) -> SiteForm:
     return form.rotated(operation.unitaries(operation.order // 2 if operation.is_continuous else 1))
 
 
-def asymmetry_of(overlap: float) -> float:
+def asymmetry_of(overlap: Overlap) -> float:
     """An inverse length, in sites."""
-    return -math.log(max(overlap, _ORTHOGONAL))
+    return -math.log(max(overlap.per_site, _ORTHOGONAL))
 
 
 class Asymmetries:
@@ -68,12 +68,12 @@ class Asymmetries:
             return 0.0
         if operation.is_fermion_parity:
             return 0.0 if self.supercell.counts_fermions else self.under(operation.unitaries())
-        return asymmetry_of(overlap_per_site(self.form, image_of(self.form, operation), _TOL))
+        return asymmetry_of(overlap_of_states(self.form, image_of(self.form, operation), _TOL))
 
     def length_of(self, operation: Operation) -> float:
         """In sites, over which the overlap with the image decays."""
         asymmetry = self.of(operation)
-        return 1 / asymmetry if asymmetry < asymmetry_of(0) else 0.0
+        return 1 / asymmetry if asymmetry < asymmetry_of(Overlap(0)) else 0.0
 
     @cached_property
     def _reach(self) -> float:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,12 @@ _SAME_PITCH = 1e-9  # radians a cell
 _SLOWEST = 2048  # cells in which two spirals come round, at most
 _TURNS, _SETTLED = 8, 1e-8  # a walk takes so many turns, or until it changes by less,
 _FIRST_CELLS, _MOST_CELLS = 2**8, 2**15  # within these bounds
+_CONVERGED = 1e-4  # the last change, at that bound. Twice the cells leave far less than it.
+
+
+class Overlap(NamedTuple):
+    per_site: float
+    converged: bool = True
 
 
 def _in_frame_of(bra: SiteForm, ket: SiteForm, site: int) -> Array:
@@ -34,12 +41,12 @@ def _generic(bra: SiteForm, ket: SiteForm) -> Array:
     return gaussian(np.random.default_rng(0), (len(bra.tensors[0]), len(ket.tensors[0])))
 
 
-def periodic_overlap(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> tuple[float, Array]:
+def periodic_overlap(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> tuple[Overlap, Array]:
     """Of two states that have one cell, and whose frames rotate alike. With the fixed point X."""
     kets = [_in_frame_of(bra, ket, site) for site in range(ket.N)]
     factors, start = _growth(kets, bra.tensors, _generic(bra, ket))
     if not all(factors):
-        return 0.0, start
+        return Overlap(0.0), start
     kets = [A / x for A, x in zip(kets, factors, strict=True)]  # or a long cell would underflow
 
     def across_cell(X: Array) -> Array:
@@ -47,8 +54,9 @@ def periodic_overlap(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> tuple[fl
             X = carried(X, *pair)
         return X
 
-    value, X, _ = fixed_point(across_cell, start, tol * norm(across_cell(start)))
-    return abs(value) ** (1 / ket.N) * math.exp(np.mean(np.log(factors))), X
+    value, X, converged = fixed_point(across_cell, start, tol * norm(across_cell(start)))
+    per_site = abs(value) ** (1 / ket.N) * math.exp(np.mean(np.log(factors)))
+    return Overlap(min(per_site, 1.0), converged), X
 
 
 def _relative_pitch(bra: SiteForm, ket: SiteForm) -> float:
@@ -70,7 +78,7 @@ def _walk(bra: SiteForm, ket: SiteForm, stride: int) -> Iterator[float]:
         yield math.prod(x ** (1 / ket.N) for x in factors)
 
 
-def _quasiperiodic_overlap(bra: SiteForm, ket: SiteForm, pitch: float) -> float:
+def _quasiperiodic_overlap(bra: SiteForm, ket: SiteForm, pitch: float) -> Overlap:
     """Two spirals of unlike pitch never repeat together, so this is a mean along the line.
 
     Weights that vanish smoothly at both ends make it converge faster than any power. A slow turn
@@ -81,27 +89,28 @@ def _quasiperiodic_overlap(bra: SiteForm, ket: SiteForm, pitch: float) -> float:
     while True:
         cells += itertools.islice(walk, len(cells) or _FIRST_CELLS)
         if not all(cells):
-            return 0.0
+            return Overlap(0.0)
         t = np.linspace(0, 1, len(cells) + 2)[1:-1]
         mean = math.exp(np.average(np.log(cells), weights=np.exp(-1 / (t * (1 - t)))))
         has_come_round = len(cells) * stride * pitch > 2 * math.pi * _TURNS
-        if (has_come_round and abs(mean - before) < _SETTLED) or len(cells) >= _MOST_CELLS:
-            return mean
+        change = abs(mean - before)
+        if (has_come_round and change < _SETTLED) or len(cells) >= _MOST_CELLS:
+            return Overlap(min(mean, 1.0), change < _CONVERGED)
         before = mean
 
 
-def overlap_of_tensors(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> float:
-    """Per site. For fermions it is that of their Jordan-Wigner spins."""
+def overlap_of_tensors(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> Overlap:
+    """For fermions it is that of their Jordan-Wigner spins."""
     if bra.line.screw != ket.line.screw:
         bra, ket = bra.straightened(), ket.straightened()
     N = math.lcm(bra.N, ket.N)
     bra, ket = bra.with_length(N), ket.with_length(N)
     if (pitch := _relative_pitch(bra, ket)) < _SAME_PITCH:
-        return min(1.0, periodic_overlap(bra, ket, tol)[0])
-    return min(1.0, _quasiperiodic_overlap(bra, ket, pitch))
+        return periodic_overlap(bra, ket, tol)[0]
+    return _quasiperiodic_overlap(bra, ket, pitch)
 
 
-def overlap_per_site(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> float:
+def overlap_of_states(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> Overlap:
     """Tensors that break the fermion parity stand for their sum with their image under it."""
     kets = [ket, ket.rotated(ket.line.parities)] if ket.line.parities else [ket]
     return max(overlap_of_tensors(bra, x, tol) for x in kets)

@@ -20,10 +20,10 @@ from aoptools.mps.site_form import SiteForm, carried
 
 _TOL = 1e-12
 _DIGITS = 12  # of a polarisation, so that rounding does not turn 0 into 1
-_COMMUTING = 1e-6
+_ROUNDING = 1e-6  # of a product of the user's unitaries
 _FAINT = 0.15  # an asymmetry, times the correlation length, that is less than any order has
 _CLEAR = 0.3  # the most by which a measured index may miss its root of unity
-_LARGEST_ORDER = 32  # of a root of unity: the most states that a site has
+_LARGEST_ORDER = 32  # of a discrete symmetry: the most states that a site has
 
 
 def _on_bond(form: SiteForm, unitaries: Sequence[Array]) -> Array:
@@ -38,9 +38,19 @@ def _commutator(form: SiteForm, first: Sequence[Array], second: Sequence[Array])
     return complex(np.vdot(V2 @ V1 * values, V1 @ V2 * values))
 
 
-def _nearest_root(phase: complex) -> float | complex:
+def _order(unitaries: Sequence[Array]) -> int:
+    """The least power that is a mere phase on every site; 0 if there is none."""
+
+    def is_phase(power: int) -> bool:
+        traces = (np.trace(np.linalg.matrix_power(U, power)) / len(U) for U in unitaries)
+        return all(abs(x) > 1 - _ROUNDING for x in traces)
+
+    return next(filter(is_phase, range(1, _LARGEST_ORDER + 1)), 0)
+
+
+def _nearest_root(phase: complex, order: int) -> float | complex:
     """Of unity. The real ones are exact."""
-    turn = Fraction(cmath.phase(phase) / (2 * math.pi)).limit_denominator(_LARGEST_ORDER)
+    turn = Fraction(round(order * cmath.phase(phase) / (2 * math.pi)), order)
     root = cmath.exp(2j * math.pi * turn)
     return root.real if turn.denominator <= 2 else root
 
@@ -49,7 +59,7 @@ def projective_index(state: Asymmetries, first: str, second: str) -> float | com
     form = state.form
     both = [unitaries_of(form.line, formula) for formula in (first, second)]
     pairs = list(zip(*both, strict=True)) * (form.N // len(both[0]))
-    if abs(math.prod(np.vdot(V @ U, U @ V) / len(U) for U, V in pairs) - 1) > _COMMUTING:
+    if abs(math.prod(np.vdot(V @ U, U @ V) / len(U) for U, V in pairs) - 1) > _ROUNDING:
         raise InputError(
             f"{brief(first)} and {brief(second)} do not commute on a cell of {form.N} sites, so "
             "they have no projective index. Name two that do."
@@ -63,7 +73,8 @@ def projective_index(state: Asymmetries, first: str, second: str) -> float | com
                 "index. If `broken` blames truncation, raise chi."
             )
     phase = _commutator(form, *both)
-    if abs(phase - (root := _nearest_root(phase))) > _CLEAR:
+    root = _nearest_root(phase, math.gcd(*map(_order, both)) or 1)
+    if abs(phase - root) > _CLEAR:
         raise InputError("This state is too close to a transition to show its index. Raise chi.")
     return root
 

@@ -1,6 +1,7 @@
 """The symmetries of a Hamiltonian, as operations: rotations of all sites, and translations."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -30,15 +31,23 @@ class Operation(NamedTuple):
 
     def unitaries(self, power: float = 1) -> list[Array]:
         """Of a rotation."""
-        pairs = map(np.linalg.eigh, self.counters)
-        angle = 2 * math.pi * power / self.order
-        return [u * np.exp(1j * angle * np.rint(x)) @ dagger(u) for x, u in pairs]
+        return rotations_by(self.counters, 2 * math.pi * power / self.order)
+
+
+def counters_of(line: Line, axis: str, charge: Charge) -> list[Array]:
+    """The counts of a charge, as an operator on each site of the charge's period."""
+    bases = [basis(site, axis) for site in line.sites]
+    return [u * x @ dagger(u) for u, x in zip(itertools.cycle(bases), charge.counts, strict=False)]
+
+
+def rotations_by(counters: Sequence[Array], angle: float) -> list[Array]:
+    """By this angle for each count."""
+    pairs = map(np.linalg.eigh, counters)
+    return [np.real_if_close(u * np.exp(1j * angle * np.rint(x)) @ dagger(u)) for x, u in pairs]
 
 
 def rotation_about(line: Line, axis: str, charge: Charge) -> Operation:
-    bases = (basis(site, axis) for site in line.sites)
-    counters = [u * x @ dagger(u) for u, x in zip(bases, charge.counts, strict=True)]
-    rotation = Operation(charge.name, charge.modulus or _U1_ORDER, counters)
+    rotation = Operation(charge.name, charge.modulus or _U1_ORDER, counters_of(line, axis, charge))
     pairs = zip(rotation.unitaries(), line.parities, strict=False)
     is_parity = bool(line.parities) and all(
         math.isclose(abs(np.vdot(*x)), len(x[0])) for x in pairs

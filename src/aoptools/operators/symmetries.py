@@ -8,7 +8,8 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, dagger
 from aoptools.linalg.legs import Leg, fused_leg, leg
-from aoptools.models.charges import Charge, basis
+from aoptools.models.charges import Charge
+from aoptools.models.operations import counters_of, rotations_by
 from aoptools.operators.row import SiteTensor
 from aoptools.operators.supercell import Supercell
 
@@ -17,17 +18,14 @@ MAX_CHANNELS = 256
 
 def counters(supercell: Supercell, axis: str, charge: Charge) -> list[Array]:
     """The counts of a charge, as an operator on each site of the cell in the solver's frame."""
-    sites, operators = supercell.line.sites, []
-    for i in range(supercell.N):
-        states = dagger(supercell.frame(i)) @ basis(sites[i % len(sites)], axis)
-        operators.append(states * charge.counts[i % len(charge.counts)] @ dagger(states))
-    return operators
+    own = counters_of(supercell.line, axis, charge)
+    frames = map(supercell.frame, range(supercell.N))
+    return [dagger(U) @ counter @ U for U, counter in zip(frames, itertools.cycle(own))]
 
 
 def rotations_about(supercell: Supercell, axis: str, charge: Charge, angle: float) -> list[Array]:
-    """By this angle for each count."""
-    pairs = map(np.linalg.eigh, counters(supercell, axis, charge))
-    return [np.real_if_close(u * np.exp(1j * angle * np.rint(x)) @ dagger(u)) for x, u in pairs]
+    """In that frame too."""
+    return rotations_by(counters(supercell, axis, charge), angle)
 
 
 def row_of_rotations(supercell: Supercell, rotations: Sequence[Array]) -> list[SiteTensor]:

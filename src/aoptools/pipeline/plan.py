@@ -7,7 +7,6 @@ reads nothing else, so it needs neither the study file nor the environment of th
 import functools
 import itertools
 import json
-from collections import defaultdict
 from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -16,29 +15,19 @@ from typing import Any
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import write_text
 from aoptools.paper import outputs as paper
-from aoptools.pipeline import dates, derived, ledger, receipts, renames
+from aoptools.pipeline import dates, derived, receipts, renames
+from aoptools.pipeline.batches import batch_orders, queued_jobs
 from aoptools.pipeline.codes import code_of, measuring_code, step_code
 from aoptools.pipeline.receipts import read_order
-from aoptools.pipeline.resources import batches, estimate
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.config.loading import Config
-from aoptools.study.kinds.base import Cost
-from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Point, digest
 
 
 def size_of(study: str) -> int:
     return Study.from_json(read_order("dataset", study)["study"]).size
-
-
-@functools.cache
-def cost_of(task: str) -> Cost:
-    order = receipts.task_order(task)
-    if "measurement" in order:
-        return measurement_of(order["measurement"]).cost(cost_of(layout.point_of(task)))
-    return estimate(Point.from_json(order["point"]))
 
 
 def _measurements(study: Study, points: list[Point]) -> dict[str, Measurement]:
@@ -201,32 +190,13 @@ class Plan:
         for name in {*self._batch_of, *self._batch_of.values()} if self._may_change else ():
             receipts.withdraw(name)
 
-    def _branches(self, tasks: Collection[str]) -> list[list[str]]:
-        """Those that follow each other, in that order. Branches with one start count as one."""
-        starts: dict[str, str] = {}
-        for name, before in self._before.items():
-            starts[name] = starts.setdefault(before, before)
-        branches = defaultdict[str, list[str]](list)
-        for name in filter(set(tasks).__contains__, starts):
-            branches[starts[name]].append(name)
-        return [branch for branch in branches.values() if len(branch) > 1]
-
     def _form_batches(self, step: str, wanted: list[str], on_cluster: bool) -> None:
         """Batches that are still queued stay as they are."""
-        queued = ledger.waiting(step) if on_cluster else {}
-        jobs = {name: job for job in queued for name in receipts.members(job)}
-
-        def add(members: list[str], **content: Any) -> None:
-            job = layout.batch(step, digest(members))
-            self._write(step, job, {"members": members, **content})
-            jobs.update(dict.fromkeys(members, job))
-
-        for branch in self._branches([x for x in wanted if x not in jobs]):
-            add(branch, is_branch=True)
-        # A point that ran out of time once is not short, whatever the estimate says.
-        free = [x for x in wanted if x not in jobs and not Path(layout.checkpoint(x)).exists()]
-        for members in batches({name: cost_of(name) for name in free}) if on_cluster else ():
-            add(members)
+        jobs = queued_jobs(step) if on_cluster else {}
+        for order in batch_orders([x for x in wanted if x not in jobs], self._before, on_cluster):
+            job = layout.batch(step, digest(order["members"]))
+            self._write(step, job, order)
+            jobs |= dict.fromkeys(order["members"], job)
         self._batch_of |= {name: jobs[name] for name in wanted if name in jobs}
 
     def receipt(self, task: str) -> str:

@@ -16,9 +16,10 @@ from aoptools import memory
 from aoptools.errors import InputError, counted, print_warnings_plainly
 from aoptools.linalg.kernel import missing_kernel_warning
 from aoptools.pipeline import console, interrupts, lock, processes, receipts
+from aoptools.pipeline.batches import cost_of
 from aoptools.pipeline.executors import watch_cluster_jobs
 from aoptools.pipeline.launch import STUDY_VARIABLE
-from aoptools.pipeline.plan import Plan, cost_of, size_of
+from aoptools.pipeline.plan import Plan, size_of
 from aoptools.pipeline.resources import JobLimits, in_turn
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config

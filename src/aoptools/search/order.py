@@ -11,11 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.ladder import Rung
+from aoptools.algorithms.truncations import Truncation
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.factor import function_of
 from aoptools.measure.asymmetry import Asymmetries, asymmetry_of, image_of
-from aoptools.measure.overlap import overlap_per_site
+from aoptools.measure.densities import site_densities, uniform_moment
+from aoptools.measure.overlap import overlap_of_states
+from aoptools.models.charges import is_isotropic
 from aoptools.models.operations import Operation, operations_of
 from aoptools.mps.site_form import SiteForm
 
@@ -26,7 +28,7 @@ _EXACT = 1e-12  # the variance of an eigenstate
 # The asymmetry of true order is the mass of a domain wall, and correlations decay with at most
 # twice that. So its product with the correlation length tends to 1/2 or more. That of the false
 # order in critical chains stays below this:
-_MASSIVE = 0.27
+_CRITICAL_ASYMMETRY = 0.27
 _FADING = 0.4  # false order falls as the root of the variance, and true order with a lower power
 _MAGNETISED = 1e-3  # a uniform moment, per site
 _STARTS = 4  # of the search for the rotation that undoes an operation
@@ -55,12 +57,12 @@ def _aligned(image: SiteForm, form: SiteForm, generators: Sequence[Operation]) -
 
 
 class Order:
-    """Of one state. Without `rungs` it is no ground state, and all its order counts as true."""
+    """Of one state. Without `truncations` it is no ground state, and all its order is true."""
 
     def __init__(
-        self, asymmetries: Asymmetries, rungs: Callable[[], Sequence[Rung]] | None
+        self, asymmetries: Asymmetries, truncations: Callable[[], Sequence[Truncation]] | None
     ) -> None:
-        self._asymmetries, self._rungs = asymmetries, rungs
+        self._asymmetries, self._truncations = asymmetries, truncations
         self._verdicts: dict[str, str] = {}
 
     @cached_property
@@ -81,38 +83,31 @@ class Order:
         """As far as is known without any work."""
         is_kept = operation.name in self._asymmetries.supercell.fillings
         verdict = self._verdicts.get(operation.name, TRUNCATION)
-        return bool(self._rungs) and not is_kept and verdict == TRUNCATION
+        return bool(self._truncations) and not is_kept and verdict == TRUNCATION
 
     def _is_true(self, operation: Operation) -> bool:
         own = self._asymmetries
-        if not self._rungs or own.variance < _EXACT:
+        if not self._truncations or own.variance < _EXACT:
             return True
         if operation.is_continuous and not self._may_break_continuous:
             return False
         asymmetry = self._asymmetry(own, operation)
         if asymmetry > _BEYOND_DOUBT * math.sqrt(own.variance):
             return True
-        if own.is_negligible(asymmetry, _MASSIVE):
+        if own.is_negligible(asymmetry, _CRITICAL_ASYMMETRY):
             return False
-        best, worst = (Asymmetries(own.supercell, self._rungs()[i].mps) for i in (0, -1))
+        best, worst = (Asymmetries(own.supercell, self._truncations()[i].mps) for i in (0, -1))
         growth = (worst.variance / best.variance) ** _FADING
         return self._asymmetry(worst, operation) < growth * self._asymmetry(best, operation)
 
     @cached_property
     def _may_break_continuous(self) -> bool:
         """In one dimension that takes couplings of long range, or an order that commutes with H."""
-        form, spins = self._asymmetries.form, [x for x in self.operations if x.is_continuous]
-        if form.line.tails or len(spins) < 3:
-            return bool(form.line.tails)
-
-        def moment(name: str) -> float:
-            pairs = zip(itertools.cycle(form.line.sites), range(form.N), strict=False)
-            own = (
-                np.vdot(x.operators[name], form.density(i)) for x, i in pairs if name in x.operators
-            )
-            return float(abs(np.sum([*own]))) / form.N
-
-        return math.hypot(*map(moment, ("Sx", "Sy", "Sz"))) > _MAGNETISED
+        supercell, mps = self._asymmetries.supercell, self._asymmetries.mps
+        if supercell.line.tails:
+            return True
+        moment = uniform_moment(supercell, site_densities(mps, supercell.shape))
+        return is_isotropic(supercell.line) and moment > _MAGNETISED
 
     def _asymmetry(self, state: Asymmetries, operation: Operation) -> float:
         """Of a discrete symmetry, less what comes of false order about a continuous one.
@@ -123,4 +118,4 @@ class Order:
         if operation.is_continuous or TRUNCATION not in map(self.verdict, continuous):
             return state.of(operation)
         image = _aligned(image_of(state.form, operation), state.form, continuous)
-        return min(state.of(operation), asymmetry_of(overlap_per_site(state.form, image)))
+        return min(state.of(operation), asymmetry_of(overlap_of_states(state.form, image)))

@@ -186,11 +186,9 @@ def solve_chain(
         return State(supercell, *solve_as_given(supercell, method, settings, start, history))
     _check_trial_cells(supercell)
     asked = _with_true_period(supercell, is_fresh=initial is None)
-    start, period = (
-        _start(initial, asked, supercell.line, settings.chi),
-        supercell.line.terms.period,
-    )
-    report = (follow_branch if follow else search_chain)(asked, settings, start, history, period)
+    start = _start(initial, asked, supercell.line, settings.chi)
+    search = follow_branch if follow else search_chain
+    report = search(asked, settings, start, history, supercell.line.terms.period)
     run = Run.of(method.name, history, report.result.outcome, report.warning)
     run = run if settings.error else replace(run, chi=settings.chi)
     return state_on(supercell.line, report.result.cell, report.result.mps, run)

@@ -1,9 +1,11 @@
 """What users get back, and its files. The classes here only present what `measure/` computes.
 
 result       what every result tells of its run, and what chains and networks share
-state        the ground state of a chain or a cylinder
+uniform      the cell, the tensors and the energy of a state of a chain or a cylinder
+state        that state with all its measurements
 given        such a state from a user's tensors
-uncertainty  the error bar of any function of it
+uncertainty  any function of it, at smaller chi
+error_bars   the bar that those values give
 false_means  the part of its means that only truncation has made
 network      the decomposition of a two-dimensional network
 storage      the tensors of an MPS in a file

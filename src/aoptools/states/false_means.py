@@ -9,9 +9,10 @@ from aoptools.errors import ConvergenceWarning, brief
 from aoptools.linalg.arrays import Array
 from aoptools.measure.averages import symmetrised
 from aoptools.measure.expectation import Means
+from aoptools.models.measured import words_at
 from aoptools.search.order import TRUNCATION, Order
 
-_NOISE = 1e-6  # a smaller mean misleads nobody
+_NOISE = 1e-6  # times the coefficients: a smaller mean misleads nobody
 _LEFT = 0.1  # the most that a symmetry leaves of a mean which truncation has made
 
 
@@ -26,22 +27,31 @@ def false_part(
     return np.max(changes, axis=0)
 
 
-def warn_of_false_mean(
+def falsely_broken(
     order: Order, means: Means, formula: str, indices: Mapping[str, Array], values: Array
-) -> None:
-    """It looks at the largest value only, and asks for a verdict only where that matters."""
-    if not (largest := abs(values).max(initial=0)) > _NOISE:
-        return
+) -> str:
+    """The symmetry under which the largest value vanishes, if truncation has broken one such.
+
+    It asks for a verdict only where that matters.
+    """
+    if not (largest := abs(values).max(initial=0)):
+        return ""
     entry = {name: np.array(x.flat[np.argmax(abs(values))]) for name, x in indices.items()}
+    (words,) = words_at(means.supercell.line, formula, entry)
+    if not largest > _NOISE * sum(abs(word.coefficient) for word in words):
+        return ""
     for operation in filter(order.may_be_false, order.operations):
         is_order = abs(symmetrised(means, operation, formula, entry)) < _LEFT * largest
         if is_order and order.verdict(operation) == TRUNCATION:
-            warnings.warn(
-                f"The mean of {brief(formula)} is made by truncation. H has the symmetry "
-                f"{operation.name!r}, under which it vanishes, and the state breaks that only "
-                "because chi is finite. Measure its correlator instead; or raise chi, if you "
-                "expect an order too weak for this one.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-            return
+            return operation.name
+    return ""
+
+
+def warn_of_false_mean(formula: str, symmetry: str) -> None:
+    warnings.warn(
+        f"The mean of {brief(formula)} is made by truncation. H has the symmetry {symmetry!r}, "
+        "under which it vanishes, and the state breaks that only because chi is finite. Measure "
+        "its correlator instead; or raise chi, if you expect an order too weak for this one.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

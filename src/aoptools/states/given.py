@@ -81,8 +81,9 @@ def _canonical(arrays: Sequence[Array]) -> CanonicalMPS:
 
 
 def state_of_tensors(line: Line, tensors: Any) -> State:
-    mps = _canonical(_checked_arrays(line, tensors))
-    supercell = Supercell(line, (1,) * len(mps))
-    supercell.outline.check(mps.chi)
+    arrays = _checked_arrays(line, tensors)
+    supercell = Supercell(line, (1,) * len(arrays))
+    supercell.outline.check(max(map(len, arrays)))
+    mps = _canonical(arrays)
     residual = environments(supercell.hamiltonian, mps, _TOL).residual
     return State(supercell, mps, Run("given", (), residual, _NOT_SOLVED))

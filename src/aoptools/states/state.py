@@ -1,4 +1,4 @@
-"""The ground state of a chain or a cylinder, as users hold it."""
+"""The ground state of a chain or a cylinder as users hold it, with all that they can measure."""
 
 import math
 import warnings
@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike
 from aoptools.algorithms.excitations.levels import Levels
 from aoptools.algorithms.excitations.shortest import one_phase
 from aoptools.algorithms.excitations.spectroscopy import Change, Spectroscopy
-from aoptools.algorithms.ladder import Rung, rungs_of
 from aoptools.algorithms.schmidt_momenta import schmidt_momenta
-from aoptools.algorithms.vumps.accuracy import estimated_error
+from aoptools.algorithms.truncations import Truncation, truncations_of
 from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError, brief
 from aoptools.files import Record
@@ -26,34 +25,29 @@ from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.correlation_length import correlation_length
 from aoptools.measure.correlators import correlator
 from aoptools.measure.density_matrix import density_matrix
-from aoptools.measure.energy import bond_energies, energy_variance
-from aoptools.measure.entanglement import entropy, falling_order, left_charges
-from aoptools.measure.expectation import Means
+from aoptools.measure.entanglement import entropy, left_charges
 from aoptools.measure.fermions import breaks_parity, longest_length, paired
-from aoptools.measure.overlap import overlap_per_site
+from aoptools.measure.overlap import overlap_of_states
 from aoptools.measure.structure import structure_factor
 from aoptools.measure.topology import polarisations, projective_index
-from aoptools.memory import check_room
 from aoptools.models.charges import Symmetry
 from aoptools.models.measured import check_same_sites, checked_indices, checked_sites
 from aoptools.models.momenta import checked_momenta
-from aoptools.models.public import Chain, Cylinder, model_of_line
-from aoptools.mps.environments import environments
-from aoptools.mps.regroup import by_sites, fused_tensor, rotated
-from aoptools.mps.site_form import SiteForm
-from aoptools.mps.uniform import CanonicalMPS
-from aoptools.operators.limits import MAX_ENTRIES
-from aoptools.operators.mpo import MPO
+from aoptools.mps.regroup import by_sites
 from aoptools.operators.supercell import Supercell
 from aoptools.search.order import Order
-from aoptools.states.false_means import false_part, warn_of_false_mean
+from aoptools.states.false_means import false_part, falsely_broken, warn_of_false_mean
 from aoptools.states.records import store_supercell, stored_supercell
-from aoptools.states.result import Run, TensorRing
-from aoptools.states.storage import store_mps, store_rungs, stored_mps, stored_rungs
-from aoptools.states.uncertainty import Ladder, quietly
+from aoptools.states.result import Run
+from aoptools.states.storage import store_mps, store_truncations, stored_mps, stored_truncations
+from aoptools.states.uncertainty import ChiSeries, quietly
+from aoptools.states.uniform import UniformState
 
 KIND = "chain state"
-_ERROR_TOL = 1e-10  # of the environments from which the error is estimated
+_ROUGH_OVERLAP = (
+    "The overlap has not converged, and its later digits may be wrong. If a state is a spiral, "
+    "solve it with a given N. If it is a superposition, solve it without the charge that it breaks."
+)
 
 
 def _warned(levels: Levels) -> Array:
@@ -64,119 +58,26 @@ def _warned(levels: Levels) -> Array:
     return levels.energies
 
 
-class State(TensorRing):
+class State(UniformState):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
-
-    def __init__(self, supercell: Supercell, mps: CanonicalMPS, run: Run) -> None:
-        self._supercell, self._mps, self._run = supercell, mps, run
-        self._line, self._means = supercell.line, Means(supercell, mps)
-
-    @property
-    def _mpo(self) -> MPO:
-        return self._supercell.mpo
-
-    @cached_property
-    def model(self) -> Chain | Cylinder:
-        return model_of_line(self._line)
-
-    @property
-    def N(self) -> int:
-        """The sites after which the state repeats, but for the rotation of a `spiral`."""
-        return self._supercell.N
-
-    @property
-    def charges(self) -> dict[str, float]:
-        """What the state conserves: the mean per site, or for "... mod n" the value per cell."""
-        return self._supercell.fillings
-
-    @property
-    def spiral(self) -> dict[str, float]:
-        """The angle by which the state rotates about each charge, per site or per ring."""
-        spiral = self._supercell.spiral
-        return spiral.per_step(self._line) if spiral else {}
-
-    @property
-    def A(self) -> Array:
-        """A[S, m, m'] in the model's own basis; S fuses the N sites, the first site slowest."""
-        supercell, order = self._supercell, falling_order(self._mps.schmidt_values[0])
-        entries = math.prod(self._line.dimensions(self.N)) * self.chi**2
-        if entries > MAX_ENTRIES:
-            raise InputError(
-                f"A would have more than 2^{math.log2(MAX_ENTRIES):.0f} entries, for {self.N} "
-                f"sites at chi = {self.chi}. Use `expect`, which does not need it."
-            )
-        dtype = np.result_type(self._mps.dtype, supercell.frame(1))
-        copies = 3  # as it is fused, and as each of its bonds is sorted
-        check_room("A", copies * entries * dtype.itemsize, "Use `expect`, which does not need it")
-        self._warn_of_spiral("A is")
-        tensors = [A.dense() for A in self._mps.symmetric]
-        tensors = rotated(supercell, tensors, [supercell.frame(site) for site in range(self.N)])
-        return fused_tensor(tensors).transpose(1, 0, 2)[:, order][:, :, order]
-
-    @cached_property
-    def _site_form(self) -> SiteForm:
-        return SiteForm.of(self._supercell, self._mps)
-
-    @property
-    def tensors(self) -> list[Array]:
-        """A dense left isometry [m, s, m'] for each site of a cell, in the model's own basis."""
-        self._warn_of_spiral("These are the tensors of")
-        form = self._site_form.straightened()
-        return [form.in_model_basis(site) for site in range(form.N)]
-
-    def _warn_of_spiral(self, subject: str) -> None:
-        if self._supercell.spiral:
-            warnings.warn(
-                f"{subject} the first cell of a spiral, which rotates by {self.spiral} a site. "
-                "Use `expect`, which knows that; or give N for a state that repeats.",
-                stacklevel=3,
-            )
-
-    # The energy.
-
-    @cached_property
-    def _bond_energies(self) -> Array:
-        return bond_energies(self._means)
-
-    @property
-    def bond_energies(self) -> Array:
-        """Entry i is the bond that ends on site i, so entry 0 joins two cells."""
-        return self._bond_energies.copy()
-
-    @property
-    def energy(self) -> float:
-        """<H> per site, measured on this state with its own fixed points."""
-        return float(np.mean(self._bond_energies))
-
-    @cached_property
-    def variance(self) -> float:
-        """(<H^2> - <H>^2) per site: zero for an eigenstate, and a gauge of the energy's error."""
-        return float(energy_variance(self._supercell, self._mps))
-
-    @cached_property
-    def error(self) -> float:
-        """An estimate of how far the energy lies above the exact one, relative to its size."""
-        if not math.isnan(self._run.error):
-            return self._run.error
-        return estimated_error(environments(self._supercell.hamiltonian, self._mps, _ERROR_TOL))
 
     # Error bars.
 
     @cached_property
-    def _rungs(self) -> list[Rung]:
-        return rungs_of(self._supercell, self._mps, self.residual)
+    def _truncations(self) -> list[Truncation]:
+        return truncations_of(self._supercell, self._mps, self.residual)
 
-    def _solved_rungs(self) -> list[Rung]:
-        return self._rungs
+    def _solve_truncations(self) -> list[Truncation]:
+        return self._truncations
 
     @cached_property
-    def _ladder(self) -> "Ladder[State]":
-        """Its top is this state, unless more iterations have moved it."""
-        top, *lower = self._rungs
+    def _series(self) -> "ChiSeries[State]":
+        """It begins with this state, unless more iterations have moved that."""
+        first, *smaller = self._truncations
         run = replace(self._run, history=(), error=math.nan)
-        states = [self if top.mps is self._mps else State(self._supercell, top.mps, run)]
-        states += [State(self._supercell, x.mps, replace(run, chi=0)) for x in lower]
-        return Ladder(self, states, [rung.variance for rung in self._rungs])
+        states = [self if first.mps is self._mps else State(self._supercell, first.mps, run)]
+        states += [State(self._supercell, x.mps, replace(run, chi=0)) for x in smaller]
+        return ChiSeries(self, states, [x.variance for x in self._truncations])
 
     def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
         """How far the finite chi may have moved a mean, or any function of the state.
@@ -193,7 +94,7 @@ class State(TensorRing):
             )
         function = quantity if callable(quantity) else methodcaller("expect", quantity, **indices)
         own = quietly(function, self)
-        bars = self._ladder.error_bar(function, own)
+        bars = self._series.error_bar(function, own)
         if isinstance(quantity, str):
             arrays = checked_indices(quantity, indices)
             bars = np.maximum(bars, false_part(self._order, self._means, quantity, arrays, own))
@@ -204,13 +105,9 @@ class State(TensorRing):
     @cached_property
     def correlation_length(self) -> float:
         """In sites of a chain, or in rings of a cylinder."""
-        is_topological = bool(self._line.parities) and breaks_parity(self._ordered)
-        sites = (
-            longest_length(self._ordered)
-            if is_topological
-            else self.N * correlation_length(self._mps)
-        )
-        return sites / self._line.sites_per_step
+        if self._line.parities and breaks_parity(self._ordered):
+            return longest_length(self._ordered) / self._line.sites_per_step
+        return self.N * correlation_length(self._mps) / self._line.sites_per_step
 
     @overload
     def expect(self, formula: str) -> float | complex: ...
@@ -228,7 +125,8 @@ class State(TensorRing):
         """
         arrays = checked_indices(formula, indices)
         values = correlator(self._means, formula, arrays)
-        warn_of_false_mean(self._order, self._means, formula, arrays, values)
+        if symmetry := falsely_broken(self._order, self._means, formula, arrays, values):
+            warn_of_false_mean(formula, symmetry)
         return values if indices else values.item()
 
     def structure_factor(self, operator: str, k: Any) -> Array:
@@ -303,7 +201,10 @@ class State(TensorRing):
         if not isinstance(other, State):
             raise InputError(f"other must be a state of a chain or a cylinder, not {brief(other)}.")
         check_same_sites(self._line, other._line)
-        return overlap_per_site(self._site_form, other._site_form)
+        overlap = overlap_of_states(self._site_form, other._site_form)
+        if not overlap.converged:
+            warnings.warn(_ROUGH_OVERLAP, ConvergenceWarning, stacklevel=2)
+        return overlap.per_site
 
     # Symmetry and topology.
 
@@ -319,7 +220,7 @@ class State(TensorRing):
 
     @cached_property
     def _order(self) -> Order:
-        return Order(self._asymmetries, self._solved_rungs if self.history else None)
+        return Order(self._asymmetries, self._solve_truncations if self.history else None)
 
     @property
     def broken(self) -> dict[str, str]:
@@ -397,10 +298,9 @@ class State(TensorRing):
     def _record(self) -> Record:
         record = self._common_record(KIND)
         store_supercell(record, self._supercell)
-        store_mps(record, self._mps)
-        record.add("spectrum", self.spectrum, "schmidt")  # that of fermions may be paired
-        if "_rungs" in vars(self):
-            store_rungs(record, self._rungs, self._mps)
+        store_mps(record, self._mps, spectrum=self.spectrum)
+        if "_truncations" in vars(self):
+            store_truncations(record, self._truncations, self._mps)
         if not math.isnan(error := vars(self).get("error", self._run.error)):
             record.add("error_estimate", error)
         record.add("energy", self.energy)
@@ -411,8 +311,8 @@ class State(TensorRing):
     def _stored(cls, record: Record) -> "State":
         supercell = stored_supercell(record)
         state = cls(supercell, stored_mps(record, supercell.physical), Run.stored(record))
-        if rungs := stored_rungs(record, supercell.physical, state._mps):
-            state._rungs = rungs
+        if truncations := stored_truncations(record, supercell.physical, state._mps):
+            state._truncations = truncations
         return state
 
     def __getstate__(self) -> dict[str, Any]:
@@ -428,8 +328,14 @@ class State(TensorRing):
         )
 
 
-def ladder_of(state: State) -> Ladder[State]:
-    return state._ladder
+def series_of(state: State) -> ChiSeries[State]:
+    return state._series
+
+
+def mean_of(state: State, formula: str) -> tuple[complex, bool]:
+    """With whether only truncation has made it, in place of a warning."""
+    value = correlator(state._means, formula, {})
+    return value.item(), bool(falsely_broken(state._order, state._means, formula, {}, value))
 
 
 def has_error_bars(state: State) -> bool:

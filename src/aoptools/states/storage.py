@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoptools.algorithms.ladder import Rung
+from aoptools.algorithms.truncations import Truncation
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array, norm
@@ -17,11 +17,15 @@ from aoptools.mps.uniform import CanonicalMPS
 _TOLERANCE = 1e-6  # of the canonical form, which the solver reaches to about 1e-12
 
 
-def store_mps(record: Record, mps: CanonicalMPS, prefix: str = "") -> None:
+def store_mps(
+    record: Record, mps: CanonicalMPS, prefix: str = "", spectrum: Array | None = None
+) -> None:
+    """`spectrum` is what users read, if that differs from the Schmidt values of the tensors."""
+    spectrum = falling(mps.schmidt_values[0]) if spectrum is None else spectrum
     bonds, states = [A.legs[0] for A in mps.AL], f"{prefix}bond_state"
     entries = [A.dense()[allowed_entries(*A.legs)] for A in mps.AL]
-    values = [x for spectrum in mps.schmidt_values for x in spectrum.values()]
-    record.add(f"{prefix}spectrum", falling(mps.schmidt_values[0]), f"{prefix}schmidt")
+    values = [x for cut in mps.schmidt_values for x in cut.values()]
+    record.add(f"{prefix}spectrum", spectrum, f"{prefix}schmidt")
     record.add(f"{prefix}isometries", np.concatenate(entries), f"{prefix}entry")
     record.add(f"{prefix}bond_sizes", [bond.dimension for bond in bonds], "cell_tensor")
     record.add(f"{prefix}bond_values", np.concatenate(values), states)
@@ -30,22 +34,23 @@ def store_mps(record: Record, mps: CanonicalMPS, prefix: str = "") -> None:
         record.add(f"{prefix}bond_charges", bonds[0].group.counts(labels), states, "charge")
 
 
-def store_rungs(record: Record, rungs: Sequence[Rung], own: CanonicalMPS) -> None:
-    """The top one is left out if it is the state's `own`."""
-    record.add("rung_variances", [rung.variance for rung in rungs], "rung")
-    for i, rung in enumerate(rungs):
-        if rung.mps is not own:
-            store_mps(record, rung.mps, f"rung{i}_")
+def store_truncations(record: Record, found: Sequence[Truncation], own: CanonicalMPS) -> None:
+    """The first is left out if it is the state's `own`."""
+    record.add("rung_variances", [x.variance for x in found], "rung")
+    for i, truncation in enumerate(found):
+        if truncation.mps is not own:
+            store_mps(record, truncation.mps, f"rung{i}_")
 
 
-def stored_rungs(record: Record, physical: Sequence[Leg], own: CanonicalMPS) -> list[Rung]:
-    rungs = []
+def stored_truncations(
+    record: Record, physical: Sequence[Leg], own: CanonicalMPS
+) -> list[Truncation]:
+    found = []
     for i, variance in enumerate(record.arrays.get("rung_variances", ())):
         is_own = i == 0 and "rung0_isometries" not in record.arrays
-        rungs.append(
-            Rung(own if is_own else stored_mps(record, physical, f"rung{i}_"), float(variance))
-        )
-    return rungs
+        mps = own if is_own else stored_mps(record, physical, f"rung{i}_")
+        found.append(Truncation(mps, float(variance)))
+    return found
 
 
 def stored_unitaries(record: Record, name: str, shape: tuple[int, ...]) -> Array:

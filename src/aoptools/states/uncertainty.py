@@ -1,4 +1,4 @@
-"""Any function of a state, on each rung of its ladder."""
+"""Any function of a state, on each of its truncations."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -7,19 +7,19 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from aoptools.algorithms.ladder import error_bar
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError, brief
 from aoptools.linalg.arrays import Array
+from aoptools.states.error_bars import error_bar
 
-_Rung = TypeVar("_Rung")
+_State = TypeVar("_State")
 
 
-def quietly(function: Callable[[_Rung], Any], rung: _Rung) -> Array:
+def quietly(function: Callable[[_State], Any], state: _State) -> Array:
     """An error bar stands in for the warnings."""
     with warnings.catch_warnings():
         for category in (ConvergenceWarning, ContinuumWarning):
             warnings.simplefilter("ignore", category)
-        value = function(rung)
+        value = function(state)
     try:
         return np.asarray(value) + 0.0
     except (TypeError, ValueError):
@@ -29,10 +29,10 @@ def quietly(function: Callable[[_Rung], Any], rung: _Rung) -> Array:
         ) from None
 
 
-def _like(own: Array, function: Callable[[_Rung], Any], rung: _Rung) -> Array:
-    """NaN where a rung lacks the quantity; and zeros for the Schmidt values that it lacks."""
+def _like(own: Array, function: Callable[[_State], Any], state: _State) -> Array:
+    """NaN where this state lacks the quantity; and zeros for the Schmidt values that it lacks."""
     try:
-        values = quietly(function, rung)
+        values = quietly(function, state)
     except InputError:
         return np.full(own.shape, np.nan)
     if values.ndim != own.ndim:
@@ -43,13 +43,15 @@ def _like(own: Array, function: Callable[[_Rung], Any], rung: _Rung) -> Array:
 
 
 @dataclass(frozen=True)
-class Ladder(Generic[_Rung]):
-    state: _Rung
-    rungs: Sequence[_Rung]
+class ChiSeries(Generic[_State]):
+    """A state, and its truncations by falling chi."""
+
+    state: _State
+    truncations: Sequence[_State]
     variances: Sequence[float]
 
-    def error_bar(self, function: Callable[[_Rung], Any], own: Array) -> Array:
+    def error_bar(self, function: Callable[[_State], Any], own: Array) -> Array:
         """`own` is the function's value on the state. The bar is NaN where that is not finite."""
-        values = [own if x is self.state else _like(own, function, x) for x in self.rungs]
+        values = [own if x is self.state else _like(own, function, x) for x in self.truncations]
         with np.errstate(invalid="ignore"):
             return np.where(np.isfinite(own), error_bar(own, values, self.variances), np.nan)

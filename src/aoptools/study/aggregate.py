@@ -129,16 +129,8 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     for point, row in zip(points, rows, strict=True):
         row |= measured_row(study, point.name, bool(row["converged"][1]))
     value = study.kind.value
-    always = (
-        value,
-        "exact",
-        "converged",
-        "residual",
-        "iterations",
-        "cpu_time",
-        *study.means,
-        *study.measurements,
-    )
+    always = [value, "exact", "converged", "residual", "iterations", "cpu_time"]
+    always += [*study.means, *study.measurements]
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
     sizes = {axis: len(values) for axis, values in study.axes.items()}
     for row in rows:

@@ -9,20 +9,20 @@ import xarray as xr
 
 from aoptools.api import load
 from aoptools.linalg.arrays import Array
-from aoptools.states.state import State, has_error_bars, ladder_of
-from aoptools.states.uncertainty import Ladder
+from aoptools.states.state import State, has_error_bars, series_of
+from aoptools.states.uncertainty import ChiSeries
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 
 
 def _error_bar(first: State, second: State, overlap: float) -> float:
-    """From the overlaps of their rungs, one with one. An exact state has only itself."""
-    a, b = ladder_of(first), ladder_of(second)
-    if min(len(a.rungs), len(b.rungs)) == 1:
+    """From the overlaps of their truncations, one with one. An exact state has only itself."""
+    a, b = series_of(first), series_of(second)
+    if min(len(a.truncations), len(b.truncations)) == 1:
         return first.uncertainty(second.overlap) + second.uncertainty(first.overlap)
-    pairs = list(zip(a.rungs, b.rungs, strict=False))
+    pairs = list(zip(a.truncations, b.truncations, strict=False))
     variances = [x + y for x, y in zip(a.variances, b.variances, strict=False)]
-    both = Ladder((first, second), pairs, variances)
+    both = ChiSeries((first, second), pairs, variances)
     return float(both.error_bar(lambda pair: pair[0].overlap(pair[1]), np.array(overlap)))
 
 

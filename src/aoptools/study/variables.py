@@ -98,15 +98,8 @@ TEXTS |= {"broken", "charges", "spiral", "solved_by", "problem", "point"}
 
 # A study may have a parameter or a measurement of these names, which then takes their place.
 YIELDING = {"width", "wrap", "conserve", "error_asked", "error_estimate", "charges", "spiral"}
-YIELDING |= {
-    "solved_by",
-    "outdated",
-    "shift",
-    "broken",
-    "entropy_error",
-    "correlation_length_error",
-}
-YIELDING |= {"central_charge_length", "central_charge_caveat"}
+YIELDING |= {"solved_by", "outdated", "shift", "broken", "entropy_error"}
+YIELDING |= {"correlation_length_error", "central_charge_length", "central_charge_caveat"}
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - YIELDING
 # A parameter may have these too, unless the study gives the setting. `chi` is always the setting.
 _OF_SETTINGS = SETTINGS.keys() - {"chi"}

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aoptools.algorithms.run import Start
-from aoptools.linalg.arrays import dagger
+from aoptools.measure.densities import mean_per_site, uniform_moment
 from aoptools.models.charges import Charge, Symmetry, conserved, is_isotropic
 from aoptools.models.fillings import MAX_CELL, nearest_totals, spread
 from aoptools.mps.products import configuration
@@ -70,19 +70,9 @@ def lowest_configuration(base: Supercell, symmetry: Symmetry, rng: np.random.Gen
 
 def _mean(guide: Result, charge: Charge) -> float:
     supercell: Supercell = guide.cell
-    sites = supercell.line.sites
-
-    def mean_of(name: str) -> float:
-        total = 0.0
-        for i, density in enumerate(guide.densities):
-            if name in (operators := sites[i % len(sites)].operators):
-                frame = supercell.frame(i)
-                total += np.trace(dagger(frame) @ operators[name] @ frame @ density).real
-        return total / guide.length
-
     if charge.operator.startswith("S") and is_isotropic(supercell.line):
-        return math.hypot(*(mean_of(f"S{axis}") for axis in "xyz"))  # it may point anywhere
-    return mean_of(charge.operator)
+        return uniform_moment(supercell, guide.densities)
+    return mean_per_site(supercell, guide.densities, charge.operator)
 
 
 class Sectors:

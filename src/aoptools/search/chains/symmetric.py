@@ -14,8 +14,8 @@ from aoptools.models.operations import Operation, rotation_about
 from aoptools.mps.regroup import with_fewer_charges
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
-from aoptools.search.challengers.fewer_charges import wrong_charge
 from aoptools.search.leads import ROUNDING, Result
+from aoptools.search.stability.charge_gap import wrong_charge
 
 _LOG = logging.getLogger(__name__)
 _FALSE_ORDER = 30  # times the root of the variance: a larger asymmetry is not worth a run
@@ -46,7 +46,7 @@ def _length(result: Result) -> float:
     return result.length * (1 + correlation_length(result.mps))
 
 
-def _worth(rotation: Operation) -> float:
+def _allowed_cost(rotation: Operation) -> float:
     """The most that it may cost to keep this symmetry, over the truncation error of the result.
 
     A discrete order may be true, while no chain breaks a continuous symmetry. And false order
@@ -60,9 +60,9 @@ def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
         return "it has not converged"
     cell: Supercell = symmetric.cell
     restored = cell.symmetry.charges[cell.fixed_count :]
-    worth = min(_worth(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
-    is_free = problem.settings.error or math.isinf(worth)
-    allowed = math.inf if is_free else worth * problem.loss(result)
+    cost = min(_allowed_cost(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
+    is_free = problem.settings.error or math.isinf(cost)
+    allowed = math.inf if is_free else cost * problem.loss(result)
     if symmetric.energy - result.energy > min(problem.loss(symmetric), allowed) + ROUNDING**2:
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):

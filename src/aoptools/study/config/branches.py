@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from aoptools.errors import InputError, brief, choices
+from aoptools.errors import InputError
 from aoptools.formulas.arithmetic import evaluated, names_in
-from aoptools.formulas.spelling import plain_name
 from aoptools.study.config import values
-from aoptools.study.config.grids import Study
 from aoptools.study.points import Model
 
 
@@ -22,17 +20,6 @@ def angle_names(twist: Mapping[str, str]) -> list[str]:
 
 def with_angles(model: Model, names: list[str]) -> Model:
     return replace(model, parameters=dict.fromkeys(names) | model.parameters)
-
-
-def swept_parameter(study: Study, written: str) -> str:
-    """The dataset's name for it."""
-    swept = {name: x for name, x in study.columns.items() if x in study.axes}
-    name = plain_name(written.strip())
-    matches = [name] if name in swept else [x for x in swept if x.lower() == name.lower()]
-    if len(matches) != 1:
-        mend = choices(name, swept) if swept else "Give a parameter a list or a range of values."
-        raise InputError(f"{brief(written)} is no parameter that the study sweeps. {mend}")
-    return swept[matches[0]]
 
 
 def is_falling(written: Any) -> bool:

@@ -3,37 +3,33 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.formulas.spelling import plain_name
 from aoptools.study import kinds
-from aoptools.study.config.branches import angle_names, is_falling, swept_parameter, with_angles
+from aoptools.study.config.branches import angle_names, is_falling, with_angles
 from aoptools.study.config.grids import MAX_POINTS, OVERLAP, Study
 from aoptools.study.config.measuring import charge_named, check_room
-from aoptools.study.config.naming import check_derive, check_drawn
-from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml, repeated
+from aoptools.study.config.naming import (
+    check_columns,
+    check_derive,
+    check_drawn,
+    parameter_name,
+    swept_parameter,
+)
+from aoptools.study.config.overlays import overlaid, study_names
+from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
 from aoptools.study.points import NO_AXES, OPTIONAL, SETTINGS, Model
-from aoptools.study.variables import COLUMNS, RESERVED
+from aoptools.study.variables import COLUMNS
 
-_SPELLINGS = {"\u03c7": "chi", "\u03b5": "epsilon", "\u03f5": "epsilon"}
-_SCHEMAS: dict[str, type[BaseModel]] = {"models": ModelSchema, "studies": StudySchema}
-_MERGED = (
-    "parameters",
-    "fixed",
-    "twist",
-    "measure",
-    "derive",
-    "labels",
-)  # the mappings of a study or a model
 _NAME = re.compile(r"[a-z0-9][a-z0-9_.-]{0,59}", re.IGNORECASE | re.ASCII)
 _CHECKED_POINTS = 500  # of a study, evenly spread: building a model takes milliseconds
 
@@ -45,47 +41,6 @@ class Config:
     keep_outdated: bool
     named: dict[str, set[str]]  # the studies that each file names, enabled or not
     warnings: Sequence[str] = ()  # about its formulas, for the report
-
-
-def _fields(keys: tuple[str, ...]) -> list[str] | None:
-    """The keys that the section at this path takes; None if the user chooses them."""
-    if len(keys) == 2 and keys[0] in _SCHEMAS:
-        return list(_SCHEMAS[keys[0]].model_fields)
-    return None if keys else list(ConfigSchema.model_fields)
-
-
-def _overlaid(
-    base: LocatedMapping, overlay: LocatedMapping, keys: tuple[str, ...] = ()
-) -> LocatedMapping:
-    """Mappings merge, grids are replaced, null removes; keys get their usual spelling."""
-    fields, seen = _fields(keys), LocatedMapping()
-    for written, value in overlay.items():
-        place, key = overlay.places[written], written.strip()
-        if fields is not None:
-            folded = _SPELLINGS.get(key.lower(), key.lower())
-            key = next((name for name in fields if name.lower() == folded), "")
-            if not key:
-                raise InputError(
-                    f"{place}: unknown key {brief(written)}. {choices(folded, fields)}"
-                )
-        elif len(keys) == 1:  # names become files, and some file systems ignore case
-            key = next((name for name in base if name.lower() == key.lower()), key)
-        elif keys[2:] == ("parameters",):
-            key = plain_name(key)
-        elif keys[2:] in (("fixed",), ("twist",)):
-            key = charge_named(key)
-        if key in seen:
-            raise repeated(written, place, seen.places[key])
-        seen.put(key, None, place)
-        is_merged = len(keys) == 2 and key in _MERGED
-        if isinstance(value, LocatedMapping) and (len(keys) < 2 or is_merged):
-            below = base[key] if isinstance(base.get(key), LocatedMapping) else LocatedMapping()
-            value = _overlaid(below, value, (*keys, key))
-        if value is None and (key in base or len(keys) < 2 or is_merged):
-            base.pop(key, None)
-        else:
-            base.put(key, [] if value is None else value, place)
-    return base
 
 
 def _place(content: Any, keys: Sequence[Any]) -> str:
@@ -154,34 +109,6 @@ def _model(name: str, given: ModelSchema, places: Mapping[str, str], swept: set[
     )
 
 
-def _parameter_name(written: str, models: Sequence[Model]) -> str:
-    known = sorted({name for model in models for name in model.parameters})
-    matches = [name for name in known if name.lower() == written.lower()]
-    if written not in known and len(matches) != 1:
-        mend = choices(written, known) if known else "It has none."
-        raise InputError(f"The model has no parameter {brief(written)}. {mend}")
-    return written if written in known else matches[0]
-
-
-def _check_columns(
-    parameters: Sequence[str], others: Sequence[str], settings: Collection[str]
-) -> None:
-    """A parameter gets another name if its own is in use. Charges and measurements do not."""
-    chosen = [*parameters, *others]
-    for column in chosen:
-        if parameters.count(column) > 1:
-            raise InputError(f"The parameter {brief(column)} is repeated. Keep one of them.")
-        refusal = f"{brief(column)} cannot name a variable of the dataset"
-        is_reserved = column in others and (column in RESERVED or column in settings)
-        if is_reserved or chosen.count(column) > 1:
-            raise InputError(
-                f"{refusal}, as a result, a setting, a parameter or a fixed charge has that name. "
-                "Choose another."
-            )
-        if not column.isidentifier() or len(column) > 60:
-            raise InputError(f"{refusal}. Choose a word of at most 60 letters, digits and _.")
-
-
 def _study(
     name: str, given: StudySchema, own_models: Mapping[str, Model], written: LocatedMapping
 ) -> Study:
@@ -210,8 +137,8 @@ def _study(
         name, models, {}, settings, fixed, measure, digests, given.references, given.compare
     )
     study = replace(study, twist=given.twist, angles=angles, derive=given.derive)
-    swept = [study.columns[_parameter_name(key, list(models.values()))] for key in given.parameters]
-    _check_columns(swept, [*fixed, *measure, *given.derive], settings)
+    swept = [study.columns[parameter_name(key, list(models.values()))] for key in given.parameters]
+    check_columns(swept, [*fixed, *measure, *given.derive], settings)
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
@@ -241,11 +168,6 @@ def _check(study: Study, content: LocatedMapping) -> None:
                 measurement.check(model := model or study.kind.measurable(point))
 
 
-def _study_names(layer: LocatedMapping) -> set[str]:
-    studies = _overlaid(LocatedMapping(), layer).get("studies")
-    return set(studies) if isinstance(studies, LocatedMapping) else set()
-
-
 def load_config(
     files: Sequence[Path], overrides: Mapping[str, Any] | None = None, check: bool = True
 ) -> Config:
@@ -262,9 +184,9 @@ def _loaded(files: Sequence[Path], overrides: Mapping[str, Any] | None, check: b
     content, named = LocatedMapping(), {}
     for file in files:
         layer = read_yaml(file)
-        named[os.path.relpath(file)] = _study_names(layer)
-        content = _overlaid(content, layer)
-    content = _overlaid(content, as_section(dict(overrides or {}), "--config"))
+        named[os.path.relpath(file)] = study_names(layer)
+        content = overlaid(content, layer)
+    content = overlaid(content, as_section(dict(overrides or {}), "--config"))
     given = _validated(content)
 
     models, studies, total = {}, {}, 0

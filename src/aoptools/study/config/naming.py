@@ -1,11 +1,58 @@
-"""Check the names that `derive`, `labels` and `references` use."""
+"""Find what the names in a study refer to, and check those that it gives to variables."""
+
+from collections.abc import Collection, Sequence
 
 from aoptools.errors import InputError, brief, choices
 from aoptools.formulas.arithmetic import evaluated, names_in
+from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.grids import Study
-from aoptools.study.variables import DERIVED, FROM_POINTS, TEXTS
+from aoptools.study.points import Model
+from aoptools.study.variables import DERIVED, FROM_POINTS, RESERVED, TEXTS
 
 _LONGEST_LABEL = 200
+
+
+def _meant(written: str, known: Collection[str]) -> str:
+    """In whatever case, if only one name fits. Empty if none does."""
+    matches = [name for name in known if name.lower() == written.lower()]
+    return written if written in known else matches[0] if len(matches) == 1 else ""
+
+
+def parameter_name(written: str, models: Sequence[Model]) -> str:
+    known = sorted({name for model in models for name in model.parameters})
+    if not (name := _meant(written, known)):
+        mend = choices(written, known) if known else "It has none."
+        raise InputError(f"The model has no parameter {brief(written)}. {mend}")
+    return name
+
+
+def swept_parameter(study: Study, written: str) -> str:
+    """The dataset's name for it."""
+    swept = {name: x for name, x in study.columns.items() if x in study.axes}
+    plain = plain_name(written.strip())
+    if not (name := _meant(plain, swept)):
+        mend = choices(plain, swept) if swept else "Give a parameter a list or a range of values."
+        raise InputError(f"{brief(written)} is no parameter that the study sweeps. {mend}")
+    return swept[name]
+
+
+def check_columns(
+    parameters: Sequence[str], others: Sequence[str], settings: Collection[str]
+) -> None:
+    """A parameter gets another name if its own is in use. Charges and measurements do not."""
+    chosen = [*parameters, *others]
+    for column in chosen:
+        if parameters.count(column) > 1:
+            raise InputError(f"The parameter {brief(column)} is repeated. Keep one of them.")
+        refusal = f"{brief(column)} cannot name a variable of the dataset"
+        is_reserved = column in others and (column in RESERVED or column in settings)
+        if is_reserved or chosen.count(column) > 1:
+            raise InputError(
+                f"{refusal}, as a result, a setting, a parameter or a fixed charge has that name. "
+                "Choose another."
+            )
+        if not column.isidentifier() or len(column) > 60:
+            raise InputError(f"{refusal}. Choose a word of at most 60 letters, digits and _.")
 
 
 def _axes(study: Study) -> list[str]:

@@ -1,14 +1,13 @@
 """What chains and cylinders share."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 from aoptools.algorithms.run import History, Iterate, Settings
 from aoptools.algorithms.vumps import schedule
-from aoptools.errors import ConvergenceWarning, InputError
+from aoptools.errors import InputError
 from aoptools.models.charges import conserved
 from aoptools.models.line import Line
 from aoptools.models.public import Chain, Cylinder, line_of
@@ -19,7 +18,7 @@ from aoptools.search.problem import LARGE_CHI
 from aoptools.solve.chains import chi_limit, solve_chain, state_on, supercell_for
 from aoptools.solve.paper import mps_of_iterate
 from aoptools.states.result import Run
-from aoptools.states.state import State, has_error_bars
+from aoptools.states.state import State, has_error_bars, mean_of
 from aoptools.study.kinds import rings
 from aoptools.study.kinds.base import Cost, Mean, Methods
 from aoptools.study.kinds.quantum import Quantum, formula_of
@@ -30,8 +29,8 @@ KEYS = rings.KEYS | {"N", "fixed", "conserve", "error", "follow"}
 CANONICAL: Methods = {"canonical": (search, schedule)}
 
 
-def _doubts(state: State) -> dict[str, Any]:
-    """They solve its ladder, which its file then keeps for all later error bars."""
+def _errors_and_order(state: State) -> dict[str, Any]:
+    """They solve its truncations, which its file then keeps for all later error bars."""
     return {
         "error_estimate": state.error,
         "entropy_error": state.uncertainty(lambda x: x.entropy),
@@ -82,15 +81,13 @@ class Lines(Quantum, Ringed):
         (supercell, settings), method = self._problem(point, initial), method_of(point)
         state = solve_chain(supercell, method, settings, log, initial, "follow" in point.settings)
         extras = {"variance": state.variance, "N_used": state.N}
-        return state, extras | (_doubts(state) if has_error_bars(state) else {})
+        return state, extras | (_errors_and_order(state) if has_error_bars(state) else {})
 
     def mean(self, point: Point, result: State, source: str) -> Mean:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
-            value = self.measured(point, result, source)
-        is_false = any(issubclass(x.category, ConvergenceWarning) for x in caught)
-        bar = result.uncertainty(formula_of(source)[0]) if has_error_bars(result) else None
-        return Mean(value, bar, is_false)
+        formula, is_absolute = formula_of(source)
+        value, is_false = mean_of(result, formula)
+        bar = result.uncertainty(formula) if has_error_bars(result) else None
+        return Mean(abs(value) if is_absolute else value, bar, is_false)
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> State:
         return state_on(self._line(point), subject, mps_of_iterate(iterate), run)

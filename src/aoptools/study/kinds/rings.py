@@ -105,9 +105,7 @@ class Ringed(Kind):
             else:
                 record.add(name, value)
         if point.settings["method"] == "als":
-            values = np.full(
-                len(result.spectrum), np.nan
-            )  # paired Schmidt values are twice as many
+            values = np.full_like(result.spectrum, np.nan)  # of fermions it may be twice as long
             values[: result.chi] = svd(result.L.reshape(-1, result.chi))[1]
             record.add("bath_spectrum", values, "schmidt")
         for name in samples[0] if samples else ():

@@ -17,7 +17,7 @@ from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 from aoptools.models.measured import placed_over_cell
 from aoptools.models.momenta import checked_momenta
-from aoptools.states.state import State, has_error_bars, ladder_of
+from aoptools.states.state import State, has_error_bars, series_of
 from aoptools.study import layout
 from aoptools.study.kinds.base import Cost
 from aoptools.study.points import digest
@@ -140,11 +140,11 @@ class Measurement(ABC):
         return other.arrays[VALUE] + 1j * other.arrays.get("imag", 0)
 
     def _uncertainty(self, state: State, own: Record) -> Array:
-        def value_on(rung: State) -> Array:
-            self._measure(rung, record := Record({}))
+        def value_on(truncation: State) -> Array:
+            self._measure(truncation, record := Record({}))
             return self._beside(record, own)
 
-        return ladder_of(state).error_bar(value_on, np.asarray(self._beside(own, own)))
+        return series_of(state).error_bar(value_on, np.asarray(self._beside(own, own)))
 
     def record(self, state: State) -> Record:
         """All that its file holds. A state that lacks what is asked for gives only a reason."""

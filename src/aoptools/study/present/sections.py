@@ -24,13 +24,8 @@ _LEAST_WIDTH = 5.0
 _LINE = 0.2  # inches for a line of a caption or of a legend
 _LETTERS_PER_INCH = 12  # few enough for wide letters
 _LONGEST_LABEL = 60
-_MARKS = (
-    IN_CONTINUUM,
-    BY_TRUNCATION,
-    "continuum",
-    "negative",
-    "imaginary part",
-)  # they follow the curves
+# In a legend, these follow the curves.
+_MARKS = (IN_CONTINUUM, BY_TRUNCATION, "continuum", "negative", "imaginary part")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import observables
 import pytest
 
 import aoptools as aop
-from aoptools.algorithms.ladder import error_bar
+from aoptools.states.error_bars import error_bar
 
 pytestmark = pytest.mark.filterwarnings("ignore::aoptools.ContinuumWarning")
 
@@ -44,13 +44,13 @@ def test_an_exact_state_has_no_error():
     assert state.uncertainty(lambda x: x.entropy) < 1e-9
 
 
-def test_arrays_of_any_length_and_the_ladder_in_a_file(tmp_path):
+def test_arrays_of_any_length_and_the_truncations_in_a_file(tmp_path):
     state = aop.ground_state(aop.Chain("-X[0]*X[1] - 1.1*Z[0]"), 18)
     bars = state.uncertainty(lambda x: x.spectrum)
     assert bars.shape == state.spectrum.shape and bars[0] < 1e-6
     state.save(tmp_path / "state.nc")
     again = aop.load(tmp_path / "state.nc")
-    assert "_rungs" in vars(again)
+    assert "_truncations" in vars(again)
     assert again.uncertainty(lambda x: x.spectrum) == pytest.approx(bars, rel=1e-6)
 
 
