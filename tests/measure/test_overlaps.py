@@ -12,6 +12,7 @@ from solutions import GaussianState
 from solvable import spinless_fermions
 
 import aoptools as aop
+from aoptools.states.state import overlap_up_to_symmetry
 
 SPINS, ONES = aop.Chain("S[0]@S[1]"), aop.Chain("S[0]@S[1]", "spin-1")
 FERMIONS = aop.Chain("cdag[0]*c[1] + h.c.", "fermion")
@@ -100,6 +101,26 @@ def test_tensors_come_back_in_any_gauge(name):
     assert not again.converged
 
 
+@pytest.mark.parametrize(("spread", "is_diagonal"), [(1e2, True), (1e5, True), (1e2, False)])
+@pytest.mark.parametrize("N", [1, 3])
+def test_a_badly_scaled_gauge_loses_no_digits(spread, is_diagonal, N):
+    rng = np.random.default_rng(0)
+    tensors, G = rng.standard_normal((N, 3, 2, 3)), np.diag([1, 1 / spread, spread])
+    G = G if is_diagonal else np.linalg.qr(rng.standard_normal((3, 3)))[0] @ G
+    mixed = np.einsum("am,imsn,nb->iasb", G, tensors, np.linalg.inv(G))
+    energy = aop.from_tensors(SPINS, tensors).energy
+    assert aop.from_tensors(SPINS, mixed).energy == pytest.approx(energy, abs=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_given_tensors_may_keep_the_parity_of_a_superconductor(sign):
+    model = aop.Chain(f"-0.7*n[0] + ({sign}*cdag[0]*c[1] + 0.6*cdag[0]*cdag[1] + h.c.)", "fermion")
+    state = aop.ground_state(model, 16, conserve=True)
+    again = aop.from_tensors(model, state.tensors)
+    assert again.correlation_length == pytest.approx(state.correlation_length, rel=1e-4)
+    assert again.entropy == pytest.approx(state.entropy)
+
+
 def test_given_tensors_are_saved_and_solved(tmp_path):
     aklt = np.array([[[0, 2**0.5], [0, 0]], [[-1, 0], [0, 1]], [[0, 0], [-(2**0.5), 0]]])
     state = aop.from_tensors(aop.Chain.named("aklt"), [aklt.swapaxes(0, 1)])
@@ -107,6 +128,20 @@ def test_given_tensors_are_saved_and_solved(tmp_path):
     assert aop.load(tmp_path / "state.nc").energy == pytest.approx(-2 / 3)
     assert state.projective_index("exp(1j*pi*Sx[0])", "exp(1j*pi*Sz[0])") == -1
     assert aop.ground_state(state.model, 2, initial=state).iterations <= 2
+
+
+@pytest.mark.parametrize("flip", [1, -1])
+def test_an_overlap_up_to_symmetry(flip):
+    """A canted state, rotated about z, perhaps flipped, and shifted by one site."""
+    turn = np.diag(np.exp([0.4j, -0.4j]))[::flip]
+    model, tensors = (
+        aop.Chain.named("xxz", delta=0.3),
+        np.reshape([[1, 0.5], [1, -0.3]], (2, 1, 2, 1)),
+    )
+    first = aop.from_tensors(model, tensors)
+    second = aop.from_tensors(model, [turn @ A for A in tensors[::-1]])
+    assert first.overlap(second) < 0.99
+    assert overlap_up_to_symmetry(first, second).per_site == pytest.approx(1, abs=1e-8)
 
 
 def test_orthogonal_states_and_a_long_cell():

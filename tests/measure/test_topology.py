@@ -34,7 +34,7 @@ def test_a_broken_symmetry_has_no_index(term):
     period = 1 + ("Sz[1]" in term)
     bonds = " + ".join(f"S[{i}]@S[{i + 1}]" for i in range(period))
     state = aop.ground_state(aop.Chain(f"{bonds} + {term}", "spin-1", period=period), 12)
-    with pytest.raises(aop.InputError, match="not symmetric"):
+    with pytest.raises(aop.InputError, match="not symmetric.*" + "H is not" * (period - 1)):
         state.projective_index(*ROTATIONS)
 
 
@@ -72,6 +72,14 @@ def rice_mele(angle):
 def test_the_polarisation_is_that_of_the_bands(angle, options):
     state = aop.ground_state(spinless_fermions(*rice_mele(angle)).model, 16, **options)
     assert turns(state.polarisation["n"], GaussianState(*rice_mele(angle)).polarisation) < 1e-6
+
+
+def test_a_polarisation_of_zero_does_not_wrap_around():
+    for weak in (0.2, 0.3, 0.4, 0.5):
+        model = aop.Chain(f"-(cdag[0]*c[1] + {weak}*cdag[1]*c[2] + h.c.)", "fermion", period=2)
+        assert aop.ground_state(model, 16).polarisation["n"] < 1e-6
+    state = aop.ground_state(spinless_fermions(*rice_mele(-1e-3)).model, 16)
+    assert state.uncertainty(lambda x: x.polarisation["n"]) < 1e-4
 
 
 def test_a_metal_has_no_polarisation():

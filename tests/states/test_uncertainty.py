@@ -44,6 +44,20 @@ def test_an_exact_state_has_no_error():
     assert state.uncertainty(lambda x: x.entropy) < 1e-9
 
 
+def test_bond_states_that_only_a_run_has_left_give_a_finite_bar():
+    state = aop.ground_state(aop.Chain("-S[0]@S[1] - 0.2*S[0]@S[2]"), 16)
+    assert state.uncertainty("S[0]@S[5]") < 1e-9
+
+
+@pytest.mark.parametrize("chi", [12, 16, 24])
+@pytest.mark.parametrize(("v", "w", "m"), [(0.6, 1.1, 0.31), (0.5757, 1.4243, 0.5657)])
+def test_the_correlation_length_of_an_insulator(v, w, m, chi):
+    formula = f"-({v}*cdag[0]*c[1] + {w}*cdag[1]*c[2] + h.c.) + {m}*(n[0] - n[1])"
+    state = aop.ground_state(aop.Chain(formula, "fermion", period=2), chi)
+    error = 2 / np.arccosh((v**2 + w**2 + m**2) / (2 * v * w)) - state.correlation_length
+    assert 0.5 < state.uncertainty(lambda x: x.correlation_length) / error < 10
+
+
 def test_arrays_of_any_length_and_the_truncations_in_a_file(tmp_path):
     state = aop.ground_state(aop.Chain("-X[0]*X[1] - 1.1*Z[0]"), 18)
     bars = state.uncertainty(lambda x: x.spectrum)

@@ -70,6 +70,16 @@ def test_error_bars_are_stored_carried_along_and_drawn():
     assert np.ptp(bars.get_segments()[0][:, 1]) == pytest.approx(2 * float(data.both_error[0]))
 
 
+@pytest.mark.parametrize(
+    ("model", "axis"),
+    [("transverse-ising", {"h": [0.1, 0.11, 0.12, 0.13]}), ("xxz", {"delta": [4, 4.1, 4.2, 4.3]})],
+)
+def test_a_fidelity_does_not_depend_on_which_ordered_state_was_found(model, axis):
+    study = {"model": model, "parameters": axis, "chi": 4, "seed": [0, 1]}
+    data = dataset(study | {"measure": {"F": {"overlap": next(iter(axis))}}})
+    assert data.F.min() > 0.9999 and data.F_converged.all()
+
+
 def test_false_order_is_marked():
     data = dataset(
         {
@@ -139,8 +149,8 @@ def test_a_central_charge_says_how_far_it_has_looked():
         ({"derive": {"a": [1]}}, "Give arithmetic"),
         ({"labels": {"nothing": "a"}}, "must be named"),
         ({"labels": {"h": r"$\nosuch$"}}, "Cannot typeset"),
-        ({"labels": {"h": "$\theta$"}}, "backslash twice"),
-        ({"follow": "chi"}, "no parameter that the study sweeps"),
+        ({"labels": {"h": "$\theta$"}}, r"labels.h\).*single quotes"),
+        ({"follow": "chi"}, r"follow\).*no parameter that the study sweeps"),
         ({"follow": "h", "parameters": {"h": [0, 1, 0.5]}}, "one way"),
         ({"measure": {"F": {"overlap": "g"}}}, "no parameter that the study sweeps"),
         ({"measure": {"Q": {"polarisation": "Sz"}}}, "changes it"),

@@ -65,4 +65,6 @@ def truncations_of(supercell: Supercell, mps: CanonicalMPS, residual: float) -> 
         last = _smaller(supercell, last.mps)
         if last.variance > _DISTINCT * found[-1].variance:
             found.append(last)
+    if len(found) == 1 and last is not found[0]:  # its last states hold only what a run has left
+        found.append(last._replace(variance=_DISTINCT * found[0].variance))
     return found

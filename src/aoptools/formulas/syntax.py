@@ -38,6 +38,8 @@ def _parse(python: str, text: str) -> ast.expr:
         reason = getattr(error, "msg", str(error))
         if "too many nested" in reason:
             raise RecursionError from None
+        if "leading zeros" in reason:
+            reason = "a number begins with 0, so perhaps it has a comma in place of a point"
         raise InputError(
             f"Cannot read the formula {brief(text)}: {reason}. "
             "The syntax is Python's, as in 'Sx[0]*Sx[1] - h*Sz[0]'."

@@ -3,7 +3,7 @@
 densities, entanglement, correlation_length   from the state alone
 expectation, sweep, correlators               the mean of one product; of many; of a formula
 overlap, density_matrix                       of two states; of a few sites
-asymmetry, averages                           a state beside its images under a symmetry
+images, asymmetry, averages                   a state beside its images under a symmetry
 fermions, topology                            the physical state of fermions; what symmetries show
 rotations, waves, structure                   operators in a rotating frame; with a momentum
 energy, distant                               the energy, bond by bond; the terms of a tail

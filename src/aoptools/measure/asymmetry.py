@@ -6,6 +6,7 @@ from functools import cached_property
 
 from aoptools.linalg.arrays import Array
 from aoptools.measure.correlation_length import correlation_length
+from aoptools.measure.images import image_of
 from aoptools.measure.overlap import Overlap, overlap_of_states, overlap_of_tensors
 from aoptools.models.operations import Operation
 from aoptools.mps.canonical import exact_form
@@ -18,17 +19,9 @@ from aoptools.operators.supercell import Supercell
 # Any order, true or false, has an asymmetry of about one over the correlation length. A state that
 # has only lost part of a multiplet, or has not quite converged, has far less.
 _KEPT, _NEARLY_KEPT = 1e-4, 1e-2  # as shares of that
-_ROUNDING = 1e-9
 _DENSE_CHI = 128  # a larger state is judged by its leading part, for overlaps keep no charges
 _TOL = 1e-7  # of environments and overlaps
 _ORTHOGONAL = 1e-6  # a smaller overlap is as good as none
-
-
-def image_of(form: SiteForm, operation: Operation) -> SiteForm:
-    if not operation.counters:
-        return form.shifted(*operation.shift)
-    # Of a continuous one, nearly half a turn shows an order best.
-    return form.rotated(operation.unitaries(operation.order // 2 if operation.is_continuous else 1))
 
 
 def asymmetry_of(overlap: Overlap) -> float:
@@ -80,7 +73,7 @@ class Asymmetries:
         return 1 + self.supercell.N * correlation_length(self._part)
 
     def is_negligible(self, asymmetry: float, share: float = _KEPT) -> bool:
-        return asymmetry < _ROUNDING or (asymmetry < share and asymmetry * self._reach < share)
+        return asymmetry < _TOL or (asymmetry < share and asymmetry * self._reach < share)
 
     def keeps(self, operation: Operation) -> bool:
         return self.is_negligible(self.of(operation))

@@ -55,7 +55,7 @@ def periodic_overlap(bra: SiteForm, ket: SiteForm, tol: float = 0.0) -> tuple[Ov
         return X
 
     value, X, converged = fixed_point(across_cell, start, tol * norm(across_cell(start)))
-    per_site = abs(value) ** (1 / ket.N) * math.exp(np.mean(np.log(factors)))
+    per_site = float(abs(value)) ** (1 / ket.N) * math.exp(np.mean(np.log(factors)))
     return Overlap(min(per_site, 1.0), converged), X
 
 

@@ -18,8 +18,10 @@ from aoptools.models.charges import Symmetry, conserved
 from aoptools.models.operations import is_symmetry, rotation_about, unitaries_of
 from aoptools.mps.site_form import SiteForm, carried
 
+_NOT_OF_H = "H is not either. A symmetry needs a factor for each site of a period that it acts on."
 _TOL = 1e-12
-_DIGITS = 12  # of a polarisation, so that rounding does not turn 0 into 1
+_DIGITS = 12  # of a polarisation
+_BELOW_ZERO = 1e-6  # a count that convergence leaves so far below 0 is 0, and not almost 1
 _ROUNDING = 1e-6  # of a product of the user's unitaries
 _FAINT = 0.15  # an asymmetry, times the correlation length, that is less than any order has
 _CLEAR = 0.3  # the most by which a measured index may miss its root of unity
@@ -66,11 +68,13 @@ def projective_index(state: Asymmetries, first: str, second: str) -> float | com
         )
     for formula, unitaries in zip((first, second), both, strict=True):
         asymmetry = state.under(unitaries)
-        is_truncation = is_symmetry(form.line, unitaries) and state.is_negligible(asymmetry, _FAINT)
+        keeps_h = is_symmetry(form.line, unitaries)
+        is_truncation = keeps_h and state.is_negligible(asymmetry, _FAINT)
         if not (is_truncation or state.is_negligible(asymmetry)):
+            mend = "If `broken` blames truncation, raise chi." if keeps_h else _NOT_OF_H
             raise InputError(
                 f"The state is not symmetric under {brief(formula)}, so it has no projective "
-                "index. If `broken` blames truncation, raise chi."
+                f"index. {mend}"
             )
     phase = _commutator(form, *both)
     root = _nearest_root(phase, math.gcd(*map(_order, both)) or 1)
@@ -107,12 +111,18 @@ def _left_count(form: SiteForm, counters: Sequence[Array]) -> float:
     return cmath.phase(weights @ phases.diagonal()) / (2 * math.pi)
 
 
-def polarisations(state: Asymmetries, every: Symmetry | None = None) -> dict[str, float]:
-    """Of these U(1) charges, or of all: from 0 up to one step. NaN where the state breaks one."""
+def polarisations(
+    state: Asymmetries, every: Symmetry | None = None, near: Asymmetries | None = None
+) -> dict[str, float]:
+    """Of these U(1) charges, or of all. NaN where the state breaks one.
+
+    They lie from 0 up to one step, or within half a step of those of the state `near`.
+    """
     cell, found = state.supercell, {}
     own = cell.symmetry.only(x for x in cell.symmetry.charges if not x.modulus)
     labels = left_charges(state.mps.schmidt_values[0], cell.symmetry)
     every = every or conserved(cell.line, own, discrete=False)
+    others = polarisations(near, every) if near else {}
     for charge in every.charges:
         rotation = rotation_about(cell.line, every.axis, charge)
         if charge.name in labels:
@@ -121,5 +131,9 @@ def polarisations(state: Asymmetries, every: Symmetry | None = None) -> dict[str
             count = _left_count(SiteForm.of(cell, state.mps), rotation.counters)
         else:
             count = math.nan
-        found[charge.name] = charge.step * (round(float(count) % 1, _DIGITS) % 1)
+        fraction = (float(count) + _BELOW_ZERO) % 1 - _BELOW_ZERO
+        value = charge.step * float(np.maximum(round(fraction, _DIGITS), 0.0))
+        if not math.isnan(other := others.get(charge.name, math.nan)):
+            value = other + math.remainder(value - other, charge.step)
+        found[charge.name] = value
     return found

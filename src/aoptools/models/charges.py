@@ -212,7 +212,7 @@ def named_charges(line: Line, names: Sequence[str], verb: str = "fixed") -> Symm
         if candidate.charge.modulus:
             raise InputError(
                 f"{name} cannot be {verb}, because the term {candidate.culprit()} changes it. "
-                f"Remove that term, or leave {name} free."
+                f"Remove that term, or leave {name} {'free' if verb == 'fixed' else 'out'}."
             )
         charges.append(candidate.charge)
     return Symmetry(axis).only(charges)

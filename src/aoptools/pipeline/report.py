@@ -177,6 +177,11 @@ def _false_means(dataset: xr.Dataset) -> int:
     return sum(int(dataset[x].sum()) for x in map(study.falseness_of, study.means) if x in dataset)
 
 
+def _empty_derived(dataset: xr.Dataset) -> list[str]:
+    study = Study.from_json(dataset.attrs["settings"])
+    return [f"{x} in {study.name}" for x in study.derive if dataset[x].isnull().all()]
+
+
 def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
     """For the end of a run, which names the failed points itself. Studies may share points."""
     points = pd.concat(map(_outcomes, datasets)).groupby("point").max()
@@ -196,6 +201,11 @@ def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None)
     if false := sum(map(_false_means, datasets)):
         lines.append(
             f"Warning: only truncation has made {counted(false, 'mean')}. The figures mark them."
+        )
+    if empty := [name for dataset in datasets for name in _empty_derived(dataset)]:
+        lines.append(
+            f"Warning: no point has a value of {', '.join(empty)}. "
+            "Check that the dataset has all that its formula uses."
         )
     if verdicts:
         total, same = len(verdicts["rows"]), verdicts["reproduced"]

@@ -4,22 +4,17 @@ A finite chi cuts correlations off, and a state then gains energy by ordering. S
 chi grows, while true order stays as it is.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-import numpy as np
-
 from aoptools.algorithms.truncations import Truncation
-from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.linalg.factor import function_of
-from aoptools.measure.asymmetry import Asymmetries, asymmetry_of, image_of
+from aoptools.measure.asymmetry import Asymmetries, asymmetry_of
 from aoptools.measure.densities import site_densities, uniform_moment
+from aoptools.measure.images import aligned, image_of
 from aoptools.measure.overlap import overlap_of_states
 from aoptools.models.charges import is_isotropic
 from aoptools.models.operations import Operation, operations_of
-from aoptools.mps.site_form import SiteForm
 
 ORDER, TRUNCATION = "order", "truncation"
 
@@ -31,29 +26,6 @@ _EXACT = 1e-12  # the variance of an eigenstate
 _CRITICAL_ASYMMETRY = 0.27
 _FADING = 0.4  # false order falls as the root of the variance, and true order with a lower power
 _MAGNETISED = 1e-3  # a uniform moment, per site
-_STARTS = 4  # of the search for the rotation that undoes an operation
-
-
-def _rotation(generators: Sequence[Operation], angles: Array) -> list[Array]:
-    """For each site of a period."""
-    by_site = zip(*(x.counters for x in generators), strict=True)
-    sums = (np.tensordot(angles, counters, 1) for counters in by_site)
-    return [function_of(x, lambda angle: np.exp(1j * angle)) for x in sums]
-
-
-def _aligned(image: SiteForm, form: SiteForm, generators: Sequence[Operation]) -> SiteForm:
-    """The image, after the rotation that brings its sites closest to those of the state."""
-    from scipy.optimize import minimize
-
-    pairs = [(image.density(site), form.density(site)) for site in range(form.N)]
-
-    def distance(angles: Array) -> float:
-        rows = zip(itertools.cycle(_rotation(generators, angles)), pairs, strict=False)
-        return sum(norm(U @ moved @ dagger(U) - own) ** 2 for U, (moved, own) in rows)
-
-    starts = np.random.default_rng(0).uniform(-2, 2, (_STARTS, len(generators)))
-    best = min((minimize(distance, x) for x in starts), key=lambda found: found.fun)
-    return image.rotated(_rotation(generators, best.x))
 
 
 class Order:
@@ -117,5 +89,5 @@ class Order:
         continuous = [x for x in self.operations if x.is_continuous]
         if operation.is_continuous or TRUNCATION not in map(self.verdict, continuous):
             return state.of(operation)
-        image = _aligned(image_of(state.form, operation), state.form, continuous)
+        image = aligned(image_of(state.form, operation), state.form, continuous)
         return min(state.of(operation), asymmetry_of(overlap_of_states(state.form, image)))

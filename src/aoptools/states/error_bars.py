@@ -14,9 +14,10 @@ from aoptools.linalg.arrays import Array
 # The slowest power is that of false order. The fastest is that of the wave function itself: some
 # means do better, but a few rungs cannot prove it.
 _POWERS = np.linspace(1 / 8, 1 / 2, 16)
-# A quantity that moves far more than the wave function does, as the edge of a continuum of
-# correlation lengths, converges only as 1 / log(variance)^2.
-_SENSITIVE = 300
+# A quantity that moves much more than the wave function does, as the edge of a continuum of
+# correlation lengths, converges only as 1 / log(variance)^2. But one that changes by more than its
+# own size is on its way to zero, and keeps to a power.
+_SENSITIVE = 10
 _ROUNDING = 1e-14
 
 
@@ -30,7 +31,8 @@ def _change_over_error(changes: Array, size: Array, variances: Array) -> Array:
     logarithms = np.log1p(1 / variances)
     by_logarithm = (logarithms[0] / logarithms[1:]) ** 2 - 1
     is_sensitive = (changes > _SENSITIVE * size[..., None] * np.sqrt(variances[1:])).any(axis=-1)
-    return np.where(is_sensitive[..., None], by_logarithm, by_power[power])
+    is_slow = is_sensitive & (changes[..., -1] < size)
+    return np.minimum(by_power[power], np.where(is_slow[..., None], by_logarithm, np.inf))
 
 
 def error_bar(own: Array, values: Sequence[Array], variances: Sequence[float]) -> Array:

@@ -1,19 +1,19 @@
 """A state from tensors that a user gives."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from aoptools.errors import InputError, brief
-from aoptools.linalg.arrays import Array, norm
+from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.blocks import Blocks
 from aoptools.models.chain import numeric_array
 from aoptools.models.fillings import MAX_CELL
 from aoptools.models.line import Line
 from aoptools.mps.canonical import canonical
 from aoptools.mps.environments import environments
-from aoptools.mps.site_form import carried
 from aoptools.mps.uniform import CanonicalMPS, following
 from aoptools.operators.supercell import Supercell
 from aoptools.states.result import Run
@@ -21,6 +21,8 @@ from aoptools.states.state import State
 from aoptools.states.storage import canonical_fault
 
 _VANISHED = 1e-14  # a norm that falls by this factor across one site is rounding
+_CELLS = 8  # that tell a gauge, at the least
+_STEPS, _LARGEST_STEP = 4, 1e3  # towards a good gauge; the factor by which each may scale a state
 _TOL = 1e-10  # of the environments that tell the residual
 _NOT_SOLVED = "It was built from given tensors, and not solved. Pass it as `initial` for that."
 
@@ -53,25 +55,42 @@ def _checked_arrays(line: Line, tensors: Any) -> list[Array]:
     return arrays
 
 
-def _has_norm(tensors: Sequence[Array]) -> bool:
-    """A product that vanishes at all does so within as many cells as a bond has states."""
-    X = np.eye(len(tensors[0]))
-    for A in [*tensors] * min(map(len, tensors)) + [*tensors]:
-        X = carried(X, A, A)
-        if not norm(X) > _VANISHED:
-            return False
-        X = X / norm(X)
-    return True
+def _bond_matrices(tensors: Sequence[Array]) -> list[Array]:
+    """Roughly the gauge on the left of each site that would make the tensors isometries.
+
+    A product that vanishes at all does so within as many cells as a bond has states.
+    """
+    C: Array = np.eye(len(tensors[0]))
+    matrices = deque[Array](maxlen=len(tensors))
+    for A in [*tensors] * (1 + max(min(map(len, tensors)), _CELLS)):
+        matrices.append(C)
+        C = np.asarray(np.linalg.qr(np.tensordot(C, A, 1).reshape(-1, A.shape[2]), "r"))
+        if not norm(C) > _VANISHED:
+            raise InputError(
+                "The product of these tensors vanishes, so the state has zero norm. Check them."
+            )
+        C = C / norm(C)
+    return list(matrices)
+
+
+def _in_better_gauge(tensors: Sequence[Array]) -> list[Array]:
+    """Closer to isometries. A bond matrix may be singular, so each step is a bounded one."""
+    tensors = [A / (abs(A).max() or 1) for A in tensors]
+    gauges = []
+    for C in _bond_matrices(tensors):
+        values, basis = np.linalg.eigh(dagger(C) @ C)
+        gauges.append((basis, np.sqrt(np.maximum(values, _LARGEST_STEP**-2))))
+    rows = zip(gauges, tensors, following(gauges), strict=True)
+    return [np.tensordot(dagger(U * x), A, 1) @ (V / y) for (U, x), A, (V, y) in rows]
 
 
 def _canonical(arrays: Sequence[Array]) -> CanonicalMPS:
+    """`canonical` works with the square of the gauge, and would lose the digits of a bad one."""
     dtype = np.result_type(*arrays)
-    tensors = [(A / (abs(A).max() or 1)).astype(dtype) for A in arrays]
-    if not _has_norm(tensors):
-        raise InputError(
-            "The product of these tensors vanishes, so the state has zero norm. Check them."
-        )
-    mps = canonical([Blocks.plain(A) for A in tensors])
+    tensors = [A.astype(dtype) for A in arrays]
+    for _ in range(_STEPS):
+        tensors = _in_better_gauge(tensors)
+    mps = canonical([Blocks.plain(A / abs(A).max()) for A in tensors])
     if canonical_fault(mps):
         raise InputError(
             "These tensors have no canonical form: their bonds hold several states of equal "

@@ -27,7 +27,8 @@ from aoptools.measure.correlators import correlator
 from aoptools.measure.density_matrix import density_matrix
 from aoptools.measure.entanglement import entropy, left_charges
 from aoptools.measure.fermions import breaks_parity, longest_length, paired
-from aoptools.measure.overlap import overlap_of_states
+from aoptools.measure.images import closest_overlap
+from aoptools.measure.overlap import Overlap, overlap_of_states
 from aoptools.measure.structure import structure_factor
 from aoptools.measure.topology import polarisations, projective_index
 from aoptools.models.charges import Symmetry
@@ -61,6 +62,8 @@ def _warned(levels: Levels) -> Array:
 class State(UniformState):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
+    _source: Asymmetries | None = None  # of the state that this one is a truncation of
+
     # Error bars.
 
     @cached_property
@@ -77,6 +80,8 @@ class State(UniformState):
         run = replace(self._run, history=(), error=math.nan)
         states = [self if first.mps is self._mps else State(self._supercell, first.mps, run)]
         states += [State(self._supercell, x.mps, replace(run, chi=0)) for x in smaller]
+        for state in (x for x in states if x is not self):
+            state._source = self._asymmetries
         return ChiSeries(self, states, [x.variance for x in self._truncations])
 
     def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
@@ -240,7 +245,7 @@ class State(UniformState):
     @property
     def polarisation(self) -> dict[str, float]:
         """For each U(1) charge of H, its mean on the left of cut 0, modulo one step."""
-        found = polarisations(self._asymmetries)
+        found = polarisations(self._asymmetries, near=self._source)
         if lost := [name for name, x in found.items() if math.isnan(x)]:
             warnings.warn(
                 f"The state breaks {' and '.join(lost)}, so that polarisation is NaN. It takes an "
@@ -344,8 +349,15 @@ def has_error_bars(state: State) -> bool:
 
 
 def polarisation_of(state: State, charge: Symmetry) -> float:
-    (value,) = polarisations(state._asymmetries, charge).values()
+    (value,) = polarisations(state._asymmetries, charge, state._source).values()
     return value
+
+
+def overlap_up_to_symmetry(first: State, second: State) -> Overlap:
+    """The largest among the ground states that a broken symmetry makes of the second."""
+    check_same_sites(first._line, second._line)
+    broken = [x for x in second._order.operations if not second._asymmetries.keeps(x)]
+    return closest_overlap(first._site_form, second._site_form, broken)
 
 
 def supercell_of(state: State) -> Supercell:

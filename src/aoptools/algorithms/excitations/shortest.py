@@ -41,13 +41,16 @@ def one_phase(supercell: Supercell, mps: CanonicalMPS) -> _Placed:
     """A state that keeps a Z_n charge which its order breaks is a superposition of ordered ones.
 
     Its tangent space holds single walls. So this is one of its parts, in a cell that holds that.
+    Given tensors may keep the parity of fermions without having it as a charge.
     """
     moduli = supercell.symmetry.group.moduli
-    if not any(moduli) or correlation_length(mps) < UNDAMPED:
+    has_hidden_parity = bool(supercell.line.parities) and not supercell.counts_fermions
+    order = math.lcm(*filter(None, moduli), 2 if has_hidden_parity else 1)
+    if order == 1 or correlation_length(mps) < UNDAMPED:
         return supercell, mps
     plain = supercell.keeping(np.equal(moduli, 0))
     whole = with_fewer_charges(mps, supercell, plain)
-    for times in range(1, math.lcm(*filter(None, moduli)) + 1):
+    for times in range(1, order + 1):
         part = whole.repeated(times)
         while (smaller := one_part(part)) and smaller.bonds[0] is not part.bonds[0]:
             part = smaller

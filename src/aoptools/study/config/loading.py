@@ -1,5 +1,6 @@
 """From a file and its overlays to checked studies, before any job starts."""
 
+import functools
 import os
 import re
 import warnings
@@ -20,7 +21,8 @@ from aoptools.study.config.naming import (
     check_columns,
     check_derive,
     check_drawn,
-    parameter_name,
+    check_label,
+    column_of,
     swept_parameter,
 )
 from aoptools.study.config.overlays import overlaid, study_names
@@ -137,21 +139,37 @@ def _study(
         name, models, {}, settings, fixed, measure, digests, given.references, given.compare
     )
     study = replace(study, twist=given.twist, angles=angles, derive=given.derive)
-    swept = [study.columns[parameter_name(key, list(models.values()))] for key in given.parameters]
+    swept = [column_of(study, key) for key in given.parameters]
     check_columns(swept, [*fixed, *measure, *given.derive], settings)
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
-    study = replace(study, grid=grid)
-    along = {key: {OVERLAP: swept_parameter(study, x)} for key, x in study.overlaps.items()}
-    study = replace(study, measure=measure | along, labels=given.labels)
+    return replace(study, grid=grid, labels=given.labels)
+
+
+def _with_names_resolved(study: Study, given: StudySchema, content: LocatedMapping) -> Study:
+    """The keys that name other parts of the study."""
+    blaming = functools.partial(_blaming, content, "studies", study.name)
+    for name, axis in study.overlaps.items():
+        with blaming("measure", name):
+            overlap = {OVERLAP: swept_parameter(study, axis)}
+        study = replace(study, measure=study.measure | {name: overlap})
     if given.follow is not None:
-        follow = swept_parameter(study, given.follow)
-        typed = dict(zip(swept, written["parameters"].values(), strict=True))[follow]
-        study = replace(study, follow=follow, is_falling=is_falling(typed))
-    check_room(study)
-    check_derive(study)
-    check_drawn(study)
+        typed = content["studies"][study.name].get("parameters", {})
+        with blaming("follow"):
+            follow = swept_parameter(study, given.follow)
+            grid = next(x for key, x in typed.items() if column_of(study, key) == follow)
+            study = replace(study, follow=follow, is_falling=is_falling(grid))
+    with blaming():
+        check_room(study)
+    with blaming("derive"):
+        check_derive(study)
+    with blaming("references"):
+        check_drawn(study, "reference", study.references)
+    for name, text in study.labels.items():
+        with blaming("labels", name):
+            check_drawn(study, "label", [name])
+            check_label(text)
     return study
 
 
@@ -198,13 +216,14 @@ def _loaded(files: Sequence[Path], overrides: Mapping[str, Any] | None, check: b
     for name, study in given.studies.items():
         if study.enabled:
             with _blaming(content, "studies", name):
-                studies[name] = _study(name, study, models, content["studies"][name])
-                total += studies[name].size * (1 + len(studies[name].measurements))
+                built = _study(name, study, models, content["studies"][name])
+                total += built.size * (1 + len(built.measurements))
                 if total > MAX_POINTS:
                     raise InputError(
                         f"The grids reach {total} points and measurements, and the limit is "
                         f"{MAX_POINTS}. Make them coarser."
                     )
+            studies[name] = _with_names_resolved(built, study, content)
     if not studies:
         raise InputError(f"{files[0]} has no study to run. Add one under `studies:`.")
     for name, compared in ((name, x.compare) for name, x in studies.items()):

@@ -1,12 +1,13 @@
 """Find what the names in a study refer to, and check those that it gives to variables."""
 
+import difflib
 from collections.abc import Collection, Sequence
 
 from aoptools.errors import InputError, brief, choices
 from aoptools.formulas.arithmetic import evaluated, names_in
 from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.grids import Study
-from aoptools.study.points import Model
+from aoptools.study.config.reading import BACKSLASHES
 from aoptools.study.variables import DERIVED, FROM_POINTS, RESERVED, TEXTS
 
 _LONGEST_LABEL = 200
@@ -18,12 +19,13 @@ def _meant(written: str, known: Collection[str]) -> str:
     return written if written in known else matches[0] if len(matches) == 1 else ""
 
 
-def parameter_name(written: str, models: Sequence[Model]) -> str:
-    known = sorted({name for model in models for name in model.parameters})
+def column_of(study: Study, written: str) -> str:
+    """The dataset's name for a parameter."""
+    known = sorted(study.columns)
     if not (name := _meant(written, known)):
         mend = choices(written, known) if known else "It has none."
         raise InputError(f"The model has no parameter {brief(written)}. {mend}")
-    return name
+    return study.columns[name]
 
 
 def swept_parameter(study: Study, written: str) -> str:
@@ -63,42 +65,36 @@ def check_derive(study: Study) -> None:
     measured = [f"{name}_{part}" for name, x in study.measurements.items() for part in x.parts]
     measured += [*study.measure, *(f"{name}_imag" for name in study.means)]
     results = [x for x in (*FROM_POINTS, *DERIVED) if x not in TEXTS]
-    known = [
-        x
-        for x in (*measured, *_axes(study), *study.columns, *results)
-        if x not in ("model", "method", "start")
-    ]
+    axes = [x for x in (*_axes(study), *study.columns) if x not in ("model", "method", "start")]
+    known, usual = [*measured, *axes, *results], [*study.measure, *axes, study.kind.value]
     for name, text in study.derive.items():
-        for used in names_in(text):
-            if used not in known:
-                raise InputError(
-                    f"{name} uses {brief(used)}, which is no result, parameter or earlier entry of "
-                    f"derive. {choices(used, dict.fromkeys(known))}"
-                )
+        for used in (x for x in names_in(text) if x not in known):
+            close = difflib.get_close_matches(used, known, n=1)
+            raise InputError(
+                f"{name} uses {brief(used)}, which is no result, parameter or earlier entry of "
+                f"derive. {choices(used, [*usual, *close])}"
+            )
         evaluated(text, dict.fromkeys(names_in(text), 1.0))
         for clash in {f"{name}_converged", f"{name}_in_continuum"} & {*known, *study.derive}:
             raise InputError(f"{name} needs the name {clash}. Rename one of them.")
         if name in known:
             raise InputError(f"The dataset has a variable {name} already. Choose another name.")
         known.append(name)
+        usual.append(name)
 
 
-def check_drawn(study: Study) -> None:
-    known = {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}
-    for role, names in (("reference", study.references), ("label", study.labels)):
-        for name in names.keys() - known:
-            raise InputError(
-                f"The {role} {brief(name)} must be named as a measurement, an axis or `energy`."
-            )
-    for text in study.labels.values():
-        _check_label(text)
+def check_drawn(study: Study, role: str, names: Collection[str]) -> None:
+    for name in {*names} - {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}:
+        raise InputError(
+            f"The {role} {brief(name)} must be named as a measurement, an axis or `energy`."
+        )
 
 
-def _check_label(text: str) -> None:
+def check_label(text: str) -> None:
     if len(text) > _LONGEST_LABEL or not text.replace("\n", "").isprintable():
         raise InputError(
             f"A label has at most {_LONGEST_LABEL} printable characters, unlike {brief(text)}. "
-            "Within double quotes, write each backslash twice."
+            f"{BACKSLASHES}"
         )
     if "$" in text:
         from matplotlib.mathtext import MathTextParser  # it is slow to import
@@ -107,7 +103,8 @@ def _check_label(text: str) -> None:
             for line in text.splitlines():
                 MathTextParser("path").parse(line)
         except (ValueError, RecursionError):
+            mend = BACKSLASHES if "\n" in text else r"For a dollar sign, write \$."
             raise InputError(
                 f"Cannot typeset {brief(text)}. Between two $ signs, use the part of LaTeX that "
-                r"Matplotlib knows, as in $\Delta_c$. For a dollar sign, write \$."
+                rf"Matplotlib knows, as in $\Delta_c$. {mend}"
             ) from None

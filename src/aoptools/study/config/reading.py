@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+BACKSLASHES = "Put text with a backslash in single quotes."
 
 
 class LocatedMapping(dict[str, Any]):
@@ -142,8 +143,7 @@ def read_yaml(path: Path) -> LocatedMapping:
         raise
     except (ValueError, OverflowError):  # PyYAML does not check the code of a character
         raise InputError(
-            f"{path} has an escape or a directive that YAML cannot read. "
-            "Put text with a backslash in single quotes."
+            f"{path} has an escape or a directive that YAML cannot read. {BACKSLASHES}"
         ) from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply, or refers to itself. Flatten it.") from None
@@ -151,6 +151,8 @@ def read_yaml(path: Path) -> LocatedMapping:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if "\\t" in str(error.problem):
             raise InputError(f"{path}, line {line}: YAML takes no tab. Use spaces.") from None
+        if "double-quoted" in str(error.context) and "escape" in str(error.problem):
+            raise InputError(f"{path}, line {line}: {error.problem}. {BACKSLASHES}") from None
         raise InputError(
             f"{path}, line {line}: {error.problem}. "
             "Check the indentation and the brackets, and put formulas in quotes or below a |."

@@ -39,6 +39,10 @@ def check_operator(model: Line, operator: str) -> None:
     placed_over_cell(model, operator, model.terms.period)
 
 
+def _complex_value(record: Record) -> Array:
+    return np.asarray(record.arrays[VALUE] + 1j * record.arrays.get("imag", 0))
+
+
 class Measurement(ABC):
     """One mapping under `measure`. It is taken on the stored state of a chain or a cylinder."""
 
@@ -135,16 +139,12 @@ class Measurement(ABC):
     def _measure(self, state: State, record: Record) -> None:
         """Add `VALUE` and the `parts`. A ConvergenceWarning flags them."""
 
-    def _beside(self, other: Record, own: Record) -> Array:
-        """The value on another state, as it compares with its `own`."""
-        return other.arrays[VALUE] + 1j * other.arrays.get("imag", 0)
-
     def _uncertainty(self, state: State, own: Record) -> Array:
         def value_on(truncation: State) -> Array:
             self._measure(truncation, record := Record({}))
-            return self._beside(record, own)
+            return _complex_value(record)
 
-        return series_of(state).error_bar(value_on, np.asarray(self._beside(own, own)))
+        return series_of(state).error_bar(value_on, _complex_value(own))
 
     def record(self, state: State) -> Record:
         """All that its file holds. A state that lacks what is asked for gives only a reason."""

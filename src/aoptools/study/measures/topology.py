@@ -3,11 +3,8 @@
 import math
 from typing import ClassVar
 
-import numpy as np
-
 from aoptools.errors import InputError
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array
 from aoptools.models.charges import named_charges
 from aoptools.models.line import Line
 from aoptools.models.operations import unitaries_of
@@ -39,10 +36,6 @@ class Polarisation(Measurement):
             raise InputError(f"It breaks {self.subject}. Give that a value under `fixed`.")
         record.add(VALUE, value)
         record.add("step", symmetry.charges[0].step)
-
-    def _beside(self, other: Record, own: Record) -> Array:
-        step, value = own.arrays["step"], own.arrays[VALUE]
-        return value + np.remainder(other.arrays[VALUE] - value + step / 2, step) - step / 2
 
 
 class ProjectiveIndex(Measurement):

@@ -89,7 +89,7 @@ def error_bars(ax: Axes, x: ArrayLike, y: ArrayLike, bars: ArrayLike, colour: st
 
 def false_means(ax: Axes, x: ArrayLike, y: ArrayLike, size: float = 10) -> None:
     if np.size(x):
-        ax.plot(x, y, "o", mfc="none", mec=GREY, mew=0.7, ms=size, label=BY_TRUNCATION, zorder=4)
+        ax.plot(x, y, "o", color=GREY, alpha=0.3, mew=0, ms=size, label=BY_TRUNCATION, zorder=1.9)
 
 
 def continuum_levels(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, size: float = 6) -> None:

@@ -39,7 +39,9 @@ def measurements(dataset: xr.Dataset, with_doubts: bool = False) -> list[str]:
         if dataset[name].dims == dataset.converged.dims:
             flags = [f"{name}_in_continuum", f"{name}_converged"]
             flags = [study.falseness_of(name)] if name in study.means else flags
-            every += [name, f"{name}_imag", *([study.error_of(name), *flags] * with_doubts)]
+            every += [name, f"{name}_imag"]
+            if with_doubts and dataset[name].notnull().any():
+                every += [study.error_of(name), *flags]
     return [x for x in every if x in dataset]
 
 

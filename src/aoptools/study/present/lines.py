@@ -126,7 +126,7 @@ def draw_curves(
         continuum_levels(ax, x[is_inside], y[is_inside], style["color"], style["markersize"] + 2.5)
         error_bars(ax, x, y, quantity.bars(curve.rows), style["color"])
         is_false = quantity.is_false(curve.rows).to_numpy()
-        false_means(ax, x[is_false], y[is_false], style["markersize"] + 4)
+        false_means(ax, x[is_false], y[is_false], style["markersize"] + 8)
     for curve in curves:
         if sweep.compared and sweep.is_compared(quantity) and len(curve.rows):
             _draw_compared(ax, sweep, sweep.compared, quantity, ruler, curve)
