@@ -112,6 +112,29 @@ def test_a_badly_scaled_gauge_loses_no_digits(spread, is_diagonal, N):
     assert aop.from_tensors(SPINS, mixed).energy == pytest.approx(energy, abs=1e-9)
 
 
+@pytest.mark.parametrize("weight", [0.5, 0.9, 0.99, 1])
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_of_a_sum_of_states_the_heavier_one_is_left(weight, dtype):
+    first, second = (random_state(SPINS, 1, dtype=dtype, chi=chi) for chi in (3, 2))
+    both = np.zeros((5, 2, 5), dtype)
+    both[:3, :, :3], both[3:, :, 3:] = first.tensors[0], weight * second.tensors[0]
+    if weight == 1:
+        with pytest.warns(UserWarning, match="sum of states"):
+            aop.from_tensors(SPINS, [both])
+    else:
+        assert aop.from_tensors(SPINS, [both]).spectrum == pytest.approx(first.spectrum, abs=1e-9)
+
+
+@pytest.mark.parametrize("size", [3, 8, 20])
+@pytest.mark.parametrize("is_mixed", [False, True])
+def test_nilpotent_tensors_are_refused(size, is_mixed):
+    rng = np.random.default_rng(0)
+    U = np.linalg.qr(rng.standard_normal((size, size)))[0] if is_mixed else np.eye(size)
+    matrices = U @ np.triu(rng.standard_normal((2, size, size)), 1) @ U.T
+    with pytest.raises(aop.InputError, match="zero norm"):
+        aop.from_tensors(SPINS, [matrices.swapaxes(0, 1)])
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_given_tensors_may_keep_the_parity_of_a_superconductor(sign):
     model = aop.Chain(f"-0.7*n[0] + ({sign}*cdag[0]*c[1] + 0.6*cdag[0]*cdag[1] + h.c.)", "fermion")

@@ -3,6 +3,7 @@
 `operators/__init__.py` states the leg orders.
 
     uniform, canonical    the mixed canonical form, and how to bring any tensors into it
+    any_gauge             the same for dense tensors from outside, which may be badly scaled
     products              product states and random states
     transfer, dilute      transfer matrices and their fixed points; sums over them in a dilute state
     environments          L and R of an MPO, the effective Hamiltonians, the residuals

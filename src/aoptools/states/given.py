@@ -1,28 +1,28 @@
 """A state from tensors that a user gives."""
 
-from collections import deque
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from aoptools.errors import InputError, brief
-from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.arrays import Array, gaussian
 from aoptools.models.chain import numeric_array
 from aoptools.models.fillings import MAX_CELL
 from aoptools.models.line import Line
-from aoptools.mps.canonical import canonical
+from aoptools.mps.any_gauge import canonical_of_arrays
 from aoptools.mps.environments import environments
+from aoptools.mps.transfer import overlap
 from aoptools.mps.uniform import CanonicalMPS, following
 from aoptools.operators.supercell import Supercell
 from aoptools.states.result import Run
 from aoptools.states.state import State
 from aoptools.states.storage import canonical_fault
 
-_VANISHED = 1e-14  # a norm that falls by this factor across one site is rounding
-_CELLS = 8  # that tell a gauge, at the least
-_STEPS, _LARGEST_STEP = 4, 1e3  # towards a good gauge; the factor by which each may scale a state
+_DIGIT = 1e-15
+_SAME = 1e-9  # what an overlap lacks, if two states agree to four digits or more
+_ENDLESS = 1e9  # a correlation length that only rounding keeps finite
 _TOL = 1e-10  # of the environments that tell the residual
 _NOT_SOLVED = "It was built from given tensors, and not solved. Pass it as `initial` for that."
 
@@ -55,46 +55,19 @@ def _checked_arrays(line: Line, tensors: Any) -> list[Array]:
     return arrays
 
 
-def _bond_matrices(tensors: Sequence[Array]) -> list[Array]:
-    """Roughly the gauge on the left of each site that would make the tensors isometries.
-
-    A product that vanishes at all does so within as many cells as a bond has states.
-    """
-    C: Array = np.eye(len(tensors[0]))
-    matrices = deque[Array](maxlen=len(tensors))
-    for A in [*tensors] * (1 + max(min(map(len, tensors)), _CELLS)):
-        matrices.append(C)
-        C = np.asarray(np.linalg.qr(np.tensordot(C, A, 1).reshape(-1, A.shape[2]), "r"))
-        if not norm(C) > _VANISHED:
-            raise InputError(
-                "The product of these tensors vanishes, so the state has zero norm. Check them."
-            )
-        C = C / norm(C)
-    return list(matrices)
-
-
-def _in_better_gauge(tensors: Sequence[Array]) -> list[Array]:
-    """Closer to isometries. A bond matrix may be singular, so each step is a bounded one."""
-    tensors = [A / (abs(A).max() or 1) for A in tensors]
-    gauges = []
-    for C in _bond_matrices(tensors):
-        values, basis = np.linalg.eigh(dagger(C) @ C)
-        gauges.append((basis, np.sqrt(np.maximum(values, _LARGEST_STEP**-2))))
-    rows = zip(gauges, tensors, following(gauges), strict=True)
-    return [np.tensordot(dagger(U * x), A, 1) @ (V / y) for (U, x), A, (V, y) in rows]
-
-
 def _canonical(arrays: Sequence[Array]) -> CanonicalMPS:
-    """`canonical` works with the square of the gauge, and would lose the digits of a bad one."""
-    dtype = np.result_type(*arrays)
-    tensors = [A.astype(dtype) for A in arrays]
-    for _ in range(_STEPS):
-        tensors = _in_better_gauge(tensors)
-    mps = canonical([Blocks.plain(A / abs(A).max()) for A in tensors])
+    """The same with its last digit changed shows whether the digits fix the state."""
+    mps, rng = canonical_of_arrays(arrays), np.random.default_rng(0)
     if canonical_fault(mps):
         raise InputError(
-            "These tensors have no canonical form: their bonds hold several states of equal "
-            "weight, one of which leads into another. Give the tensors of one of them."
+            "These tensors have no canonical form, as when their bonds hold two states of equal "
+            "weight, one of which leads into the other. Give the tensors of one state."
+        )
+    rounded = canonical_of_arrays([A * (1 + _DIGIT * gaussian(rng, A.shape)) for A in arrays])
+    if not abs(overlap(mps.AL, rounded.AL)[0]) > 1 - _SAME:
+        raise InputError(
+            "Rounding decides which state these tensors are: they have almost zero norm, or a "
+            "gauge that has taken their digits. Check them, or give them in a better gauge."
         )
     return mps
 
@@ -105,4 +78,11 @@ def state_of_tensors(line: Line, tensors: Any) -> State:
     supercell.outline.check(max(map(len, arrays)))
     mps = _canonical(arrays)
     residual = environments(supercell.hamiltonian, mps, _TOL).residual
-    return State(supercell, mps, Run("given", (), residual, _NOT_SOLVED))
+    state = State(supercell, mps, Run("given", (), residual, _NOT_SOLVED))
+    if state.correlation_length > _ENDLESS:
+        warnings.warn(
+            "These tensors are a sum of states of equal norm, so their weights depend on the "
+            "gauge, and so do all means. Give the tensors of one of them.",
+            stacklevel=3,
+        )
+    return state

@@ -19,7 +19,7 @@ from aoptools.study.config.grids import MAX_POINTS, OVERLAP, Study
 from aoptools.study.config.measuring import charge_named, check_room
 from aoptools.study.config.naming import (
     check_columns,
-    check_derive,
+    check_derived,
     check_drawn,
     check_label,
     column_of,
@@ -65,7 +65,9 @@ def _validated(content: LocatedMapping) -> ConfigSchema:
         elif first["type"] == "value_error":
             message = str(first["ctx"]["error"])
         elif first["type"] in ("model_type", "dict_type"):
-            message = f"Give keys and values here, not {brief(first['input'])}."
+            message = (
+                f"Give keys and values here, as in {{name: value}}, not {brief(first['input'])}."
+            )
         raise InputError(f"{_place(content, first['loc'])}: {message}") from None
 
 
@@ -162,13 +164,15 @@ def _with_names_resolved(study: Study, given: StudySchema, content: LocatedMappi
             study = replace(study, follow=follow, is_falling=is_falling(grid))
     with blaming():
         check_room(study)
-    with blaming("derive"):
-        check_derive(study)
-    with blaming("references"):
-        check_drawn(study, "reference", study.references)
+    for name in study.derive:
+        with blaming("derive", name):
+            check_derived(study, name)
+    for name in study.references:
+        with blaming("references", name):
+            check_drawn(study, "reference", name)
     for name, text in study.labels.items():
         with blaming("labels", name):
-            check_drawn(study, "label", [name])
+            check_drawn(study, "label", name)
             check_label(text)
     return study
 

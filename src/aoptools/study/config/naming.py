@@ -1,6 +1,7 @@
 """Find what the names in a study refer to, and check those that it gives to variables."""
 
 import difflib
+import itertools
 from collections.abc import Collection, Sequence
 
 from aoptools.errors import InputError, brief, choices
@@ -61,32 +62,32 @@ def _axes(study: Study) -> list[str]:
     return [*study.grid, *study.columns.values(), *map(study.dimension, study.coordinates)]
 
 
-def check_derive(study: Study) -> None:
-    measured = [f"{name}_{part}" for name, x in study.measurements.items() for part in x.parts]
-    measured += [*study.measure, *(f"{name}_imag" for name in study.means)]
+def check_derived(study: Study, name: str) -> None:
+    measured = [f"{key}_{part}" for key, x in study.measurements.items() for part in x.parts]
+    measured += [*study.measure, *(f"{key}_imag" for key in study.means)]
     results = [x for x in (*FROM_POINTS, *DERIVED) if x not in TEXTS]
     axes = [x for x in (*_axes(study), *study.columns) if x not in ("model", "method", "start")]
-    known, usual = [*measured, *axes, *results], [*study.measure, *axes, study.kind.value]
-    for name, text in study.derive.items():
-        for used in (x for x in names_in(text) if x not in known):
-            close = difflib.get_close_matches(used, known, n=1)
-            raise InputError(
-                f"{name} uses {brief(used)}, which is no result, parameter or earlier entry of "
-                f"derive. {choices(used, [*usual, *close])}"
-            )
-        evaluated(text, dict.fromkeys(names_in(text), 1.0))
-        for clash in {f"{name}_converged", f"{name}_in_continuum"} & {*known, *study.derive}:
-            raise InputError(f"{name} needs the name {clash}. Rename one of them.")
-        if name in known:
-            raise InputError(f"The dataset has a variable {name} already. Choose another name.")
-        known.append(name)
-        usual.append(name)
-
-
-def check_drawn(study: Study, role: str, names: Collection[str]) -> None:
-    for name in {*names} - {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}:
+    earlier = list(itertools.takewhile(name.__ne__, study.derive))
+    known, text = [*measured, *axes, *results, *earlier], study.derive[name]
+    for used in (x for x in names_in(text) if x not in known):
+        usual = [*study.measure, *earlier, *axes, study.kind.value]
+        usual += difflib.get_close_matches(used, known, 1)
         raise InputError(
-            f"The {role} {brief(name)} must be named as a measurement, an axis or `energy`."
+            f"{name} uses {brief(used)}, which is no number in the dataset, or comes later. "
+            f"{choices(used, usual)} Other results, such as entropy, work too."
+        )
+    evaluated(text, dict.fromkeys(names_in(text), 1.0))
+    for clash in {f"{name}_converged", f"{name}_in_continuum"} & {*known, *study.derive}:
+        raise InputError(f"{name} needs the name {clash}. Rename one of them.")
+    if name in known:
+        raise InputError(f"The dataset has a variable {name} already. Choose another name.")
+
+
+def check_drawn(study: Study, role: str, name: str) -> None:
+    if name not in {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}:
+        raise InputError(
+            f"The {role} {brief(name)} must be named as a measurement, an axis, or a result "
+            "such as `energy`."
         )
 
 
