@@ -136,6 +136,15 @@ def test_measurements_are_jobs_of_their_own(workspace):
     assert "taking 4 of 4" in workspace.call([*ON_SLURM, "--forcerun", "point"])
 
 
+def test_a_branch_is_one_job(workspace):
+    models = "models: {magnet: {hamiltonian: '-Z[0]*Z[1] - 0.2*X[0] - h*Z[0]'}}"
+    grid = "parameters: {h: [0.2, 0.05, -0.05]}, chi: [2, 3], follow: h, measure: {m: 'Z[0]'}"
+    workspace.write(f"{models}\nstudies: {{mine: {{model: magnet, {grid}}}}}", "mine.yaml")
+    workspace.call(ON_SLURM)
+    assert len(jobs(workspace)) == 3  # two branches, and their dataset
+    assert workspace.dataset("mine").m.min() > 0.9
+
+
 def test_a_killed_point_spares_its_batch(workspace):
     slow = (
         "{model: transverse-ising, method: contraction-truncation, chi: 4, max_iterations: 20000}"

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from solutions import GaussianState
-from solvable import spinless_fermions
+from solutions import GaussianState, hubbard_sea
+from solvable import hubbard_chain, spinless_fermions
 
 import aoptools as aop
 
@@ -128,6 +128,12 @@ def test_the_symmetric_state_is_as_good_within_its_error(model):
 def test_a_filling_close_to_a_simple_one_stays_free():
     state = aop.ground_state(aop.Chain("-(cdag[0]*c[1] + h.c.) - 0.025*n[0]", "fermion"), 24)
     assert not state.charges and state.broken == {"n": "truncation"}
+
+
+def test_a_restored_symmetry_does_not_move_the_filling():
+    state = aop.ground_state(hubbard_chain(1, -0.66875), 32)
+    filling = state.expect("n[x]", x=range(state.N)).mean()
+    assert filling == pytest.approx(hubbard_sea(1, -0.66875)[1], abs=2e-3)
 
 
 def test_follow_stays_on_a_metastable_branch():

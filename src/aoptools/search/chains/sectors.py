@@ -68,7 +68,7 @@ def lowest_configuration(base: Supercell, symmetry: Symmetry, rng: np.random.Gen
     return _seed(base.with_cell(N, symmetry, totals.tolist()), states)
 
 
-def _mean(guide: Result, charge: Charge) -> float:
+def mean_charge(guide: Result, charge: Charge) -> float:
     supercell: Supercell = guide.cell
     if charge.operator.startswith("S") and is_isotropic(supercell.line):
         return uniform_moment(supercell, guide.densities)
@@ -82,7 +82,7 @@ class Sectors:
         self._base, self._symmetry = base, symmetry
         free = [x for x in symmetry.charges[base.fixed_count :] if not x.modulus]
         self._continuous = symmetry.only([*symmetry.charges[: base.fixed_count], *free])
-        self._means = [*base.fillings.values(), *(_mean(guide, charge) for charge in free)]
+        self._means = [*base.fillings.values(), *(mean_charge(guide, charge) for charge in free)]
 
     def _miss(self, N: int) -> float:
         totals, miss = nearest_totals(self._continuous, self._means, N)

@@ -14,11 +14,13 @@ from aoptools.models.operations import Operation, rotation_about
 from aoptools.mps.regroup import with_fewer_charges
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
+from aoptools.search.chains.sectors import mean_charge
 from aoptools.search.leads import ROUNDING, Result
 from aoptools.search.stability.charge_gap import wrong_charge
 
 _LOG = logging.getLogger(__name__)
 _FALSE_ORDER = 30  # times the root of the variance: a larger asymmetry is not worth a run
+_SAME_FILLING = 2e-3  # per site: about what truncation does to a free filling
 _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered states
 
 
@@ -55,6 +57,13 @@ def _allowed_cost(rotation: Operation) -> float:
     return math.inf if rotation.is_fermion_parity else 2 if rotation.is_continuous else 1
 
 
+def _have_same_fillings(first: Result, second: Result) -> bool:
+    """The energy hardly shows them, as it changes with their square."""
+    charges = conserved(first.cell.line, second.cell.symmetry, discrete=False).charges
+    changes = (mean_charge(first, x) - mean_charge(second, x) for x in charges if not x.modulus)
+    return all(abs(x) < _SAME_FILLING for x in changes)
+
+
 def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
     if symmetric.is_misfit or symmetric.outcome.warning:
         return "it has not converged"
@@ -67,7 +76,9 @@ def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
         return "it is in another phase, or a superposition"
-    return "its charges have the wrong values" if wrong_charge(symmetric) else ""
+    if not _have_same_fillings(result, symmetric) or wrong_charge(symmetric):
+        return "its charges have the wrong values"
+    return ""
 
 
 def _without_free_charges(result: Result) -> Result:
