@@ -46,6 +46,13 @@ def test_even_without_charges_truncation_makes_no_majorana_mode():
     assert state.charges == {} and state.spectrum[1] < 0.9 * state.spectrum[0]
 
 
+def test_a_critical_superconductor_is_no_sum_of_ordered_states():
+    """Its correlation length grows as chi^2, also beyond a thousand sites."""
+    model = aop.Chain("-2*n[0] - (cdag[0]*c[1] + cdag[0]*cdag[1] + h.c.)", "fermion")
+    short, long = (aop.ground_state(model, chi, conserve=True) for chi in (16, 32))
+    assert long.correlation_length / short.correlation_length == pytest.approx(4, rel=0.15)
+
+
 def test_the_haldane_phase_has_no_planar_order():
     state = aop.ground_state(aop.Chain.named("haldane", d=0.9), 24)
     assert state.converged and state.expect("Sx[0]") == 0 and "Sz" not in state.broken

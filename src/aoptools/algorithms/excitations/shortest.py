@@ -21,6 +21,7 @@ from aoptools.operators.supercell import Supercell
 
 _INNER_CHI = 64  # the least that is kept on the bonds which were inside one large tensor
 _ALIKE = 0.75  # the overlap per cell from which a shift may keep a state
+_CRITICAL = 10  # times chi^2: more cells than the correlations of any critical state reach
 
 _Placed = tuple[Supercell, CanonicalMPS]
 
@@ -46,7 +47,7 @@ def one_phase(supercell: Supercell, mps: CanonicalMPS) -> _Placed:
     moduli = supercell.symmetry.group.moduli
     has_hidden_parity = bool(supercell.line.parities) and not supercell.counts_fermions
     order = math.lcm(*filter(None, moduli), 2 if has_hidden_parity else 1)
-    if order == 1 or correlation_length(mps) < UNDAMPED:
+    if order == 1 or correlation_length(mps) < max(UNDAMPED, _CRITICAL * mps.chi**2):
         return supercell, mps
     plain = supercell.keeping(np.equal(moduli, 0))
     whole = with_fewer_charges(mps, supercell, plain)
