@@ -4,6 +4,7 @@ A candidate is the sum of a site operator over the whole lattice. If no term cha
 U(1) charge. If every change is a multiple of n steps, its remainder is a Z_n charge.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -171,6 +172,10 @@ class _Candidate:
         return min(suspects, key=lambda suspect: suspect[:2])[2]
 
 
+# The search asks for the same charges many times, and each has to look at every term.
+_candidate = functools.lru_cache(32)(_Candidate)
+
+
 def _follows(charge: Charge, others: Sequence[Charge]) -> bool:
     """Whether the others decide this charge, on any two sites."""
     if not others:
@@ -204,7 +209,7 @@ def named_charges(line: Line, names: Sequence[str], verb: str = "fixed") -> Symm
     """The U(1) charges that a user names, if the Hamiltonian conserves them."""
     axis, charges = _axis_of(line, names, verb), []
     for name in names:
-        candidate = _Candidate(line, name, axis)
+        candidate = _candidate(line, name, axis)
         if any({name, "Xdag"} <= site.operators.keys() for site in line.sites):
             raise InputError(
                 f"A clock's {name} has no mean, and cannot be {verb}. Use conserve=True."
@@ -222,7 +227,7 @@ def changed_charges(line: Line, names: Sequence[str]) -> Symmetry:
     """Those that a user names for an excitation. H may conserve only their remainders."""
     axis, charges = _axis_of(line, names, "changed"), []
     for name in names:
-        candidate = _Candidate(line, name, axis)
+        candidate = _candidate(line, name, axis)
         if candidate.charge.modulus == 1:
             raise InputError(
                 f"Levels have no definite {name}, because the term {candidate.culprit()} changes "
@@ -236,7 +241,7 @@ def conserved(line: Line, named: Symmetry, discrete: bool) -> Symmetry:
     """The named charges, then all others that go with them. Z_n ones count if `discrete`."""
 
     def along(axis: str) -> Symmetry:
-        found = [_Candidate(line, name, axis).charge for name in _present(line, _AXES[axis])]
+        found = [_candidate(line, name, axis).charge for name in _present(line, _AXES[axis])]
         charges = list(named.charges)
         for charge in sorted(found, key=lambda charge: bool(charge.modulus)):
             wanted = charge.modulus == 0 or (discrete and charge.modulus > 1)
@@ -257,7 +262,7 @@ def _candidates(line: Line) -> Iterator[tuple[str, Charge]]:
     for axis, names in _AXES.items():
         present = _present(line, names[axis != "z" :])
         for name in (x for x in present if f"S{x.lower()}" not in present):  # Pauli's repeat spins
-            yield axis, _Candidate(line, name, axis).charge
+            yield axis, _candidate(line, name, axis).charge
 
 
 def discrete_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
@@ -277,7 +282,7 @@ def continuous_symmetries(line: Line) -> Iterator[tuple[str, Charge]]:
 def is_isotropic(line: Line) -> bool:
     """Whether the total spin is conserved along every axis."""
     has_spin = _present(line, ["Sz"])
-    return bool(has_spin) and not any(_Candidate(line, f"S{x}", x).charge.modulus for x in "zx")
+    return bool(has_spin) and not any(_candidate(line, f"S{x}", x).charge.modulus for x in "zx")
 
 
 def is_conserved(line: Line, symmetry: Symmetry) -> bool:
@@ -285,7 +290,7 @@ def is_conserved(line: Line, symmetry: Symmetry) -> bool:
     for charge in symmetry.charges:
         if not _present(line, [charge.operator]):
             return False
-        own = _Candidate(line, charge.operator, symmetry.axis).charge
+        own = _candidate(line, charge.operator, symmetry.axis).charge
         pairs = zip(own.counts * len(charge.counts), charge.counts * len(own.counts), strict=True)
         if math.gcd(own.modulus, charge.modulus) != charge.modulus or not all(
             np.array_equal(*x) for x in pairs
@@ -295,5 +300,5 @@ def is_conserved(line: Line, symmetry: Symmetry) -> bool:
 
 
 def stored_symmetry(line: Line, axis: str, moduli: dict[str, int]) -> Symmetry:
-    charges = (replace(_Candidate(line, x, axis).charge, modulus=n) for x, n in moduli.items())
+    charges = (replace(_candidate(line, x, axis).charge, modulus=n) for x, n in moduli.items())
     return Symmetry(axis).only(charges)
