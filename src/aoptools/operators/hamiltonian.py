@@ -20,6 +20,8 @@ from aoptools.operators.sparse import SparseTensor
 from aoptools.operators.tensor import MPOTensor
 
 _SINGLE_ROUNDING = 100.0  # an energy with more `rounding` needs double precision
+# Terms that only pass through a tensor leave W nearly empty. Its entries alone are then quicker
+_WIDE, _SPARSE = 12, 1 / 6  # from so many channels on, if less than this share of W is filled.
 
 Rows = Sequence[Sequence[SiteTensor]]  # the sites of each tensor
 
@@ -32,6 +34,9 @@ def tensor_of(row: Sequence[SiteTensor], physical: Leg, span: int = 0) -> MPOTen
     d, width = max(x.site.dimension for x in row), len(tensors[0])
     if span and reach <= len(row) and d**reach <= 2 * width:
         return ShortTerms(tensors, span)
+    is_sparse = np.count_nonzero(tensors[0]) < _SPARSE * tensors[0].size
+    if reach > len(row) and width >= _WIDE and is_sparse:
+        return SparseTensor.of(row, physical)
     return DenseRow(tensors)
 
 
