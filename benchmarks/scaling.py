@@ -89,16 +89,6 @@ def als_time():
     return f"{time.process_time() - origin:.1f} s, error {1 + math.pi * energy:.3e}"
 
 
-def time_by_width(widths=(16, 32, 64)):
-    """Of a whole run. At so small a chi, the search takes most of it."""
-    times = []
-    for width in widths:
-        origin = time.process_time()
-        aop.ground_state(aop.Cylinder("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 8*X[0,0]", width), 2)
-        times.append(f"{time.process_time() - origin:.2g} s")
-    return ", ".join(times)
-
-
 def start_up():
     """A job with next to nothing to solve, started as on a cluster, against its imports."""
     model = built_in("tilted-ising")
@@ -141,7 +131,6 @@ def measures():
             f"In the cell's length, from 4 to 40: a ladder at chi = 96, conserve={conserve}",
             exponents(lengths, lengths, costs),
         )
-    yield "An Ising cylinder at chi = 2, of width 16, 32 and 64", time_by_width()
     for threads in (1, 2):
         yield f"Heisenberg at chi = 256, {threads} thread(s)", large_run(threads)
 
