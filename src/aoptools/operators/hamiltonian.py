@@ -20,8 +20,9 @@ from aoptools.operators.sparse import SparseTensor
 from aoptools.operators.tensor import MPOTensor
 
 _SINGLE_ROUNDING = 100.0  # an energy with more `rounding` needs double precision
-# Terms that only pass through a tensor leave W nearly empty. Its entries alone are then quicker
-_WIDE, _SPARSE = 12, 1 / 6  # from so many channels on, if less than this share of W is filled.
+# Terms that only pass through a tensor leave W nearly empty. A sparse W is then quicker:
+_WIDE = 12  # from so many channels on,
+_SPARSE = 1 / 6  # if less than this share of its entries is filled
 
 Rows = Sequence[Sequence[SiteTensor]]  # the sites of each tensor
 

@@ -12,7 +12,7 @@ from aoptools.algorithms.truncations import EXACT
 from aoptools.linalg.arrays import Array
 
 # The slowest power is that of false order. The fastest is that of the wave function itself: some
-# means do better, but a few rungs cannot prove it.
+# means do better, but three values cannot prove it.
 _POWERS = np.linspace(1 / 8, 1 / 2, 16)
 # A quantity that moves much more than the wave function does, as the edge of a continuum of
 # correlation lengths, converges only as 1 / log(variance)^2. But one that changes by more than its

@@ -30,7 +30,7 @@ def false_part(
 def falsely_broken(
     order: Order, means: Means, formula: str, indices: Mapping[str, Array], values: Array
 ) -> str:
-    """The symmetry under which the largest value vanishes, if truncation has broken one such.
+    """The name of a falsely broken symmetry under which the largest value vanishes, or empty.
 
     It asks for a verdict only where that matters.
     """

@@ -20,7 +20,7 @@ from aoptools.states.result import Run
 from aoptools.states.state import State
 from aoptools.states.storage import canonical_fault
 
-_DIGIT = 1e-15
+_LAST_DIGIT = 1e-15  # relative
 _SAME = 1e-9  # what an overlap lacks, if two states agree to four digits or more
 _ENDLESS = 1e9  # a correlation length that only rounding keeps finite
 _TOL = 1e-10  # of the environments that tell the residual
@@ -56,14 +56,14 @@ def _checked_arrays(line: Line, tensors: Any) -> list[Array]:
 
 
 def _canonical(arrays: Sequence[Array]) -> CanonicalMPS:
-    """The same with its last digit changed shows whether the digits fix the state."""
+    """They are refused if a change of their last digits gives another state."""
     mps, rng = canonical_of_arrays(arrays), np.random.default_rng(0)
     if canonical_fault(mps):
         raise InputError(
             "These tensors have no canonical form, as when their bonds hold two states of equal "
             "weight, one of which leads into the other. Give the tensors of one state."
         )
-    rounded = canonical_of_arrays([A * (1 + _DIGIT * gaussian(rng, A.shape)) for A in arrays])
+    rounded = canonical_of_arrays([A * (1 + _LAST_DIGIT * gaussian(rng, A.shape)) for A in arrays])
     if not abs(overlap(mps.AL, rounded.AL)[0]) > 1 - _SAME:
         raise InputError(
             "Rounding decides which state these tensors are: they have almost zero norm, or a "

@@ -62,7 +62,8 @@ def _warned(levels: Levels) -> Array:
 class State(UniformState):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
-    _source: Asymmetries | None = None  # of the state that this one is a truncation of
+    # Of a truncation: its polarisation must not wrap around against that of this state.
+    _untruncated: Asymmetries | None = None
 
     # Error bars.
 
@@ -81,7 +82,7 @@ class State(UniformState):
         states = [self if first.mps is self._mps else State(self._supercell, first.mps, run)]
         states += [State(self._supercell, x.mps, replace(run, chi=0)) for x in smaller]
         for state in (x for x in states if x is not self):
-            state._source = self._asymmetries
+            state._untruncated = self._asymmetries
         return ChiSeries(self, states, [x.variance for x in self._truncations])
 
     def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
@@ -245,7 +246,7 @@ class State(UniformState):
     @property
     def polarisation(self) -> dict[str, float]:
         """For each U(1) charge of H, its mean on the left of cut 0, modulo one step."""
-        found = polarisations(self._asymmetries, near=self._source)
+        found = polarisations(self._asymmetries, near=self._untruncated)
         if lost := [name for name, x in found.items() if math.isnan(x)]:
             warnings.warn(
                 f"The state breaks {' and '.join(lost)}, so that polarisation is NaN. It takes an "
@@ -349,7 +350,7 @@ def has_error_bars(state: State) -> bool:
 
 
 def polarisation_of(state: State, charge: Symmetry) -> float:
-    (value,) = polarisations(state._asymmetries, charge, state._source).values()
+    (value,) = polarisations(state._asymmetries, charge, state._untruncated).values()
     return value
 
 

@@ -35,7 +35,7 @@ def store_mps(
 
 
 def store_truncations(record: Record, found: Sequence[Truncation], own: CanonicalMPS) -> None:
-    """The first is left out if it is the state's `own`."""
+    """Files call them rungs. The first is left out if it is the state's `own`."""
     record.add("rung_variances", [x.variance for x in found], "rung")
     for i, truncation in enumerate(found):
         if truncation.mps is not own:

@@ -70,8 +70,8 @@ def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
     cell: Supercell = symmetric.cell
     restored = cell.symmetry.charges[cell.fixed_count :]
     cost = min(_allowed_cost(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
-    is_free = problem.settings.error or math.isinf(cost)
-    allowed = math.inf if is_free else cost * problem.loss(result)
+    has_no_limit = problem.settings.error or math.isinf(cost)
+    allowed = math.inf if has_no_limit else cost * problem.loss(result)
     if symmetric.energy - result.energy > min(problem.loss(symmetric), allowed) + ROUNDING**2:
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
