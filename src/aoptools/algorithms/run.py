@@ -18,6 +18,7 @@ DEFAULT_MAX_ITERATIONS = 2000
 # Residuals as shares of the two-site residual, which only a larger chi can remove.
 MEASURABLE = 0.5  # the energy shows what this chi is worth
 SETTLED = 0.1  # two chi can be compared without their history
+STEADY = 0.05  # a state that has stopped moving is as good as this chi allows
 NEGLIGIBLE = 0.01  # what remains are nearly flat directions of the energy
 
 _SLOW = 15  # iterations in which the residual does not halve
@@ -42,6 +43,7 @@ class Start(NamedTuple):
     guess: Guess | None = None  # of its environments
     stages: tuple[Stage, ...] = ()  # of a run that estimates its error
     may_suffice: bool = False  # its chi, for it comes from an earlier run
+    is_steady: bool = False  # that run has converged, and for the same H
 
 
 def upper_energy(energy: float, residual: float) -> float:
@@ -61,6 +63,7 @@ class Iterate(NamedTuple):
     energy: float = math.nan  # of a cell, in the unit of the MPO
     two_site_residual: float = math.nan  # if this iteration has measured it
     frustrated: bool = False  # the eigenproblems led nowhere
+    is_steady: bool = False  # its entanglement and its energy have stopped moving
     error: float = math.nan  # of the energy, relative, if `Settings.error` asks for one
     needed_chi: int = 0  # for the error that was asked for
     fit_error: float = 0.0  # the part of `error` that is due to the fits of infinite sums
@@ -198,6 +201,8 @@ class _Progress:
     def enough(self, iterate: Iterate, settings: Settings) -> float:
         """The residual at which a run may end short of its `tol`."""
         shares = [settings.enough]
+        if settings.tol is None and iterate.is_steady:
+            shares.append(STEADY)
         if settings.tol is None and self.slow > _SLOW:
             shares.append(settings.negligible)
         if settings.tol is None and self.slow > _STALLED:
@@ -236,8 +241,8 @@ def converge(
 ) -> Outcome:
     """Iterate until the residual meets `tol`, or the history holds `max_iterations`.
 
-    Without a `tol`, a residual that falls only slowly is also accepted once it is negligible
-    beside the two-site residual.
+    Without a `tol`, a residual that is small beside the two-site residual is enough, once the
+    state has stopped moving or the residual falls only slowly.
     """
     tol, progress, best = settings.target(mpo), _Progress(), None
     for iterate in method.iterates(mpo, settings, start):

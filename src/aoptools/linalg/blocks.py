@@ -8,14 +8,13 @@ Tensors are kept tall; `moves` turns one form into the other.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from aoptools.linalg import factor
-from aoptools.linalg.arrays import Array, gaussian
+from aoptools.linalg.arrays import Array, gaussian, norm
 from aoptools.linalg.legs import (
     Layout,
     Leg,
@@ -32,17 +31,30 @@ Values = dict[int, Array]  # the diagonal of each block
 
 
 class Blocks:
-    """It has a block for every charge that its rows and columns share."""
+    """It has a block for every charge that its rows and columns share.
 
-    __slots__ = ("blocks", "columns", "rows")
+    One that comes from a flat array keeps that. Its blocks are views, which are made on demand.
+    """
+
+    __slots__ = ("_blocks", "_flat", "columns", "rows")
     __array_ufunc__ = None  # so that a NumPy number leaves a product to this class
 
-    def __init__(self, rows: Space, columns: Space, blocks: dict[int, Array]) -> None:
-        self.rows, self.columns, self.blocks = rows, columns, blocks
+    def __init__(
+        self,
+        rows: Space,
+        columns: Space,
+        blocks: dict[int, Array] | None,
+        flat: Array | None = None,
+    ) -> None:
+        self.rows, self.columns, self._blocks, self._flat = rows, columns, blocks, flat
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For pickles and copies, whose blocks would no longer be views."""
+        return Blocks, (self.rows, self.columns, self.blocks)
 
     @classmethod
     def of_flat(cls, rows: Space, columns: Space, flat: Array) -> "Blocks":
-        return cls(rows, columns, layout(rows, columns).views(flat))
+        return cls(rows, columns, None, flat)
 
     @classmethod
     def zeros(cls, rows: Space, columns: Space, dtype: Any = float) -> "Blocks":
@@ -60,8 +72,9 @@ class Blocks:
     @classmethod
     def identity(cls, rows: Space, columns: Space | None = None) -> "Blocks":
         """Between unequal spaces, it keeps the first states of each sector."""
-        places = layout(rows, columns or rows).places
-        return cls(rows, columns or rows, {q: np.eye(*shape) for q, (_, shape) in places.items()})
+        columns = columns or rows
+        charges = layout(rows, columns).starts
+        return cls(rows, columns, {q: np.eye(rows.sizes[q], columns.sizes[q]) for q in charges})
 
     @classmethod
     def plain(cls, array: Array) -> "Blocks":
@@ -76,7 +89,7 @@ class Blocks:
         """The entries of array[m, s, m'] that the charges allow."""
         rows, matrix = pipe(left, small, True), array.reshape(-1, right.dimension)
         parts = _parts(right)
-        blocks = {q: matrix[rows.indices[q], parts[q]] for q in layout(rows, right).places}
+        blocks = {q: matrix[rows.indices[q], parts[q]] for q in layout(rows, right).starts}
         return cls(rows, right, blocks)
 
     def dense(self) -> Array:
@@ -103,7 +116,15 @@ class Blocks:
         return layout(self.rows, self.columns)
 
     @property
+    def blocks(self) -> dict[int, Array]:
+        if self._blocks is None:
+            self._blocks = self.layout.views(self.flat)
+        return self._blocks
+
+    @property
     def dtype(self) -> np.dtype:
+        if self._flat is not None and self._flat.size:
+            return self._flat.dtype
         if len(self.blocks) == 1:
             (block,) = self.blocks.values()
             return block.dtype
@@ -111,13 +132,15 @@ class Blocks:
 
     @property
     def flat(self) -> Array:
+        if self._flat is not None:
+            return self._flat
         if len(self.blocks) == 1:
             (block,) = self.blocks.values()
             return block.ravel()
         return np.concatenate([*self.blocks.values()] or [np.zeros(0)], axis=None)
 
     def like(self, flat: Array) -> "Blocks":
-        return Blocks.of_flat(self.rows, self.columns, flat)
+        return Blocks(self.rows, self.columns, None, flat)
 
     def applied(self, function: Callable[[Array], Array]) -> "Blocks":
         """The image under a map of flat arrays that keeps the legs."""
@@ -127,10 +150,10 @@ class Blocks:
         return Blocks(self.rows, self.columns, {q: function(x) for q, x in self.blocks.items()})
 
     def astype(self, dtype: Any) -> "Blocks":
-        return self if self.dtype == dtype else self.mapped(lambda x: x.astype(dtype))
+        return self if self.dtype == dtype else self.like(self.flat.astype(dtype))
 
     def conj(self) -> "Blocks":
-        return self.mapped(np.ndarray.conj)
+        return self.like(self.flat.conj())
 
     @property
     def T(self) -> "Blocks":
@@ -142,33 +165,33 @@ class Blocks:
 
     def __matmul__(self, other: "Blocks") -> "Blocks":
         left, right, blocks = self.blocks, other.blocks, {}
-        for q, (_, shape) in layout(self.rows, other.columns).places.items():
+        for q in layout(self.rows, other.columns).starts:
             if q in left:
                 blocks[q] = left[q].dot(right[q])
             else:
                 known = [*blocks.values()][:1] or [self.dtype, other.dtype]
+                shape = self.rows.sizes[q], other.columns.sizes[q]
                 blocks[q] = np.zeros(shape, np.result_type(*known))
         return Blocks(self.rows, other.columns, blocks)
 
     def __add__(self, other: "Blocks") -> "Blocks":
-        blocks = {q: x + other.blocks[q] for q, x in self.blocks.items()}
-        return Blocks(self.rows, self.columns, blocks)
+        return self.like(self.flat + other.flat)
 
     def __sub__(self, other: "Blocks") -> "Blocks":
-        blocks = {q: x - other.blocks[q] for q, x in self.blocks.items()}
-        return Blocks(self.rows, self.columns, blocks)
+        return self.like(self.flat - other.flat)
 
     def __rmul__(self, number: complex) -> "Blocks":
-        return Blocks(self.rows, self.columns, {q: number * x for q, x in self.blocks.items()})
+        return self.like(number * self.flat)
 
     def vdot(self, other: "Blocks") -> Any:
-        return sum(map(np.vdot, self.blocks.values(), other.blocks.values()))
+        return np.vdot(self.flat, other.flat)
 
     def norm(self) -> float:
-        return math.sqrt(self.vdot(self).real)
+        return norm(self.flat)
 
     def normalised(self) -> "Blocks":
-        return 1 / self.norm() * self
+        flat = self.flat
+        return self.like(1 / norm(flat) * flat)
 
     def scaled(self, values: Values) -> "Blocks":
         """Times a diagonal matrix on the right."""
@@ -199,9 +222,10 @@ class Blocks:
         if columns is self.columns:
             return self
         result = Blocks.zeros(self.rows, columns, self.dtype)
-        for q in result.blocks.keys() & self.blocks.keys():
+        old, new = self.blocks, result.blocks
+        for q in old.keys() & new.keys():
             shared = min(self.columns.sizes[q], columns.sizes[q])
-            result.blocks[q][:, :shared] = self.blocks[q][:, :shared]
+            new[q][:, :shared] = old[q][:, :shared]
         return result
 
     def sheet(self, state: int) -> "Blocks":
@@ -257,7 +281,7 @@ def _parts(bond: Space) -> dict[int, slice]:
 
 
 def joined(tensors: Iterable[Blocks]) -> Array:
-    return np.concatenate([block.ravel() for x in tensors for block in x.blocks.values()])
+    return np.concatenate([x.flat for x in tensors if x.layout.size])
 
 
 def split(flat: Array, like: Sequence[Blocks]) -> list[Blocks]:

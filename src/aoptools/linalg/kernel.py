@@ -1,4 +1,4 @@
-"""The loop of a move: compiled from patches.c, or else in NumPy."""
+"""The loops over many small blocks: compiled from patches.c, or else in NumPy."""
 
 import functools
 import logging
@@ -18,12 +18,24 @@ def add_patches_slowly(target: Array, source: Array, patches: Array, factors: Ar
         into += factor * np.ndarray(shape, source.dtype, source, at * size, (step * size, size))
 
 
-add_patches: Callable[[Array, Array, Array, Array], None]
+def multiply_in_numpy(target: Array, first: Array, second: Array, products: Array) -> None:
+    """Write the products of matrices within `first` and `second` to their places in `target`."""
+    for to, left, right, rows, inner, columns in products.tolist():
+        np.dot(
+            first[left : left + rows * inner].reshape(rows, inner),
+            second[right : right + inner * columns].reshape(inner, columns),
+            target[to : to + rows * columns].reshape(rows, columns),
+        )
+
+
+_Loop = Callable[[Array, Array, Array, Array], None]
+add_patches: _Loop
+multiply_blocks: _Loop
 _failure: ImportError | None = None
 try:
-    from aoptools.linalg._patches import add_patches  # type: ignore[no-redef]
+    from aoptools.linalg._patches import add_patches, multiply_blocks  # type: ignore[no-redef]
 except ImportError as error:
-    add_patches, _failure = add_patches_slowly, error
+    add_patches, multiply_blocks, _failure = add_patches_slowly, multiply_in_numpy, error
 
 
 def missing_kernel_warning() -> str:

@@ -37,9 +37,13 @@ class Group(NamedTuple):
 
     def counts(self, label: Any) -> Array:
         """Undo `label`."""
-        shifts, half = self._bits * np.arange(len(self.moduli)), 1 << self._bits - 1
-        raised = np.asarray(label)[..., None] + np.sum(half << shifts)
-        return (raised >> shifts) % (2 * half) - half
+        return self._count(np.asarray(label)[..., None], np.arange(len(self.moduli)))
+
+    def _count(self, label: Any, charge: Any) -> Any:
+        bits = self._bits
+        half = 1 << bits - 1
+        raised = label + sum(half << bits * i for i in range(len(self.moduli)))
+        return (raised >> bits * charge) % (2 * half) - half
 
     def add(self, *labels: Any) -> Any:
         return self._wrapped(sum(labels))
@@ -51,7 +55,7 @@ class Group(NamedTuple):
         """Labels add like integers, except that a Z_n charge has to be taken modulo n."""
         for i, n in enumerate(self.moduli):
             if n:
-                label = label - (self.counts(label)[..., i] // n * n << self._bits * i)
+                label = label - (self._count(label, i) // n * n << self._bits * i)
         return label if isinstance(label, np.ndarray) and label.ndim else int(label)
 
     def _check_range(self, counts: Array) -> None:
@@ -119,8 +123,8 @@ class Space:
     def find(self, charges: Array) -> Array:
         """The number of each charge's sector, or -1."""
         known = self.table[0]
-        places = np.minimum(np.searchsorted(known, charges), len(known) - 1)
-        return np.where(known[places] == charges, places, -1)
+        places = known.searchsorted(charges)
+        return np.where(known.take(places, mode="clip") == charges, places, -1)
 
 
 class Pipe(Space):
@@ -138,8 +142,10 @@ class Pipe(Space):
             bond.group._check_range(bond.group.counts(self._totals))
         self._counts = np.array(list(small.counts.values()))
         sizes: dict[int, int] = {}
-        for total, size in zip(self._totals.flat, self._chunks.flat, strict=True):
-            sizes[int(total)] = sizes.get(total, 0) + int(size)
+        for total, size in zip(
+            *(x.ravel().tolist() for x in (self._totals, self._chunks)), strict=True
+        ):
+            sizes[total] = sizes.get(total, 0) + size
         super().__init__(bond.group, sorted(sizes.items()))
 
     @property
@@ -148,23 +154,22 @@ class Pipe(Space):
 
     @functools.cached_property
     def addresses(self) -> tuple[Array, Array, Array]:
-        """By [sector of the bond, small state]: the charge, the first place, and the step."""
-        sector, chunk = self.find(self._totals), np.arange(len(self._counts))
+        """By [sector of the bond, small state]: the sector, the first place, and the step."""
+        sector, chunk = self.table[0].searchsorted(self._totals), np.arange(len(self._counts))
         filled = np.zeros((len(self.sizes), len(chunk)), int)
         filled[sector, chunk] = self._chunks
         (group, rank), starts = self.small.places, filled.cumsum(axis=1) - filled
         first = starts[sector, chunk][:, group]
         if self.bond_first:
-            steps = np.broadcast_to(self._counts[group], first.shape)
-            return self._totals[:, group], first + rank, steps
-        return self._totals[:, group], first + rank * self.bond.table[1][:, None], 1 + 0 * first
+            return sector[:, group], first + rank, self._counts[group] + 0 * first
+        return sector[:, group], first + rank * self.bond.table[1][:, None], 1 + 0 * first
 
     @functools.cached_property
     def indices(self) -> dict[int, Array]:
         """For each sector, where its states lie in the dense leg (m s)."""
-        totals, first, steps = (x.repeat(self.bond.table[1], axis=0) for x in self.addresses)
+        sectors, first, steps = (x.repeat(self.bond.table[1], axis=0) for x in self.addresses)
         within = np.concatenate([np.arange(size) for size in self.bond.sizes.values()])
-        order = np.lexsort(((first + steps * within[:, None]).ravel(), totals.ravel()))
+        order = np.lexsort(((first + steps * within[:, None]).ravel(), sectors.ravel()))
         return dict(zip(self.sizes, np.split(order, self.table[1].cumsum()[:-1]), strict=True))
 
 
@@ -203,23 +208,27 @@ class Layout:
 
     def __init__(self, rows: Space, columns: Space) -> None:
         self.rows, self.columns, self.size = rows, columns, 0
-        self.places: dict[int, tuple[slice, tuple[int, int]]] = {}
+        self.starts: dict[int, int] = {}
         for charge, height in rows.sizes.items():
             if width := columns.sizes.get(charge):
-                self.places[charge] = slice(self.size, self.size + height * width), (height, width)
+                self.starts[charge] = self.size
                 self.size += height * width
 
     def views(self, flat: Array) -> dict[int, Array]:
-        if len(self.places) == 1:  # without charges, this is called more than anything else
-            ((q, (_, shape)),) = self.places.items()
-            return {q: flat.reshape(shape)}
-        return {q: flat[part].reshape(shape) for q, (part, shape) in self.places.items()}
+        heights, widths = self.rows.sizes, self.columns.sizes
+        if len(self.starts) == 1:  # without charges, this is called more than anything else
+            (q,) = self.starts
+            return {q: flat.reshape(heights[q], widths[q])}
+        return {
+            q: flat[start : start + heights[q] * widths[q]].reshape(-1, widths[q])
+            for q, start in self.starts.items()
+        }
 
     @functools.cached_property
     def corners(self) -> Array:
         """By sector of the rows: where its block starts, and below that the block's width."""
-        found = [self.places.get(q, (slice(0, 0), (0, 0))) for q in self.rows.sizes]
-        return np.array([[part.start for part, _ in found], [shape[1] for _, shape in found]])
+        columns = (self.starts, self.columns.sizes)
+        return np.array([[x.get(q, 0) for q in self.rows.sizes] for x in columns], int)
 
 
 layout = functools.lru_cache(_CACHED)(Layout)

@@ -1,4 +1,4 @@
-"""Contract block-sparse tensors: products of blocks, and moves of small legs between them.
+"""Contract block-sparse tensors: moves of small legs, which come between the `products`.
 
 Krylov solvers apply one map many times, so maps are prepared once and act on flat arrays.
 """
@@ -34,15 +34,16 @@ class Move:
         self.source = layout(pipe(left, A, True), pipe(right, S, False))
         self.target = layout(pipe(left, T, True), pipe(right, B, False))
         found = right.find(left.group.add(left.table[0][:, None], A.charges[a], S.charges[s]))
-        n, entry = np.nonzero(found >= 0)
+        n, entry = (found >= 0).nonzero()
         m = found[n, entry]
+        a, b, t, s = coupling.indices.take(entry, axis=1)
         patches = (
-            *_corner(self.target, n, t[entry], m, b[entry]),
-            *_corner(self.source, n, a[entry], m, s[entry]),
+            *_corner(self.target, n * T.dimension + t, m * B.dimension + b),
+            *_corner(self.source, n * A.dimension + a, m * S.dimension + s),
             left.table[1][n],
             right.table[1][m],
         )
-        self._patches, self._factors = np.stack(patches, axis=1), coupling.values[entry]
+        self._patches, self._factors = np.array(patches).T.copy(), coupling.values[entry]
         self._typed: dict[Any, Array] = {}
 
     def __call__(self, flat: Array) -> Array:
@@ -55,12 +56,13 @@ class Move:
         return target
 
 
-def _corner(place: Layout, n: Array, a: Array, m: Array, s: Array) -> tuple[Array, Array]:
-    """Where the patch of these sectors and small states starts, and the step between its rows."""
+def _corner(place: Layout, row: Array, column: Array) -> tuple[Array, Array]:
+    """Where a patch starts, and the step between its rows. It is given by flat `addresses`."""
     assert isinstance(place.rows, Pipe) and isinstance(place.columns, Pipe)
-    charges, rows, steps = (x[n, a] for x in place.rows.addresses)
-    start, width = place.corners[:, place.rows.find(charges)]
-    return start + rows * width + place.columns.addresses[1][m, s], steps * width
+    sectors, first, steps = place.rows.addresses
+    start, width = place.corners.take(sectors, axis=1)
+    corners = (start + first * width).take(row) + place.columns.addresses[1].take(column)
+    return corners, (steps * width).take(row)
 
 
 move = functools.lru_cache(_CACHED)(Move)
@@ -128,7 +130,7 @@ def shifted(tensor: Blocks, charge: int) -> Blocks:
     left, small, right = tensor.legs
     rows, columns = pipe(left.shifted(charge), small, True), right.shifted(charge)
     blocks = {left.group.add(q, charge): x for q, x in tensor.blocks.items()}
-    return Blocks(rows, columns, {q: blocks[q] for q in layout(rows, columns).places})
+    return Blocks(rows, columns, {q: blocks[q] for q in layout(rows, columns).starts})
 
 
 def lowered(tensor: Blocks, charge: int) -> Blocks:
@@ -141,39 +143,6 @@ def embedded(tensor: Blocks, left: Space, right: Space) -> Blocks:
     if left is not tensor.legs[0]:
         tensor = tall(wide(tensor).T.resized(left).T)
     return tensor.resized(right)
-
-
-def _product(source: Layout, target: Layout, matrix: Blocks, from_left: bool) -> Map:
-    work = [
-        (matrix.blocks[q], *source.places[q], *place)
-        for q, place in target.places.items()
-        if q in matrix.blocks and q in source.places
-    ]
-    if len(work) == len(source.places) == len(target.places) == 1:
-        block, _, shape, *_ = work[0]
-        if from_left:
-            return lambda flat: block.dot(flat.reshape(shape)).ravel()
-        return lambda flat: flat.reshape(shape).dot(block).ravel()
-    dtype, blank = matrix.dtype, np.empty if len(work) == len(target.places) else np.zeros
-
-    def apply(flat: Array) -> Array:
-        result = blank(target.size, np.promote_types(flat.dtype, dtype))
-        for block, part, shape, into, final in work:
-            x, out = flat[part].reshape(shape), result[into].reshape(final)
-            np.dot(block, x, out) if from_left else np.dot(x, block, out)
-        return result
-
-    return apply
-
-
-def times_left(matrix: Blocks, columns: Space) -> Map:
-    """x -> matrix @ x."""
-    return _product(layout(matrix.columns, columns), layout(matrix.rows, columns), matrix, True)
-
-
-def times_right(rows: Space, matrix: Blocks) -> Map:
-    """x -> x @ matrix."""
-    return _product(layout(rows, matrix.rows), layout(rows, matrix.columns), matrix, False)
 
 
 def composed(*steps: Map | None) -> Map:

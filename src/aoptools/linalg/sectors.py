@@ -94,7 +94,7 @@ def sheet_places(rows: Pipe, columns: Space) -> list[Array]:
     """For each state s, where the entries T[:, s, :] lie in the flat array of a tall tensor."""
     width = rows.small.dimension
     parts = [
-        np.repeat(rows.indices[q] % width, columns.sizes[q]) for q in layout(rows, columns).places
+        np.repeat(rows.indices[q] % width, columns.sizes[q]) for q in layout(rows, columns).starts
     ]
     states = np.concatenate([*parts, np.zeros(0, int)])
     ends = np.bincount(states, minlength=width).cumsum()[:-1]
@@ -112,9 +112,9 @@ def gram_tensor(X: Blocks, pairs: Leg) -> Blocks:
         row_of[indices] = np.arange(len(indices))
     # By the state m of the bond: where its column starts, and the step from row to row.
     corner, step = np.zeros((2, bond.dimension), int)
-    for q, (part, (_, size)) in layout(rows, bond).places.items():
-        corner[bond.labels == q] = part.start + np.arange(size)
-        step[bond.labels == q] = size
+    for q, start in layout(rows, bond).starts.items():
+        corner[bond.labels == q] = start + np.arange(bond.sizes[q])
+        step[bond.labels == q] = bond.sizes[q]
     for q, block in X.blocks.items():
         m, a = np.divmod(X.columns.indices[q], width)
         places = row_of[np.add.outer((m * width + a) * width, a)] * step[m] + corner[m]

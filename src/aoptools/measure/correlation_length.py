@@ -75,13 +75,13 @@ def _carried_charges(mps: CanonicalMPS) -> list[int]:
     return sorted(found)
 
 
-def correlation_length(mps: CanonicalMPS) -> float:
+def correlation_length(mps: CanonicalMPS, tol: float = _FINE) -> float:
     """In cells, and the longest of any charge."""
     charges = _carried_charges(mps)
     if len(charges) > 1:
         rough = {q: _second_eigenvalue(mps, _ROUGH, q) for q in charges}
         charges = [q for q in charges if rough[q] > max(rough.values()) - 10 * _ROUGH]
-    second = max(_second_eigenvalue(mps, _FINE, q) for q in charges)
+    second = max(_second_eigenvalue(mps, tol, q) for q in charges)
     if second > 1 - _ROUNDING:
         return math.inf
     return -1 / math.log(second) if second else 0.0

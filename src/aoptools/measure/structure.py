@@ -122,7 +122,7 @@ class _Correlations:
     def _roots(self, channel: Leg) -> Array:
         """The root of the bra's Schmidt value times the ket's, for each entry of X."""
         bond, spectrum = self._means.mps.AL[0].legs[0], self._means.mps.schmidt_values[0]
-        charges = layout(pipe(bond, channel, True), bond).places
+        charges = layout(pipe(bond, channel, True), bond).starts
         bras = (bond.group.subtract(q, channel.charges[0]) for q in charges)
         blocks = [np.outer(spectrum[p], spectrum[q]) for p, q in zip(bras, charges, strict=True)]
         return np.sqrt(np.concatenate([np.zeros(0), *blocks], axis=None))

@@ -12,7 +12,8 @@ import numpy as np
 
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.moves import composed, times_left, times_right
+from aoptools.linalg.moves import composed
+from aoptools.linalg.products import times_left, times_right
 
 _DOUBLINGS = range(4, 13)  # of the longest run: fewer gain nothing, and more lose digits
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from aoptools.linalg.arrays import Map, single
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.moves import after, composed, times_left, times_right, to_wide, wide
+from aoptools.linalg.moves import after, composed, to_wide, wide
+from aoptools.linalg.products import times_left, times_right
 from aoptools.mps.boundary import left_environments
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.mpo import MPO

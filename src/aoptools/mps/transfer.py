@@ -8,7 +8,8 @@ from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Array, Map, gaussian, normalised
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.krylov import Eigenpair
-from aoptools.linalg.moves import composed, times_left, times_right, to_tall, wide
+from aoptools.linalg.moves import composed, to_tall, wide
+from aoptools.linalg.products import times_left, times_right
 
 _NOISE = 1e-3  # in a guess, which may be an eigenvector of a lesser eigenvalue
 # An overlap that is slow to find has rivals of its own size, and so is far from 1.

@@ -9,16 +9,8 @@ import numpy as np
 from aoptools.linalg.arrays import Array, Map
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, Space, fused_leg, pipe
-from aoptools.linalg.moves import (
-    Coupling,
-    composed,
-    move,
-    times_left,
-    times_right,
-    to_tall,
-    to_wide,
-    wide,
-)
+from aoptools.linalg.moves import Coupling, composed, move, to_tall, to_wide, wide
+from aoptools.linalg.products import times_left, times_right
 from aoptools.linalg.sectors import in_pieces
 from aoptools.operators.row import SiteTensor
 from aoptools.operators.tensor import MPOTensor

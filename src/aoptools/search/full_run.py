@@ -1,6 +1,5 @@
 """A full run in one cell."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +19,7 @@ _RUGGED = range(3, 33)  # the chi at which their errors differ by more than a fe
 _LEAST_RUGGED = 1e-4  # and the least two-site residual
 _TELLING = 3e-2  # the residual that tells them apart, over the two-site residual
 _DISTINCT = 1e-3  # the least difference of their energies, over the two-site variance
-_CUTS = (0.0, 0.6)  # the shares of chi, but 2 at least, from which a state grows again
+_CUT = 2  # the chi from which a state grows again
 
 _POLISHING = 25  # iterations that take an exact state to rounding,
 _SMALLEST_VALUE = 1e-3  # if no Schmidt value is below this
@@ -29,7 +28,7 @@ _SMALLEST_VALUE = 1e-3  # if no Schmidt value is below this
 def _in_best_minimum(
     mpo: MPO, settings: Settings, start: Start | None, history: History
 ) -> Outcome:
-    """The way that chi grows decides among the local minima. So it grows in several ways."""
+    """The way that chi grows decides among the local minima. So it grows twice: then patiently."""
     rough, target = replace(settings, enough=_TELLING), settings.target(mpo)
     best = first = converge(VUMPS, mpo, rough, start, history)
     if first.warning or first.iterate.residual <= target:
@@ -37,14 +36,14 @@ def _in_best_minimum(
     if first.two_site_residual > max(_LEAST_RUGGED, 100 * target) and not first.was_frustrated:
         state, patient = first.iterate.state, replace(rough, ready=_TELLING)
         env = environments(mpo, state.mps, _LEAST_RUGGED, state.guess)
-        for chi in {max(2, math.ceil(share * settings.chi)) for share in _CUTS}:
-            has_time = len(history.steps) < settings.max_iterations / 4
-            if has_time and (cut := truncated(env, chi, _DISTINCT)):
-                other = converge(VUMPS, mpo, patient, start_of(cut), history)
-                gain = best.iterate.energy - other.iterate.energy
-                if gain > _DISTINCT * best.two_site_residual**2 and not other.warning:
-                    best = other
-    last = converge(VUMPS, mpo, settings, best.iterate.state, history)
+        has_time = len(history.steps) < settings.max_iterations / 4
+        if has_time and (cut := truncated(env, _CUT, _DISTINCT)):
+            other = converge(VUMPS, mpo, patient, start_of(cut), history)
+            gain = first.iterate.energy - other.iterate.energy
+            if gain > _DISTINCT * first.two_site_residual**2 and not other.warning:
+                best = other
+    start = best.iterate.state._replace(is_steady=best.iterate.is_steady)
+    last = converge(VUMPS, mpo, settings, start, history)
     return last._replace(was_frustrated=last.was_frustrated or first.was_frustrated)
 
 
@@ -70,7 +69,7 @@ def full_run(
     history: History,
     explores: bool = False,
 ) -> Result:
-    """One that `explores` seeks the best of several local minima."""
+    """One that `explores` seeks the better of two local minima."""
     while settings.error and settings.chi > 1 and not fits(mpo, settings.chi):
         settings = replace(settings, chi=settings.chi * 3 // 4)  # it is only a ceiling
     check_memory(mpo, settings.chi)

@@ -143,9 +143,11 @@ def _start(initial: State | None, supercell: Supercell, line: Line, chi: int) ->
     if initial is None:
         return None
     old, mps = supercell_of(initial), mps_of(initial)
-    if supercell.totals and old.line.to_json() != line.to_json():
+    is_same = old.line.to_json() == line.to_json()
+    if supercell.totals and not is_same:
         mps = exact_form(leading_part(mps, math.ceil(_REGROWN * chi)).gauged())
-    return Start(moved(mps, old, supercell), initial.residual, may_suffice=True)
+    start = Start(moved(mps, old, supercell), initial.residual, may_suffice=True)
+    return start._replace(is_steady=is_same and initial.converged)
 
 
 def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:

@@ -33,10 +33,11 @@ _SMALLER, _SETTLING = 3, 60  # a state without a past is compared with 1/3 of it
 _AFFORDABLE_CHI, _AFFORDABLE_PAIRS = 64, 640
 
 # How the error falls with chi.
-_EXPONENTS = (2.0, 6.0)  # the least and the most
+_EXPONENTS = (1.7, 5.0)  # the least and the most
+_LAGGING = 0.85  # the error falls with this power of the variance, as soft modes lag behind
 _ISING_EXPONENT = 4.1  # for c = 1/2: no gapless chain gains faster
 _AIM = 0.8  # of the error asked for, so that a last small step is rarely needed
-_GROWTH = (1.2, 1e3)  # of chi: a smaller step would not pay for itself, a larger is no forecast
+_GROWTH = (1.3, 1e3)  # of chi: a smaller step would not pay for itself, a larger is no forecast
 _FAR = 10.0  # an error is clearly above, or below, the one asked for by this factor
 _WINDOW = 2  # iterations that gain about as much as all the later ones together
 
@@ -59,8 +60,10 @@ class Accuracy(NamedTuple):
         return self.truncation > min(max(_AIM * error, self.drift), _FAR * error)
 
     def chi_for(self, error: float) -> int:
-        exponent = min(max(self.exponent, _EXPONENTS[0]), _EXPONENTS[1])
-        factor = (self.truncation / (_AIM * error)) ** (1 / exponent)
+        """The next chi will have its drift too."""
+        exponent = min(max(_LAGGING * self.exponent, _EXPONENTS[0]), _EXPONENTS[1])
+        present = self.truncation + min(self.drift, self.truncation)
+        factor = (present / (_AIM * error)) ** (1 / exponent)
         return math.ceil(self.chi * min(max(factor, _GROWTH[0]), _GROWTH[1]))
 
 
@@ -79,12 +82,11 @@ def _smaller_stage(env: Environments) -> Stage:
     return stage_of(relaxed(cut, _SETTLING, _is_settled) if cut else env)
 
 
-def _least_loss(env: Environments, H: Hamiltonian, now: Stage) -> float:
+def _whole_variance(env: Environments, H: Hamiltonian) -> float:
     """If terms reach further than the next tensor, two tensors may not show all the variance."""
-    pairs = now.chi * H.tensors[0].before.dimension if H.loopings else 0
-    is_affordable = now.chi <= _AFFORDABLE_CHI and pairs <= _AFFORDABLE_PAIRS
-    whole = variance(env, tol=SETTLED) if H.reach > 1 and is_affordable else 0.0
-    return _LEAST_SLOPE * max(now.variance, whole)
+    pairs = env.mps.chi * H.tensors[0].before.dimension if H.loopings else 0
+    is_affordable = env.mps.chi <= _AFFORDABLE_CHI and pairs <= _AFFORDABLE_PAIRS
+    return variance(env, tol=SETTLED) if H.reach > 1 and is_affordable else 0.0
 
 
 def _extrapolated(now: Stage, before: Stage, is_gapless: bool) -> tuple[float, float]:
@@ -100,26 +102,33 @@ def _extrapolated(now: Stage, before: Stage, is_gapless: bool) -> tuple[float, f
 
 
 def accuracy(
-    env: Environments, stages: Sequence[Stage] = (), drift: float = 0.0, is_gapless: bool = False
+    env: Environments,
+    stages: Sequence[Stage] = (),
+    drift: float = 0.0,
+    is_gapless: bool = False,
+    of_interest: float = math.inf,
 ) -> Accuracy:
     """The state is compared with one of the `stages` before it, or else with a cut of itself.
 
     Slow modes hardly show in the residual. So the `drift` of the energy, over the last few
-    iterations, stands for what is still to be gained at this chi.
+    iterations, stands for what is still to be gained at this chi. An error above
+    the one `of_interest` is only a lower estimate, which spares the whole variance.
     """
     H, now = env.mpo, stage_of(env)
     assert isinstance(H, Hamiltonian)
     earlier = [x for x in stages if x.chi < now.chi] or [_smaller_stage(env)]
     before = next((x for x in earlier[::-1] if x.variance > _LEVER * now.variance), earlier[0])
-    loss, exponent = _least_loss(env, H, now), _EXPONENTS[0]
-    if max(loss, env.two_site_residual) < _EXACT:  # an eigenstate, whose past tells nothing
+    size = max(abs(now.energy + H.constant), _SMALLEST_ENERGY * H.N)
+    extrapolated, exponent = _extrapolated(now, before, is_gapless)
+    is_blind = env.two_site_residual < _EXACT
+    whole = _whole_variance(env, H) if is_blind or extrapolated <= of_interest * size else 0.0
+    loss = _LEAST_SLOPE * max(now.variance, whole)
+    if is_blind and loss < _EXACT:  # an eigenstate, whose past tells nothing
         drift = 0.0
     else:
-        extrapolated, exponent = _extrapolated(now, before, is_gapless)
         loss = max(loss, extrapolated)
     if is_gapless:  # this holds also where stiff modes keep the smaller chi from settling
         loss = max(loss, (before.energy - now.energy) * (before.chi / now.chi) ** _ISING_EXPONENT)
-    size = max(abs(now.energy + H.constant), _SMALLEST_ENERGY * H.N)
     fit = 2 * H.fit_error / size  # it may raise this state, and lower the true one
     return Accuracy(now.chi, loss, exponent, loss / size + _ROUNDING, drift / size, fit)
 
@@ -156,12 +165,11 @@ class Goal:
         if not (is_last or (is_due and self.stages)):
             return None
         drift = max(self._energies[-_WINDOW - 1 :]) - min(self._energies)
-        return accuracy(env, self.stages, drift)
+        return accuracy(env, self.stages, drift, of_interest=math.inf if is_last else self.error)
 
-    def is_met(self, found: Accuracy, iterations: int) -> bool:
-        """The first iterations at a chi hide their slow modes, so they count only by far."""
-        margin = 1 if iterations >= _WINDOW else _FAR
-        return found.truncation + found.drift <= self.left_by(found) / margin
+    def is_met(self, found: Accuracy) -> bool:
+        """Until the window has passed, the drift holds all that the last growth has gained."""
+        return found.truncation + found.drift <= self.left_by(found)
 
     def left_by(self, found: Accuracy) -> float:
         """The error that a fit of tails leaves to chi. If it takes all, chi need only match it."""

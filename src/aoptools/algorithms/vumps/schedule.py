@@ -5,15 +5,17 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, Iterate, Method, Settings, Start
+from aoptools.algorithms.run import MEASURABLE, STEADY, Iterate, Method, Settings, Start
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
 from aoptools.algorithms.vumps.growth import grown
 from aoptools.algorithms.vumps.iteration import COARSEST, inner_share, is_lowest
+from aoptools.algorithms.vumps.motion import Motion
 from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxation
 from aoptools.linalg.legs import plain_space
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.products import of_tensors, random_tensors
 from aoptools.mps.truncation import truncated
+from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.mpo import MPO
 
 # By default chi doubles once its energy is measurable. A given `tol` asks for speed, at the risk
@@ -37,6 +39,12 @@ def _next_chi(chi: int, target: int, stride: int) -> int:
     while larger > stride * chi:
         larger = math.ceil(larger / (stride if larger <= _BRISK_LIMIT else 2))
     return min(target, max(larger, math.ceil(_LEAST_STEP * chi)))
+
+
+def _towards(chi: int, needed: int) -> int:
+    """In equal steps of at most two, because each one corrects the forecast of what is needed."""
+    steps = math.ceil(math.log2(needed / chi))
+    return min(needed, math.ceil(chi * (needed / chi) ** (1 / steps)))
 
 
 def _states(env: Environments) -> int:
@@ -85,11 +93,19 @@ class _Run:
             return None
         return truncated(env, env.mps.chi, COARSEST * env.residual, self._cutoff)
 
+    def _motion(self, first: Environments, may_grow: bool) -> Motion | None:
+        """Only where the end of the run depends on it."""
+        if may_grow or self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian):
+            return None
+        start = self._start
+        return Motion(bool(start and start.is_steady and start.mps.chi == first.mps.chi))
+
     def at_one_chi(self, first: Environments) -> Generator[Iterate, None, Environments]:
         """Yield the iterates, and return the state to go on with."""
         settings, goal, chi = self._settings, self._goal, first.mps.chi
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
+        motion = self._motion(first, may_grow)
         awaited = self._ready if may_grow or goal else settings.enough
         patience = PATIENCE // 2 if may_grow else PATIENCE
         energy, two_site = math.inf, 0.0  # where the two-site residual was last measured
@@ -101,7 +117,11 @@ class _Run:
             )
             iterate = iterate._replace(energy=env.energy, frustrated=is_frustrated)
             is_routine = count % _INTERVAL == 0 and not _is_astray(env, energy, two_site)
-            if is_routine or env.residual < _NEAR * awaited * two_site:
+            if motion:
+                motion.note(env)
+                is_near = is_routine or env.residual < _NEAR * STEADY * two_site
+                iterate = iterate._replace(is_steady=is_near and motion.is_steady(env))
+            if is_routine or iterate.is_steady or env.residual < _NEAR * awaited * two_site:
                 energy, two_site = env.energy, env.two_site_residual
                 iterate = iterate._replace(two_site_residual=two_site)
 
@@ -116,9 +136,10 @@ class _Run:
             if goal and (found := goal.judged(env, is_due, is_last=not may_grow)):
                 allowed = goal.left_by(found)
                 needed = found.chi_for(allowed)
-                is_met = is_ready and not is_blind and goal.is_met(found, count)
+                is_met = is_ready and not is_blind and goal.is_met(found)
                 is_over = env.residual < self._tol or count > _OVERDUE * settings.stage_iterations
                 is_due &= (is_over or found.is_limited(allowed)) and not goal.is_early
+                is_due &= count > 0 or is_blind  # new states have yet to show their variance
                 iterate = iterate._replace(
                     state=iterate.state._replace(stages=goal.stages),
                     final=iterate.final or is_met,
@@ -134,11 +155,14 @@ class _Run:
         raise AssertionError("a relaxation has no end")
 
     def _grown(self, env: Environments, chi: int, two_site: float, is_blind: bool) -> Environments:
+        now = env.mps.chi
         if self._goal:
             self._goal.stages += (stage_of(env),)
-        stride = 4 if self._is_hasty and env.mps.chi in _BRISK else 2
+            larger = _towards(now, chi)
+        else:
+            larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
         tol = inner_share(env.mps, env.residual <= two_site) * max(env.residual, two_site)
-        return grown(env, _next_chi(env.mps.chi, chi, stride), tol, self._rng, shaken=is_blind)
+        return grown(env, larger, tol, self._rng, shaken=is_blind)
 
 
 def iterates(mpo: MPO, settings: Settings, start: Start | None) -> Iterator[Iterate]:

@@ -20,6 +20,7 @@ from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.regroup import moved, recut
 from aoptools.operators.supercell import Supercell
+from aoptools.search.chains.false_order import have_same_fillings, to_restore
 from aoptools.search.chains.sectors import Sectors
 from aoptools.search.chains.seeds import seeds, shortest_cell, trial_lengths, with_random_states
 from aoptools.search.chains.spirals import (
@@ -165,26 +166,36 @@ class ChainProblem(Problem):
     def _scout(self) -> None:
         """Let the guide go on until it shows its mean charges, and the chi that `error` takes."""
         cell = self.guide.cell
-        settings = replace(self._patient, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
+        settings = replace(self.settings, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
         self.history.subject = cell
         self.guide = Result(
             cell, converge(VUMPS, cell.mpo, settings, self.guide.start, self.history)
         )
 
     def _first_symmetry(self) -> Symmetry:
-        """Charges pay above a large chi. Below, a state that breaks them is as quick, and lower."""
+        """U(1) charges pay above a large chi. Below, they are kept if truncation would break them."""
         asked, fixed = self.asked, self.base.symmetry
         if asked.conserve:
             return conserved(asked.line, fixed, discrete=True)
-        if asked.conserve is not None or self.settings.chi <= LARGE_CHI:
+        if asked.conserve is not None or self.settings.chi <= _SCOUT_CHI:
             return fixed
         if self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count:
             return fixed
         symmetry = conserved(asked.line, fixed, discrete=False)
-        if self.settings.error or not self.trials_with(symmetry):
-            self._scout()
-        is_small = self.settings.error and self.guide.outcome.iterate.needed_chi <= LARGE_CHI
-        return fixed if is_small else symmetry
+        if len(symmetry.charges) == asked.fixed_count:
+            return fixed
+        if self.settings.chi > LARGE_CHI and not self.settings.error and self.trials_with(symmetry):
+            return symmetry
+        self._scout()
+        chi = self.guide.outcome.iterate.needed_chi or self.settings.chi
+        return symmetry if min(chi, self.settings.chi) > LARGE_CHI else self._restored() or fixed
+
+    def _restored(self) -> Symmetry | None:
+        """The U(1) charges that truncation breaks in the guide, if a short cell holds its means."""
+        guide = self.guide
+        symmetry = None if guide.is_misfit else to_restore(guide, is_final=False)
+        trials = self.trials_with(symmetry) if symmetry else []
+        return symmetry if trials and have_same_fillings(guide, trials[0]) else None
 
     def best_lead(self, symmetry: Symmetry) -> Lead:
         """With as many of these charges as a cell can hold. The first free one goes first."""
@@ -242,8 +253,13 @@ class ChainProblem(Problem):
         if self.is_free and self.is_long(cell.N) and not self.has_u1_charge:
             # An order of long period slides almost freely: its residual falls slowly, for no gain.
             settings = replace(settings, negligible=LONG.effort.settled)
-        explores = not (self.results or self.start) and settings.grow
+        is_first = all(self.has_chosen_charges(x.cell) for x in self.results) and not self.start
+        explores = is_first and settings.grow and not self.has_chosen_charges(cell)
         return full_run(cell, cell.mpo, settings, lead.start, self.history, explores)
+
+    def has_chosen_charges(self, cell: Supercell) -> bool:
+        """Whether it keeps some that the user has not asked for."""
+        return len(cell.totals) > self.asked.fixed_count and not self.asked.conserve
 
     def loss(self, result: Result) -> float:
         """The energy that truncation costs it, as estimated."""

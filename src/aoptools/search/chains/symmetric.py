@@ -5,47 +5,27 @@ It is then in the same phase as a state that has stood every challenge, and so n
 
 import logging
 import math
+from dataclasses import replace
 
 from aoptools.algorithms.run import Start
-from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.correlation_length import correlation_length
-from aoptools.models.charges import Symmetry, conserved
 from aoptools.models.operations import Operation, rotation_about
 from aoptools.mps.regroup import with_fewer_charges
 from aoptools.operators.supercell import Supercell
+from aoptools.search.chains.false_order import have_same_fillings, to_restore
 from aoptools.search.chains.problem import ChainProblem
-from aoptools.search.chains.sectors import mean_charge
 from aoptools.search.leads import ROUNDING, Result
+from aoptools.search.probe import brief_effort
 from aoptools.search.stability.charge_gap import wrong_charge
 
 _LOG = logging.getLogger(__name__)
-_FALSE_ORDER = 30  # times the root of the variance: a larger asymmetry is not worth a run
-_SAME_FILLING = 2e-3  # per site: about what truncation does to a free filling
+_HOPELESS = 2  # times the allowed cost: a brief run that lies higher will not make up for it
+_LENGTH_TOL = 1e-6  # of the transfer matrix's eigenvalue
 _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered states
 
 
-def _to_restore(problem: ChainProblem, result: Result) -> Symmetry | None:
-    """With `conserve=False` only the fermion parity, which every physical state has."""
-    line, fixed = result.cell.line, problem.base.symmetry
-    every, asymmetries = conserved(line, fixed, discrete=True), Asymmetries(result.cell, result.mps)
-    free = {x: rotation_about(line, every.axis, x) for x in every.charges[len(fixed.charges) :]}
-
-    def may_be_false(rotation: Operation) -> bool:
-        is_kept = asymmetries.keeps(rotation)
-        return is_kept or asymmetries.of(rotation) < _FALSE_ORDER * math.sqrt(asymmetries.variance)
-
-    def is_wanted(rotation: Operation) -> bool:
-        is_allowed = problem.asked.conserve is None or rotation.is_fermion_parity
-        return is_allowed and may_be_false(rotation)
-
-    wanted = {x: rotation for x, rotation in free.items() if is_wanted(rotation)}
-    if all(map(asymmetries.keeps, wanted.values())):
-        return None
-    return every.only([*fixed.charges, *wanted])
-
-
 def _length(result: Result) -> float:
-    return result.length * (1 + correlation_length(result.mps))
+    return result.length * (1 + correlation_length(result.mps, _LENGTH_TOL))
 
 
 def _allowed_cost(rotation: Operation) -> float:
@@ -57,26 +37,24 @@ def _allowed_cost(rotation: Operation) -> float:
     return math.inf if rotation.is_fermion_parity else 2 if rotation.is_continuous else 1
 
 
-def _have_same_fillings(first: Result, second: Result) -> bool:
-    """The energy hardly shows them, as it changes with their square."""
-    charges = conserved(first.cell.line, second.cell.symmetry, discrete=False).charges
-    changes = (mean_charge(first, x) - mean_charge(second, x) for x in charges if not x.modulus)
-    return all(abs(x) < _SAME_FILLING for x in changes)
+def _allowed_rise(problem: ChainProblem, result: Result, cell: Supercell) -> float:
+    """Of the energy, in a cell with more charges. With an `error`, chi makes up for any."""
+    restored = cell.symmetry.charges[cell.fixed_count :]
+    cost = min(_allowed_cost(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
+    return math.inf if problem.settings.error or math.isinf(cost) else cost * problem.loss(result)
 
 
 def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
     if symmetric.is_misfit or symmetric.outcome.warning:
         return "it has not converged"
-    cell: Supercell = symmetric.cell
-    restored = cell.symmetry.charges[cell.fixed_count :]
-    cost = min(_allowed_cost(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
-    has_no_limit = problem.settings.error or math.isinf(cost)
-    allowed = math.inf if has_no_limit else cost * problem.loss(result)
-    if symmetric.energy - result.energy > min(problem.loss(symmetric), allowed) + ROUNDING**2:
+    rise = symmetric.energy - result.energy - ROUNDING**2
+    if rise > 0 and rise > min(
+        problem.loss(symmetric), _allowed_rise(problem, result, symmetric.cell)
+    ):
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
         return "it is in another phase, or a superposition"
-    if not _have_same_fillings(result, symmetric) or wrong_charge(symmetric):
+    if not have_same_fillings(result, symmetric) or wrong_charge(symmetric):
         return "its charges have the wrong values"
     return ""
 
@@ -92,15 +70,21 @@ def _without_free_charges(result: Result) -> Result:
 def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     """Of a result against which nothing stands."""
     asked = problem.asked
-    has_tried = any(len(x.cell.totals) > asked.fixed_count for x in problem.results)
+    has_tried = any(problem.has_chosen_charges(x.cell) for x in problem.results)
     if asked.conserve or asked.whole or has_tried or problem.budget.iterations <= 0:
         return result
-    if not (symmetry := _to_restore(problem, result)):
+    # With `conserve=False` only the fermion parity, which every physical state has.
+    if not (symmetry := to_restore(result, is_final=True, only_parity=asked.conserve is False)):
         return result
     problem.guide = result
     lead = problem.best_lead(symmetry)
     if len(lead.cell.totals) == asked.fixed_count:  # no short cell holds its mean charges
         return result
+    if math.isfinite(allowed := _allowed_rise(problem, result, lead.cell)):
+        trial = problem.probe(lead, brief_effort(problem.settings.chi), is_recorded=True)
+        if trial.outcome.has_converged and trial.energy - result.energy > _HOPELESS * allowed:
+            return result
+        lead = replace(lead, start=trial.start)
     symmetric = problem.solve(lead)
     objection = _objection(problem, result, symmetric)
     _LOG.debug("A state with %s: %s", symmetric.cell.fillings, objection or "it is as good")

@@ -10,15 +10,20 @@ from aoptools.search.problem import LARGE_CHI
 from aoptools.search.stability.charge_gap import wrong_charge
 
 
+def _is_higher(problem: ChainProblem, result: Result) -> bool:
+    """Than the guide. At a small chi, a state that breaks a charge is often the lower one."""
+    bar = problem.guide.energy + ROUNDING
+    if result.energy <= bar or result.chi > LARGE_CHI:
+        return result.energy > bar
+    return not problem.asked.conserve and result.energy - problem.loss(result) > bar
+
+
 def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     supercell: Supercell = result.cell
     symmetry, insists = supercell.symmetry, problem.asked.conserve
     if not (free := symmetry.charges[supercell.fixed_count :]) or (insists and result.is_misfit):
         return
-    # At a small chi, a state that breaks a charge is often the lower one. A user may not want it.
-    is_comparable = result.chi > LARGE_CHI or not insists
-    is_higher = is_comparable and result.energy > problem.guide.energy + ROUNDING
-    wrong = free[0] if result.is_misfit or is_higher else wrong_charge(result)
+    wrong = free[0] if result.is_misfit or _is_higher(problem, result) else wrong_charge(result)
     reason = ""
     if wrong and not result.is_misfit:
         means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.fillings.items())
