@@ -9,7 +9,7 @@ to the state. Energies are in the unit of the MPO, and momenta are per cell.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -60,6 +60,11 @@ class Half:
         """Each L, as it closes the contraction of the other side."""
         return [wide(L).T for L in self.L]
 
+    @cached_property
+    def opened(self) -> list[Blocks]:
+        """Each tensor of the state, extended by its L. What holds B on the other side closes it."""
+        return self.created(self.bras)
+
     def empty(self, bond: int, dtype: Any) -> Blocks:
         rows = pipe(self.bras[bond].legs[0], self.Ws[bond].before, True)
         return Blocks.zeros(rows, self.kets[bond].legs[0], dtype)
@@ -69,14 +74,23 @@ class Half:
         return [W.extended(L, x) for W, L, x in zip(self.Ws, self.L, B, strict=True)]
 
     def swept(
-        self, L: Blocks, created: Sequence[Blocks], first: int = 0
-    ) -> tuple[list[Blocks], Blocks]:
-        """To the end of the cell: each ket, extended by the L that holds B; and the last L."""
-        passed = []
-        for i in range(first, len(self.Ws)):
-            passed.append(self.Ws[i].extended(L, self.kets[i]))
-            L = tall(self.closings[i] @ (passed[-1] + created[i]))
-        return passed, L
+        self, L: Blocks | None, created: Sequence[Blocks], tensors: slice = slice(None)
+    ) -> tuple[list[Blocks], list[Blocks]]:
+        """Each of these tensors, extended by all that holds B up to it; and the L behind each.
+
+        `L` holds B before the first of them. None stands for zero, and saves a contraction.
+        """
+        extended, Ls = [], []
+        for i in range(len(self.Ws))[tensors]:
+            x = created[i] + self.Ws[i].extended(L, self.kets[i]) if L else created[i]
+            L = tall(self.closings[i] @ x)
+            extended.append(x)
+            Ls.append(L)
+        return extended, Ls
+
+    def on_bonds(self, L: Blocks, created: Sequence[Blocks]) -> list[Blocks]:
+        """The environment that holds B before each tensor, from that before the first."""
+        return [L, *self.swept(L, created, slice(-1))[1]]
 
     def _connected(self, X: Array) -> Array:
         return X - self._ground[0] * np.vdot(self._ground[1], X) if self._ground else X
@@ -93,11 +107,10 @@ class Half:
         rows = zip(self.Ws, self.kets, self.bras, strict=True)
         return composed(*(W.transfer(ket, bra) for W, ket, bra in rows))
 
-    def passed(self, created: Sequence[Blocks], factor: complex, tol: float) -> list[Blocks]:
-        """Each ket, extended by the environment that holds B anywhere before it."""
-        empty = self.empty(0, complex)
-        X = self.series(self._transfer, self.swept(empty, created)[1].flat, factor, tol)
-        return self.swept(empty.like(X), created)[0]
+    def entering(self, created: Sequence[Blocks], factor: complex, tol: float) -> Blocks:
+        """The environment on bond 0 that holds B in any earlier cell."""
+        L = self.swept(None, created)[1][-1]
+        return L.like(self.series(self._transfer, L.flat, factor, tol))
 
 
 class _HamiltonianHalf(Half):
@@ -121,17 +134,17 @@ class _HamiltonianHalf(Half):
 
     def overlaps(self, B: Sequence[Blocks], phase: complex, tol: float) -> list[Blocks]:
         """On each bond, the channel in which no term has begun."""
-        within = [Blocks.zeros(*self._bonds[0], B[0].dtype)]
-        for closing, step, x in zip(self.closings, self._steps, B, strict=True):
+        within = [self.closings[0] @ B[0]]
+        for closing, step, x in zip(self.closings[1:], self._steps[1:], B[1:], strict=True):
             own = closing @ x
             within.append(own + own.like(step(within[-1].flat)))
-        earlier = self.summed(within.pop().flat, phase, tol)
-        return [x + y for x, y in zip(within, earlier, strict=True)]
+        first, *earlier = self.summed(within.pop().flat, phase, tol)
+        return [first, *map(Blocks.__add__, within, earlier)]
 
     def unfinished(
         self, created: Sequence[Blocks], phase: complex, tol: float, overlaps: Sequence[Blocks] = ()
-    ) -> tuple[list[Blocks], Array]:
-        """`passed` without the terms that end in earlier cells; and those that end in this one."""
+    ) -> Blocks:
+        """`entering`, without the terms that have ended."""
         H = self._H
         cells, first = divmod(0 if H.loopings else -H.overhang, len(created))
         L = self.empty(first, created[0].dtype)
@@ -139,25 +152,26 @@ class _HamiltonianHalf(Half):
             L.sheet(H.start).assign(overlaps[first])
 
         def across(L: Blocks) -> Blocks:
-            L = phase * self.swept(L, created)[1]
+            L = phase * self.swept(L, created)[1][-1]
             L.sheet(H.start).assign(overlaps[0] if overlaps else None)
             return L
 
         if H.loopings:
             L = with_tails(H, L, across, Passage(self.kets, self.bras, phase), tol)
+        held = L if overlaps else None
         for _ in range(-cells):
-            L, first = phase * self.swept(L, created, first)[1], 0
+            L = held = phase * self.swept(held, created, slice(first, None))[1][-1]
+            first = 0
         L.sheet(H.end).assign(None)
-        passed, L = self.swept(L, created)
-        return passed, L.sheet(H.end).flat
+        return L
 
 
 def closed(
     left: Half, from_left: Sequence[Blocks], right: Half, from_right: Sequence[Blocks]
 ) -> list[Blocks]:
-    """The image on each tensor, from what each side has extended up to it."""
-    rows = zip(from_left, right.ends[::-1], from_right[::-1], left.ends, strict=True)
-    return [x @ R + mirrored(y @ L) for x, R, y, L in rows]
+    """The image on each tensor, from what the left has `swept` and the right has `on_bonds`."""
+    rows = zip(from_left, right.ends[::-1], left.opened, from_right[::-1], strict=True)
+    return [x @ R + y @ wide(held).T for x, R, y, held in rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +202,12 @@ class Tangent:
             for q, n in AL.rows.sizes.items()
         )
 
+    def astype(self, dtype: Any) -> "Tangent":
+        """With tensors and environments of another type."""
+        AL, L, R = ([x.astype(dtype) for x in xs] for xs in (self.AL, self.L, self.env.R))
+        env = replace(self.env, mps=self.env.mps.astype(dtype), R=R)
+        return Tangent(env, AL, L, self.means, self.ground and self.ground.astype(dtype))
+
     def random(self, rng: np.random.Generator) -> list[Blocks]:
         pairs = zip(self.AL, self.AR, strict=True)
         return [Blocks.random(x.rows, y.columns, rng, complex).outside(x) for x, y in pairs]
@@ -217,12 +237,12 @@ class Tangent:
         """
         left, right = self._halves
         created = left.created(B)
-        passed, ended = left.unfinished(created, 1 / phase, tol)
-        from_left = list(map(Blocks.__add__, created, passed))
+        from_left, Ls = left.swept(left.unfinished(created, 1 / phase, tol), created)
+        ended = Ls[-1].sheet(self.H.end).flat
 
         mirrors = [mirrored(x) for x in reversed(B)]
-        overlaps = right.overlaps(mirrors, phase, tol)
-        from_right, _ = right.unfinished(right.created(mirrors), phase, tol, overlaps)
+        overlaps, created = right.overlaps(mirrors, phase, tol), right.created(mirrors)
+        from_right = right.on_bonds(right.unfinished(created, phase, tol, overlaps), created)
 
         near, far = closed(left, from_left, right, from_right), self.carried(ended, phase, tol)
         return [x + y - mean * z for x, y, mean, z in zip(near, far, self.means, B, strict=True)]

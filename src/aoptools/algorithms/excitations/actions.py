@@ -4,7 +4,6 @@ Each is an MPO G with no channels between two cells. The least Schmidt states of
 bond seldom have the symmetry, and B lies mostly on those. So G moves B between cells, as H does.
 """
 
-import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -56,10 +55,10 @@ class InTangent:
         """As `Tangent.image`."""
         left, right = self._left, self._right
         created = left.created(B)
-        passed = left.passed(created, 1 / (phase * self._overlap), tol)
-        from_left = list(map(Blocks.__add__, created, passed))
-        mirrors = right.created([mirrored(x) for x in reversed(B)])
-        return closed(left, from_left, right, right.passed(mirrors, phase / self._overlap, tol))
+        from_left, _ = left.swept(left.entering(created, 1 / (phase * self._overlap), tol), created)
+        created = right.created([mirrored(x) for x in reversed(B)])
+        from_right = right.on_bonds(right.entering(created, phase / self._overlap, tol), created)
+        return closed(left, from_left, right, from_right)
 
 
 def _fixed_point(Ws: Sequence[MPOTensor], AL: Sequence[Blocks]) -> tuple[complex, Blocks]:
@@ -86,8 +85,9 @@ class Action:
 
     @property
     def overlap(self) -> complex:
-        """Of the state with its image, per cell."""
-        return self._left[0]
+        """Of the state with its image, per cell. A float if it is real."""
+        value = self._left[0]
+        return value if value.imag else value.real
 
     @cached_property
     def _L(self) -> list[Blocks]:
@@ -114,7 +114,7 @@ class Action:
 
     def in_tangent(self, tangent: Tangent, sector: Sector) -> tuple[InTangent, InTangent]:
         """G and its adjoint."""
-        share = cmath.exp(-cmath.log(self.overlap) * sector.shift / len(self._Ws))
+        share = self.overlap ** (-sector.shift / len(self._Ws))
         L, R = lowered(share * self._L[sector.shift], sector.charge), self._R
         adjoint = [SiteTensor(W.conj().mT, a.dual, b.dual, site) for W, a, b, site, _ in self._row]
         ends = mirrored(L).conj(), mirrored(R).conj()

@@ -3,17 +3,20 @@
 import cmath
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.algorithms.excitations.actions import Action, InTangent
 from aoptools.algorithms.excitations.ground import FINE_TOL, Ground
-from aoptools.linalg.arrays import Array, Map, gaussian, norm
+from aoptools.linalg.arrays import Array, Map, gaussian, in_precision_of, norm, single
 from aoptools.linalg.blocks import Blocks, joined, split
 from aoptools.linalg.davidson import Eigenpairs, lowest_eigenpairs
+from aoptools.linalg.legs import Pipe, layout
 from aoptools.mps.tangent import Sector, Tangent, tangent_space
+from aoptools.operators.row import SiteTensor, fused
 
 _SUMS = 0.2  # the tolerance of sums over distance, over that of the levels
 _FINER_SUMS = 2e-3  # for a second try: long correlations amplify their errors, which stalls a level
@@ -35,6 +38,23 @@ def _means(apply: Map, vectors: Array) -> Array:
     return np.array([np.vdot(x, apply(x)).real for x in vectors])
 
 
+def _phase(angle: float) -> complex:
+    """A float if it is real, so that real vectors stay real."""
+    phase = cmath.exp(1j * angle)
+    return round(phase.real) * 1.0 if abs(phase.imag) < 1e-12 else phase
+
+
+def _left_of_bond(L: Blocks, row: Sequence[SiteTensor], rows: Pipe) -> Blocks:
+    """The terms of H that end with these sites or before them, as a matrix on (m S)."""
+    *others, last = (x.W for x in row)
+    ending, dense, blocks = fused([*others, last[:, -1:]])[:, 0], L.dense(), {}
+    for q, indices in rows.indices.items():
+        m, S = np.divmod(indices, rows.small.dimension)
+        blocks[q] = sum(dense[m, a][:, m] * W[S][:, S] for a, W in enumerate(ending))
+    return Blocks(rows, rows, blocks)
+
+
+@dataclass(frozen=True, eq=False)
 class Coordinates:
     """Coordinates X of the excitations B = N X V^+ of a tangent space.
 
@@ -42,44 +62,64 @@ class Coordinates:
     behind B, so H is roughly diagonal in X.
     """
 
-    def __init__(self, tangent: Tangent) -> None:
-        self.tangent = tangent
-        self._bases, self._like, guesses = list[tuple[Blocks, Blocks]](), list[Blocks](), []
-        for i, W in enumerate(tangent.H.tensors):
-            N, lefts = tangent.AL[i].complement(), dict[int, Array]()
-            if N.blocks:
-                lefts, U = W.carried(tangent.L[i], N, N).sheet(-1).eigh()
-                N = N @ U
-            rights, V = tangent.env.R[i].sheet(0).T.eigh()
-            self._bases.append((N, V))
-            self._like.append(X := Blocks.zeros(N.columns, V.columns))
-            guesses += [np.add.outer(lefts[q], rights[q]) - tangent.means[i] for q in X.blocks]
-        guess = np.concatenate([*guesses, []], axis=None)
-        self.size, self._inverse = len(guess), 1 / (guess - guess.min(initial=math.inf) + _SHIFT)
-        self.is_real = all(x.dtype.kind == "f" for x in (*tangent.AL, *tangent.AR))
+    tangent: Tangent
+    bases: Sequence[tuple[Blocks, Blocks]]  # N and V of each tensor
+    inverse: Array  # of that diagonal, less about the lowest level
 
     @classmethod
     def of(cls, ground: Ground, sector: Sector) -> "Coordinates":
-        return cls(tangent_space(ground.env, sector, FINE_TOL, is_exact=True))
+        tangent, bases, guesses = tangent_space(ground.env, sector, FINE_TOL, is_exact=True), [], []
+        for i, row in enumerate(tangent.H.rows):
+            N, lefts = tangent.AL[i].complement(), dict[int, Array]()
+            if N.blocks:
+                lefts, U = (N.H @ _left_of_bond(tangent.L[i], row, N.rows) @ N).eigh()
+                N = N @ U
+            rights, V = tangent.env.R[i].sheet(0).T.eigh()
+            bases.append((N, V))
+            shared = layout(N.columns, V.columns).places
+            guesses += [np.add.outer(lefts[q], rights[q]) - tangent.means[i] for q in shared]
+        guess = np.concatenate([*guesses, []], axis=None)
+        return cls(tangent, bases, 1 / (guess - guess.min(initial=math.inf) + _SHIFT))
+
+    @property
+    def size(self) -> int:
+        return len(self.inverse)
+
+    @cached_property
+    def is_real(self) -> bool:
+        return all(x.dtype.kind == "f" for x in (*self.tangent.AL, *self.tangent.AR))
+
+    @cached_property
+    def _like(self) -> list[Blocks]:
+        return [Blocks.zeros(N.columns, V.columns) for N, V in self.bases]
+
+    @cached_property
+    def _adjoints(self) -> list[tuple[Blocks, Blocks]]:
+        return [(N.H, V.H) for N, V in self.bases]
+
+    def astype(self, dtype: np.dtype) -> "Coordinates":
+        bases = [(N.astype(dtype), V.astype(dtype)) for N, V in self.bases]
+        return Coordinates(self.tangent.astype(dtype), bases, self.inverse)
 
     def tensors(self, vector: Array) -> list[Blocks]:
-        pairs = zip(self._bases, split(vector, self._like), strict=True)
-        return [(N @ (X @ V.H)).astype(vector.dtype) for (N, V), X in pairs]
+        rows = zip(self.bases, self._adjoints, split(vector, self._like), strict=True)
+        return [(N @ (X @ Vh)).astype(vector.dtype) for (N, _), (_, Vh), X in rows]
 
     def vector(self, tensors: Sequence[Blocks]) -> Array:
-        return joined(N.H @ B @ V for (N, V), B in zip(self._bases, tensors, strict=True))
-
-    def phase(self, K: float) -> complex:
-        """A float, where real arithmetic will do."""
-        phase = cmath.exp(1j * K)
-        return round(phase.real) * 1.0 if self.is_real and abs(phase.imag) < 1e-12 else phase
+        rows = zip(self.bases, self._adjoints, tensors, strict=True)
+        return joined(Nh @ B @ V for (_, V), (Nh, _), B in rows)
 
     def energy(self, phase: complex, tol: float) -> Map:
-        """H - E, with sums over distance to this tolerance."""
-        return lambda vector: self.vector(self.tangent.image(self.tensors(vector), phase, tol))
+        """H - E in the precision of the tensors, with sums over distance to this tolerance."""
+
+        def apply(vector: Array) -> Array:
+            B = self.tensors(in_precision_of(self.tangent.AL[0], vector))
+            return self.vector(self.tangent.image(B, phase, tol))
+
+        return apply
 
     def preconditioned(self, residual: Array) -> Array:
-        return self._inverse * residual
+        return self.inverse * residual
 
 
 class Band:
@@ -98,10 +138,10 @@ class Band:
     ) -> None:
         """`offset` is the momentum of the sector's string, if that is no more than a sign."""
         self._space, self._offset, self.tol = Coordinates.of(ground, sector), offset, tol
-        self._strength, self._maps = 0.0, []
+        self._strength, self._maps, self._typed = 0.0, [], cache(self._space.astype)
         for action, angle in constraints if self._space.size else ():
             pair = action.in_tangent(self._space.tangent, sector)
-            self._maps.append((*pair, cmath.exp(1j * angle), action.order))
+            self._maps.append((*pair, _phase(angle), action.order))
         # Then -K has the levels of K.
         self.is_even = self._space.is_real and all(x.is_even(angle) for x, angle in constraints)
 
@@ -129,14 +169,16 @@ class Band:
 
     def _starts(self, count: int, phase: complex) -> Array:
         """Random ones, for a neighbour's levels may be of another symmetry."""
-        space, dtype = self._space, complex if self._maps else type(phase)
+        space, dtype = self._space, type(phase) if self._space.is_real else complex
         noise = gaussian(np.random.default_rng(0), (min(count, space.size), space.size), dtype)
         starts = [space.preconditioned(space.preconditioned(x)) for x in noise]
         parts = [self._own_part(phase, x / norm(x)) for x in starts]
         return np.array([x for x in parts if norm(x) > math.sqrt(FINE_TOL)])
 
-    def _eigenpairs(self, phase: complex, starts: Array, sums: float) -> Eigenpairs:
-        energy = self._space.energy(phase, sums * self.tol)
+    def _eigenpairs(self, phase: complex, starts: Array, is_rough: bool) -> Eigenpairs:
+        is_single = is_rough and self._space.tangent.H.allows_single
+        space = self._typed(single(starts.dtype)) if is_single else self._space
+        energy = space.energy(phase, (_SUMS if is_rough else _FINER_SUMS) * self.tol)
 
         def penalised(vector: Array) -> Array:
             return energy(vector) + self._strength * self._foreign(phase, vector)
@@ -145,14 +187,14 @@ class Band:
         return lowest_eigenpairs(apply, starts, self._space.preconditioned, self.tol, _STEPS)
 
     def lowest(self, K: float, count: int = 1, near: Found | None = None) -> Found:
-        space, phase = self._space, self._space.phase(K + self._offset)
+        space, phase = self._space, _phase(K + self._offset)
         starts = self._starts(count, phase) if near is None else near.vectors.astype(complex)
         if not len(starts):
             return Found(np.zeros(0), starts, np.zeros(0, bool))
         while True:
-            _, vectors, converged = self._eigenpairs(phase, starts, _SUMS)
+            _, vectors, converged = self._eigenpairs(phase, starts, is_rough=True)
             if not converged.all():
-                _, vectors, converged = self._eigenpairs(phase, vectors, _FINER_SUMS)
+                _, vectors, converged = self._eigenpairs(phase, vectors, is_rough=False)
             is_own = _means(partial(self._foreign, phase), vectors) < _FOREIGN
             if is_own.all() or self._strength >= _PENALTIES[1]:
                 break

@@ -29,14 +29,26 @@ def at(levels: Array, K: float) -> float:
     return float(np.interp(K * FINE / (2 * math.pi), range(FINE), levels, period=FINE))
 
 
+def _spline(values: Array) -> Array:
+    """The periodic cubic spline through evenly spaced values, on the fine grid.
+
+    Importing SciPy's would take longer than most surveys.
+    """
+    count = len(values)
+
+    def bells(places: Array) -> Array:
+        """Six times the B-spline around each value, at these places."""
+        distance = abs((places[:, None] - np.arange(count) + count / 2) % count - count / 2)
+        return np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3
+
+    weights = np.linalg.solve(bells(np.arange(count)), values)
+    return bells(np.arange(FINE) * count / FINE) @ weights
+
+
 def _refined(levels: Array) -> Array:
     """The square of a band is smooth even where its gap closes."""
-    from scipy.interpolate import CubicSpline
-
     floor = min(levels.min(), 0)
-    squares = (np.append(levels, levels[0]) - floor) ** 2
-    spline = CubicSpline(np.linspace(0, FINE, len(squares)), squares, bc_type="periodic")
-    return floor + np.sqrt(np.maximum(spline(range(FINE)), 0))
+    return floor + np.sqrt(np.maximum(_spline((levels - floor) ** 2), 0))
 
 
 def _paired(first: Array, second: Array) -> Array:
