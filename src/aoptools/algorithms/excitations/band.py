@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -62,6 +62,7 @@ class Coordinates:
     behind B, so H is roughly diagonal in X.
     """
 
+    sector: Sector
     tangent: Tangent
     bases: Sequence[tuple[Blocks, Blocks]]  # N and V of each tensor
     inverse: Array  # of that diagonal, less about the lowest level
@@ -79,7 +80,7 @@ class Coordinates:
             shared = layout(N.columns, V.columns).places
             guesses += [np.add.outer(lefts[q], rights[q]) - tangent.means[i] for q in shared]
         guess = np.concatenate([*guesses, []], axis=None)
-        return cls(tangent, bases, 1 / (guess - guess.min(initial=math.inf) + _SHIFT))
+        return cls(sector, tangent, bases, 1 / (guess - guess.min(initial=math.inf) + _SHIFT))
 
     @property
     def size(self) -> int:
@@ -99,7 +100,7 @@ class Coordinates:
 
     def astype(self, dtype: np.dtype) -> "Coordinates":
         bases = [(N.astype(dtype), V.astype(dtype)) for N, V in self.bases]
-        return Coordinates(self.tangent.astype(dtype), bases, self.inverse)
+        return replace(self, tangent=self.tangent.astype(dtype), bases=bases)
 
     def tensors(self, vector: Array) -> list[Blocks]:
         rows = zip(self.bases, self._adjoints, split(vector, self._like), strict=True)
@@ -130,17 +131,16 @@ class Band:
 
     def __init__(
         self,
-        ground: Ground,
-        sector: Sector,
+        space: Coordinates,
         constraints: Sequence[Constraint],
         offset: float,
         tol: float,
     ) -> None:
         """`offset` is the momentum of the sector's string, if that is no more than a sign."""
-        self._space, self._offset, self.tol = Coordinates.of(ground, sector), offset, tol
+        self._space, self._offset, self.tol = space, offset, tol
         self._strength, self._maps, self._typed = 0.0, [], cache(self._space.astype)
         for action, angle in constraints if self._space.size else ():
-            pair = action.in_tangent(self._space.tangent, sector)
+            pair = action.in_tangent(space.tangent, space.sector)
             self._maps.append((*pair, _phase(angle), action.order))
         # Then -K has the levels of K.
         self.is_even = self._space.is_real and all(x.is_even(angle) for x, angle in constraints)
@@ -175,7 +175,9 @@ class Band:
         parts = [self._own_part(phase, x / norm(x)) for x in starts]
         return np.array([x for x in parts if norm(x) > math.sqrt(FINE_TOL)])
 
-    def _eigenpairs(self, phase: complex, starts: Array, is_rough: bool) -> Eigenpairs:
+    def _eigenpairs(
+        self, phase: complex, starts: Array, floor: float, is_rough: bool
+    ) -> Eigenpairs:
         is_single = is_rough and self._space.tangent.H.allows_single
         space = self._typed(single(starts.dtype)) if is_single else self._space
         energy = space.energy(phase, (_SUMS if is_rough else _FINER_SUMS) * self.tol)
@@ -184,17 +186,20 @@ class Band:
             return energy(vector) + self._strength * self._foreign(phase, vector)
 
         apply = penalised if self._strength else energy
-        return lowest_eigenpairs(apply, starts, self._space.preconditioned, self.tol, _STEPS)
+        return lowest_eigenpairs(apply, starts, self._space.preconditioned, self.tol, _STEPS, floor)
 
-    def lowest(self, K: float, count: int = 1, near: Found | None = None) -> Found:
+    def lowest(
+        self, K: float, count: int = 1, near: Found | None = None, floor: float = math.inf
+    ) -> Found:
+        """Levels that lie clearly above the `floor` are left rough."""
         space, phase = self._space, _phase(K + self._offset)
         starts = self._starts(count, phase) if near is None else near.vectors.astype(complex)
         if not len(starts):
             return Found(np.zeros(0), starts, np.zeros(0, bool))
         while True:
-            _, vectors, converged = self._eigenpairs(phase, starts, is_rough=True)
+            _, vectors, converged = self._eigenpairs(phase, starts, floor, is_rough=True)
             if not converged.all():
-                _, vectors, converged = self._eigenpairs(phase, vectors, is_rough=False)
+                _, vectors, converged = self._eigenpairs(phase, vectors, floor, is_rough=False)
             is_own = _means(partial(self._foreign, phase), vectors) < _FOREIGN
             if is_own.all() or self._strength >= _PENALTIES[1]:
                 break

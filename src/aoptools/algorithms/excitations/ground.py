@@ -32,7 +32,7 @@ _EXACT = 1e-6  # the two-site residual of a state that may be too narrow for its
 _EIGENSTATE = 1e-11  # and that of one which has shed nothing
 _LEAST_CHI = 16  # that they need
 # A ground state sheds Schmidt values that no mean would show, but wide bound states need those.
-_REFILLED = Settings(2 * _LEAST_CHI, tol=1e-13, max_iterations=60)
+_REFILLED = Settings(2 * _LEAST_CHI, tol=1e-13, max_iterations=60, enough=_RELAXED_SHARE)
 _SMALLER = 4  # a state with so many times less chi gives rough bands,
 _WORTHWHILE = 0.7  # unless it would keep more than this share
 

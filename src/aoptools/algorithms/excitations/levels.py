@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from aoptools.algorithms.excitations.band import Found
-from aoptools.algorithms.excitations.minima import bottom, minima
+from aoptools.algorithms.excitations.minima import minima
 from aoptools.algorithms.excitations.sectors import Change
 from aoptools.algorithms.excitations.single import LEVEL_ERROR
 from aoptools.algorithms.excitations.species import Bands, Species
@@ -30,11 +30,16 @@ _Place = tuple[int | None, float]  # a ky in steps, and a momentum per cell
 
 class Levels(NamedTuple):
     energies: Array  # [..., count]; NaN where the sector has no more levels
-    edge: Array  # [...], of the continuum
+    find_edge: Callable[[], Array]
     in_continuum: Array  # [..., count]
     problem: str  # why they are not to be trusted; empty if they converged
     is_gapless: bool  # as far as this chi can tell
     is_variational: bool  # the state is exact, so that every level is an upper bound
+
+    @property
+    def edge(self) -> Array:
+        """[...], of the continuum. It may take a survey of each ky, so it waits to be asked for."""
+        return self.find_edge()
 
     @property
     def needs_room(self) -> bool:
@@ -115,9 +120,23 @@ class Question:
         tables = ((self._edges(1 if m is None else self._ky_count)[m or 0], K) for m, K in places)
         return min(at(*x) for x in tables)
 
+    def _edges_at(self, places: Sequence[Sequence[_Place]], shape: tuple[int, ...]) -> Array:
+        edges = np.reshape([*map(self._edge_at, places)], shape)
+        return np.asarray(self._supercell.terms.scale * edges)
+
     def edge(self, momenta: Array) -> Array:
-        edges = [self._edge_at(self._places(*k)) for k in momenta.reshape(-1, 2)]
-        return self._supercell.terms.scale * np.reshape(edges, momenta.shape[:-1])
+        places = [self._places(*k) for k in momenta.reshape(-1, 2)]
+        return self._edges_at(places, momenta.shape[:-1])
+
+    def _in_continuum(self, levels: Array, places: Sequence[_Place]) -> Array:
+        """The edge of one ky is dear. It is not needed without a gap, or well below that of any."""
+        highest = levels + self._survey.doubt
+        if math.isinf(self._survey.doubt):
+            return ~np.isnan(levels)
+        least = self._edge_at([(None, K) for _, K in places])
+        if math.isfinite(least) and (highest < least - _ROUGH * abs(least)).all():
+            return np.zeros(len(levels), bool)
+        return highest >= self._edge_at(places)
 
     def _has_room(self, species: Species, K: float, found: Found) -> Array:
         """Whether each level of a widened state has stopped falling as it gets more sites."""
@@ -130,14 +149,17 @@ class Question:
         last, before = abs(np.diff(levels, axis=0))
         return (last < _UNSURE) | (last**2 < _UNSURE * (before - last))  # as a geometric series
 
-    def _estimates(self, places: Sequence[_Place]) -> dict[tuple[Species, float], float]:
-        """Of each distinct band, at the momentum that it has to be solved for."""
-        estimates = {}
+    def _candidates(self, places: Sequence[_Place]) -> list[tuple[float, Species, float]]:
+        """Each distinct band, with its estimate and the momentum to solve it for; lowest first."""
+        momenta = {}
         for (ny, K), each in itertools.product(places, self._species):
             species = self._bands.resolved(each._replace(ny=ny))
             within = round(math.remainder(K + 1e-13, 2 * math.pi), 12)  # so that equals are equal
-            estimates[species, within] = at(self._survey.lowest(species), K)
-        return estimates
+            momenta[species, within] = K
+        if len(momenta) == 1:  # there is nothing to choose, so no survey is needed
+            return [(-math.inf, *key) for key in momenta]
+        rows = ((at(self._survey.lowest(key[0]), K), *key) for key, K in momenta.items())
+        return sorted(rows, key=lambda x: x[0])
 
     def levels(self, momenta: Array, count: int) -> Levels:
         band, shape = cache(self._bands.band), momenta.shape[:-1]
@@ -152,18 +174,17 @@ class Question:
 
         places = [self._places(*k) for k in momenta.reshape(-1, 2)]
         table = np.tile([math.nan, True], (len(places), count, 1))
-        for row, estimates in zip(table, map(self._estimates, places), strict=True):
+        for row, candidates in zip(table, map(self._candidates, places), strict=True):
             lowest = list[tuple[float, bool]]()
-            for key in sorted(estimates, key=estimates.__getitem__):
-                if len(lowest) < count or self._may_lie_below(estimates[key], lowest[-1][0]):
-                    lowest = sorted(lowest + solved(*key))[:count]
+            for estimate, species, K in candidates:
+                if len(lowest) < count or self._may_lie_below(estimate, lowest[-1][0]):
+                    lowest = sorted(lowest + solved(species, K))[:count]
             row[: len(lowest)] = np.reshape(lowest, (-1, 2))
         levels, converged = np.moveaxis(table.reshape(*shape, count, 2), -1, 0)
-        edge = np.reshape([*map(self._edge_at, places)], shape)
-        return self._judged(levels, converged > 0, edge, edge[..., None])
+        return self._judged(levels, converged > 0, places)
 
     def gap(self) -> Levels:
-        band, seen = cache(self._bands.band), set[tuple[Species, float]]()
+        seen = set[tuple[Species, float]]()
         best, is_converged, where = math.inf, True, 0.0
         every = [
             (*x, species) for species in self._species for x in minima(self._survey.lowest(species))
@@ -171,20 +192,25 @@ class Question:
         for estimate, K, species in sorted(every, key=lambda x: x[0]):
             if not self._may_lie_below(estimate, best):
                 continue
-            if not (band(species).is_even and (species, round(2 * math.pi - K, 6)) in seen):
+            is_mirror = (species, round(2 * math.pi - K, 6)) in seen
+            if not (is_mirror and self._bands.band(species).is_even):
                 seen.add((species, round(K, 6)))
-                found, K = bottom(band(species), K)
+                found, K = self._bands.bottom(species, K)
                 if found.energies.min(initial=math.inf) < best:
                     best, where = found.energies[0], K
                     is_converged = found.converged[0] and self._has_room(species, K, found)[0]
-        edge = np.array(self._edge_at([(None, where)]))
         level = np.array(best if math.isfinite(best) else math.nan)
-        return self._judged(level, np.array(is_converged), edge, edge)
+        return self._judged(level, np.array(is_converged), [[(None, where)]])
 
-    def _judged(self, levels: Array, converged: Array, edge: Array, beside: Array) -> Levels:
+    def _judged(
+        self, levels: Array, converged: Array, places: Sequence[Sequence[_Place]]
+    ) -> Levels:
         """A continuum has levels so close together that none converges, and none has to."""
         supercell, ground, problem = self._supercell, self._bands.ground, ""
-        in_continuum = levels + self._survey.doubt >= beside
+        rows = levels.reshape(len(places), levels.shape[-1] if levels.ndim else 1)
+        in_continuum = np.array([*map(self._in_continuum, rows, places)], bool).reshape(
+            levels.shape
+        )
         may_be_negative = self._has_wall or (supercell.fixed_count and any(self._change.counts))
         least = -LEVEL_ERROR * ground.two_site_residual - self._bands.tol
         if self._misfit > _UNSURE * supercell.terms.scale:
@@ -202,7 +228,7 @@ class Question:
             )
         elif (levels < least).any() and not may_be_negative:
             problem = "A level is negative, so this is not the ground state. Solve it afresh."
-        scale = supercell.terms.scale
-        levels, edge = np.asarray(scale * levels), np.asarray(scale * edge)
+        edge = partial(self._edges_at, places, levels.shape[:-1])
+        levels = np.asarray(supercell.terms.scale * levels)
         is_gapless = math.isinf(self._survey.doubt)
         return Levels(levels, edge, in_continuum, problem, is_gapless, ground.is_exact)

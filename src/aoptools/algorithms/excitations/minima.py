@@ -26,13 +26,15 @@ def bottom(band: Band, K: float) -> tuple[Found, float]:
     def level(K: float) -> float:
         return float(found[K].energies.min(initial=math.inf))
 
-    def visit(K: float) -> None:
-        found[K] = band.lowest(K, near=found[min(found, key=level)])
+    def visit(K: float, floor: float = math.inf) -> None:
+        found[K] = band.lowest(K, near=found[min(found, key=level)], floor=floor)
 
     if math.isinf(level(K)):
         return found[K], K
-    visit(K + step)
-    if band.is_even and abs(math.sin(K)) < 1e-9 and level(K) <= level(K + step):
+    # The band is flat at such a point, so it only has to rise beside it.
+    is_symmetric = band.is_even and abs(math.sin(K)) < 1e-9
+    visit(K + step, level(K) if is_symmetric else math.inf)
+    if is_symmetric and level(K) <= level(K + step):
         return found[K], K
     visit(K - step if level(K) < level(K + step) else K + 2 * step)
     for _ in range(_STEPS):

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.algorithms.excitations.actions import Action
-from aoptools.algorithms.excitations.band import Band, Constraint
+from aoptools.algorithms.excitations.band import Band, Constraint, Found
 from aoptools.algorithms.excitations.ground import Ground
+from aoptools.algorithms.excitations.minima import bottom
 from aoptools.algorithms.excitations.sectors import Change, Label, Labels
-from aoptools.algorithms.excitations.symmetries import Symmetries
+from aoptools.algorithms.excitations.symmetries import Symmetries, key_of
 from aoptools.errors import InputError
 from aoptools.models.charges import Charge
 from aoptools.mps.tangent import Sector
@@ -69,7 +70,7 @@ class Bands:
         return (
             (names, label, ny)
             if wall is None
-            else (names, self.change.counts, id(self.walls[wall]), ny)
+            else (names, self.change.counts, key_of(self.walls[wall]), ny)
         )
 
     def band(self, species: Species) -> Band:
@@ -83,7 +84,7 @@ class Bands:
         if ny is not None and (action := self.symmetries.transverse):
             constraints.append((action, -2 * math.pi * ny / action.order))
         if wall is not None:
-            return Band(self.ground, self.walls[wall], constraints, 0.0, self.tol)
+            return Band(self.symmetries.coordinates(self.walls[wall]), constraints, 0.0, self.tol)
 
         parity, is_odd = self.symmetries.parity, label[-1]
         if parity and labels.leaves_parity_open:
@@ -91,4 +92,11 @@ class Bands:
         group = self.ground.supercell.symmetry.group
         charge = group.label(label[: labels.kept])
         sector, offset = self.symmetries.fermion_sector(charge) if is_odd else (Sector(charge), 0.0)
-        return Band(self.ground, sector, constraints, offset, self.tol)
+        return Band(self.symmetries.coordinates(sector), constraints, offset, self.tol)
+
+    def bottom(self, species: Species, K: float) -> tuple[Found, float]:
+        """Of the minimum near K, and its momentum."""
+        known, key = self.symmetries.bottoms, (self.key(species), K, self.tol)
+        if key not in known:
+            known[key] = bottom(self.band(species), K)
+        return known[key]

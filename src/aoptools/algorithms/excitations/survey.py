@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.excitations.minima import FINE, bottom, minima
+from aoptools.algorithms.excitations.minima import FINE, minima
 from aoptools.algorithms.excitations.sectors import NO_CHANGE, Label
 from aoptools.algorithms.excitations.single import LEVEL_ERROR
 from aoptools.algorithms.excitations.species import Bands, Species
@@ -120,7 +120,7 @@ class Survey:
             return self.slack
 
         def gap(symmetries: Symmetries) -> float:
-            found = bottom(self._any.on(symmetries).band(species), K)[0]
+            found = self._any.on(symmetries).bottom(species, K)[0]
             return abs(float(found.energies.min(initial=math.inf)))
 
         chi = guide.ground.mps.chi
