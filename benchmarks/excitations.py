@@ -1,8 +1,12 @@
-"""Gaps and dispersions against known values, and the time of 20 momenta beside TeNPy."""
+"""Gaps and dispersions against known values, and their times beside the ground state and TeNPy.
+
+Name `levels`, `gaps` or `speed` to make only those tables.
+"""
 
 import math
 import sys
 import time
+import warnings
 
 import numpy as np
 import peer_excitations as peer
@@ -61,6 +65,29 @@ def accuracy(name, model, chi, momenta, sector, exact):
     return {"case": name, "chi": state.chi, "largest error": f"{error:.0e}"} | times
 
 
+def first_questions():
+    """The name, model and chi; and the momentum, or None for the gap."""
+    for chi in (32, 64):
+        yield "spin-1", aop.Chain.named("haldane"), chi, None
+    yield "spin-1, D = 0.3", aop.Chain("S[0]@S[1] + 0.3*Sz[0]*Sz[0]", "spin-1"), 64, None
+    yield "ladder", aop.Chain.named("ladder"), 64, None
+    yield "XXZ, delta = 0.5", aop.Chain.named("xxz", delta=0.5), 32, None
+    yield "dimerised fermions", aop.Chain(DIMERISED, "fermion", period=2), 32, None
+    yield "Ising, g = 1.3", aop.Chain(ISING, parameters={"g": 1.3}), 32, None
+    heisenberg = aop.Cylinder("S[0,0]@S[1,0] + S[0,0]@S[0,1]", 4)
+    yield "Heisenberg cylinder at (pi, pi)", heisenberg, 64, (math.pi, math.pi)
+    ising = aop.Cylinder("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 3.5*X[0,0]", 4)
+    yield "Ising cylinder, g = 3.5, at (0, pi/2)", ising, 32, (0, math.pi / 2)
+
+
+def first_answer(name, model, chi, k):
+    state, solve = timed(aop.ground_state, model, chi)
+    with warnings.catch_warnings(action="ignore", category=aop.ContinuumWarning):
+        _, seconds = timed(state.gap) if k is None else timed(state.excitations, k)
+    times = {"ground state (s)": round(solve, 2), "gap or level (s)": round(seconds, 2)}
+    return {"case": name, "chi": state.chi} | times | {"ratio": round(seconds / solve, 1)}
+
+
 def speed(name, chi, conserve):
     """Both start from one state. The momenta are those at which the particle is isolated."""
     model = aop.Chain.named(name) if name == "haldane" else aop.Chain(ISING, parameters={"g": 1.2})
@@ -85,8 +112,11 @@ def speed(name, chi, conserve):
 
 
 if __name__ == "__main__":
-    if "speed" not in sys.argv:
+    tables = sys.argv[1:] or ("levels", "gaps", "speed")
+    if "levels" in tables:
         publish("levels", [accuracy(*case) for case in known_levels()])
-    if "levels" not in sys.argv:
+    if "gaps" in tables:
+        publish("gaps", [first_answer(*case) for case in first_questions()])
+    if "speed" in tables:
         cases = (("ising", 16, False), ("haldane", 32, False), ("haldane", 64, True))
         publish("dispersions", [speed(*case) for case in cases])

@@ -6,10 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import aoptools as aop
+from aoptools.algorithms.excitations.minima import FINE
+from aoptools.algorithms.excitations.survey import _spline
 from aoptools.linalg.davidson import lowest_eigenpairs
 from aoptools.models.exact import spinon_gap
+from aoptools.states.state import spectroscopy_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::aoptools.ContinuumWarning")]
 K = np.array([0, -0.9, 2.3, np.pi])
@@ -255,6 +259,54 @@ def test_davidson_finds_multiplets(size):
     found = lowest_eigenpairs(matrix.dot, starts, np.copy, 1e-7, 500)
     assert found.values == pytest.approx(values[:3], abs=1e-11)
     assert found.converged.all()
+
+
+def test_davidson_ends_where_more_steps_would_not_help():
+    rng, values, calls = np.random.default_rng(1), np.append(0, np.linspace(1, 9, 300)), []
+    start = rng.standard_normal((1, len(values)))
+
+    def solved(error, floor=math.inf):
+        def apply(x):
+            calls.append(x)
+            return values * x + error * rng.standard_normal() * np.roll(x, 1)
+
+        calls.clear()
+        return lowest_eigenpairs(apply, start, (1 / (values + 1)).__mul__, 1e-9, 200, floor)
+
+    assert solved(0).converged.all()
+    exact = len(calls)
+    assert solved(0, floor=1e-3).values == pytest.approx([0], abs=1e-15)
+    assert solved(0, floor=-1e-3).converged.all() and len(calls) < exact
+    assert not solved(1e-4).converged.any() and len(calls) < exact
+
+
+@pytest.mark.parametrize("count", [6, 10, 16])
+def test_the_surveys_spline_is_the_periodic_cubic_one(count):
+    values = np.random.default_rng(count).standard_normal(count)
+    spline = CubicSpline(np.linspace(0, FINE, count + 1), [*values, values[0]], bc_type="periodic")
+    assert _spline(values) == pytest.approx(spline(range(FINE)), abs=1e-12)
+
+
+@pytest.mark.parametrize("bottom", [0.05, 0.08, 0.2])
+def test_a_shallow_minimum_beside_a_symmetric_point(bottom):
+    """The band of one flipped spin is 1 + (cos k - cos bottom)^2."""
+    c = math.cos(bottom)
+    hops = hermitian(f"-{c}*Sp[0]*Sm[1] + 0.25*Sp[0]*Sm[2]")
+    state = aop.ground_state(aop.Chain(f"{hops} - {1.5 + c**2}*Sz[0]"), 2)
+    assert state.gap(change={"Sz": -1}) == pytest.approx(1, abs=1e-7)
+
+
+def test_the_flags_of_a_cylinder_are_those_of_its_whole_edge():
+    """They are found from bounds, before the survey of each ky."""
+    model = aop.Cylinder("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 3.2*X[0,0]", 3)
+    state, flags = aop.ground_state(model, 12), []
+    for k in [(0, 0), (0, 2 * np.pi / 3), (np.pi, 0), (np.pi, 2 * np.pi / 3)]:
+        levels = spectroscopy_of(state).levels(k, 2, None, False)
+        assert levels.edge == state.continuum(k)
+        assert levels.in_continuum[levels.energies > levels.edge].all()
+        assert not levels.in_continuum[levels.energies < 0.95 * levels.edge].any()
+        flags += levels.in_continuum.tolist()
+    assert any(flags) and not all(flags)
 
 
 def test_two_walls_make_a_fermion_at_the_momentum_of_its_string():

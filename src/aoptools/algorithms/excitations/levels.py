@@ -26,6 +26,7 @@ _TOO_WIDE = (
     "Solve with a larger chi."
 )
 _Place = tuple[int | None, float]  # a ky in steps, and a momentum per cell
+_Candidate = tuple[float, Species, float]  # a band's estimate, and the momentum to solve it for
 
 
 class Levels(NamedTuple):
@@ -116,9 +117,10 @@ class Question:
             math.isinf(estimate) or estimate - _ROUGH * abs(estimate) - self._survey.slack < level
         )
 
-    def _edge_at(self, places: Sequence[_Place]) -> float:
-        tables = ((self._edges(1 if m is None else self._ky_count)[m or 0], K) for m, K in places)
-        return min(at(*x) for x in tables)
+    def _edge_at(self, places: Sequence[_Place], left_out: Sequence[int] = ()) -> float:
+        """It can only rise if the particles of some ky are `left_out`."""
+        kys = tuple(m not in left_out for m in range(self._ky_count))
+        return min(at(self._edges((True,) if m is None else kys)[m or 0], K) for m, K in places)
 
     def _edges_at(self, places: Sequence[Sequence[_Place]], shape: tuple[int, ...]) -> Array:
         edges = np.reshape([*map(self._edge_at, places)], shape)
@@ -129,14 +131,19 @@ class Question:
         return self._edges_at(places, momenta.shape[:-1])
 
     def _in_continuum(self, levels: Array, places: Sequence[_Place]) -> Array:
-        """The edge of one ky is dear. It is not needed without a gap, or well below that of any."""
-        highest = levels + self._survey.doubt
+        """Each ky takes a survey of its own, so this stops at the first bound that decides."""
         if math.isinf(self._survey.doubt):
             return ~np.isnan(levels)
-        least = self._edge_at([(None, K) for _, K in places])
+        highest = levels + self._survey.doubt
+        least = self._edge_at([(None, K) for _, K in places])  # of any ky, so below that of each
         if math.isfinite(least) and (highest < least - _ROUGH * abs(least)).all():
             return np.zeros(len(levels), bool)
-        return highest >= self._edge_at(places)
+        others = set(range(self._ky_count)) - {m for m, _ in places}
+        # Those at 0 and pi come first: they are even in K, which halves their survey.
+        left_out = sorted(others, key=lambda m: 2 * m % self._ky_count > 0)
+        while left_out and not (highest >= self._edge_at(places, left_out)).all():
+            del left_out[0]
+        return highest >= self._edge_at(places, left_out)
 
     def _has_room(self, species: Species, K: float, found: Found) -> Array:
         """Whether each level of a widened state has stopped falling as it gets more sites."""
@@ -149,8 +156,8 @@ class Question:
         last, before = abs(np.diff(levels, axis=0))
         return (last < _UNSURE) | (last**2 < _UNSURE * (before - last))  # as a geometric series
 
-    def _candidates(self, places: Sequence[_Place]) -> list[tuple[float, Species, float]]:
-        """Each distinct band, with its estimate and the momentum to solve it for; lowest first."""
+    def _candidates(self, places: Sequence[_Place], is_alone: bool) -> list[_Candidate]:
+        """Each distinct band, from the lowest."""
         momenta = {}
         for (ny, K), each in itertools.product(places, self._species):
             species = self._bands.resolved(each._replace(ny=ny))
@@ -158,7 +165,7 @@ class Question:
             momenta[species, within] = K
         if len(momenta) == 1:  # there is nothing to choose, so no survey is needed
             return [(-math.inf, *key) for key in momenta]
-        rows = ((at(self._survey.lowest(key[0]), K), *key) for key, K in momenta.items())
+        rows = ((self._survey.estimate(key[0], K, is_alone), *key) for key, K in momenta.items())
         return sorted(rows, key=lambda x: x[0])
 
     def levels(self, momenta: Array, count: int) -> Levels:
@@ -174,9 +181,9 @@ class Question:
 
         places = [self._places(*k) for k in momenta.reshape(-1, 2)]
         table = np.tile([math.nan, True], (len(places), count, 1))
-        for row, candidates in zip(table, map(self._candidates, places), strict=True):
+        for row, own in zip(table, places, strict=True):
             lowest = list[tuple[float, bool]]()
-            for estimate, species, K in candidates:
+            for estimate, species, K in self._candidates(own, is_alone=len(places) == 1):
                 if len(lowest) < count or self._may_lie_below(estimate, lowest[-1][0]):
                     lowest = sorted(lowest + solved(species, K))[:count]
             row[: len(lowest)] = np.reshape(lowest, (-1, 2))
@@ -208,9 +215,8 @@ class Question:
         """A continuum has levels so close together that none converges, and none has to."""
         supercell, ground, problem = self._supercell, self._bands.ground, ""
         rows = levels.reshape(len(places), levels.shape[-1] if levels.ndim else 1)
-        in_continuum = np.array([*map(self._in_continuum, rows, places)], bool).reshape(
-            levels.shape
-        )
+        flags = np.array([*map(self._in_continuum, rows, places)], bool)
+        in_continuum = flags.reshape(levels.shape)
         may_be_negative = self._has_wall or (supercell.fixed_count and any(self._change.counts))
         least = -LEVEL_ERROR * ground.two_site_residual - self._bands.tol
         if self._misfit > _UNSURE * supercell.terms.scale:

@@ -48,6 +48,9 @@ def bottom(band: Band, K: float) -> tuple[Found, float]:
         move = np.clip(
             -slope / (2 * bend) if bend > 0 else -math.copysign(reach, slope), -reach, reach
         )
+        # The minimum lies before any higher level that is known on the way.
+        passed = [x - momenta[0] for x in found if 0 < (x - momenta[0]) * move <= move**2]
+        move = min(passed, key=abs) / 2 if passed else move
         gain = -(slope + bend * move) * move / (2 * (levels[0] - floor) + band.tol)
         if gain < band.tol**2 or momenta[0] + move in found:
             break

@@ -1,5 +1,6 @@
 """From the labels of an excitation to its band, on one state."""
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -8,10 +9,11 @@ import numpy as np
 
 from aoptools.algorithms.excitations.actions import Action
 from aoptools.algorithms.excitations.band import Band, Constraint, Found
+from aoptools.algorithms.excitations.coordinates import Coordinates
 from aoptools.algorithms.excitations.ground import Ground
 from aoptools.algorithms.excitations.minima import bottom
 from aoptools.algorithms.excitations.sectors import Change, Label, Labels
-from aoptools.algorithms.excitations.symmetries import Symmetries, key_of
+from aoptools.algorithms.excitations.symmetries import Symmetries
 from aoptools.errors import InputError
 from aoptools.models.charges import Charge
 from aoptools.mps.tangent import Sector
@@ -24,6 +26,12 @@ class Species(NamedTuple):
     label: Label = ()  # of a local excitation
     wall: int | None = None  # or else which of the walls
     ny: int | None = None  # ky in steps of 2 pi / width, or of pi on a strip; None for any
+
+
+def _key_of(sector: Sector) -> Hashable:
+    """Equal also for the walls of two states, whose strings differ by rounding."""
+    entries = (x for u in itertools.chain(*sector.string) for x in np.round(u, 12).flat)
+    return sector.charge, sector.shift, *entries
 
 
 class Bands:
@@ -70,8 +78,16 @@ class Bands:
         return (
             (names, label, ny)
             if wall is None
-            else (names, self.change.counts, key_of(self.walls[wall]), ny)
+            else (names, self.change.counts, _key_of(self.walls[wall]), ny)
         )
+
+    def _coordinates(self, sector: Sector) -> Coordinates:
+        """They serve every ky of a sector. They are large, so only the last are kept."""
+        known, key = self.symmetries.coordinates, _key_of(sector)
+        if key not in known:
+            known.clear()
+            known[key] = Coordinates.of(self.ground, sector)
+        return known[key]
 
     def band(self, species: Species) -> Band:
         (label, wall, ny), labels = self.resolved(species), self.labels
@@ -84,7 +100,7 @@ class Bands:
         if ny is not None and (action := self.symmetries.transverse):
             constraints.append((action, -2 * math.pi * ny / action.order))
         if wall is not None:
-            return Band(self.symmetries.coordinates(self.walls[wall]), constraints, 0.0, self.tol)
+            return Band(self._coordinates(self.walls[wall]), constraints, 0.0, self.tol)
 
         parity, is_odd = self.symmetries.parity, label[-1]
         if parity and labels.leaves_parity_open:
@@ -92,7 +108,7 @@ class Bands:
         group = self.ground.supercell.symmetry.group
         charge = group.label(label[: labels.kept])
         sector, offset = self.symmetries.fermion_sector(charge) if is_odd else (Sector(charge), 0.0)
-        return Band(self.symmetries.coordinates(sector), constraints, offset, self.tol)
+        return Band(self._coordinates(sector), constraints, offset, self.tol)
 
     def bottom(self, species: Species, K: float) -> tuple[Found, float]:
         """Of the minimum near K, and its momentum."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aoptools.algorithms.excitations.band import Coordinates
+from aoptools.algorithms.excitations.coordinates import Coordinates
 from aoptools.algorithms.excitations.ground import FINE_TOL
 from aoptools.algorithms.excitations.symmetries import Symmetries
 from aoptools.formulas.products import Product

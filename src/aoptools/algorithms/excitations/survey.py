@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -81,10 +81,12 @@ def _lowest(bands: Bands, species: Species) -> Array:
     return known[key]
 
 
-def _table(bands: Bands, species: Species, ky_count: int) -> Array:
-    """[ny, K]. A single ky stands for any."""
-    each = [species._replace(ny=ny) for ny in range(ky_count)] if ky_count > 1 else [species]
-    return np.array([_lowest(bands, x) for x in each])
+def _table(bands: Bands, species: Species, wanted: Sequence[bool]) -> Array:
+    """[ny, K], and infinite where ny is not `wanted`. A single ky stands for any."""
+    table = np.full((len(wanted), FINE), math.inf)
+    for ny in itertools.compress(range(len(wanted)), wanted):
+        table[ny] = _lowest(bands, species._replace(ny=ny) if len(wanted) > 1 else species)
+    return table
 
 
 class Survey:
@@ -99,6 +101,13 @@ class Survey:
     def lowest(self, species: Species) -> Array:
         """Infinite if the guide has no such excitation."""
         return _lowest(self._bands, species)
+
+    def estimate(self, species: Species, K: float, is_alone: bool) -> float:
+        """A momentum that `is_alone` is not worth the scan of a ky, which the edge may not need."""
+        has_ky = self._bands.resolved(species).ny is not None
+        if is_alone and has_ky and self._bands.key(species) not in self._guide.scanned:
+            return float(self._bands.band(species).lowest(K).energies.min(initial=math.inf))
+        return at(self.lowest(species), K)
 
     @cached_property
     def is_tilted(self) -> bool:
@@ -142,7 +151,7 @@ class Survey:
             for i, wall in enumerate(symmetries.walls)
             if symmetries.keeps_means(wall, self._bands.change) and not symmetries.is_fermion(wall)
         )
-        tables = (_table(bands, Species(wall=i), ky_count) for i in own)
+        tables = (_table(bands, Species(wall=i), [True] * ky_count) for i in own)
         return np.min([none, *tables], axis=0)
 
     def _as_sector(self, pairs: Array, label: Label) -> Array:
@@ -152,11 +161,11 @@ class Survey:
         is_shifted = label[-1] and self._guide.has_odd_cells  # by the string of a fermion
         return np.roll(pairs, FINE // 2, axis=-1) if is_shifted else pairs
 
-    def edge(self, ky_count: int) -> Array:
-        """Where the continuum begins, by [ny, K]."""
+    def edge(self, kys: Sequence[bool]) -> Array:
+        """Where the continuum begins, by [ny, K], if its particles have only the marked ky."""
         local = self._any if self._bands.walls else self._bands
-        labels, walls = local.labels, self._walls(ky_count)
-        ones = {x: _table(local, Species(x), ky_count) for x in labels.elementary}
+        labels, walls = local.labels, self._walls(len(kys))
+        ones = {x: _table(local, Species(x), kys) for x in labels.elementary}
         pairs = _paired(walls, walls)
         if self._bands.walls:
             return _paired(walls, np.min([pairs, *ones.values()], axis=0))

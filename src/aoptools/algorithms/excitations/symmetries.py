@@ -5,11 +5,11 @@ import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from aoptools.algorithms.excitations.actions import Action
-from aoptools.algorithms.excitations.band import Coordinates, Found
 from aoptools.algorithms.excitations.ground import Ground
 from aoptools.algorithms.excitations.sectors import Change
 from aoptools.errors import InputError
@@ -33,26 +33,14 @@ from aoptools.operators.symmetries import (
 _SAME = 0.1  # two images that differ by this share of their distance from the state are one
 
 
-def key_of(sector: Sector) -> Hashable:
-    """Equal also for the walls of two states, whose strings differ by rounding."""
-    entries = (x for u in itertools.chain(*sector.string) for x in np.round(u, 12).flat)
-    return sector.charge, sector.shift, *entries
-
-
 class Symmetries:
     def __init__(self, ground: Ground) -> None:
         self.ground, self._supercell = ground, ground.supercell
         self.about = cache(self._about)
-        # What all questions share: rough bands, the bottoms of bands, and the last coordinates.
-        self.scanned: dict[Hashable, Array] = {}
-        self.bottoms: dict[Hashable, tuple[Found, float]] = {}
-        self._coordinates: Coordinates | None = None
-
-    def coordinates(self, sector: Sector) -> Coordinates:
-        """Those of one sector are large, and serve all its ky and other constraints."""
-        if not self._coordinates or key_of(self._coordinates.sector) != key_of(sector):
-            self._coordinates = Coordinates.of(self.ground, sector)
-        return self._coordinates
+        # What all questions share. The solver imports this file, so it names no type of theirs.
+        self.scanned: dict[Hashable, Array] = {}  # rough bands
+        self.bottoms: dict[Hashable, Any] = {}  # of the bands that have been solved
+        self.coordinates: dict[Hashable, Any] = {}  # of the last sector
 
     def _of(self, ground: Ground) -> "Symmetries":
         return self if ground is self.ground else Symmetries(ground)
