@@ -16,6 +16,7 @@ import pytest
 import xarray as xr
 from hypothesis import settings
 
+from aoptools.algorithms.excitations.coordinates import Coordinates
 from aoptools.algorithms.excitations.single import lowest_excitation
 from aoptools.measure.densities import site_densities
 from aoptools.mps.environments import environments
@@ -147,7 +148,7 @@ def tangents(supercell, mps):
 
 def lowest_level(tangent, k, tol):
     start = tangent.random(np.random.default_rng(0))
-    return lowest_excitation(tangent, k, start, tol, 1e-11, 20).energy * tangent.H.unit
+    return lowest_excitation(Coordinates.of(tangent), k, start, tol, 1e-11).energy * tangent.H.unit
 
 
 def assert_right(state, exact, errors=5):

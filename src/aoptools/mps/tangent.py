@@ -178,6 +178,7 @@ def closed(
 class Tangent:
     """H - E in the tangent space. `tangent_space` makes one."""
 
+    sector: Sector
     env: Environments  # of the state on the right
     AL: Sequence[Blocks]  # and of that on the left,
     L: Sequence[Blocks]
@@ -206,7 +207,7 @@ class Tangent:
         """With tensors and environments of another type."""
         AL, L, R = ([x.astype(dtype) for x in xs] for xs in (self.AL, self.L, self.env.R))
         env = replace(self.env, mps=self.env.mps.astype(dtype), R=R)
-        return Tangent(env, AL, L, self.means, self.ground and self.ground.astype(dtype))
+        return replace(self, env=env, AL=AL, L=L, ground=self.ground and self.ground.astype(dtype))
 
     def random(self, rng: np.random.Generator) -> list[Blocks]:
         pairs = zip(self.AL, self.AR, strict=True)
@@ -229,6 +230,11 @@ class Tangent:
     def carried(self, source: Array, phase: complex, tol: float) -> list[Blocks]:
         """What a matrix on bond 0 of every earlier cell adds to each tensor."""
         return list(map(after, self._halves[0].summed(source, 1 / phase, tol), self.AR))
+
+    def gauged(self, B: Sequence[Blocks], phase: complex, tol: float) -> list[Blocks]:
+        """The same wave, from tensors that need not be orthogonal to AL."""
+        earlier = map(after, self._halves[0].overlaps(B, 1 / phase, tol), self.AR)
+        return [(x + y).outside(AL) for x, y, AL in zip(B, earlier, self.AL, strict=True)]
 
     def image(self, B: Sequence[Blocks], phase: complex, tol: float) -> list[Blocks]:
         """B lies here, to the left, or to the right. Sums over distance have the tolerance `tol`.
@@ -276,4 +282,4 @@ def tangent_space(
         AL, L = [AL[j] for j in ahead], [L[j] for j in ahead]
         # L holds the energy of the tensors before it in its own cell.
         means = [means[i] + (j - i) / count * env.energy for i, j in enumerate(ahead)]
-    return Tangent(env, AL, L, means, ground)
+    return Tangent(sector, env, AL, L, means, ground)

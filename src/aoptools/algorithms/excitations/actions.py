@@ -15,7 +15,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import pipe
 from aoptools.linalg.moves import composed, lowered, mirrored
-from aoptools.mps.tangent import Half, Sector, Tangent, closed
+from aoptools.mps.tangent import Half, Tangent, closed
 from aoptools.mps.transfer import overlap_of
 from aoptools.operators.hamiltonian import tensor_of
 from aoptools.operators.row import SiteTensor
@@ -112,8 +112,9 @@ class Action:
         is_real = all(map(np.isrealobj, tensors)) and abs(math.sin(angle)) < 1e-9
         return is_real or all(np.allclose(W, W.mT) for W in tensors)
 
-    def in_tangent(self, tangent: Tangent, sector: Sector) -> tuple[InTangent, InTangent]:
+    def in_tangent(self, tangent: Tangent) -> tuple[InTangent, InTangent]:
         """G and its adjoint."""
+        sector = tangent.sector
         share = self.overlap ** (-sector.shift / len(self._Ws))
         L, R = lowered(share * self._L[sector.shift], sector.charge), self._R
         adjoint = [SiteTensor(W.conj().mT, a.dual, b.dual, site) for W, a, b, site, _ in self._row]

@@ -52,7 +52,7 @@ class Band:
         self._space, self._offset, self.tol = space, offset, tol
         self._strength, self._maps, self._typed = 0.0, [], cache(self._space.astype)
         for action, angle in constraints if self._space.size else ():
-            pair = action.in_tangent(space.tangent, space.sector)
+            pair = action.in_tangent(space.tangent)
             self._maps.append((*pair, _phase(angle), action.order))
         # Then -K has the levels of K.
         self.is_even = self._space.is_real and all(x.is_even(angle) for x, angle in constraints)

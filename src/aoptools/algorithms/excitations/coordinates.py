@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.excitations.ground import FINE_TOL, Ground
 from aoptools.linalg.arrays import Array, Map, in_precision_of
 from aoptools.linalg.blocks import Blocks, joined, split
 from aoptools.linalg.legs import Leg, layout, pipe
-from aoptools.mps.tangent import Sector, Tangent, tangent_space
+from aoptools.mps.tangent import Tangent
 from aoptools.operators.row import SiteTensor, fused
 
 _SHIFT = 1.0  # about how far the guesses lie from the levels
@@ -38,14 +37,13 @@ class Coordinates:
     behind B, so H is roughly diagonal in X.
     """
 
-    sector: Sector
     tangent: Tangent
     bases: Sequence[tuple[Blocks, Blocks]]  # N and V of each tensor
     inverse: Array  # of that diagonal, less about the lowest level
 
     @classmethod
-    def of(cls, ground: Ground, sector: Sector) -> "Coordinates":
-        tangent, bases, guesses = tangent_space(ground.env, sector, FINE_TOL, is_exact=True), [], []
+    def of(cls, tangent: Tangent) -> "Coordinates":
+        bases, guesses = [], []
         for i, row in enumerate(tangent.H.rows):
             N, lefts = tangent.AL[i].complement(), dict[int, Array]()
             if N.blocks:
@@ -53,10 +51,10 @@ class Coordinates:
                 N = N @ U
             rights, V = tangent.env.R[i].sheet(0).T.eigh()
             bases.append((N, V))
-            shared = layout(N.columns, V.columns).places
+            shared = layout(N.columns, V.columns).starts
             guesses += [np.add.outer(lefts[q], rights[q]) - tangent.means[i] for q in shared]
         guess = np.concatenate([*guesses, []], axis=None)
-        return cls(sector, tangent, bases, 1 / (guess - guess.min(initial=math.inf) + _SHIFT))
+        return cls(tangent, bases, 1 / (guess - guess.min(initial=math.inf) + _SHIFT))
 
     @property
     def size(self) -> int:

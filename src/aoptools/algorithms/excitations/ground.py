@@ -12,6 +12,7 @@ from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.expansion import complete
 from aoptools.mps.regroup import moved, recut
+from aoptools.mps.tangent import Sector, Tangent, tangent_space
 from aoptools.mps.truncation import leading_part
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.supercell import Supercell
@@ -60,6 +61,9 @@ class Ground:
     @property
     def is_exact(self) -> bool:
         return self.two_site_residual < _EXACT
+
+    def tangent(self, sector: Sector) -> Tangent:
+        return tangent_space(self.env, sector, FINE_TOL, is_exact=True)
 
     def keeps(self, overlap: complex, nearly: bool = False) -> bool:
         """Whether it has a symmetry, given its overlap per cell with its image."""

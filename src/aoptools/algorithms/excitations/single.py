@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.linalg.arrays import Array, normalised
-from aoptools.linalg.blocks import Blocks, joined, split
-from aoptools.linalg.lanczos import lowest_eigenpair
-from aoptools.mps.tangent import Tangent
+from aoptools.algorithms.excitations.coordinates import Coordinates
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.davidson import lowest_eigenpairs
 
 LEVEL_ERROR = 3.0  # how far a level may fall with chi, over the state's two-site residual
+_STEPS = 60
+_SINGLE_TOL = 1e-4  # of sums over distance, above which single precision will do
 
 
 class Excitation(NamedTuple):
@@ -21,28 +22,14 @@ class Excitation(NamedTuple):
 
 
 def lowest_excitation(
-    tangent: Tangent, k: float, start: Sequence[Blocks], tol: float, sums: float, restarts: int = 0
+    space: Coordinates, k: float, start: Sequence[Blocks], tol: float, sums: float
 ) -> Excitation:
-    """It is an upper bound. For one rough level, the preconditioner of `band` would not pay.
+    """It is an upper bound, as far as the sums over distance are exact.
 
-    `tol` bounds its residual, and `sums` that of the sums over distance.
+    `tol` bounds its residual, and `sums` that of those sums.
     """
-    phase = cmath.exp(1j * k)
-
-    def orthogonal(B: Sequence[Blocks]) -> list[Blocks]:
-        return list(map(Blocks.outside, B, tangent.AL))
-
-    def image(B: Sequence[Blocks]) -> Array:
-        return joined(orthogonal(tangent.image(B, phase, sums)))
-
-    start = [B.astype(complex) for B in orthogonal(start)]
-    first = normalised(joined(start))
-    # What is not orthogonal to AL has the eigenvalue 0, and must lie above the start.
-    shift = 1 + np.vdot(first, image(split(first, start))).real
-
-    def apply(flat: Array) -> Array:
-        B = orthogonal(split(flat, start))
-        return image(B) - shift * joined(B)
-
-    value, vector, _ = lowest_eigenpair(apply, first, tol, restarts)
-    return Excitation(value + shift, k, split(vector, start))
+    is_single = sums > _SINGLE_TOL and space.tangent.H.allows_single
+    typed = space.astype(np.dtype(np.complex64)) if is_single else space
+    energy, starts = typed.energy(cmath.exp(1j * k), sums), space.vector(start).astype(complex)
+    found = lowest_eigenpairs(energy, starts[None], space.preconditioned, tol, _STEPS)
+    return Excitation(float(found.values[0]), k, space.tensors(found.vectors[0]))

@@ -86,7 +86,7 @@ class Bands:
         known, key = self.symmetries.coordinates, _key_of(sector)
         if key not in known:
             known.clear()
-            known[key] = Coordinates.of(self.ground, sector)
+            known[key] = Coordinates.of(self.ground.tangent(sector))
         return known[key]
 
     def band(self, species: Species) -> Band:

@@ -34,7 +34,7 @@ class _Source:
         ground, self._wave = symmetries.ground, wave
         odd = symmetries.fermion_sector(wave.charge) if wave.string else None
         sector, self._offset = odd or (Sector(wave.charge), 0.0)
-        self.space, self._supercell = Coordinates.of(ground, sector), ground.supercell
+        self.space, self._supercell = Coordinates.of(ground.tangent(sector)), ground.supercell
         Cs, tangent = ground.env.mps.C, self.space.tangent
         if wave.string and symmetries.parity:
             Cs = list(map(Blocks.__matmul__, symmetries.parity.on_bonds, Cs))

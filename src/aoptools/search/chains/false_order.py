@@ -1,9 +1,9 @@
-"""Which charges a result may break only because of its truncation, and so should keep."""
+"""Whether a state that leaves a charge free could as well keep it."""
 
 import math
 
 from aoptools.measure.asymmetry import Asymmetries
-from aoptools.models.charges import Symmetry, conserved
+from aoptools.models.charges import Charge, conserved
 from aoptools.models.operations import Operation, rotation_about
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.sectors import mean_charge
@@ -13,33 +13,20 @@ _FALSE_ORDER = 30  # times the root of the variance: a larger asymmetry is not w
 _SAME_FILLING = 2e-3  # per site: about what truncation does to a free filling
 
 
-def to_restore(result: Result, is_final: bool, only_parity: bool = False) -> Symmetry | None:
-    """With the charges that it keeps already. None if there is nothing to restore.
-
-    A result that is not final has to break a U(1) charge clearly, for a larger chi may complete
-    its multiplets. And only a final one can tell whether a discrete order is true.
-    """
-    cell: Supercell = result.cell
-    fixed, asymmetries = cell.fixed_symmetry, Asymmetries(cell, result.mps)
-    every = conserved(cell.line, fixed, discrete=is_final)
-    keeps = asymmetries.keeps if is_final else asymmetries.nearly_keeps
+def without_true_order(asymmetries: Asymmetries, discrete: bool) -> dict[Charge, Operation]:
+    """The free charges that a state keeps or breaks only weakly, with their rotations."""
+    cell = asymmetries.supercell
+    every = conserved(cell.line, cell.fixed_symmetry, discrete)
     free = {x: rotation_about(cell.line, every.axis, x) for x in every.charges[cell.fixed_count :]}
 
     def may_be_false(rotation: Operation) -> bool:
-        is_kept = keeps(rotation)
+        is_kept = asymmetries.keeps(rotation)
         return is_kept or asymmetries.of(rotation) < _FALSE_ORDER * math.sqrt(asymmetries.variance)
 
-    def is_wanted(rotation: Operation) -> bool:
-        return (rotation.is_fermion_parity or not only_parity) and may_be_false(rotation)
-
-    wanted = {x: rotation for x, rotation in free.items() if is_wanted(rotation)}
-    if all(map(keeps, wanted.values())):
-        return None
-    return every.only([*fixed.charges, *wanted])
+    return {x: rotation for x, rotation in free.items() if may_be_false(rotation)}
 
 
-def have_same_fillings(first: Result, second: Result) -> bool:
-    """Of the second's charges. The energy hardly shows them, as it changes with their square."""
-    charges = conserved(first.cell.line, second.cell.symmetry, discrete=False).charges
-    changes = (mean_charge(first, x) - mean_charge(second, x) for x in charges if not x.modulus)
-    return all(abs(x) < _SAME_FILLING for x in changes)
+def has_fillings_of(result: Result, cell: Supercell) -> bool:
+    """The energy hardly shows them, as it changes with their square."""
+    charges = (x for x in cell.symmetry.charges if not x.modulus)
+    return all(abs(mean_charge(result, x) - cell.fillings[x.name]) < _SAME_FILLING for x in charges)

@@ -8,19 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, converge
+from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, Stop, converge
 from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
 from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
 from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
+from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.expectation import Means
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.regroup import moved, recut
 from aoptools.operators.supercell import Supercell
-from aoptools.search.chains.false_order import have_same_fillings, to_restore
+from aoptools.search.chains.false_order import has_fillings_of, without_true_order
 from aoptools.search.chains.sectors import Sectors
 from aoptools.search.chains.seeds import seeds, shortest_cell, trial_lengths, with_random_states
 from aoptools.search.chains.spirals import (
@@ -173,29 +174,44 @@ class ChainProblem(Problem):
         )
 
     def _first_symmetry(self) -> Symmetry:
-        """U(1) charges pay above a large chi. Below, they are kept if truncation would break them."""
-        asked, fixed = self.asked, self.base.symmetry
+        """U(1) charges pay above the scout's chi. A discrete order may be true, so those wait."""
+        asked, fixed, settings = self.asked, self.base.symmetry, self.settings
         if asked.conserve:
             return conserved(asked.line, fixed, discrete=True)
-        if asked.conserve is not None or self.settings.chi <= _SCOUT_CHI:
-            return fixed
-        if self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count:
+        if asked.conserve is not None or settings.chi <= _SCOUT_CHI:
             return fixed
         symmetry = conserved(asked.line, fixed, discrete=False)
-        if len(symmetry.charges) == asked.fixed_count:
+        is_exact = self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count
+        if is_exact or len(symmetry.charges) == asked.fixed_count:
             return fixed
-        if self.settings.chi > LARGE_CHI and not self.settings.error and self.trials_with(symmetry):
+        if settings.chi > LARGE_CHI and not settings.error and self.trials_with(symmetry):
             return symmetry
         self._scout()
-        chi = self.guide.outcome.iterate.needed_chi or self.settings.chi
-        return symmetry if min(chi, self.settings.chi) > LARGE_CHI else self._restored() or fixed
+        chi = self._foreseen_chi()
+        pays = chi > LARGE_CHI or (chi > _SCOUT_CHI and self._is_harmless(symmetry))
+        return symmetry if pays else fixed
 
-    def _restored(self) -> Symmetry | None:
-        """The U(1) charges that truncation breaks in the guide, if a short cell holds its means."""
+    def _foreseen_chi(self) -> int:
+        """Of the full run, as the scout shows it."""
+        scout, settings = self.guide.outcome, self.settings
+        if scout.stop is Stop.CONVERGED and (settings.error or scout.iterate.chi < _SCOUT_CHI):
+            return scout.iterate.chi
+        return min(scout.iterate.needed_chi or settings.chi, settings.chi)
+
+    def _is_harmless(self, symmetry: Symmetry) -> bool:
+        """Whether these charges would change neither the guide's order nor its fillings.
+
+        Only at a large chi do they save enough time to be worth a doubt.
+        """
         guide = self.guide
-        symmetry = None if guide.is_misfit else to_restore(guide, is_final=False)
-        trials = self.trials_with(symmetry) if symmetry else []
-        return symmetry if trials and have_same_fillings(guide, trials[0]) else None
+        if guide.is_misfit or not (trials := self.trials_with(symmetry)):
+            return False
+        if not has_fillings_of(guide, trials[0].cell):
+            return False
+        if not guide.cell.line.tails:  # only couplings of long range can order a chain
+            return True
+        weak = without_true_order(Asymmetries(guide.cell, guide.mps), discrete=False)
+        return len(weak) == len(symmetry.charges) - self.asked.fixed_count
 
     def best_lead(self, symmetry: Symmetry) -> Lead:
         """With as many of these charges as a cell can hold. The first free one goes first."""

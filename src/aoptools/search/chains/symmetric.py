@@ -8,11 +8,13 @@ import math
 from dataclasses import replace
 
 from aoptools.algorithms.run import Start
+from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.correlation_length import correlation_length
+from aoptools.models.charges import Symmetry, conserved
 from aoptools.models.operations import Operation, rotation_about
 from aoptools.mps.regroup import with_fewer_charges
 from aoptools.operators.supercell import Supercell
-from aoptools.search.chains.false_order import have_same_fillings, to_restore
+from aoptools.search.chains.false_order import has_fillings_of, without_true_order
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.leads import ROUNDING, Result
 from aoptools.search.probe import brief_effort
@@ -22,6 +24,17 @@ _LOG = logging.getLogger(__name__)
 _HOPELESS = 2  # times the allowed cost: a brief run that lies higher will not make up for it
 _LENGTH_TOL = 1e-6  # of the transfer matrix's eigenvalue
 _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered states
+
+
+def _to_restore(problem: ChainProblem, result: Result) -> Symmetry | None:
+    """With `conserve=False` only the fermion parity, which every physical state has."""
+    fixed, asymmetries = problem.base.symmetry, Asymmetries(result.cell, result.mps)
+    wanted = without_true_order(asymmetries, discrete=True)
+    if problem.asked.conserve is not None:
+        wanted = {x: rotation for x, rotation in wanted.items() if rotation.is_fermion_parity}
+    if all(map(asymmetries.keeps, wanted.values())):
+        return None
+    return conserved(result.cell.line, fixed, discrete=True).only([*fixed.charges, *wanted])
 
 
 def _length(result: Result) -> float:
@@ -54,7 +67,7 @@ def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
         return "it is in another phase, or a superposition"
-    if not have_same_fillings(result, symmetric) or wrong_charge(symmetric):
+    if not has_fillings_of(result, symmetric.cell) or wrong_charge(symmetric):
         return "its charges have the wrong values"
     return ""
 
@@ -73,8 +86,7 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     has_tried = any(problem.has_chosen_charges(x.cell) for x in problem.results)
     if asked.conserve or asked.whole or has_tried or problem.budget.iterations <= 0:
         return result
-    # With `conserve=False` only the fermion parity, which every physical state has.
-    if not (symmetry := to_restore(result, is_final=True, only_parity=asked.conserve is False)):
+    if not (symmetry := _to_restore(problem, result)):
         return result
     problem.guide = result
     lead = problem.best_lead(symmetry)

@@ -6,6 +6,7 @@ followed to the state itself. `algorithms/excitations` asks for many digits of a
 asks only for the sign of all, and has to take less time than the ground state did.
 """
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.algorithms.excitations.coordinates import Coordinates
 from aoptools.algorithms.excitations.dense import DenseBand, is_small
 from aoptools.algorithms.excitations.single import LEVEL_ERROR, Excitation, lowest_excitation
 from aoptools.linalg.arrays import Array
@@ -69,12 +71,12 @@ class Mode(NamedTuple):
 class _IteratedBand(NamedTuple):
     """As `DenseBand`, for a tangent space that is too large for full matrices."""
 
-    tangent: Tangent
+    space: Coordinates
     tol: float
 
     def excitation(self, k: float) -> Excitation:
-        start = self.tangent.random(np.random.default_rng(0))
-        return lowest_excitation(self.tangent, k, start, _SCANNED, self.tol)
+        start = self.space.tangent.random(np.random.default_rng(0))
+        return lowest_excitation(self.space, k, start, _SCANNED, self.tol)
 
     def lowest(self, momenta: Array) -> Array:
         return np.array([self.excitation(k).energy for k in momenta])
@@ -139,15 +141,19 @@ class Scan:
         return tangent_space(env, kind.sector, tol)
 
     def _followed(self, mode: Mode, env: Environments, sums: float, tol: float) -> Mode:
-        """To another copy of the state."""
-        tangent = self._tangent(env, mode.kind, sums)
+        """To another copy of the state. Most of B lies within the AL of a larger one."""
+        tangent, k = self._tangent(env, mode.kind, sums), mode.excitation.k
         noises = tangent.random(np.random.default_rng(0))
+        pairs = zip(mode.excitation.B, noises, strict=True)
+        wider = [embedded(B.astype(complex), x.legs[0], x.columns) for B, x in pairs]
         start = [
-            embedded(B, x.legs[0], x.columns) + tol / math.sqrt(x.layout.size or 1) * x
-            for B, x in zip(mode.excitation.B, noises, strict=True)
+            B + tol / math.sqrt(x.layout.size or 1) * x
+            for B, x in zip(
+                tangent.gauged(wider, cmath.exp(1j * k), ROUGH_TOL), noises, strict=True
+            )
         ]
         return mode._replace(
-            excitation=lowest_excitation(tangent, mode.excitation.k, start, tol, sums),
+            excitation=lowest_excitation(Coordinates.of(tangent), k, start, tol, sums),
             partner=mode.partner and self._followed(mode.partner, env, sums, tol),
         )
 
@@ -195,7 +201,11 @@ class Scan:
         tol = ROUGH_TOL if small else FINE_TOL
         if not (tangent := self._tangent(small or self.copies.whole, kind, tol)).size:
             return
-        band = DenseBand.of(tangent) if is_small(tangent) else _IteratedBand(tangent, tol)
+        band = (
+            DenseBand.of(tangent)
+            if is_small(tangent)
+            else _IteratedBand(Coordinates.of(tangent), tol)
+        )
         # Exact states, and unlike ones, have no lasting overlap that a momentum must stay off.
         offset = _OFFSET if small and not self.has_walls else _OFFSET**2
         count, is_real = round(2 * math.pi / self._step), tangent.AL[0].dtype.kind == "f"
