@@ -14,6 +14,7 @@ from aoptools.operators.mpo import MPO
 
 DEFAULT_TOL = 1e-8
 DEFAULT_MAX_ITERATIONS = 2000
+CHEAP_CHI = 16  # up to which iterations cost less than the rest of a search
 
 # Residuals as shares of the two-site residual, which only a larger chi can remove.
 MEASURABLE = 0.5  # the energy shows what this chi is worth

@@ -10,7 +10,7 @@ from aoptools.models.charges import Symmetry
 def entropy(values: Values) -> float:
     """Eq. (23), with the natural logarithm."""
     weights = falling(values) ** 2
-    weights = weights / weights.sum()
+    weights = weights[weights > 0] / weights.sum()
     return abs(float(weights @ np.log(weights)))
 
 

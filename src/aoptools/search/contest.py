@@ -10,6 +10,7 @@ from aoptools.search.leads import ROUNDING, Lead, LeadKind, Result
 from aoptools.search.probe import Trial
 from aoptools.search.problem import Problem
 from aoptools.search.race import Verdict, differ, race
+from aoptools.search.rank import SOFT
 
 _LOG = logging.getLogger(__name__)
 REFUTED = "The state is not the ground state: "
@@ -118,8 +119,11 @@ class Contest:
         gain = result.energy - solved.energy
         if not (result.is_misfit or lead.reason):
             # A longer cell always gains a little, and a run that has failed must gain more.
+            # So does any run that merely goes on where the result has stopped.
             is_suspect = solved.is_misfit or solved.length > result.length
-            return gain > is_suspect * result.two_site_residual**2 / result.cell.size + ROUNDING
+            variance = result.two_site_residual**2
+            margin = variance if is_suspect else min(SOFT * result.residual**2, variance)
+            return gain > margin / result.cell.size + ROUNDING
         if solved.is_misfit:
             return gain > PROGRESS * foreseen
         # At a fixed chi the right phase can have the higher energy, because it is more entangled.

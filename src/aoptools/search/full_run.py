@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from aoptools.algorithms.run import History, Outcome, Settings, Start, converge
+from aoptools.algorithms.run import CHEAP_CHI, History, Outcome, Settings, Start, converge
 from aoptools.algorithms.vumps.schedule import VUMPS, start_of
 from aoptools.mps.environments import environments
 from aoptools.mps.truncation import truncated
@@ -15,7 +15,7 @@ from aoptools.search.leads import Result
 EXACT = 1e-6  # the two-site residual below which a state loses nothing to truncation
 
 # Local minima of a truncated state.
-_RUGGED = range(3, 33)  # the chi at which their errors differ by more than a few percent,
+_RUGGED = range(3, CHEAP_CHI + 1)  # the chi at which their errors differ by more than a tenth,
 _LEAST_RUGGED = 1e-4  # and the least two-site residual
 _TELLING = 3e-2  # the residual that tells them apart, over the two-site residual
 _DISTINCT = 1e-3  # the least difference of their energies, over the two-site variance
@@ -42,8 +42,7 @@ def _in_best_minimum(
             gain = first.iterate.energy - other.iterate.energy
             if gain > _DISTINCT * first.two_site_residual**2 and not other.warning:
                 best = other
-    start = best.iterate.state._replace(is_steady=best.iterate.is_steady)
-    last = converge(VUMPS, mpo, settings, start, history)
+    last = converge(VUMPS, mpo, settings, best.iterate.state, history)
     return last._replace(was_frustrated=last.was_frustrated or first.was_frustrated)
 
 

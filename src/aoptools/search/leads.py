@@ -41,6 +41,7 @@ class Lead:
     reason: str = ""  # it completes "The state is not the ground state: ..."
     mend: str = ""  # for the user, in place of the usual one
     settings: Settings | None = None  # of its full run, in place of the usual ones
+    explores: bool = False  # its full run seeks the better of two local minima
     mpo: MPO | None = None  # for its probes, in place of the cell's: H with a penalty, say
     # A race may need more to tell its phase from the result's:
     least_chi: int = 1  # that holds it
@@ -53,6 +54,7 @@ class Result:
     def __init__(self, cell: Any, outcome: Outcome) -> None:
         self.cell, self.outcome = cell, outcome
         self.energy: float = outcome.iterate.upper_energy / cell.size
+        self.doubt = 0.0  # an energy per site that a better state may gain, unseen by the variance
         self.bra: CanonicalMPS | None = None  # of a transfer matrix that is not Hermitian
 
     @property

@@ -15,7 +15,8 @@ MISFIT = 0.4  # a residual that a cell which fits soon leaves behind
 PROMISE = 2.0  # what a gapless state has yet to gain, over the error of its trial
 MARGIN = 0.7  # of the best trial's error, by which a shorter cell may fall short
 _FIRST_LOOK = 4  # iterations, before a trial may be given up
-_NEARLY_STILL, _SOFT = 3e-3, 30  # below this residual, so many squares of it are yet to be gained
+SOFT = 30  # squares of a small residual: the energy that soft modes may yet gain
+_NEARLY_STILL = 3e-3  # such a residual
 
 
 class Round(NamedTuple):
@@ -96,7 +97,7 @@ def _in_order(trials: Sequence[Trial], promise: float) -> list[Trial]:
 
     def fits(trial: Trial) -> bool:
         is_nearly_still = trial.residual < _NEARLY_STILL
-        unsettled = _SOFT * trial.residual**2 / trial.cell.size if is_nearly_still else 0
+        unsettled = SOFT * trial.residual**2 / trial.cell.size if is_nearly_still else 0
         margin = MARGIN * best.error + unsettled if holds_order(trial.cell, best) else 0
         is_close = outlook(trial) <= outlook(best) + margin + ROUNDING
         return is_close and trial.is_superposed == best.is_superposed

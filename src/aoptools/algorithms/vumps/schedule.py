@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, STEADY, Iterate, Method, Settings, Start
+from aoptools.algorithms.run import CHEAP_CHI, MEASURABLE, STEADY, Iterate, Method, Settings, Start
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
 from aoptools.algorithms.vumps.growth import grown
 from aoptools.algorithms.vumps.iteration import COARSEST, inner_share, is_lowest
@@ -75,6 +75,9 @@ class _Run:
         self._is_hasty = bool(settings.tol) and not settings.error
         self._ready = settings.ready or (_HASTY if self._is_hasty else MEASURABLE)
         self._states_before = 0  # on all bonds, when they last grew
+        # A growth chooses the sectors before they have filled. So those of the last chi are
+        # chosen once more, by a growth that keeps chi.
+        self._chooses_again = False
 
     def first(self) -> Environments:
         mpo, settings, start = self._mpo, self._settings, self._start
@@ -94,8 +97,10 @@ class _Run:
         return truncated(env, env.mps.chi, COARSEST * env.residual, self._cutoff)
 
     def _motion(self, first: Environments, may_grow: bool) -> Motion | None:
-        """Only where the end of the run depends on it."""
-        if may_grow or self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian):
+        """Only where it may end the run. A cheap one goes on, to digits that any seed repeats."""
+        if may_grow or self._goal or self._settings.tol or first.mps.chi <= CHEAP_CHI:
+            return None
+        if not isinstance(self._mpo, Hamiltonian):
             return None
         start = self._start
         return Motion(bool(start and start.is_steady and start.mps.chi == first.mps.chi))
@@ -106,7 +111,7 @@ class _Run:
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
         motion = self._motion(first, may_grow)
-        awaited = self._ready if may_grow or goal else settings.enough
+        awaited = self._ready if may_grow or goal or self._chooses_again else settings.enough
         patience = PATIENCE // 2 if may_grow else PATIENCE
         energy, two_site = math.inf, 0.0  # where the two-site residual was last measured
         for count, (env, is_frustrated) in enumerate(relaxation(first, patience)):
@@ -149,7 +154,9 @@ class _Run:
                 )
             yield iterate
 
-            if is_due and not iterate.final:
+            if (is_due and not iterate.final) or (
+                is_ready and self._chooses_again and not may_grow
+            ):
                 self._states_before = _states(first)
                 return self._grown(env, min(needed, settings.chi), two_site, is_blind)
         raise AssertionError("a relaxation has no end")
@@ -161,6 +168,10 @@ class _Run:
             larger = _towards(now, chi)
         else:
             larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
+        is_full_run = (
+            not self._goal and self._settings.enough < self._ready and not self._settings.ready
+        )
+        self._chooses_again = is_full_run and now < larger == chi and env.mps.bonds[0].has_charges
         tol = inner_share(env.mps, env.residual <= two_site) * max(env.residual, two_site)
         return grown(env, larger, tol, self._rng, shaken=is_blind)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, Stop, converge
+from aoptools.algorithms.run import CHEAP_CHI, MEASURABLE, History, Settings, Start, Stop, converge
 from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
 from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
 from aoptools.algorithms.vumps.schedule import VUMPS
@@ -41,7 +41,6 @@ FOLDED_SITES = 4  # into which infinite sums are folded where they only tell pha
 LATENT = 0.1  # between the energies of terms, more than truncation can feign
 _TRUE_ERROR = (0.3, 2.0)  # between which it lies, over its estimate
 _FINE_TOL = 1e-8  # of environments
-_SCOUT_CHI = 16  # from which the chi that an `error` takes can be foreseen
 _FULL = 1e-12  # the error of a trial that has found the whole state
 _BANDS = Round(0, Effort(32, 3, 25, 75, settled=0.7, slope=1.0))  # tells how bands share a filling
 
@@ -167,18 +166,21 @@ class ChainProblem(Problem):
     def _scout(self) -> None:
         """Let the guide go on until it shows its mean charges, and the chi that `error` takes."""
         cell = self.guide.cell
-        settings = replace(self.settings, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
+        settings = replace(self.settings, chi=CHEAP_CHI, tol=None, enough=MEASURABLE)
+        if not (left := self.budget.iterations // 2):
+            return
+        settings = replace(settings, max_iterations=len(self.history.steps) + left)
         self.history.subject = cell
-        self.guide = Result(
-            cell, converge(VUMPS, cell.mpo, settings, self.guide.start, self.history)
-        )
+        outcome = converge(VUMPS, cell.mpo, settings, self.guide.start, self.history)
+        if outcome.has_converged:
+            self.guide = Result(cell, outcome)
 
     def _first_symmetry(self) -> Symmetry:
         """U(1) charges pay above the scout's chi. A discrete order may be true, so those wait."""
         asked, fixed, settings = self.asked, self.base.symmetry, self.settings
         if asked.conserve:
             return conserved(asked.line, fixed, discrete=True)
-        if asked.conserve is not None or settings.chi <= _SCOUT_CHI:
+        if asked.conserve is not None or settings.chi <= CHEAP_CHI:
             return fixed
         symmetry = conserved(asked.line, fixed, discrete=False)
         is_exact = self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count
@@ -188,13 +190,15 @@ class ChainProblem(Problem):
             return symmetry
         self._scout()
         chi = self._foreseen_chi()
-        pays = chi > LARGE_CHI or (chi > _SCOUT_CHI and self._is_harmless(symmetry))
+        pays = chi > LARGE_CHI or (chi > CHEAP_CHI and self._is_harmless(symmetry))
         return symmetry if pays else fixed
 
     def _foreseen_chi(self) -> int:
         """Of the full run, as the scout shows it."""
         scout, settings = self.guide.outcome, self.settings
-        if scout.stop is Stop.CONVERGED and (settings.error or scout.iterate.chi < _SCOUT_CHI):
+        if isinstance(self.guide, Trial):  # the scout has failed
+            return settings.chi
+        if scout.stop is Stop.CONVERGED and (settings.error or scout.iterate.chi < CHEAP_CHI):
             return scout.iterate.chi
         return min(scout.iterate.needed_chi or settings.chi, settings.chi)
 
@@ -237,7 +241,7 @@ class ChainProblem(Problem):
                 settings = replace(settings, patience=0)
             elif not asked.conserve:
                 settings = self.settings
-        return replace(self.best_lead(self._first_symmetry()), settings=settings)
+        return replace(self.best_lead(self._first_symmetry()), settings=settings, explores=True)
 
     def allows(self, cell: Supercell) -> bool:
         if self.asked.conserve and self.results:
@@ -269,13 +273,9 @@ class ChainProblem(Problem):
         if self.is_free and self.is_long(cell.N) and not self.has_u1_charge:
             # An order of long period slides almost freely: its residual falls slowly, for no gain.
             settings = replace(settings, negligible=LONG.effort.settled)
-        is_first = all(self.has_chosen_charges(x.cell) for x in self.results) and not self.start
-        explores = is_first and settings.grow and not self.has_chosen_charges(cell)
-        return full_run(cell, cell.mpo, settings, lead.start, self.history, explores)
-
-    def has_chosen_charges(self, cell: Supercell) -> bool:
-        """Whether it keeps some that the user has not asked for."""
-        return len(cell.totals) > self.asked.fixed_count and not self.asked.conserve
+        return full_run(
+            cell, cell.mpo, settings, lead.start, self.history, lead.explores and settings.grow
+        )
 
     def loss(self, result: Result) -> float:
         """The energy that truncation costs it, as estimated."""
@@ -336,19 +336,20 @@ class ChainProblem(Problem):
         return result if longer.is_misfit else min(result, longer, key=lambda x: x.energy)
 
     def finished(self, result: Result) -> tuple[Result, list[str]]:
-        """Without a spiral that changes nothing. Its error counts the doubt about the period."""
+        """Without a spiral that changes nothing. Its error counts what is in doubt."""
         if result.cell.spiral and not result.is_misfit and (plain := without_spiral(result)):
             result = self.solve(replace(plain, settings=self._patient))
         if not result.is_misfit:
             result = self._in_written_period(result)
-        if not self.resolution:
+        if not (doubt := self.resolution + result.doubt):
             return result, []
-        error = estimated_error(_environments(result), self.resolution * result.cell.N)
+        error = estimated_error(_environments(result), doubt * result.cell.N)
         iterate, asked = result.outcome.iterate._replace(error=error), self.settings.error
         result.outcome = result.outcome._replace(iterate=iterate)
         if error <= (asked or math.inf) or result.outcome.warning:
             return result, []
+        cause = "The order may be incommensurate" if self.resolution else "The filling is in doubt"
         return result, [
-            f"The order may be incommensurate, which leaves an error of about {error:.1e} in the "
-            f"energy, and {asked:.1e} was asked for. Ask for less."
+            f"{cause}, which leaves an error of about {error:.1e} in the energy, and {asked:.1e} "
+            "was asked for. Ask for less."
         ]

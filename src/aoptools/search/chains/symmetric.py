@@ -17,11 +17,12 @@ from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.false_order import has_fillings_of, without_true_order
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.leads import ROUNDING, Result
-from aoptools.search.probe import brief_effort
 from aoptools.search.stability.charge_gap import wrong_charge
 
 _LOG = logging.getLogger(__name__)
-_HOPELESS = 2  # times the allowed cost: a brief run that lies higher will not make up for it
+# A run is given up if, at this residual over the two-site residual, it has so many times the
+# allowed cost.
+_ROUGH, _HOPELESS = 0.3, 2
 _LENGTH_TOL = 1e-6  # of the transfer matrix's eigenvalue
 _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered states
 
@@ -83,8 +84,8 @@ def _without_free_charges(result: Result) -> Result:
 def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     """Of a result against which nothing stands."""
     asked = problem.asked
-    has_tried = any(problem.has_chosen_charges(x.cell) for x in problem.results)
-    if asked.conserve or asked.whole or has_tried or problem.budget.iterations <= 0:
+    has_tried = any(len(x.cell.totals) > asked.fixed_count for x in problem.results)
+    if asked.conserve or asked.whole or has_tried or result.doubt or problem.budget.iterations <= 0:
         return result
     if not (symmetry := _to_restore(problem, result)):
         return result
@@ -93,11 +94,11 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     if len(lead.cell.totals) == asked.fixed_count:  # no short cell holds its mean charges
         return result
     if math.isfinite(allowed := _allowed_rise(problem, result, lead.cell)):
-        trial = problem.probe(lead, brief_effort(problem.settings.chi), is_recorded=True)
-        if trial.outcome.has_converged and trial.energy - result.energy > _HOPELESS * allowed:
+        rough = problem.solve(replace(lead, settings=replace(problem.settings, enough=_ROUGH)))
+        if rough.energy - result.energy > _HOPELESS * allowed or problem.budget.iterations <= 0:
             return result
-        lead = replace(lead, start=trial.start)
-    symmetric = problem.solve(lead)
+        lead = replace(lead, start=rough.start)
+    symmetric = problem.solve(replace(lead, explores=True))
     objection = _objection(problem, result, symmetric)
     _LOG.debug("A state with %s: %s", symmetric.cell.fillings, objection or "it is as good")
     if objection:

@@ -12,10 +12,11 @@ from aoptools.search.stability.charge_gap import wrong_charge
 
 def _is_higher(problem: ChainProblem, result: Result) -> bool:
     """Than the guide. At a small chi, a state that breaks a charge is often the lower one."""
-    bar = problem.guide.energy + ROUNDING
-    if result.energy <= bar or result.chi > LARGE_CHI:
-        return result.energy > bar
-    return not problem.asked.conserve and result.energy - problem.loss(result) > bar
+    guide = problem.guide
+    excess = result.energy - guide.energy - ROUNDING
+    if excess <= 0 or (problem.asked.conserve and result.chi <= LARGE_CHI):
+        return False
+    return result.chi >= 2 * guide.chi or excess > problem.loss(result)
 
 
 def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
