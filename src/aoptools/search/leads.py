@@ -54,7 +54,6 @@ class Result:
     def __init__(self, cell: Any, outcome: Outcome) -> None:
         self.cell, self.outcome = cell, outcome
         self.energy: float = outcome.iterate.upper_energy / cell.size
-        self.doubt = 0.0  # an energy per site that a better state may gain, unseen by the variance
         self.bra: CanonicalMPS | None = None  # of a transfer matrix that is not Hermitian
 
     @property

@@ -27,6 +27,7 @@ _GAPLESS_SLOPE = 1.0  # the same for soft modes, which stiff ones hide at a smal
 _SOFTENING = 0.3  # a slope that has grown keeps growing by this power of it, as gaps close
 _DISTINCT = 0.7  # the ratio of two variances from which their energies tell a slope
 _LEVER = 8.0  # the fall of the variance over which unsettled modes hardly bend that slope
+_LAST_FALL = 2.0  # and that over which it shows whether a gap has been resolved since
 _SMALLER, _SETTLING = 3, 60  # a state without a past is compared with 1/3 of it, so long relaxed
 
 # The whole variance is measured up to this chi; with infinite sums, up to this chi times channels.
@@ -89,6 +90,11 @@ def _whole_variance(env: Environments, H: Hamiltonian) -> float:
     return variance(env, tol=SETTLED) if H.reach > 1 and is_affordable else 0.0
 
 
+def _before(now: Stage, earlier: Sequence[Stage], fall: float) -> Stage:
+    """The last stage with so many times its variance, or else the first."""
+    return next((x for x in earlier[::-1] if x.variance > fall * now.variance), earlier[0])
+
+
 def _extrapolated(now: Stage, before: Stage, is_gapless: bool) -> tuple[float, float]:
     """The loss, and the exponent with which it falls."""
     gain = before.energy - now.energy
@@ -117,9 +123,9 @@ def accuracy(
     H, now = env.mpo, stage_of(env)
     assert isinstance(H, Hamiltonian)
     earlier = [x for x in stages if x.chi < now.chi] or [_smaller_stage(env)]
-    before = next((x for x in earlier[::-1] if x.variance > _LEVER * now.variance), earlier[0])
+    before, last = (_before(now, earlier, fall) for fall in (_LEVER, _LAST_FALL))
     size = max(abs(now.energy + H.constant), _SMALLEST_ENERGY * H.N)
-    extrapolated, exponent = _extrapolated(now, before, is_gapless)
+    extrapolated, exponent = min(_extrapolated(now, x, is_gapless) for x in (before, last))
     is_blind = env.two_site_residual < _EXACT
     whole = _whole_variance(env, H) if is_blind or extrapolated <= of_interest * size else 0.0
     loss = _LEAST_SLOPE * max(now.variance, whole)
@@ -165,7 +171,8 @@ class Goal:
         if not (is_last or (is_due and self.stages)):
             return None
         drift = max(self._energies[-_WINDOW - 1 :]) - min(self._energies)
-        return accuracy(env, self.stages, drift, of_interest=math.inf if is_last else self.error)
+        may_end = is_last and is_due
+        return accuracy(env, self.stages, drift, of_interest=math.inf if may_end else self.error)
 
     def is_met(self, found: Accuracy) -> bool:
         """Until the window has passed, the drift holds all that the last growth has gained."""

@@ -8,7 +8,7 @@ import numpy as np
 from aoptools.algorithms.run import CHEAP_CHI, MEASURABLE, STEADY, Iterate, Method, Settings, Start
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
 from aoptools.algorithms.vumps.growth import grown
-from aoptools.algorithms.vumps.iteration import COARSEST, inner_share, is_lowest
+from aoptools.algorithms.vumps.iteration import COARSEST, is_lowest
 from aoptools.algorithms.vumps.motion import Motion
 from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxation
 from aoptools.linalg.legs import plain_space
@@ -24,6 +24,7 @@ _HASTY = 1.0
 _BRISK = range(4, 17)  # and fourfold from these, where calls cost more than flops,
 _BRISK_LIMIT = 64  # up to this
 _LEAST_STEP = 1 / 0.7  # of chi, unless it is the last
+_GROWTH_TOL = 0.1  # of its inner problems, over the residual that the new states are to remove
 _FILLED = 1e-3  # below this residual, a direction without weight will gain none
 _FIRST_RESIDUAL = 1e-2  # the most that the first environments take a start's to be
 _OVERDUE = 4  # times `stage_iterations`: the longest that a frustrated or drifting stage lasts
@@ -172,7 +173,7 @@ class _Run:
             not self._goal and self._settings.enough < self._ready and not self._settings.ready
         )
         self._chooses_again = is_full_run and now < larger == chi and env.mps.bonds[0].has_charges
-        tol = inner_share(env.mps, env.residual <= two_site) * max(env.residual, two_site)
+        tol = _GROWTH_TOL * max(env.residual, two_site)
         return grown(env, larger, tol, self._rng, shaken=is_blind)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.run import CHEAP_CHI, MEASURABLE, History, Settings, Start, Stop, converge
+from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, converge
 from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
 from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
 from aoptools.algorithms.vumps.schedule import VUMPS
@@ -41,6 +41,7 @@ FOLDED_SITES = 4  # into which infinite sums are folded where they only tell pha
 LATENT = 0.1  # between the energies of terms, more than truncation can feign
 _TRUE_ERROR = (0.3, 2.0)  # between which it lies, over its estimate
 _FINE_TOL = 1e-8  # of environments
+_SCOUT_CHI = 16  # from which fillings, and the chi that an `error` takes, can be foreseen
 _FULL = 1e-12  # the error of a trial that has found the whole state
 _BANDS = Round(0, Effort(32, 3, 25, 75, settled=0.7, slope=1.0))  # tells how bands share a filling
 
@@ -166,7 +167,7 @@ class ChainProblem(Problem):
     def _scout(self) -> None:
         """Let the guide go on until it shows its mean charges, and the chi that `error` takes."""
         cell = self.guide.cell
-        settings = replace(self.settings, chi=CHEAP_CHI, tol=None, enough=MEASURABLE)
+        settings = replace(self.settings, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
         if not (left := self.budget.iterations // 2):
             return
         settings = replace(settings, max_iterations=len(self.history.steps) + left)
@@ -176,44 +177,38 @@ class ChainProblem(Problem):
             self.guide = Result(cell, outcome)
 
     def _first_symmetry(self) -> Symmetry:
-        """U(1) charges pay above the scout's chi. A discrete order may be true, so those wait."""
+        """U(1) charges pay from the scout's chi on. A discrete order may be true, so those wait."""
         asked, fixed, settings = self.asked, self.base.symmetry, self.settings
         if asked.conserve:
             return conserved(asked.line, fixed, discrete=True)
-        if asked.conserve is not None or settings.chi <= CHEAP_CHI:
+        if asked.conserve is not None or settings.chi < _SCOUT_CHI:
             return fixed
         symmetry = conserved(asked.line, fixed, discrete=False)
         is_exact = self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count
         if is_exact or len(symmetry.charges) == asked.fixed_count:
             return fixed
-        if settings.chi > LARGE_CHI and not settings.error and self.trials_with(symmetry):
+        if self._may_keep(symmetry):
             return symmetry
         self._scout()
-        chi = self._foreseen_chi()
-        pays = chi > LARGE_CHI or (chi > CHEAP_CHI and self._is_harmless(symmetry))
-        return symmetry if pays else fixed
+        return symmetry if self._may_keep(symmetry) else fixed
 
-    def _foreseen_chi(self) -> int:
-        """Of the full run, as the scout shows it."""
-        scout, settings = self.guide.outcome, self.settings
-        if isinstance(self.guide, Trial):  # the scout has failed
-            return settings.chi
-        if scout.stop is Stop.CONVERGED and (settings.error or scout.iterate.chi < CHEAP_CHI):
-            return scout.iterate.chi
-        return min(scout.iterate.needed_chi or settings.chi, settings.chi)
+    def _may_keep(self, symmetry: Symmetry) -> bool:
+        """Whether charges would change neither the guide's fillings nor its order.
 
-    def _is_harmless(self, symmetry: Symmetry) -> bool:
-        """Whether these charges would change neither the guide's order nor its fillings.
-
-        Only at a large chi do they save enough time to be worth a doubt.
+        At a large chi they save so much time that a rough fit will do.
         """
-        guide = self.guide
-        if guide.is_misfit or not (trials := self.trials_with(symmetry)):
+        guide, settings = self.guide, self.settings
+        if not (trials := self.trials_with(symmetry)):
             return False
+        needed = guide.outcome.iterate.needed_chi if settings.error else settings.chi
+        if min(needed, settings.chi) > LARGE_CHI:
+            return True
         if not has_fillings_of(guide, trials[0].cell):
             return False
         if not guide.cell.line.tails:  # only couplings of long range can order a chain
             return True
+        if isinstance(guide, Trial):  # too small to tell true order from false
+            return False
         weak = without_true_order(Asymmetries(guide.cell, guide.mps), discrete=False)
         return len(weak) == len(symmetry.charges) - self.asked.fixed_count
 
@@ -336,20 +331,19 @@ class ChainProblem(Problem):
         return result if longer.is_misfit else min(result, longer, key=lambda x: x.energy)
 
     def finished(self, result: Result) -> tuple[Result, list[str]]:
-        """Without a spiral that changes nothing. Its error counts what is in doubt."""
+        """Without a spiral that changes nothing. Its error counts the doubt about the period."""
         if result.cell.spiral and not result.is_misfit and (plain := without_spiral(result)):
             result = self.solve(replace(plain, settings=self._patient))
         if not result.is_misfit:
             result = self._in_written_period(result)
-        if not (doubt := self.resolution + result.doubt):
+        if not self.resolution:
             return result, []
-        error = estimated_error(_environments(result), doubt * result.cell.N)
+        error = estimated_error(_environments(result), self.resolution * result.cell.N)
         iterate, asked = result.outcome.iterate._replace(error=error), self.settings.error
         result.outcome = result.outcome._replace(iterate=iterate)
         if error <= (asked or math.inf) or result.outcome.warning:
             return result, []
-        cause = "The order may be incommensurate" if self.resolution else "The filling is in doubt"
         return result, [
-            f"{cause}, which leaves an error of about {error:.1e} in the energy, and {asked:.1e} "
-            "was asked for. Ask for less."
+            f"The order may be incommensurate, which leaves an error of about {error:.1e} in the "
+            f"energy, and {asked:.1e} was asked for. Ask for less."
         ]

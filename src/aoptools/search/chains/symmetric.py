@@ -85,7 +85,7 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     """Of a result against which nothing stands."""
     asked = problem.asked
     has_tried = any(len(x.cell.totals) > asked.fixed_count for x in problem.results)
-    if asked.conserve or asked.whole or has_tried or result.doubt or problem.budget.iterations <= 0:
+    if asked.conserve or asked.whole or has_tried or problem.budget.iterations <= 0:
         return result
     if not (symmetry := _to_restore(problem, result)):
         return result

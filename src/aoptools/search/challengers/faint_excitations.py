@@ -20,5 +20,4 @@ def faint_excitations(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     scan = problem.once(local_scan, result)
     mode = max(filter(scan.is_negative, scan.passed), key=lambda x: x.gain, default=None)
     if mode and scan.exceeds_error(_HIDDEN * mode.gain):
-        result.doubt = _HIDDEN * mode.gain / result.cell.N  # if no run wins, chi may be too small
         yield from (replace(lead, reason="") for lead in escapes(problem, result, scan, [mode]))

@@ -14,6 +14,7 @@ from aoptools.algorithms.excitations.single import Excitation
 from aoptools.algorithms.run import Start
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.measure.densities import ORDER, site_densities
+from aoptools.models.charges import is_isotropic
 from aoptools.mps.environments import Environments
 from aoptools.mps.products import product_state
 from aoptools.mps.tangent import Sector, Tangent, tangent_space
@@ -71,6 +72,8 @@ class _PartnerScan(WallScan):
 def _product_states(order: Order, seed: int) -> list[list[Array]]:
     """Those that may lead to partners; none if shifts of H make all of them."""
     if min(np.linalg.eigvalsh(x)[-1] for x in order.densities) < 1 - ORDER:
+        return []
+    if is_isotropic(order.supercell.line):  # spins turn freely: a wall is a long spin wave
         return []
     plain = order.supercell.without_charges()
     Us = (dagger(plain.frame(i)) @ order.supercell.frame(i) for i in range(plain.N))

@@ -9,7 +9,7 @@ asks only for the sign of all, and has to take less time than the ground state d
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ _OFFSET = 0.03  # of the momenta: at 0 and pi, sums over distance diverge on a r
 _SCANNED = 1e-2  # the residual of a level in a scan without full matrices
 _RESIDUALS = (2e-3, 2e-2)  # the bounds of that of a level which is followed
 _HIDDEN = 0.05  # the depth of a level that a residual hides, over that residual
+_MARGINAL = 3  # errors: a smaller gain is checked on the state itself, before it counts
 _TWINS = 1e-2  # the relative difference of two levels that a symmetry relates
 _NOISE = 1e-6
 
@@ -178,15 +179,29 @@ class Scan:
         hidden = Mode(mode.kind, mode.excitation._replace(energy=-_HIDDEN * tol), 1.0)
         is_flat = self.has_walls or mode.curvature * self._step**2 < self._doubtful
         may_hide = is_faint and is_flat and is_first and self.exceeds_error(hidden.gain)
-        return self._downhill(mode) if may_hide and not self._counts(mode) else mode
+        if not self._counts(mode):
+            return self._downhill(mode) if may_hide else mode
+        is_marginal = not self.exceeds_error(mode.gain / _MARGINAL)
+        half_way = math.pi * mode.density / 2  # to the edge of the levels that would be filled
+        return self._with_own_curvature(mode, half_way, tol) if is_marginal else mode
+
+    def _moved(self, mode: Mode, step: float, tol: float) -> Mode:
+        """In momentum, on the state itself."""
+        mode = mode._replace(excitation=mode.excitation._replace(k=mode.excitation.k + step))
+        return self._followed(mode, self.copies.whole, ROUGH_TOL**2, tol)
+
+    def _with_own_curvature(self, mode: Mode, step: float, tol: float) -> Mode:
+        """The small copy rounds off the cusp at a Fermi point, and so foresees too much."""
+        alone, partner = mode._replace(partner=None), mode.partner
+        rise = np.mean([self._moved(alone, x, tol).energy for x in (step, -step)]) - alone.energy
+        return mode._replace(
+            curvature=max(mode.curvature, float(rise) / step**2),
+            partner=partner and self._with_own_curvature(partner, step, tol),
+        )
 
     def _downhill(self, mode: Mode) -> Mode:
         """Close to zero, the small copy cannot place a minimum, nor its tolerance tell the sign."""
-
-        def moved(mode: Mode, step: float) -> Mode:
-            mode = mode._replace(excitation=mode.excitation._replace(k=mode.excitation.k + step))
-            return self._followed(mode, self.copies.whole, ROUGH_TOL**2, _RESIDUALS[0] / 2)
-
+        moved = partial(self._moved, tol=_RESIDUALS[0] / 2)
         first = best = moved(mode, 0)
         for step in (self._step, -self._step):
             while not self._counts(best) and (near := moved(best, step)).energy < best.energy:
