@@ -12,4 +12,5 @@ dependencies:
   - numpy=2.4
   - pandas=3.0
   - scipy=1.17
+  - threadpoolctl=3
   - xarray=2026.9

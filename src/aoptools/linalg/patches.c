@@ -63,11 +63,14 @@ static int add(const Py_buffer *views) {
     if (!holds_int64(&patches) || patches.len % patch_size || factors.len / size != count) return 0;
     if (!fits(patches.buf, count, target.len / size, source.len / size)) return 0;
 #define CALL(name) (name(target.buf, source.buf, patches.buf, factors.buf, count), 1)
-    return !strcmp(type, "f")    ? CALL(add_float)
-           : !strcmp(type, "d")  ? CALL(add_double)
-           : !strcmp(type, "Zf") ? CALL(add_complex_float)
-           : !strcmp(type, "Zd") ? CALL(add_complex_double)
-                                 : 0;
+    PyThreadState *waiting = PyEval_SaveThread(); /* other threads may run meanwhile */
+    const int done = !strcmp(type, "f")    ? CALL(add_float)
+                     : !strcmp(type, "d")  ? CALL(add_double)
+                     : !strcmp(type, "Zf") ? CALL(add_complex_float)
+                     : !strcmp(type, "Zd") ? CALL(add_complex_double)
+                                           : 0;
+    PyEval_RestoreThread(waiting);
+    return done;
 }
 
 typedef struct {

@@ -5,10 +5,10 @@ generalised eigenproblem of the paper's Appendix B is the identity.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from aoptools.linalg.arrays import Map, single
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.moves import after, composed, to_wide, wide
 from aoptools.linalg.products import times_left, times_right
+from aoptools.linalg.threads import side_by_side
 from aoptools.mps.boundary import left_environments
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.mpo import MPO
@@ -25,6 +26,7 @@ _ROUNDING = 1e-15
 # this many entries of a tensor.
 _SINGLE_TOL, _SINGLE_SIZE = 1e-4, 2000
 
+_Value = TypeVar("_Value")
 Guess = tuple[Blocks, Blocks]  # L and R on bond 0
 
 
@@ -39,6 +41,12 @@ def bond_operator(L: Blocks, R: Blocks) -> Map:
     return composed(
         times_left(L, right), to_wide(left, channels, right), times_right(left, wide(R).T)
     )
+
+
+def scratch_bytes(mpo: MPO, mps: MPS) -> int:
+    """Roughly, of one contraction with its Krylov space. `operators.limits` is more careful."""
+    tensor = mps.AL[0].layout.size * mps.dtype.itemsize
+    return (20 + 5 * mpo.tensors[0].before.dimension) * tensor
 
 
 class _Projection(NamedTuple):
@@ -81,15 +89,23 @@ class Environments:
         return self.L[0], self.R[-1]
 
     @cached_property
+    def scratch(self) -> int:
+        return scratch_bytes(self.mpo, self.mps)
+
+    def _for_each_tensor(self, function: Callable[[int], _Value]) -> list[_Value]:
+        return side_by_side([partial(function, i) for i in range(len(self.mps))], self.scratch)
+
+    def _projection(self, i: int) -> _Projection:
+        mpo, AL = self.mpo, self.rounded.AL[i]
+        AC = AL @ self.rounded.C[(i + 1) % len(self.mps)]
+        image = AC.applied(self.H_AC(i))
+        size = 1.0 if self.known_energy is not None else image.norm() or 1.0
+        gradient = mpo.sign / (size * mpo.step) * image.outside(AL)
+        return _Projection(AC.vdot(image), size, gradient)
+
+    @cached_property
     def _projections(self) -> list[_Projection]:
-        mpo, mps, found = self.mpo, self.rounded, []
-        for i, (AL, C) in enumerate(zip(mps.AL, following(mps.C), strict=True)):
-            AC = AL @ C
-            image = AC.applied(self.H_AC(i))
-            size = 1.0 if self.known_energy is not None else image.norm() or 1.0
-            gradient = mpo.sign / (size * mpo.step) * image.outside(AL)
-            found.append(_Projection(AC.vdot(image), size, gradient))
-        return found
+        return self._for_each_tensor(self._projection)
 
     @property
     def means(self) -> list[complex]:
@@ -132,17 +148,18 @@ class Environments:
         Y = self.mpo.mirrored.crossing[-1 - i].extended(self.R[i], AR)
         return X.outside(AL), Y.outside(AR)
 
+    def _two_site_square(self, i: int) -> float:
+        X, Y = self.two_site_factors(i)
+        if X.rows.dimension < 2 * X.columns.dimension:
+            return (X @ Y.T).norm() ** 2
+        return abs((X.H @ X).vdot(Y.T @ Y.conj()))
+
     @cached_property
     def two_site_variance(self) -> float:
         """The squared norm of those parts. Only a larger chi can remove it."""
-        total, sizes = 0.0, [x.size for x in self._projections]
-        for i in range(len(self.mps)):
-            X, Y = self.two_site_factors(i)
-            if X.rows.dimension < 2 * X.columns.dimension:
-                square = (X @ Y.T).norm() ** 2
-            else:
-                square = abs((X.H @ X).vdot(Y.T @ Y.conj()))
-            total += square / (sizes[i - 1] * sizes[i]) ** 2
+        sizes = [x.size for x in self._projections]
+        squares = self._for_each_tensor(self._two_site_square)
+        total = sum(x / (sizes[i - 1] * sizes[i]) ** 2 for i, x in enumerate(squares))
         return total / self.mpo.step**2
 
     @property
@@ -169,7 +186,11 @@ def environments(mpo: MPO, mps: MPS, tol: float, guess: Guess | None = None) -> 
     if mpo.allows_single and tol > _SINGLE_TOL and mps.AL[0].layout.size > _SINGLE_SIZE:
         rounded = mps.astype(single(mps.dtype))
     left, right = guess or (None, None)
-    L, energy = left_environments(mpo, rounded.AL, rounded.C[0], left, tol)
-    R, _ = left_environments(mpo.mirrored, rounded.mirrored_AR[::-1], rounded.C[0].T, right, tol)
+    C, mirrors = rounded.C[0], rounded.mirrored_AR[::-1]
+    sides = [
+        partial(left_environments, mpo, rounded.AL, C, left, tol),
+        partial(left_environments, mpo.mirrored, mirrors, C.T, right, tol),
+    ]
+    (L, energy), (R, _) = side_by_side(sides, scratch_bytes(mpo, mps))
     R = normalised_right(L, R[::-1], mps) if energy is None else R[::-1]
     return Environments(mpo, mps, rounded, L, R, energy)

@@ -6,6 +6,7 @@ zeros, so those have no weight until an algorithm gives them some.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import space
 from aoptools.linalg.moves import after, embedded, mirrored
 from aoptools.linalg.sectors import widened
+from aoptools.linalg.threads import side_by_side
 from aoptools.mps.environments import Environments, normalised_right
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.hamiltonian import Hamiltonian
@@ -66,6 +68,19 @@ def _by_channels(side: _Side, chi: int, rng: np.random.Generator) -> _Widened:
     return AL, following(L)
 
 
+def _widened(
+    env: Environments, left: _Side, right: _Side, chi: int, rng: np.random.Generator
+) -> list[_Widened]:
+    if env.mpo.reach == 1:
+        factors = [env.two_site_factors(i) for i in range(len(env.mps))]
+        mirrors = [(Y, X) for X, Y in factors[::-1]]
+        ways = partial(_by_pairs, left, following(factors)), partial(_by_pairs, right, mirrors)
+    else:
+        ways = partial(_by_channels, left), partial(_by_channels, right)
+    tasks = [partial(way, chi, own) for way, own in zip(ways, rng.spawn(2), strict=True)]
+    return side_by_side(tasks, env.scratch)
+
+
 def _closed(AL: Sequence[Blocks]) -> list[Blocks]:
     """Each tensor takes the new bond on its left."""
     return [embedded(A, AL[i - 1].columns, A.columns) for i, A in enumerate(AL)]
@@ -77,17 +92,10 @@ def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environme
     With charges, the two sides of a bond may gain different sectors. Then C is not square, and
     only `from_new_centres` can make a state of new AC and C.
     """
-    mpo, mps, count = env.mpo, env.rounded, len(env.mps)
+    mpo, mps = env.mpo, env.rounded
     left = _Side(mpo, env.L, mps.AL, following(mps.C))
     right = _Side(mpo.mirrored, env.R[::-1], mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]])
-    if mpo.reach == 1:
-        factors = [env.two_site_factors(i) for i in range(count)]
-        AL, L = _by_pairs(left, following(factors), chi, rng)
-        AR, R = _by_pairs(right, [(Y, X) for X, Y in factors[::-1]], chi, rng)
-        del factors
-    else:
-        AL, L = _by_channels(left, chi, rng)
-        AR, R = _by_channels(right, chi, rng)
+    (AL, L), (AR, R) = _widened(env, left, right, chi, rng)
     AL, AR = _closed(AL), [mirrored(A) for A in _closed(AR)[::-1]]
     L, R = [L[-1], *L[:-1]], following(R[::-1])
     AC = [embedded(x, L[i].columns, R[i].columns) for i, x in enumerate(env.mps.AC)]

@@ -37,7 +37,7 @@ _AFFORDABLE_CHI, _AFFORDABLE_PAIRS = 64, 640
 _EXPONENTS = (1.7, 5.0)  # the least and the most
 _LAGGING = 0.85  # the error falls with this power of the variance, as soft modes lag behind
 _ISING_EXPONENT = 4.1  # for c = 1/2: no gapless chain gains faster
-_AIM = 0.8  # of the error asked for, so that a last small step is rarely needed
+_AIM = 0.9  # of the error asked for, so that a last small step is rarely needed
 _GROWTH = (1.3, 1e3)  # of chi: a smaller step would not pay for itself, a larger is no forecast
 _FAR = 10.0  # an error is clearly above, or below, the one asked for by this factor
 _WINDOW = 2  # iterations that gain about as much as all the later ones together

@@ -13,7 +13,7 @@ from aoptools.mps.truncation import from_new_centres
 
 # With charges, bonds overshoot so that Schmidt values choose the sectors: by this share of the
 # states that they gain, or of chi if they only choose again.
-_SURPLUS, _SPARE = 0.35, 0.25
+_SURPLUS = 0.25
 _SHAKE, _SEEDED_VALUE = 0.1, 0.01  # the noise on AC, and the Schmidt value of its new states
 
 
@@ -24,7 +24,7 @@ def grown(
 
     An eigenstate leads nowhere, so it has to be `shaken` by noise instead.
     """
-    surplus = _SURPLUS * (chi - env.mps.chi) or _SPARE * chi
+    surplus = _SURPLUS * (chi - env.mps.chi or chi)
     width = chi + math.ceil(surplus) + 1 if env.mps.bonds[0].has_charges else chi
     wide = expanded(env, width, rng)
     if shaken:

@@ -13,6 +13,7 @@ from aoptools.linalg.arnoldi import leading_eigenpair
 from aoptools.linalg.arrays import Map, in_precision_of, norm, normalised
 from aoptools.linalg.blocks import Blocks, joined, split
 from aoptools.linalg.lanczos import lowest_eigenpair
+from aoptools.linalg.threads import side_by_side
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.uniform import MPS
 from aoptools.operators.hamiltonian import Hamiltonian
@@ -47,10 +48,11 @@ def _eigenvector(env: Environments, H: Callable[[Any], Map], start: Blocks, tol:
 
 def eigenvectors(env: Environments, tol: float) -> Centres:
     """Eq. (12): the ground states of H_AC and H_C on every tensor and bond."""
-    tol /= math.sqrt(len(env.mps))
-    AC = [_eigenvector(env, partial(env.H_AC, i), x, tol) for i, x in enumerate(env.mps.AC)]
-    C = [_eigenvector(env, partial(env.H_C, i), x, tol) for i, x in enumerate(env.mps.C)]
-    return AC, C
+    mps, solve = env.mps, partial(_eigenvector, env, tol=tol / math.sqrt(len(env.mps)))
+    for_AC = [partial(solve, partial(env.H_AC, i), x) for i, x in enumerate(mps.AC)]
+    for_C = [partial(solve, partial(env.H_C, i), x) for i, x in enumerate(mps.C)]
+    found = side_by_side([*for_AC, *for_C], env.scratch)
+    return found[: len(mps)], found[len(mps) :]
 
 
 def power_step(env: Environments, _tol: float) -> Centres:
