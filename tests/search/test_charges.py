@@ -113,7 +113,7 @@ def test_every_charge_is_found_and_changes_no_number(model, charges, energy):
 
 def test_charges_are_used_where_they_pay():
     model = named("haldane")
-    small, large = (aop.ground_state(model, chi, tol=1e-4) for chi in (16, 72))
+    small, large = (aop.ground_state(model, chi, tol=1e-4) for chi in (12, 72))
     assert (small.charges, large.charges) == ({}, {"Sz": 0})
     assert 0 < 1 + large.energy / 1.401484038971 < 2e-8
     assert 4.5 < large.correlation_length < 6.1

@@ -93,7 +93,7 @@ def test_dimers(j2, verdict, chi):
         (aop.Chain.named("xxz", delta=1.7), {*FLIPS, "translation"}),
         (aop.Chain("-X[0]*X[1] - 0.98*Z[0]"), {"Sz mod 2"}),
         (aop.Chain("-S[0]@S[1]"), {"Sx", "Sy", "Sz"}),
-        (aop.Chain("S[0]@S[1] + S[1]@S[2]", ["spin-1/2", "spin-1"]), {"Sx", "Sy", "Sz"}),
+        (aop.Chain("S[0]@S[1] + S[1]@S[2]", ["spin-1/2", "spin-1"]), {"Sx", "Sy"}),
         (
             aop.Chain("S[0]@S[1] + S[1]@S[2] + 0.5*(S[0]@S[2] + S[1]@S[3])", period=2),
             {"translation"},

@@ -134,9 +134,11 @@ class Survey:
 
         chi = guide.ground.mps.chi
         gaps = [gap(Symmetries(guide.ground.cut(chi // 2))), gap(guide)]
-        if gaps[1] < _CLOSING * gaps[0] and self._state.ground.mps.chi >= 2 * chi:
+        closing, doublings = _CLOSING, math.log2(self._state.ground.mps.chi / chi)
+        if gaps[1] < closing * gaps[0] and doublings > 0:
             gaps.append(gap(self._state))
-        if gaps[-1] < _CLOSING * gaps[-2] - _TOL**2 < math.inf:
+            closing **= min(doublings, 1)
+        if gaps[-1] < closing * gaps[-2] - _TOL**2 < math.inf:
             return math.inf
         return min(self.slack, 2 * abs(gaps[-1] - gaps[-2]) + _FLOOR)
 

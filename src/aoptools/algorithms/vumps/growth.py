@@ -11,21 +11,23 @@ from aoptools.mps.environments import Environments
 from aoptools.mps.expansion import expanded
 from aoptools.mps.truncation import from_new_centres
 
-# With charges, bonds overshoot so that Schmidt values choose the sectors: by this share of the
-# states that they gain, or of chi if they only choose again.
-_SURPLUS = 0.25
+SURPLUS = 0.25  # with charges, bonds overshoot so that Schmidt values choose the sectors
 _SHAKE, _SEEDED_VALUE = 0.1, 0.01  # the noise on AC, and the Schmidt value of its new states
 
 
 def grown(
-    env: Environments, chi: int, tol: float, rng: np.random.Generator, shaken: bool = False
+    env: Environments,
+    chi: int,
+    tol: float,
+    rng: np.random.Generator,
+    shaken: bool = False,
+    surplus: float = SURPLUS,
 ) -> Environments:
     """Expand the bonds, fill them by one step of VUMPS, and keep the largest Schmidt values.
 
     An eigenstate leads nowhere, so it has to be `shaken` by noise instead.
     """
-    surplus = _SURPLUS * (chi - env.mps.chi or chi)
-    width = chi + math.ceil(surplus) + 1 if env.mps.bonds[0].has_charges else chi
+    width = math.ceil(chi * (1 + surplus)) + 1 if env.mps.bonds[0].has_charges else chi
     wide = expanded(env, width, rng)
     if shaken:
         AC = [noisy(x, _SHAKE, rng) for x in wide.mps.AC]

@@ -25,6 +25,7 @@ _BRISK = range(4, 17)  # and fourfold from these, where calls cost more than flo
 _BRISK_LIMIT = 64  # up to this
 _LEAST_STEP = 1 / 0.7  # of chi, unless it is the last
 _GROWTH_TOL = 0.1  # of its inner problems, over the residual that the new states are to remove
+_LEAN_SURPLUS = 0.1  # towards an `error`, where a larger chi makes up for poorer sectors
 _FILLED = 1e-3  # below this residual, a direction without weight will gain none
 _FIRST_RESIDUAL = 1e-2  # the most that the first environments take a start's to be
 _OVERDUE = 4  # times `stage_iterations`: the longest that a frustrated or drifting stage lasts
@@ -76,9 +77,8 @@ class _Run:
         self._is_hasty = bool(settings.tol) and not settings.error
         self._ready = settings.ready or (_HASTY if self._is_hasty else MEASURABLE)
         self._states_before = 0  # on all bonds, when they last grew
-        # A growth chooses the sectors before they have filled. So those of the last chi are
-        # chosen once more, by a growth that keeps chi.
-        self._chooses_again = False
+        self._is_brief = bool(settings.ready) or settings.enough >= self._ready
+        self._has_new_sectors = False
 
     def first(self) -> Environments:
         mpo, settings, start = self._mpo, self._settings, self._start
@@ -97,22 +97,23 @@ class _Run:
             return None
         return truncated(env, env.mps.chi, COARSEST * env.residual, self._cutoff)
 
-    def _motion(self, first: Environments, may_grow: bool) -> Motion | None:
+    def _motion(self, chi: int) -> Motion | None:
         """Only where it may end the run. A cheap one goes on, to digits that any seed repeats."""
-        if may_grow or self._goal or self._settings.tol or first.mps.chi <= CHEAP_CHI:
-            return None
-        if not isinstance(self._mpo, Hamiltonian):
+        has_own_end = self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian)
+        if has_own_end or chi <= CHEAP_CHI:
             return None
         start = self._start
-        return Motion(bool(start and start.is_steady and start.mps.chi == first.mps.chi))
+        return Motion(bool(start and start.is_steady and start.mps.chi == chi))
 
     def at_one_chi(self, first: Environments) -> Generator[Iterate, None, Environments]:
         """Yield the iterates, and return the state to go on with."""
         settings, goal, chi = self._settings, self._goal, first.mps.chi
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
-        motion = self._motion(first, may_grow)
-        awaited = self._ready if may_grow or goal or self._chooses_again else settings.enough
+        # A growth chooses sectors before they have filled. So the last chi chooses them again.
+        chooses_again = self._has_new_sectors and chi == settings.chi and not self._is_brief
+        motion = None if may_grow else self._motion(chi)
+        awaited = self._ready if may_grow or goal or chooses_again else settings.enough
         patience = PATIENCE // 2 if may_grow else PATIENCE
         energy, two_site = math.inf, 0.0  # where the two-site residual was last measured
         for count, (env, is_frustrated) in enumerate(relaxation(first, patience)):
@@ -155,26 +156,19 @@ class _Run:
                 )
             yield iterate
 
-            if (is_due and not iterate.final) or (
-                is_ready and self._chooses_again and not may_grow
-            ):
+            if (is_due and not iterate.final) or (chooses_again and is_ready and not is_blind):
                 self._states_before = _states(first)
                 return self._grown(env, min(needed, settings.chi), two_site, is_blind)
         raise AssertionError("a relaxation has no end")
 
     def _grown(self, env: Environments, chi: int, two_site: float, is_blind: bool) -> Environments:
-        now = env.mps.chi
+        now, tol = env.mps.chi, _GROWTH_TOL * max(env.residual, two_site)
         if self._goal:
             self._goal.stages += (stage_of(env),)
-            larger = _towards(now, chi)
-        else:
-            larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
-        is_full_run = (
-            not self._goal and self._settings.enough < self._ready and not self._settings.ready
-        )
-        self._chooses_again = is_full_run and now < larger == chi and env.mps.bonds[0].has_charges
-        tol = _GROWTH_TOL * max(env.residual, two_site)
-        return grown(env, larger, tol, self._rng, shaken=is_blind)
+            return grown(env, _towards(now, chi), tol, self._rng, is_blind, _LEAN_SURPLUS)
+        larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
+        self._has_new_sectors = larger > now and env.mps.bonds[0].has_charges
+        return grown(env, larger, tol, self._rng, is_blind)
 
 
 def iterates(mpo: MPO, settings: Settings, start: Start | None) -> Iterator[Iterate]:

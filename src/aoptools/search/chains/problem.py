@@ -32,7 +32,7 @@ from aoptools.search.chains.spirals import (
     without_spiral,
 )
 from aoptools.search.full_run import EXACT, full_run
-from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.leads import Lead, Result
 from aoptools.search.probe import Effort, Trial, brief_effort
 from aoptools.search.problem import LARGE_CHI, Bounds, Problem
 from aoptools.search.rank import LONG, PROMISE, QUICK, Round, ranked
@@ -70,7 +70,7 @@ def _energy_and_loss(_problem: Problem, result: Result) -> tuple[float, float]:
 
 class ChainProblem(Problem):
     race_chi = 16
-    degenerate = ROUNDING
+    degenerate = 1e-7  # a brief run among degenerate states resolves no less
 
     def __init__(
         self,
