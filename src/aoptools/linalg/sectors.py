@@ -34,32 +34,34 @@ def _probes(isometry: Blocks, count: int) -> Space:
 def widened(
     isometry: Blocks,
     X: Blocks,
-    Y: Blocks | None,
+    Y: Blocks,
     count: int,
     noise: float,
     rng: np.random.Generator,
+    alone: float = 0.0,
 ) -> Blocks:
-    """With `count` more columns: the leading left singular vectors of X Y^T, or of X alone.
+    """With `count` more columns: the leading left singular vectors of X Y^T.
 
-    X must be orthogonal to the isometry. Random probes cost far less than a decomposition.
-    The `noise` fills the room that X leaves.
+    X must be orthogonal to the isometry. Beside that product, X counts `alone` with this weight.
+    Random probes cost far less than a decomposition. The `noise` fills the room that X leaves.
     """
     if count < 1 or not (probes := _probes(isometry, count)).sizes:
         return isometry
-    if Y is None:
-        images = X @ Blocks.random(X.columns, probes, rng, X.dtype)
-    else:
-        images = X @ (Y.T @ Blocks.random(Y.rows, probes, rng, X.dtype))
-    basis = noisy(images, noise, rng).outside(isometry).qr()[0]
-    seen = noisy(basis.H @ X if Y is None else basis.H @ X @ Y.T, noise, rng)
-    weights, vectors = (seen @ seen.H).eigh()
+    mixtures = Y.T @ Blocks.random(Y.rows, probes, rng, X.dtype)
+    if alone:
+        mixtures += alone * Blocks.random(X.columns, probes, rng, X.dtype)
+    basis = noisy(X @ mixtures, noise, rng).outside(isometry).qr()[0]
+    own = basis.H @ X
+    seen = noisy(own @ Y.T, noise, rng)
+    gram = seen @ seen.H
+    weights, vectors = (gram + alone**2 * own @ own.H if alone else gram).eigh()
     counts = largest({q: abs(x) for q, x in weights.items()}, count)
 
-    own = isometry.columns.sizes
-    sizes = {q: own.get(q, 0) + counts.get(q, 0) for q in isometry.rows.sizes}
+    old = isometry.columns.sizes
+    sizes = {q: old.get(q, 0) + counts.get(q, 0) for q in isometry.rows.sizes}
     wider = isometry.resized(space(probes.group, sizes))
     for q in filter(counts.get, counts):
-        wider.blocks[q][:, own.get(q, 0) :] = basis.blocks[q] @ vectors.blocks[q][:, -counts[q] :]
+        wider.blocks[q][:, old.get(q, 0) :] = basis.blocks[q] @ vectors.blocks[q][:, -counts[q] :]
     return wider
 
 

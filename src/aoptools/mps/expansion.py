@@ -21,6 +21,9 @@ from aoptools.mps.uniform import MPS, following
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.mpo import MPO
 
+# An open channel counts also where the next tensor shows no gain from it: with this share of
+# the mean weight, and at least with this weight.
+_ALONE, _LEAST_ALONE = 0.4, 1e-6
 _NOISE = 0.05  # in the choice of directions; without it a state keeps costly symmetries
 
 
@@ -31,6 +34,10 @@ class _Side(NamedTuple):
     L: Sequence[Blocks]
     AL: Sequence[Blocks]
     C: Sequence[Blocks]  # on the far bond of each isometry
+
+    def leaving(self, i: int) -> Blocks:
+        """What the open channels make of tensor i, outside its span."""
+        return self.mpo.crossing[i].extended(self.L[i], self.AL[i]).outside(self.AL[i])
 
     def behind(self, i: int, L: Blocks, AL: Blocks) -> Blocks:
         L = self.mpo.tensors[i].carried(L, AL, AL)
@@ -51,7 +58,7 @@ def _by_pairs(
     return AL, [side.behind(i, side.L[i], A) for i, A in enumerate(AL)]
 
 
-def _by_channels(side: _Side, chi: int, rng: np.random.Generator) -> _Widened:
+def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) -> _Widened:
     """A term that reaches across several bonds gains nothing until all of them have room for it.
 
     So this follows the open channels from as far as they reach, and each new bond is the start
@@ -63,7 +70,9 @@ def _by_channels(side: _Side, chi: int, rng: np.random.Generator) -> _Widened:
         A, C = embedded(AL[i], L[i].columns, AL[i].columns), side.C[i]
         X = side.mpo.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
         share = math.floor((chi - A.columns.dimension) / visits[done:].count(i))
-        AL[i] = widened(A, X.outside(A), None, share, _NOISE, rng)
+        Y = other.leaving((count - 2 - i) % count)  # the tensor across the bond
+        alone = max(_ALONE * Y.norm() / math.sqrt(Y.columns.dimension), _LEAST_ALONE)
+        AL[i] = widened(A, X.outside(A), Y, share, _NOISE, rng, alone)
         L[(i + 1) % count] = side.behind(i, L[i], AL[i])
     return AL, following(L)
 
@@ -76,7 +85,7 @@ def _widened(
         mirrors = [(Y, X) for X, Y in factors[::-1]]
         ways = partial(_by_pairs, left, following(factors)), partial(_by_pairs, right, mirrors)
     else:
-        ways = partial(_by_channels, left), partial(_by_channels, right)
+        ways = partial(_by_channels, left, right), partial(_by_channels, right, left)
     tasks = [partial(way, chi, own) for way, own in zip(ways, rng.spawn(2), strict=True)]
     return side_by_side(tasks, env.scratch)
 

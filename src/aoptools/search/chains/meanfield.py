@@ -43,33 +43,46 @@ def _padded(row: Sequence[SiteTensor]) -> Array:
     return tensors
 
 
+def _environments(row: Array, densities: Array, walk: Array) -> Array:
+    """By [site, a]: the terms that have begun before each site, and have not yet ended.
+
+    Each step of the `walk` has one site of every ring. Its first steps only fill the channels.
+    """
+    period, width, *_ = row.shape
+    matrices = row.reshape(period, width, -1)
+    found = np.empty((len(densities), width), densities.dtype)
+    channels = np.zeros((walk.shape[1], width), densities.dtype)
+    channels[:, 0] = 1
+    for sites in walk:
+        found[sites] = channels
+        operators = (channels @ matrices[sites[0] % period]).reshape(len(sites), width, -1)
+        channels[:, 1:-1] = (operators @ densities[sites])[:, 1:-1, 0]
+    return found
+
+
 def _relaxed(row: Array, span: int, states: Array, periods: Array) -> tuple[Array, ...]:
     """Descend the gradient. All starts lie side by side, each closed into a ring of its own."""
-    starts = np.cumsum(periods) - periods
-    first, length = np.repeat(starts, periods), np.repeat(periods, periods)
-    position = np.arange(len(states)) - first
-    before, after = (first + (position + shift) % length for shift in (-1, 1))
-    count, (period, width, _, d, _) = len(states), row.shape
-    matrices = row.reshape(period, width * width, d * d).astype(states.dtype)
+    starts, row = np.cumsum(periods) - periods, row.astype(states.dtype)
+    steps = np.arange(1 - span, periods.max())[:, None]
+    forwards, backwards = starts + steps % periods, starts + ~steps % periods
+    mirrored = row[:, ::-1, ::-1].swapaxes(1, 2).copy()
+    period, width, _, d, _ = row.shape
 
-    def by_site(vectors: Array, matrices: Array) -> Array:
-        by_place = vectors.reshape(count // period, period, -1).swapaxes(0, 1)
-        return (by_place @ matrices).swapaxes(0, 1)
+    def by_place(array: Array) -> Array:
+        return array.reshape(-1, period, array.shape[1]).swapaxes(0, 1)
 
     for _ in range(_SWEEPS):
-        densities = states.conj()[:, :, None] * states[:, None, :]
-        means = by_site(densities, matrices.mT).reshape(count, width, width)
-        left, right = np.zeros((2, count, width), states.dtype)
-        left[:, 0] = right[:, -1] = 1
-        for _ in range(span - 1):
-            left[:, 1:-1] = np.einsum("ia,iab->ib", left, means)[before, 1:-1]
-            right[:, 1:-1] = np.einsum("iab,ib->ia", means, right)[after, 1:-1]
-        fields = by_site(left[:, :, None] * right[:, None, :], matrices).reshape(count, d, d)
+        densities = (states.conj()[:, :, None] * states[:, None, :]).reshape(-1, d * d, 1)
+        left = _environments(row, densities, forwards)
+        right = _environments(mirrored, densities, backwards)[:, ::-1]
+        operators = by_place(left) @ row.reshape(period, width, -1)
+        operators = operators.swapaxes(0, 1).reshape(-1, width, d * d)
+        fields = (right[:, None] @ operators).reshape(-1, d, d)
         pull = np.einsum("ijk,ik->ij", fields, states)
         pull -= states * np.vecdot(states, pull)[:, None]
         slopes = _lengths(pull)
         states = _unit(states - pull / (_STIFFNESS + slopes[:, None]))
-    ending = np.sum(left * means[:, :, -1], axis=1).real
+    ending = (operators[:, -1:] @ densities).real.ravel()
     energies = np.add.reduceat(ending, starts) / periods
     return states, energies, np.maximum.reduceat(slopes, starts), fields
 
