@@ -43,6 +43,8 @@ fuzz: .venv/installed-dev
 bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/charges.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/held_out.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/calls.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/wide_cylinders.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/correlators.py

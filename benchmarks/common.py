@@ -2,8 +2,10 @@
 
 import os
 import platform
+import statistics
 import subprocess
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,6 +32,32 @@ HUBBARD = aop.Chain(f"-({_HOPPING} + hc({_HOPPING})) + 4*nup[0]*ndn[0]", "electr
 def hubbard_filled(n: float) -> float:
     """Lieb and Wu's energy of HUBBARD, which lacks the built-in model's -U n / 2."""
     return hubbard_energy(4, n) + 2 * n
+
+
+def timed(function, *arguments, **options):
+    """Its result, and its CPU time."""
+    origin = time.process_time()
+    return function(*arguments, **options), time.process_time() - origin
+
+
+def beside_peer(model, fixed, exact, target, peer_seconds, repeats=3):
+    """Medians of runs that take turns. Ours lasts from the call to the measured energy."""
+
+    def energy(seed):
+        return aop.ground_state(model, error=target, fixed=fixed, seed=seed).energy
+
+    rounds = [(peer_seconds(), *timed(energy, seed)) for seed in range(repeats)]
+    theirs, energies, ours = zip(*rounds, strict=True)
+    theirs, ours = statistics.median(theirs), statistics.median(ours)
+    row = {
+        "error": f"{target:.1e}",
+        "TeNPy (s)": float(f"{theirs:.2g}"),
+        "aoptools (s)": float(f"{ours:.2g}"),
+        "ratio": round(theirs / ours, 1),
+        "largest true error": f"{(max(energies) - exact) / abs(exact):.1e}",
+    }
+    print(row, file=sys.stderr, flush=True)
+    return row
 
 
 def in_new_process(code: str, threads: int) -> list[float]:

@@ -5,12 +5,11 @@ Name `levels`, `gaps` or `speed` to make only those tables.
 
 import math
 import sys
-import time
 import warnings
 
 import numpy as np
 import peer_excitations as peer
-from common import publish
+from common import publish, timed
 
 import aoptools as aop
 from aoptools.models.exact import spinon_gap
@@ -27,11 +26,6 @@ ISING = "-X[0]*X[1] - g*Z[0]"
 KITAEV = "-cdag[0]*c[1] + 0.8*c[0]*c[1] + hc(-cdag[0]*c[1] + 0.8*c[0]*c[1]) - mu*n[0]"
 DIMERISED = "-1.3*cdag[0]*c[1] - 0.6*cdag[1]*c[2] + hc(-1.3*cdag[0]*c[1] - 0.6*cdag[1]*c[2])"
 ZONE = np.linspace(0, np.pi, 20)
-
-
-def timed(function, *arguments, **options):
-    origin = time.process_time()
-    return function(*arguments, **options), time.process_time() - origin
 
 
 def known_levels():

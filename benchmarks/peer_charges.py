@@ -19,7 +19,7 @@ SETTINGS = {
 _GIVE_UP = 200  # seconds
 
 
-def _model(name):
+def problem(name):
     """With a product state in the right sector, in the order of the MPS."""
     spins = {"Jx": 1.0, "Jy": 1.0, "Jz": 1.0, "conserve": "Sz", "bc_MPS": "infinite"}
     kind, _, size = name.partition("-")
@@ -37,8 +37,7 @@ def _model(name):
     return tenpy.SpinChain({**spins, "L": 2, "S": float(size or 0.5)}), start
 
 
-def _engine(name):
-    (model, start), (chi, ramp) = _model(name), SETTINGS[name]
+def _engine(model, start, chi, ramp):
     psi = tenpy.MPS.from_product_state(
         model.lat.mps_sites(), start, "infinite", unit_cell_width=model.lat.mps_unit_cell_width
     )
@@ -51,7 +50,9 @@ def _engine(name):
         "combine": True,
         "diag_method": "lanczos",
     }
-    if model.lat.dim > 1:  # bonds between rings never open without the mixer
+    if (
+        model.lat.dim > 1 or max(model.H_MPO.chi) > 6
+    ):  # the bonds of longer terms may never open without the mixer
         options |= {"mixer": True, "mixer_params": {"amplitude": 1e-4, "disable_after": 3}}
         options["chi_list_reactivates_mixer"] = False
     engine = tenpy.TwoSiteDMRGEngine(psi, model, options)
@@ -59,17 +60,20 @@ def _engine(name):
     return engine, model
 
 
-def seconds_to(name, exact, target):
-    """The CPU time until the energy of the state is that close. Measuring is off the clock."""
+def seconds_to(problem, settings, exact, target, give_up=_GIVE_UP):
+    """The CPU time until the energy of the state is that close. Measuring is off the clock.
+
+    `problem` returns the model and its start.
+    """
     tick, cpu, measured = time.process_time(), 0.0, 0.0
-    engine, model = _engine(name)
-    while cpu < _GIVE_UP:
+    engine, model = _engine(*problem(), *settings)
+    while cpu < give_up:
         engine.run_iteration()
         cpu += time.process_time() - tick
         if engine.mixer is None and cpu > 1.1 * measured and engine.psi.get_SL(0).ndim == 1:
             measured, state = cpu, engine.psi.copy()
             state.canonical_form_infinite1()
-            if 1 - model.H_MPO.expectation_value(state).real / exact <= target:
+            if model.H_MPO.expectation_value(state).real - exact <= target * abs(exact):
                 return cpu
         tick = time.process_time()
     return math.inf

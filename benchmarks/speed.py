@@ -1,13 +1,11 @@
-"""CPU time to a given error of the energy: aoptools against TeNPy, one thread each.
+"""CPU time to a given error of the energy on small chains, beside TeNPy, one thread each.
 
-Each side first searches for its fastest settings, and is then timed five times with them.
-Ours has only chi and tol to choose; its time runs from the call to the measured energy.
-It is also timed with that chi alone, and with `error` alone.
-TeNPy chooses chi, charges and method, and is stopped at the first sweep that meets the target.
+We are given the `error` alone, or the least `chi` that meets it alone. Our time runs from the call
+to the measured energy. TeNPy first searches for its fastest chi, charges and method, and is
+stopped at the first sweep that meets the target.
 """
 
 import itertools
-import math
 import statistics
 import sys
 import time
@@ -22,7 +20,7 @@ from aoptools.models.catalogue import CHAINS
 from aoptools.study.extrapolate import limit
 
 REPEATS = 5
-RATIOS = ("ratio", "with error= alone", "with chi alone")
+RATIOS = ("ratio with error", "ratio with chi")
 # The model, the relative error, and the chi that each side may choose from.
 TARGETS = [
     ("transverse-ising", 1e-6, (10, 12, 14, 16), (16, 32, 64)),
@@ -31,8 +29,6 @@ TARGETS = [
     ("heisenberg", 1e-4, (16, 18, 20, 24), (20, 24, 32)),
     ("heisenberg", 1e-5, (36, 40, 44, 48), (40, 48, 64)),
     ("haldane", 1e-6, (24, 26, 28, 32), (28, 32, 48)),
-]
-HELD_OUT = [
     ("potts", 1e-6, (28, 32, 36, 40), (32, 48, 64)),
     ("j1-j2", 1e-5, (28, 32, 36, 40), (32, 40, 48)),
 ]
@@ -49,9 +45,9 @@ def reference(name):
     return limit(energies, variances).value
 
 
-def ours(name, exact, chi, tol, seed=0, error=None):
+def ours(name, exact, **options):
     origin = time.process_time()
-    energy = aop.ground_state(aop.Chain.named(name), chi, tol=tol, seed=seed, error=error).energy
+    energy = aop.ground_state(aop.Chain.named(name), **options).energy
     return time.process_time() - origin, abs(1 - energy / exact)
 
 
@@ -66,16 +62,13 @@ def theirs(name, exact, target, settings, give_up, seed=0):
     return curve
 
 
-def our_settings(name, exact, target, chis):
-    found = []
-    for chi in chis:
-        for tol in (math.sqrt(target) * 0.6**k for k in range(9)):
-            runs = (ours(name, exact, chi, tol, seed) for seed in range(REPEATS))
-            runs = list(itertools.takewhile(lambda run: run[1] <= target, runs))
-            if len(runs) == REPEATS:  # every seed has to get there
-                found.append((min(seconds for seconds, _ in runs), chi, tol))
-                break
-    return min(found)[1:]
+def least_chi(name, exact, target, chis):
+    """With which every seed gets there."""
+
+    def suffices(chi):
+        return all(ours(name, exact, chi=chi, seed=seed)[1] <= target for seed in range(REPEATS))
+
+    return next(filter(suffices, chis))
 
 
 def their_settings(name, exact, target, chis):
@@ -89,17 +82,18 @@ def their_settings(name, exact, target, chis):
 
 def compare(name, target, our_chis, their_chis, ax):
     exact = reference(name)
-    chi, tol = our_settings(name, exact, target, our_chis)
+    chi = least_chi(name, exact, target, our_chis)
     settings, give_up = their_settings(name, exact, target, their_chis)
-    rounds = []
+    rounds, worst = [], 0.0
     for seed in range(REPEATS):  # in turns, so that a slow spell of the machine hits both sides
         curve = theirs(name, exact, target, settings, give_up, seed)
-        options = ((chi, tol, seed), (None, None, seed, target), (chi, None, seed))
-        rounds.append([curve[-1][0], *(ours(name, exact, *x)[0] for x in options)])
+        with_error, reached = ours(name, exact, error=target, seed=seed)
+        rounds.append([curve[-1][0], with_error, ours(name, exact, chi=chi, seed=seed)[0]])
+        worst = max(worst, reached)
     peer_time, *times = np.median(rounds, axis=0)
 
-    tols = [tol * 3**k for k in (4, 3, 2, 1, 0, -1) if tol * 3**k < 0.1]
-    ax.loglog(*np.transpose([ours(name, exact, chi, x) for x in tols]), "o-", label="aoptools")
+    own_curve = [ours(name, exact, error=target * 3**k) for k in range(4, -1, -1)]
+    ax.loglog(*np.transpose(own_curve), "o-", label="aoptools")
     ax.loglog(*np.transpose(curve), "s--", label="TeNPy")
     ax.axhline(target, color="0.5", linewidth=0.7)
     ax.set(title=f"{name}, {target:.0e}", xlabel="CPU time (s)", ylabel="relative error")
@@ -109,23 +103,24 @@ def compare(name, target, our_chis, their_chis, ax):
         "error": f"{target:.0e}",
         "TeNPy (s)": float(f"{peer_time:.2g}"),
         "TeNPy settings": f"chi {settings[0]}, {settings[1]}" + ", charges" * settings[2],
-        "aoptools (s)": float(f"{times[0]:.2g}"),
-        "aoptools settings": f"chi {chi}, tol {tol:.1e}",
+        "from error (s)": float(f"{times[0]:.2g}"),
+        "its true error": f"{worst:.1e}",
+        "chi": chi,
+        "from chi (s)": float(f"{times[1]:.2g}"),
         **{key: round(peer_time / x, 1) for key, x in zip(RATIOS, times, strict=True)},
     }
 
 
-def main(targets):
+def main():
     rows, canvas = [], Figure((12, 6), layout="constrained")
-    ours("heisenberg", 1, 4, 1e-2)  # imports are off the clock, for both sides
-    for ax, case in zip(canvas.subplots(2, 4, sharex=True).flat, targets, strict=False):
+    ours("heisenberg", 1, chi=4)  # imports are off the clock, for both sides
+    for ax, case in zip(canvas.subplots(2, 4, sharex=True).flat, TARGETS, strict=True):
         rows.append(compare(*case, ax))
         print(rows[-1], file=sys.stderr, flush=True)
-    means = (statistics.geometric_mean(row[key] for row in rows[: len(TARGETS)]) for key in RATIOS)
-    note = ", ".join(f"{mean:.1f}" for mean in means)
-    publish("speed", rows, f"Geometric means of the first {len(TARGETS)} rows' ratios: {note}.")
+    means = (statistics.geometric_mean(row[key] for row in rows) for key in RATIOS)
+    publish("speed", rows, "Geometric means of the ratios: {:.1f} and {:.1f}.".format(*means))
     canvas.savefig(OUTPUT / "speed.png", dpi=130)
 
 
 if __name__ == "__main__":
-    main(TARGETS + HELD_OUT)
+    main()

@@ -52,19 +52,26 @@ def _allowed_cost(rotation: Operation) -> float:
 
 
 def _allowed_rise(problem: ChainProblem, result: Result, cell: Supercell) -> float:
-    """Of the energy, in a cell with more charges. With an `error`, chi makes up for any."""
+    """Of the energy, in a cell with more charges."""
+    if error := problem.settings.error:
+        return error * abs(result.energy + cell.hamiltonian.constant / cell.N)
     restored = cell.symmetry.charges[cell.fixed_count :]
     cost = min(_allowed_cost(rotation_about(cell.line, cell.symmetry.axis, x)) for x in restored)
-    return math.inf if problem.settings.error or math.isinf(cost) else cost * problem.loss(result)
+    return cost if math.isinf(cost) else cost * problem.loss(result)
+
+
+def _is_higher(problem: ChainProblem, result: Result, symmetric: Result) -> bool:
+    """At a given chi, its own error has to explain the difference too."""
+    rise = symmetric.energy - result.energy - ROUNDING**2
+    if rise <= 0 or rise > _allowed_rise(problem, result, symmetric.cell):
+        return rise > 0
+    return not problem.settings.error and rise > problem.loss(symmetric)
 
 
 def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
     if symmetric.is_misfit or symmetric.outcome.warning:
         return "it has not converged"
-    rise = symmetric.energy - result.energy - ROUNDING**2
-    if rise > 0 and rise > min(
-        problem.loss(symmetric), _allowed_rise(problem, result, symmetric.cell)
-    ):
+    if _is_higher(problem, result, symmetric):
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
         return "it is in another phase, or a superposition"
@@ -93,7 +100,8 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
     lead = problem.best_lead(symmetry)
     if len(lead.cell.totals) == asked.fixed_count:  # no short cell holds its mean charges
         return result
-    if math.isfinite(allowed := _allowed_rise(problem, result, lead.cell)):
+    allowed = _allowed_rise(problem, result, lead.cell)
+    if math.isfinite(allowed) and not problem.settings.error:
         rough = problem.solve(replace(lead, settings=replace(problem.settings, enough=_ROUGH)))
         if rough.energy - result.energy > _HOPELESS * allowed or problem.budget.iterations <= 0:
             return result
