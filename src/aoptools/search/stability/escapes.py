@@ -10,6 +10,9 @@ from functools import partial
 import numpy as np
 
 from aoptools.algorithms.run import Start
+from aoptools.algorithms.vumps.descent import descent
+from aoptools.algorithms.vumps.schedule import start_of
+from aoptools.mps.environments import environments
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
@@ -17,7 +20,7 @@ from aoptools.search.chains.spirals import spiral_of
 from aoptools.search.leads import Lead, LeadKind, Result
 from aoptools.search.problem import LARGE_CHI
 from aoptools.search.rank import QUICK
-from aoptools.search.stability.copies import Copies, essence
+from aoptools.search.stability.copies import ROUGH_TOL, Copies, essence
 from aoptools.search.stability.scan import Mode, Scan
 from aoptools.search.stability.starts import with_particles, with_walls
 from aoptools.search.stability.walls import MOST_STATES, Order, WallScan
@@ -26,6 +29,7 @@ _MODES = 3  # that are followed
 _SCAN_COST = 100  # iterations that cost about as much as the scan of an unstable state
 _LONGEST = 16  # sites of a cell that fits a wave
 _NEAR_AXIS = 0.05  # a momentum this close to 0 or pi needs no spiral
+_DESCENT = 4  # steps
 _WALL_SHARES = (1, 0.2, 5)  # of their foreseen density: a start often freezes again
 
 _Escape = tuple[Supercell, Callable[[], CanonicalMPS]]
@@ -101,6 +105,13 @@ def _escapes(scan: Scan, mode: Mode, chi: int) -> Iterator[_Escape]:
             yield cell, partial(with_particles, source, mps, mode, cell, k, chi)
 
 
+def _descended(cell: Supercell, mps: CanonicalMPS) -> Start:
+    """From a bare start VUMPS may jump far uphill, and then fall back to the unstable state."""
+    steps = descent(environments(cell.mpo, mps, ROUGH_TOL**2))
+    *_, last = itertools.islice(steps, _DESCENT)
+    return start_of(last)
+
+
 def escapes(
     problem: ChainProblem, result: Result, scan: Scan, modes: Sequence[Mode]
 ) -> Iterator[Lead]:
@@ -119,7 +130,7 @@ def escapes(
         for cell, build in _escapes(scan, mode, problem.settings.chi):
             lead = replace(proof, cell=cell, gain=mode.gain / supercell.N)
             if problem.budget.affords_escape(lead.cell.mpo) and problem.allows(cell):
-                yield replace(lead, start=Start(build()))
+                yield replace(lead, start=_descended(cell, build()))
     for trial in sorted(problem.trials(QUICK), key=lambda x: x.length):
         is_tried = any(x.length == trial.length for x in problem.followed)
         if trial.length < result.length and problem.is_free and not is_tried:
