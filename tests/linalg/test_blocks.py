@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from aoptools.errors import InputError
-from aoptools.linalg import moves
+from aoptools.linalg import moves, products
 from aoptools.linalg.arnoldi import geometric_sum
 from aoptools.linalg.blocks import Blocks, falling
-from aoptools.linalg.kernel import add_patches_slowly
+from aoptools.linalg.kernel import add_patches_slowly, multiply_in_numpy
 from aoptools.linalg.legs import Group, leg, pipe, space
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.transfer import transfer_matrix
@@ -21,6 +21,7 @@ GROUPS = [(0,), (3,), (0, 0), (0, 2)]
 def kernel(request, monkeypatch):
     if request.param == "NumPy":
         monkeypatch.setattr(moves, "add_patches", add_patches_slowly)
+        monkeypatch.setattr(products, "multiply_blocks", multiply_in_numpy)
     else:
         assert moves.add_patches is not add_patches_slowly
 

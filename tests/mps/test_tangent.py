@@ -8,6 +8,8 @@ from conftest import lowest_level, tangents
 
 import aoptools as aop
 from aoptools.algorithms.excitations.dense import DenseBand
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.moves import after
 from aoptools.models.exact import spinon_gap
 from aoptools.mps.environments import environments
 from aoptools.mps.tangent import Sector, tangent_space
@@ -91,3 +93,12 @@ def test_a_wall_between_translates_is_the_spinon(conserve):
     exact = spinon_gap(delta) - h / 2
     found = level(tangent_space(ring, Sector(shift=1), 1e-11), math.pi)
     assert found == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_wave_is_the_same_in_any_gauge():
+    state = aop.ground_state(aop.Chain.named("haldane", d=0.3), 8, N=2)
+    (tangent, *_), rng = tangents(state._supercell, state._mps), np.random.default_rng(0)
+    (AL,), (AR,), (B,) = tangent.AL, tangent.AR, tangent.random(rng)
+    Y, phase = Blocks.random(AL.columns, AL.columns, rng, complex), np.exp(0.7j)
+    (found,) = tangent.gauged([B + phase * AL @ Y - after(Y, AR)], phase, 1e-12)
+    assert (found - B).norm() < 1e-9

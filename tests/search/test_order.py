@@ -115,7 +115,8 @@ def test_the_moment_of_a_heisenberg_cylinder_is_no_order():
 
 def test_long_couplings_can_break_a_continuous_symmetry():
     formula = "-sum((Sx[0]*Sx[r] + Sy[0]*Sy[r])/r**1.5 for r in range(1, inf))"
-    assert aop.ground_state(aop.Chain(formula), 12).broken["Sz"] == "order"
+    for chi in (12, 20):  # the second would keep Sz, if it were not for that order
+        assert aop.ground_state(aop.Chain(formula), chi).broken["Sz"] == "order"
 
 
 @pytest.mark.parametrize(
