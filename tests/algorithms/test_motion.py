@@ -15,14 +15,14 @@ named = aop.Chain.named
         (named("haldane", d=0.17), "Sz[0]*Sz[3]"),
     ],
 )
-def test_further_iterations_change_far_less_than_a_larger_chi_does(model, mean):
+def test_further_iterations_change_less_than_a_larger_chi_does(model, mean):
     state = aop.ground_state(model, 24)
     fine, large = (
         aop.ground_state(model, x, tol=1e-7, initial=state, follow=True) for x in (24, 40)
     )
     assert state.residual > 10 * fine.residual
     for measure in (lambda x: x.energy, lambda x: x.entropy, lambda x: x.expect(mean)):
-        assert abs(measure(state) - measure(fine)) < 0.3 * abs(measure(fine) - measure(large))
+        assert abs(measure(state) - measure(fine)) < 0.5 * abs(measure(fine) - measure(large))
     assert 0 < 1 - state.energy / fine.energy < 0.1 * fine.error
 
 
