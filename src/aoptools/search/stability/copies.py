@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from aoptools.algorithms.run import STEADY
 from aoptools.algorithms.vumps.accuracy import accuracy
 from aoptools.algorithms.vumps.relaxation import relaxed
 from aoptools.linalg.legs import space
@@ -23,8 +24,13 @@ SMALL_CHI, MEDIUM_CHI = 4, 64
 ROUGH_TOL, FINE_TOL = 1e-3, 1e-8  # of environments, and of sums over distance
 _RELAXING = 4  # iterations of the small copy,
 _HASTY_SHARE = 0.2  # which end early at this share of its two-site residual if time is short
+_SETTLING = 25  # iterations of the medium copy, at most
 _PADDING = 1e-8  # the Schmidt values that are added to a narrow state
 _UNSETTLED = 30  # squares of the residual of a failed run: what its energy is uncertain by
+
+
+def _is_at_rest(env: Environments) -> bool:
+    return env.residual < STEADY * env.two_site_residual
 
 
 def essence(result: Result) -> CanonicalMPS:
@@ -92,8 +98,10 @@ class Copies:
 
     @cached_property
     def medium(self) -> Environments:
-        part = leading_part(self.mps, MEDIUM_CHI)
-        return environments(self.supercell.hamiltonian, part.gauged(), FINE_TOL)
+        """Relaxed too, for a false doubt here sends the level on to the whole state."""
+        H, part = self.supercell.hamiltonian, leading_part(self.mps, MEDIUM_CHI)
+        better = relaxed(environments(H, part.gauged(), ROUGH_TOL), _SETTLING, _is_at_rest)
+        return environments(H, better.mps, FINE_TOL, better.guess)
 
     @cached_property
     def whole(self) -> Environments:
