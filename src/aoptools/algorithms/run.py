@@ -45,6 +45,7 @@ class Start(NamedTuple):
     stages: tuple[Stage, ...] = ()  # of a run that estimates its error
     may_suffice: bool = False  # its chi, for it comes from an earlier run
     is_steady: bool = False  # that run has converged, and for the same H
+    is_resumed: bool = False  # that run was for the same H, and has not got to its end
 
 
 def upper_energy(energy: float, residual: float) -> float:

@@ -147,7 +147,11 @@ def _start(initial: State | None, supercell: Supercell, line: Line, chi: int) ->
     if supercell.totals and not is_same:
         mps = exact_form(leading_part(mps, math.ceil(_REGROWN * chi)).gauged())
     start = Start(moved(mps, old, supercell), initial.residual, may_suffice=True)
-    return start._replace(is_steady=is_same and initial.converged)
+    return (
+        start._replace(is_steady=initial.converged, is_resumed=not initial.converged)
+        if is_same
+        else start
+    )
 
 
 def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:

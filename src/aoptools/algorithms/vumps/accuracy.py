@@ -175,8 +175,12 @@ class Goal:
         return accuracy(env, self.stages, drift, of_interest=math.inf if may_end else self.error)
 
     def is_met(self, found: Accuracy) -> bool:
-        """Until the window has passed, the drift holds all that the last growth has gained."""
-        return found.truncation + found.drift <= self.left_by(found)
+        """A given state hides its slow modes at first, so it counts only by far.
+
+        After a growth, the drift holds all that it has gained.
+        """
+        margin = _FAR if self.is_early else 1
+        return found.truncation + found.drift <= self.left_by(found) / margin
 
     def left_by(self, found: Accuracy) -> float:
         """The error that a fit of tails leaves to chi. If it takes all, chi need only match it."""

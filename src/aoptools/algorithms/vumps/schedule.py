@@ -78,7 +78,7 @@ class _Run:
         self._ready = settings.ready or (_HASTY if self._is_hasty else MEASURABLE)
         self._states_before = 0  # on all bonds, when they last grew
         self._is_brief = bool(settings.ready) or settings.enough >= self._ready
-        self._has_new_sectors = False
+        self._is_new = bool(start and start.is_resumed and not self._goal)  # its chi has just grown
 
     def first(self) -> Environments:
         mpo, settings, start = self._mpo, self._settings, self._start
@@ -111,7 +111,8 @@ class _Run:
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
         # A growth chooses sectors before they have filled. So the last chi chooses them again.
-        chooses_again = self._has_new_sectors and chi == settings.chi and not self._is_brief
+        chooses_again = self._is_new and chi == settings.chi and not self._is_brief
+        chooses_again &= first.mps.bonds[0].has_charges
         motion = None if may_grow else self._motion(chi)
         awaited = self._ready if may_grow or goal or chooses_again else settings.enough
         patience = PATIENCE // 2 if may_grow else PATIENCE
@@ -167,7 +168,7 @@ class _Run:
             self._goal.stages += (stage_of(env),)
             return grown(env, _towards(now, chi), tol, self._rng, is_blind, _LEAN_SURPLUS)
         larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
-        self._has_new_sectors = larger > now and env.mps.bonds[0].has_charges
+        self._is_new = larger > now
         return grown(env, larger, tol, self._rng, is_blind)
 
 

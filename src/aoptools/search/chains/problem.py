@@ -230,7 +230,8 @@ class ChainProblem(Problem):
     def first_lead(self) -> Lead:
         asked, settings = self.asked, self._patient
         if self.start or not (settings.grow or asked.symmetry.charges or asked.conserve):
-            return Lead(self._given, self.start, settings=settings)
+            explores = bool(self.start and self.start.is_resumed)
+            return Lead(self._given, self.start, settings=settings, explores=explores)
         if self.is_fresh and not asked.epsilon:  # other cells may follow, so it need not wait
             if settings.chi > LARGE_CHI:
                 settings = replace(settings, patience=0)

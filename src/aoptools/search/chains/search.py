@@ -67,4 +67,5 @@ def follow_branch(
     asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
     """The stationary state that the start leads to. Nothing asks whether another is lower."""
+    start = start and start._replace(is_resumed=False)  # to grow afresh might leave the branch
     return search(ChainProblem(asked, settings, start, history, period), [superposition])
