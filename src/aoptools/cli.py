@@ -106,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--Ly", type=int, help="height of that cluster")
     add("--method", help="canonical (default), als, or a baseline")
     add("--epsilon", type=float, help="imaginary time step (default: 0, and 1e-4 for als)")
-    add("--tol", type=float, help="residual to reach (default: 1e-8)")
+    add("--tol", type=float, help="residual to reach (default: what chi can resolve)")
     add("--seed", type=int, help="of the random starts (default: 0)")
     add("--max-iterations", type=int, help=f"default: {SETTINGS['max_iterations']}")
     add("--measure", action="append", default=[], metavar="FORMULA", help="may be repeated")

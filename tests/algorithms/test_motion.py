@@ -15,11 +15,10 @@ named = aop.Chain.named
         (named("haldane", d=0.17), "Sz[0]*Sz[3]"),
     ],
 )
-def test_further_iterations_change_less_than_a_larger_chi_does(model, mean):
-    state = aop.ground_state(model, 24)
-    fine, large = (
-        aop.ground_state(model, x, tol=1e-7, initial=state, follow=True) for x in (24, 40)
-    )
+@pytest.mark.parametrize("chis", [(8, 14), (24, 40)])
+def test_further_iterations_change_less_than_a_larger_chi_does(model, mean, chis):
+    state = aop.ground_state(model, chis[0])
+    fine, large = (aop.ground_state(model, x, tol=1e-7, initial=state, follow=True) for x in chis)
     assert state.residual > 10 * fine.residual
     for measure in (lambda x: x.energy, lambda x: x.entropy, lambda x: x.expect(mean)):
         assert abs(measure(state) - measure(fine)) < 0.5 * abs(measure(fine) - measure(large))
@@ -34,7 +33,3 @@ def test_a_steady_state_needs_no_iteration_unless_h_has_changed():
     fine = [aop.ground_state(x, 18, tol=1e-9, initial=state) for x in (state.model, near)]
     response = aop.ground_state(near, 18, initial=state).expect("Z[0]") - state.expect("Z[0]")
     assert response == pytest.approx(fine[1].expect("Z[0]") - fine[0].expect("Z[0]"), rel=0.05)
-
-
-def test_a_small_chi_goes_on_to_the_default_tol():
-    assert aop.ground_state(named("haldane", d=0.17), 16).residual <= 1e-8

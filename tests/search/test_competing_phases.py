@@ -72,9 +72,10 @@ def test_a_scan_of_orthogonal_dimers_finds_the_plaquettes():
         assert (state.energy < -0.38) == (j > 0.819)
 
 
-def test_a_degenerate_state_is_no_rival():
+@pytest.mark.parametrize("seed", range(8))
+def test_a_degenerate_state_is_no_rival(seed):
     triangles = aop.Chain("S[0]@S[1] + S[1]@S[2] + S[0]@S[2]", period=3)
-    assert aop.ground_state(triangles, 8, conserve=True).energy == pytest.approx(-0.25)
+    assert aop.ground_state(triangles, 8, conserve=True, seed=seed).energy == pytest.approx(-0.25)
 
 
 @pytest.mark.parametrize(("J", "mu"), [(6, 3.9), (4, 2.75)])

@@ -188,7 +188,7 @@ def bosons(hopping, phase):
 
 
 def test_a_phase_of_the_hopping_only_turns_a_superfluid(tmp_path):
-    plain, turned = (aop.ground_state(bosons(0.2, phase), 16) for phase in (0, 0.3))
+    plain, turned = (aop.ground_state(bosons(0.2, phase), 16, tol=1e-8) for phase in (0, 0.3))
     assert turned.energy == pytest.approx(plain.energy, abs=1e-10)
     assert turned.energy == pytest.approx(-0.676325, abs=1e-6)
     assert filling(turned) == pytest.approx(1.229, abs=1e-3)
@@ -200,7 +200,7 @@ def test_a_phase_of_the_hopping_only_turns_a_superfluid(tmp_path):
     with pytest.warns(UserWarning, match="first cell of a spiral"):
         assert turned.A.shape[1:] == (16, 16)
     for initial in (plain, turned):
-        further = aop.ground_state(bosons(0.2, 0.5), 16, initial=initial)
+        further = aop.ground_state(bosons(0.2, 0.5), 16, tol=1e-8, initial=initial)
         assert (further.spiral, further.iterations) == ({"n": pytest.approx(-0.5)}, 1)
 
 

@@ -14,7 +14,6 @@ from aoptools.operators.mpo import MPO
 
 DEFAULT_TOL = 1e-8
 DEFAULT_MAX_ITERATIONS = 2000
-CHEAP_CHI = 16  # up to which iterations cost less than the rest of a search
 
 # Residuals as shares of the two-site residual, which only a larger chi can remove.
 MEASURABLE = 0.5  # the energy shows what this chi is worth
@@ -36,6 +35,15 @@ class Stage(NamedTuple):
     variance: float  # as far as one and two tensors show it
 
 
+class Origin(enum.Enum):
+    """Where a start comes from. The last three are states of an earlier call."""
+
+    OWN = enum.auto()  # this call has made it
+    OTHER_H = enum.auto()
+    UNCONVERGED = enum.auto()  # for the same H
+    CONVERGED = enum.auto()  # for the same H
+
+
 class Start(NamedTuple):
     """A state, and what is known that helps to go on from it."""
 
@@ -43,9 +51,7 @@ class Start(NamedTuple):
     residual: float = 1.0
     guess: Guess | None = None  # of its environments
     stages: tuple[Stage, ...] = ()  # of a run that estimates its error
-    may_suffice: bool = False  # its chi, for it comes from an earlier run
-    is_steady: bool = False  # that run has converged, and for the same H
-    is_resumed: bool = False  # that run was for the same H, and has not got to its end
+    origin: Origin = Origin.OWN
 
 
 def upper_energy(energy: float, residual: float) -> float:

@@ -1,4 +1,8 @@
-"""The product of two block-diagonal matrices, as a map of the flat array of either one."""
+"""The product of two block-diagonal matrices, as a map of the flat array of either one.
+
+`Blocks.__matmul__` serves a single product. A Krylov solver repeats one many times, so here its
+plan is kept, and the kernel goes through the blocks.
+"""
 
 import functools
 from typing import Any

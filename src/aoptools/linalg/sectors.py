@@ -38,23 +38,23 @@ def widened(
     count: int,
     noise: float,
     rng: np.random.Generator,
-    alone: float = 0.0,
+    floor: float = 0.0,
 ) -> Blocks:
     """With `count` more columns: the leading left singular vectors of X Y^T.
 
-    X must be orthogonal to the isometry. Beside that product, X counts `alone` with this weight.
+    X must be orthogonal to the isometry. Its columns count with at least the weight `floor`.
     Random probes cost far less than a decomposition. The `noise` fills the room that X leaves.
     """
     if count < 1 or not (probes := _probes(isometry, count)).sizes:
         return isometry
     mixtures = Y.T @ Blocks.random(Y.rows, probes, rng, X.dtype)
-    if alone:
-        mixtures += alone * Blocks.random(X.columns, probes, rng, X.dtype)
+    if floor:
+        mixtures += floor * Blocks.random(X.columns, probes, rng, X.dtype)
     basis = noisy(X @ mixtures, noise, rng).outside(isometry).qr()[0]
     own = basis.H @ X
     seen = noisy(own @ Y.T, noise, rng)
     gram = seen @ seen.H
-    weights, vectors = (gram + alone**2 * own @ own.H if alone else gram).eigh()
+    weights, vectors = (gram + floor**2 * own @ own.H if floor else gram).eigh()
     counts = largest({q: abs(x) for q, x in weights.items()}, count)
 
     old = isometry.columns.sizes

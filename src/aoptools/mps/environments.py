@@ -19,6 +19,7 @@ from aoptools.linalg.products import times_left, times_right
 from aoptools.linalg.threads import side_by_side
 from aoptools.mps.boundary import left_environments
 from aoptools.mps.uniform import MPS, following
+from aoptools.operators.limits import scratch_bytes
 from aoptools.operators.mpo import MPO
 
 _ROUNDING = 1e-15
@@ -43,10 +44,11 @@ def bond_operator(L: Blocks, R: Blocks) -> Map:
     )
 
 
-def scratch_bytes(mpo: MPO, mps: MPS) -> int:
-    """Roughly, of one contraction with its Krylov space. `operators.limits` is more careful."""
-    tensor = mps.AL[0].layout.size * mps.dtype.itemsize
-    return (20 + 5 * mpo.tensors[0].before.dimension) * tensor
+def _scratch(mpo: MPO, mps: MPS) -> int:
+    """In bytes, of the work on one tensor."""
+    return scratch_bytes(
+        mps.AL[0].layout.size * mps.dtype.itemsize, mpo.tensors[0].before.dimension
+    )
 
 
 class _Projection(NamedTuple):
@@ -90,7 +92,7 @@ class Environments:
 
     @cached_property
     def scratch(self) -> int:
-        return scratch_bytes(self.mpo, self.mps)
+        return _scratch(self.mpo, self.mps)
 
     def _for_each_tensor(self, function: Callable[[int], _Value]) -> list[_Value]:
         return side_by_side([partial(function, i) for i in range(len(self.mps))], self.scratch)
@@ -191,6 +193,6 @@ def environments(mpo: MPO, mps: MPS, tol: float, guess: Guess | None = None) -> 
         partial(left_environments, mpo, rounded.AL, C, left, tol),
         partial(left_environments, mpo.mirrored, mirrors, C.T, right, tol),
     ]
-    (L, energy), (R, _) = side_by_side(sides, scratch_bytes(mpo, mps))
+    (L, energy), (R, _) = side_by_side(sides, _scratch(mpo, mps))
     R = normalised_right(L, R[::-1], mps) if energy is None else R[::-1]
     return Environments(mpo, mps, rounded, L, R, energy)

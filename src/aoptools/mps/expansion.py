@@ -23,7 +23,7 @@ from aoptools.operators.mpo import MPO
 
 # An open channel counts also where the next tensor shows no gain from it: with this share of
 # the mean weight, and at least with this weight.
-_ALONE, _LEAST_ALONE = 0.4, 1e-6
+_FLOOR_SHARE, _LEAST_FLOOR = 0.4, 1e-6
 _NOISE = 0.05  # in the choice of directions; without it a state keeps costly symmetries
 
 
@@ -71,8 +71,8 @@ def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) 
         X = side.mpo.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
         share = math.floor((chi - A.columns.dimension) / visits[done:].count(i))
         Y = other.leaving((count - 2 - i) % count)  # the tensor across the bond
-        alone = max(_ALONE * Y.norm() / math.sqrt(Y.columns.dimension), _LEAST_ALONE)
-        AL[i] = widened(A, X.outside(A), Y, share, _NOISE, rng, alone)
+        floor = max(_FLOOR_SHARE * Y.norm() / math.sqrt(Y.columns.dimension), _LEAST_FLOOR)
+        AL[i] = widened(A, X.outside(A), Y, share, _NOISE, rng, floor)
         L[(i + 1) % count] = side.behind(i, L[i], AL[i])
     return AL, following(L)
 

@@ -13,11 +13,17 @@ MAX_ENTRIES = 2**28  # of the largest tensor
 # With charges, W lists about one entry for each site and state of its tensor. This is the measured
 # cost of an entry, with its mirror image and the patches of its moves.
 _SPARSE_ENTRY_BYTES = 300
+_CONTRACTION_COPIES = 5  # of a tensor with an MPO bond
 
 
 def filled_share(moduli: Sequence[int]) -> float:
     """The part of a large tensor that its charges allow, as is usual for them."""
     return math.prod(1 / (modulus or 4) for modulus in moduli)
+
+
+def scratch_bytes(tensor: int, width: int) -> int:
+    """Of the eigenproblem for a tensor of so many bytes: its Krylov basis and its contractions."""
+    return (basis_size(tensor) + _CONTRACTION_COPIES * width) * tensor
 
 
 def estimated_bytes(
@@ -31,9 +37,7 @@ def estimated_bytes(
     matrix = math.ceil(itemsize * chi**2 * share)
     largest, environment = max(dimensions) * matrix, width * matrix
     held = sum(28 * (d + 1) * matrix + 6 * environment for d in dimensions)
-    return (
-        held + (basis_size(largest) + 5 * width) * largest + basis_size(environment) * environment
-    )
+    return held + scratch_bytes(largest, width) + basis_size(environment) * environment
 
 
 def check_size(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from aoptools.algorithms.run import CHEAP_CHI, History, Outcome, Settings, Start, converge
+from aoptools.algorithms.run import History, Origin, Outcome, Settings, Start, converge
 from aoptools.algorithms.vumps.schedule import VUMPS, start_of
 from aoptools.mps.environments import environments
 from aoptools.mps.truncation import truncated
@@ -15,7 +15,7 @@ from aoptools.search.leads import Result
 EXACT = 1e-6  # the two-site residual below which a state loses nothing to truncation
 
 # Local minima of a truncated state.
-_RUGGED = range(3, CHEAP_CHI + 1)  # the chi at which their errors differ by more than a tenth,
+_RUGGED = range(3, 17)  # the chi at which their errors differ by more than a tenth,
 _LEAST_RUGGED = 1e-4  # and the least two-site residual
 _TELLING = 3e-2  # the residual that tells them apart, over the two-site residual
 _DISTINCT = 1e-3  # the least difference of their energies, over the two-site variance
@@ -77,7 +77,7 @@ def full_run(
         outcome = _in_best_minimum(mpo, settings, start, history)
     else:
         outcome = converge(VUMPS, mpo, settings, start, history)
-    is_restart = start is not None and start.may_suffice  # one that has converged ends at once
+    is_restart = start and start.origin is not Origin.OWN  # if it has converged, it ends at once
     if isinstance(mpo, Hamiltonian) and not (settings.tol or settings.error or is_restart):
         outcome = _polished(mpo, settings, outcome, history)
     return Result(cell, outcome)

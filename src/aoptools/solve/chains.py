@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from aoptools.algorithms.run import History, Method, Settings, Start
+from aoptools.algorithms.run import History, Method, Origin, Settings, Start
 from aoptools.errors import InputError, brief, whole_number
 from aoptools.measure.energy import FINE_FIT
 from aoptools.memory import check_room
@@ -143,15 +143,12 @@ def _start(initial: State | None, supercell: Supercell, line: Line, chi: int) ->
     if initial is None:
         return None
     old, mps = supercell_of(initial), mps_of(initial)
-    is_same = old.line.to_json() == line.to_json()
-    if supercell.totals and not is_same:
+    origin = Origin.CONVERGED if initial.converged else Origin.UNCONVERGED
+    if old.line.to_json() != line.to_json():
+        origin = Origin.OTHER_H
+    if supercell.totals and origin is Origin.OTHER_H:
         mps = exact_form(leading_part(mps, math.ceil(_REGROWN * chi)).gauged())
-    start = Start(moved(mps, old, supercell), initial.residual, may_suffice=True)
-    return (
-        start._replace(is_steady=initial.converged, is_resumed=not initial.converged)
-        if is_same
-        else start
-    )
+    return Start(moved(mps, old, supercell), initial.residual, origin=origin)
 
 
 def _with_true_period(supercell: Supercell, is_fresh: bool) -> Supercell:

@@ -27,7 +27,7 @@ _GAPLESS_SLOPE = 1.0  # the same for soft modes, which stiff ones hide at a smal
 _SOFTENING = 0.3  # a slope that has grown keeps growing by this power of it, as gaps close
 _DISTINCT = 0.7  # the ratio of two variances from which their energies tell a slope
 _LEVER = 8.0  # the fall of the variance over which unsettled modes hardly bend that slope
-_LAST_FALL = 2.0  # and that over which it shows whether a gap has been resolved since
+_RECENT_LEVER = 2.0  # and that over which it shows whether a gap has been resolved since
 _SMALLER, _SETTLING = 3, 60  # a state without a past is compared with 1/3 of it, so long relaxed
 
 # The whole variance is measured up to this chi; with infinite sums, up to this chi times channels.
@@ -123,7 +123,7 @@ def accuracy(
     H, now = env.mpo, stage_of(env)
     assert isinstance(H, Hamiltonian)
     earlier = [x for x in stages if x.chi < now.chi] or [_smaller_stage(env)]
-    before, last = (_before(now, earlier, fall) for fall in (_LEVER, _LAST_FALL))
+    before, last = (_before(now, earlier, fall) for fall in (_LEVER, _RECENT_LEVER))
     size = max(abs(now.energy + H.constant), _SMALLEST_ENERGY * H.N)
     extrapolated, exponent = min(_extrapolated(now, x, is_gapless) for x in (before, last))
     is_blind = env.two_site_residual < _EXACT
@@ -152,21 +152,22 @@ def estimated_error(env: Environments, doubt: float = 0.0) -> float:
 class Goal:
     """The error that a run is to reach, and what the run has shown on its way."""
 
-    def __init__(self, error: float, stages: Sequence[Stage], may_suffice: bool) -> None:
-        self.error, self.stages, self._may_suffice = error, tuple(stages), may_suffice
+    def __init__(self, error: float, stages: Sequence[Stage], is_given: bool) -> None:
+        """A start that `is_given` by the user may have all the chi that it needs."""
+        self.error, self.stages, self._is_given = error, tuple(stages), is_given
         self._energies = [stage.energy for stage in stages[-1:]]
         self._iterations = 0
 
     @property
     def is_early(self) -> bool:
         """Whether a given state has yet to show if its chi is enough."""
-        return self._may_suffice and self._iterations <= _WINDOW
+        return self._is_given and self._iterations <= _WINDOW
 
     def judged(self, env: Environments, is_due: bool, is_last: bool) -> Accuracy | None:
         """Call it in every iteration. It answers at the last chi, and where a later one is due."""
         self._energies.append(env.energy)
         self._iterations += 1
-        if is_due and self._may_suffice and not self.stages:
+        if is_due and self._is_given and not self.stages:
             self.stages = (_smaller_stage(env),)
         if not (is_last or (is_due and self.stages)):
             return None

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.algorithms.run import CHEAP_CHI, MEASURABLE, STEADY, Iterate, Method, Settings, Start
+from aoptools.algorithms.run import MEASURABLE, STEADY, Iterate, Method, Origin, Settings, Start
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
 from aoptools.algorithms.vumps.growth import grown
 from aoptools.algorithms.vumps.iteration import COARSEST, is_lowest
@@ -15,15 +16,13 @@ from aoptools.linalg.legs import plain_space
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.products import of_tensors, random_tensors
 from aoptools.mps.truncation import truncated
+from aoptools.mps.uniform import MPS
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.mpo import MPO
 
 # By default chi doubles once its energy is measurable. A given `tol` asks for speed, at the risk
-# of a slightly worse local minimum. Then chi grows at this share of the two-site residual,
+# of a slightly worse local minimum. Then chi grows at this share of the two-site residual.
 _HASTY = 1.0
-_BRISK = range(4, 17)  # and fourfold from these, where calls cost more than flops,
-_BRISK_LIMIT = 64  # up to this
-_LEAST_STEP = 1 / 0.7  # of chi, unless it is the last
 _GROWTH_TOL = 0.1  # of its inner problems, over the residual that the new states are to remove
 _LEAN_SURPLUS = 0.1  # towards an `error`, where a larger chi makes up for poorer sectors
 _FILLED = 1e-3  # below this residual, a direction without weight will gain none
@@ -35,18 +34,10 @@ _BLIND = 3  # times the cutoff: a smaller two-site residual shows no way to grow
 _INTERVAL, _NEAR = 8, 4
 
 
-def _next_chi(chi: int, target: int, stride: int) -> int:
-    """On a way that ends with a whole step, and has no small one."""
-    larger = target
-    while larger > stride * chi:
-        larger = math.ceil(larger / (stride if larger <= _BRISK_LIMIT else 2))
-    return min(target, max(larger, math.ceil(_LEAST_STEP * chi)))
-
-
-def _towards(chi: int, needed: int) -> int:
-    """In equal steps of at most two, because each one corrects the forecast of what is needed."""
-    steps = math.ceil(math.log2(needed / chi))
-    return min(needed, math.ceil(chi * (needed / chi) ** (1 / steps)))
+def _next_chi(chi: int, target: int) -> int:
+    """On a way of equal steps, each by a factor of at most two."""
+    steps = max(1, math.ceil(math.log2(target / chi)))
+    return min(target, max(chi + 1, round(chi * (target / chi) ** (1 / steps))))
 
 
 def _states(env: Environments) -> int:
@@ -65,20 +56,32 @@ def start_of(env: Environments) -> Start:
     return Start(env.mps, env.residual, env.guess)
 
 
+class _Readiness(NamedTuple):
+    """Of an iterate, for a larger chi."""
+
+    iterations: int  # at this chi
+    is_blind: bool  # the two-site residual shows no way to grow
+    is_ready: bool  # the residual is small beside it
+    is_due: bool  # it is ready, or this chi has had all its iterations
+
+
 class _Run:
     def __init__(self, mpo: MPO, settings: Settings, start: Start | None) -> None:
         self._mpo, self._settings, self._start = mpo, settings, start
         self._rng = np.random.default_rng(settings.seed)
         self._tol, self._cutoff = settings.target(mpo), settings.cutoff(mpo)
+        self._origin = start.origin if start else Origin.OWN
         self._goal = None
         if settings.error:
-            past = (start.stages, start.may_suffice) if start else ((), False)
-            self._goal = Goal(settings.error, *past)
-        self._is_hasty = bool(settings.tol) and not settings.error
-        self._ready = settings.ready or (_HASTY if self._is_hasty else MEASURABLE)
+            stages = start.stages if start else ()
+            self._goal = Goal(settings.error, stages, is_given=self._origin is not Origin.OWN)
+        is_hasty = settings.tol and not settings.error
+        self._ready = settings.ready or (_HASTY if is_hasty else MEASURABLE)
         self._states_before = 0  # on all bonds, when they last grew
-        self._is_brief = bool(settings.ready) or settings.enough >= self._ready
-        self._is_new = bool(start and start.is_resumed and not self._goal)  # its chi has just grown
+        self._is_probe = bool(settings.ready) or settings.enough >= self._ready
+        self._has_grown = (
+            self._origin is Origin.UNCONVERGED and not self._goal
+        )  # to its chi, lately
 
     def first(self) -> Environments:
         mpo, settings, start = self._mpo, self._settings, self._start
@@ -98,28 +101,58 @@ class _Run:
         return truncated(env, env.mps.chi, COARSEST * env.residual, self._cutoff)
 
     def _motion(self, chi: int) -> Motion | None:
-        """Only where it may end the run. A cheap one goes on, to digits that any seed repeats."""
-        has_own_end = self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian)
-        if has_own_end or chi <= CHEAP_CHI:
+        """Only where it may end the run."""
+        if self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian):
             return None
-        start = self._start
-        return Motion(bool(start and start.is_steady and start.mps.chi == chi))
+        is_as_given = self._start is not None and self._start.mps.chi == chi
+        return Motion(starts_steady=is_as_given and self._origin is Origin.CONVERGED)
+
+    def _regrows(self, mps: MPS) -> bool:
+        """A growth chooses sectors before they have filled. So the last chi chooses them again."""
+        is_last = self._has_grown and mps.chi == self._settings.chi
+        return is_last and mps.bonds[0].has_charges and not self._is_probe
+
+    def _readiness(self, iterate: Iterate, iterations: int, two_site: float) -> _Readiness:
+        is_blind = two_site < _BLIND * self._cutoff
+        is_ready = iterate.residual < max(self._ready * two_site, self._tol)
+        longest = self._settings.stage_iterations * (_OVERDUE if iterate.frustrated else 1)
+        return _Readiness(iterations, is_blind, is_ready, is_ready or iterations >= longest)
+
+    def _judged(
+        self, goal: Goal, env: Environments, iterate: Iterate, now: _Readiness, is_last: bool
+    ) -> tuple[Iterate, bool]:
+        """The iterate with its error, and whether that calls for a larger chi now."""
+        if not (found := goal.judged(env, now.is_due, is_last)):
+            return iterate, now.is_due
+        allowed, longest = goal.left_by(found), _OVERDUE * self._settings.stage_iterations
+        is_met = now.is_ready and not now.is_blind and goal.is_met(found)
+        iterate = iterate._replace(
+            state=iterate.state._replace(stages=goal.stages),
+            final=iterate.final or is_met,
+            error=found.error,
+            needed_chi=found.chi_for(allowed),
+            fit_error=found.fit,
+        )
+        is_over = env.residual < self._tol or now.iterations > longest
+        shows_variance = now.iterations > 0 or now.is_blind  # new states have yet to
+        is_needed = (is_over or found.is_limited(allowed)) and not goal.is_early
+        return iterate, now.is_due and shows_variance and is_needed
 
     def at_one_chi(self, first: Environments) -> Generator[Iterate, None, Environments]:
         """Yield the iterates, and return the state to go on with."""
         settings, goal, chi = self._settings, self._goal, first.mps.chi
         # A state that has shed all that the last stage added needs no more.
         may_grow = self._states_before < _states(first) and chi < settings.chi
-        # A growth chooses sectors before they have filled. So the last chi chooses them again.
-        chooses_again = self._is_new and chi == settings.chi and not self._is_brief
-        chooses_again &= first.mps.bonds[0].has_charges
+        regrows = self._regrows(first.mps)
         motion = None if may_grow else self._motion(chi)
-        awaited = self._ready if may_grow or goal or chooses_again else settings.enough
+        awaited = self._ready if may_grow or goal or regrows else settings.enough
         patience = PATIENCE // 2 if may_grow else PATIENCE
         energy, two_site = math.inf, 0.0  # where the two-site residual was last measured
         for count, (env, is_frustrated) in enumerate(relaxation(first, patience)):
             if shed := self._shed(env, count):
                 return shed
+
+            # 1. Measure what may end this chi.
             iterate = Iterate(
                 start_of(env), chi, env.residual, not may_grow, env.mps.smallest_value
             )
@@ -133,42 +166,32 @@ class _Run:
                 energy, two_site = env.energy, env.two_site_residual
                 iterate = iterate._replace(two_site_residual=two_site)
 
-            is_blind = two_site < _BLIND * self._cutoff
-            is_ready = env.residual < max(self._ready * two_site, self._tol)
-            longest = settings.stage_iterations * (_OVERDUE if is_frustrated else 1)
-            is_due = is_ready or count >= longest
-            if may_grow and is_blind and self._mpo.reach == 1 and is_lowest(env, self._rng):
+            # 2. Decide whether it is the last.
+            now = self._readiness(iterate, count, two_site)
+            if may_grow and now.is_blind and self._mpo.reach == 1 and is_lowest(env, self._rng):
                 iterate = iterate._replace(final=True)
-
-            needed = settings.chi
-            if goal and (found := goal.judged(env, is_due, is_last=not may_grow)):
-                allowed = goal.left_by(found)
-                needed = found.chi_for(allowed)
-                is_met = is_ready and not is_blind and goal.is_met(found)
-                is_over = env.residual < self._tol or count > _OVERDUE * settings.stage_iterations
-                is_due &= (is_over or found.is_limited(allowed)) and not goal.is_early
-                is_due &= count > 0 or is_blind  # new states have yet to show their variance
-                iterate = iterate._replace(
-                    state=iterate.state._replace(stages=goal.stages),
-                    final=iterate.final or is_met,
-                    error=found.error,
-                    needed_chi=needed,
-                    fit_error=found.fit,
-                )
+            is_due = now.is_due
+            if goal:
+                iterate, is_due = self._judged(goal, env, iterate, now, is_last=not may_grow)
             yield iterate
 
-            if (is_due and not iterate.final) or (chooses_again and is_ready and not is_blind):
+            # 3. Grow.
+            if (is_due and not iterate.final) or (regrows and now.is_ready and not now.is_blind):
                 self._states_before = _states(first)
-                return self._grown(env, min(needed, settings.chi), two_site, is_blind)
+                target = min(iterate.needed_chi or settings.chi, settings.chi)
+                return self._grown(env, target, two_site, now.is_blind)
         raise AssertionError("a relaxation has no end")
 
-    def _grown(self, env: Environments, chi: int, two_site: float, is_blind: bool) -> Environments:
-        now, tol = env.mps.chi, _GROWTH_TOL * max(env.residual, two_site)
+    def _grown(
+        self, env: Environments, target: int, two_site: float, is_blind: bool
+    ) -> Environments:
+        """By one step. With a goal, each step corrects the forecast of the `target`."""
+        chi, tol = env.mps.chi, _GROWTH_TOL * max(env.residual, two_site)
+        larger = _next_chi(chi, target)
         if self._goal:
             self._goal.stages += (stage_of(env),)
-            return grown(env, _towards(now, chi), tol, self._rng, is_blind, _LEAN_SURPLUS)
-        larger = _next_chi(now, chi, 4 if self._is_hasty and now in _BRISK else 2)
-        self._is_new = larger > now
+            return grown(env, larger, tol, self._rng, is_blind, _LEAN_SURPLUS)
+        self._has_grown = larger > chi
         return grown(env, larger, tol, self._rng, is_blind)
 
 

@@ -8,22 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, History, Settings, Start, converge
+from aoptools.algorithms.run import History, Origin, Settings, Start
 from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
 from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
-from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
-from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.expectation import Means
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import Environments, environments
 from aoptools.mps.regroup import moved, recut
 from aoptools.operators.supercell import Supercell
-from aoptools.search.chains.false_order import has_fillings_of, without_true_order
-from aoptools.search.chains.sectors import Sectors
-from aoptools.search.chains.seeds import seeds, shortest_cell, trial_lengths, with_random_states
+from aoptools.search.chains.first_charges import first_charges
+from aoptools.search.chains.ranking import Ranking
+from aoptools.search.chains.seeds import shortest_cell
 from aoptools.search.chains.spirals import (
     first_spiral,
     is_complex,
@@ -32,18 +30,15 @@ from aoptools.search.chains.spirals import (
     without_spiral,
 )
 from aoptools.search.full_run import EXACT, full_run
-from aoptools.search.leads import Lead, Result
-from aoptools.search.probe import Effort, Trial, brief_effort
+from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.probe import Trial, brief_effort
 from aoptools.search.problem import LARGE_CHI, Bounds, Problem
-from aoptools.search.rank import LONG, PROMISE, QUICK, Round, ranked
+from aoptools.search.rank import LONG, QUICK, Round
 
 FOLDED_SITES = 4  # into which infinite sums are folded where they only tell phases apart
 LATENT = 0.1  # between the energies of terms, more than truncation can feign
 _TRUE_ERROR = (0.3, 2.0)  # between which it lies, over its estimate
 _FINE_TOL = 1e-8  # of environments
-_SCOUT_CHI = 16  # from which fillings, and the chi that an `error` takes, can be foreseen
-_FULL = 1e-12  # the error of a trial that has found the whole state
-_BANDS = Round(0, Effort(32, 3, 25, 75, settled=0.7, slope=1.0))  # tells how bands share a filling
 
 
 def term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> Array:
@@ -60,7 +55,7 @@ def _term_energies(_problem: Problem, result: Result) -> Array:
 
 
 def _environments(result: Result) -> Environments:
-    return environments(result.cell.hamiltonian, result.start.mps, _FINE_TOL, result.start.guess)
+    return environments(result.cell.hamiltonian, result.mps, _FINE_TOL)
 
 
 def _energy_and_loss(_problem: Problem, result: Result) -> tuple[float, float]:
@@ -70,7 +65,7 @@ def _energy_and_loss(_problem: Problem, result: Result) -> tuple[float, float]:
 
 class ChainProblem(Problem):
     race_chi = 16
-    degenerate = 1e-7  # a brief run among degenerate states resolves no less
+    degenerate = ROUNDING
 
     def __init__(
         self,
@@ -88,7 +83,6 @@ class ChainProblem(Problem):
         # An escape has other leads to turn to, so it does not wait for a frustrated cell.
         super().__init__(replace(settings, patience=SAFE_STEPS), history)
         self.resolution = 0.0  # an energy within which the search cannot tell periods apart
-        self._trials: dict[tuple[Round, tuple[str, ...] | None], list[Trial]] = {}
 
     @cached_property
     def has_u1_charge(self) -> bool:
@@ -117,111 +111,25 @@ class ChainProblem(Problem):
         """Whether a cell has more than two periods, as an incommensurate order needs."""
         return 2 * self._period < N
 
-    def _rng(self) -> np.random.Generator:
-        return np.random.default_rng(self.settings.seed)
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking(self.asked, self.base, self.settings, self.is_fresh)
 
     def trials(self, round_: Round, like: Result | None = None) -> list[Trial]:
         if like:
-            return self.trials_with(like.cell.symmetry, round_)
-        if (round_, None) not in self._trials:
-            leads = seeds(self.base, round_, self.settings.chi, self._rng())
-            self._trials[round_, None] = ranked(leads, round_, self.settings)
-        return self._trials[round_, None]
-
-    def trials_with(self, symmetry: Symmetry, round_: Round = QUICK) -> list[Trial]:
-        """The choices for a full run with these charges. There are none if no cell fits them."""
-        key, asked = (round_, tuple(x.name for x in symmetry.charges)), self.asked
-        if not self._trials.get(key):  # none may fit the guide before it has been a scout
-            has_more = len(symmetry.charges) > asked.fixed_count
-            trials = self._in_sectors(symmetry, round_) if has_more else self.trials(round_)
-            if asked.has_bands and not asked.saturated[: asked.fixed_count].all():
-                chi = min(self.settings.chi, _BANDS.effort.chi)
-                leads = with_random_states(trials, chi, self._rng())
-                trials = ranked(leads, _BANDS, self.settings, PROMISE)
-            self._trials[key] = trials
-        return self._trials[key]
-
-    @cached_property
-    def guide(self) -> Result:
-        """The best trial without the charges that the search chooses. Those follow its means."""
-        return self.trials(QUICK)[0]
-
-    def _in_sectors(self, symmetry: Symmetry, round_: Round) -> list[Trial]:
-        base, guide, N = self.base, self.guide, self.asked.N
-        lengths = trial_lengths(base, round_, self.settings.chi)
-        if not self.is_fresh:
-            lengths = sorted({*(n for n in lengths if self.is_free or N % n == 0), N})
-        is_wide = self.is_fresh and round_ is not QUICK
-        lines = base.line.paths if is_wide else [guide.cell.line]
-        sectors = [Sectors(replace(base, line=line), guide, symmetry) for line in lines]
-        fitting = [*filter(sectors[0].fit, lengths)]
-        if not (self.asked.conserve or fitting):
-            return []
-        if fitting and self.is_fresh and round_ is QUICK:  # the guide has judged longer cells
-            lengths = [n for n in lengths if n <= max(guide.length, fitting[0])]
-        rng = self._rng()
-        return ranked(
-            (x for each in sectors for x in each.seeds(lengths, rng)), round_, self.settings
-        )
-
-    def _scout(self) -> None:
-        """Let the guide go on until it shows its mean charges, and the chi that `error` takes."""
-        cell = self.guide.cell
-        settings = replace(self.settings, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
-        if not (left := self.budget.iterations // 2):
-            return
-        settings = replace(settings, max_iterations=len(self.history.steps) + left)
-        self.history.subject = cell
-        outcome = converge(VUMPS, cell.mpo, settings, self.guide.start, self.history)
-        if outcome.has_converged:
-            self.guide = Result(cell, outcome)
-
-    def _first_symmetry(self) -> Symmetry:
-        """U(1) charges pay from the scout's chi on. A discrete order may be true, so those wait."""
-        asked, fixed, settings = self.asked, self.base.symmetry, self.settings
-        if asked.conserve:
-            return conserved(asked.line, fixed, discrete=True)
-        if asked.conserve is not None or settings.chi < _SCOUT_CHI:
-            return fixed
-        symmetry = conserved(asked.line, fixed, discrete=False)
-        is_exact = self.trials(QUICK)[0].error <= _FULL and not asked.fixed_count
-        if is_exact or len(symmetry.charges) == asked.fixed_count:
-            return fixed
-        if self._may_keep(symmetry):
-            return symmetry
-        self._scout()
-        return symmetry if self._may_keep(symmetry) else fixed
-
-    def _may_keep(self, symmetry: Symmetry) -> bool:
-        """Whether charges would change neither the guide's fillings nor its order.
-
-        At a large chi they save so much time that a rough fit will do.
-        """
-        guide, settings = self.guide, self.settings
-        if not (trials := self.trials_with(symmetry)):
-            return False
-        needed = guide.outcome.iterate.needed_chi if settings.error else settings.chi
-        if min(needed, settings.chi) > LARGE_CHI:
-            return True
-        if not has_fillings_of(guide, trials[0].cell):
-            return False
-        if not guide.cell.line.tails:  # only couplings of long range can order a chain
-            return True
-        if isinstance(guide, Trial):  # too small to tell true order from false
-            return False
-        weak = without_true_order(Asymmetries(guide.cell, guide.mps), discrete=False)
-        return len(weak) == len(symmetry.charges) - self.asked.fixed_count
+            return self.ranking.keeping(like.cell.symmetry, round_)
+        return self.ranking.plain(round_)
 
     def best_lead(self, symmetry: Symmetry) -> Lead:
         """With as many of these charges as a cell can hold. The first free one goes first."""
         asked = self.asked
-        while not (trials := self.trials_with(symmetry)):
+        while not (trials := self.ranking.keeping(symmetry)):
             first_free = symmetry.charges[asked.fixed_count]
             symmetry = symmetry.only(x for x in symmetry.charges if x is not first_free)
         trial = next((x for x in trials if self.is_free or asked.N % x.length == 0), trials[0])
         lead = self.lead_of(trial)
         if trial is self.trials(QUICK)[0]:
-            lead = replace(lead, start=self.guide.start)  # it may have gone on since
+            lead = replace(lead, start=self.ranking.guide.start)  # it may have gone on since
         fitted = self.fitted(lead)
         # A shorter cell that is not the best holds only a state that the run would never leave.
         is_stuck = trial is not trials[0] and trial.length < asked.N and not symmetry.charges
@@ -230,14 +138,15 @@ class ChainProblem(Problem):
     def first_lead(self) -> Lead:
         asked, settings = self.asked, self._patient
         if self.start or not (settings.grow or asked.symmetry.charges or asked.conserve):
-            explores = bool(self.start and self.start.is_resumed)
+            explores = bool(self.start and self.start.origin is Origin.UNCONVERGED)
             return Lead(self._given, self.start, settings=settings, explores=explores)
         if self.is_fresh and not asked.epsilon:  # other cells may follow, so it need not wait
             if settings.chi > LARGE_CHI:
                 settings = replace(settings, patience=0)
             elif not asked.conserve:
                 settings = self.settings
-        return replace(self.best_lead(self._first_symmetry()), settings=settings, explores=True)
+        symmetry = first_charges(self.ranking, self.history, self.budget.iterations // 2)
+        return replace(self.best_lead(symmetry), settings=settings, explores=True)
 
     def allows(self, cell: Supercell) -> bool:
         if self.asked.conserve and self.results:

@@ -1,5 +1,7 @@
 """The search for the ground state of a chain or a cylinder."""
 
+from dataclasses import replace
+
 from aoptools.algorithms.run import History, Settings, Start
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.problem import ChainProblem
@@ -22,6 +24,7 @@ from aoptools.search.challengers.patience import patience
 from aoptools.search.challengers.separation import separation
 from aoptools.search.challengers.superposition import superposition
 from aoptools.search.challengers.translates import translates
+from aoptools.search.leads import Lead
 from aoptools.search.problem import Challenger
 from aoptools.search.stages import Report, search
 
@@ -63,9 +66,15 @@ def search_chain(
     return Report(most_symmetric(problem, report.result), [])
 
 
+class _Branch(ChainProblem):
+    def first_lead(self) -> Lead:
+        """A start is never grown afresh, which might leave its branch."""
+        lead = super().first_lead()
+        return replace(lead, explores=False) if self.start else lead
+
+
 def follow_branch(
     asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
     """The stationary state that the start leads to. Nothing asks whether another is lower."""
-    start = start and start._replace(is_resumed=False)  # to grow afresh might leave the branch
-    return search(ChainProblem(asked, settings, start, history, period), [superposition])
+    return search(_Branch(asked, settings, start, history, period), [superposition])

@@ -60,7 +60,7 @@ def _allowed_rise(problem: ChainProblem, result: Result, cell: Supercell) -> flo
     return cost if math.isinf(cost) else cost * problem.loss(result)
 
 
-def _is_higher(problem: ChainProblem, result: Result, symmetric: Result) -> bool:
+def _costs_too_much(problem: ChainProblem, result: Result, symmetric: Result) -> bool:
     """At a given chi, its own error has to explain the difference too."""
     rise = symmetric.energy - result.energy - ROUNDING**2
     if rise <= 0 or rise > _allowed_rise(problem, result, symmetric.cell):
@@ -71,7 +71,7 @@ def _is_higher(problem: ChainProblem, result: Result, symmetric: Result) -> bool
 def _objection(problem: ChainProblem, result: Result, symmetric: Result) -> str:
     if symmetric.is_misfit or symmetric.outcome.warning:
         return "it has not converged"
-    if _is_higher(problem, result, symmetric):
+    if _costs_too_much(problem, result, symmetric):
         return "it is higher by more than the error"
     if problem.differ(result, symmetric) or _length(symmetric) > _SUPERPOSED * _length(result):
         return "it is in another phase, or a superposition"
@@ -96,7 +96,7 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
         return result
     if not (symmetry := _to_restore(problem, result)):
         return result
-    problem.guide = result
+    problem.ranking.guide = result
     lead = problem.best_lead(symmetry)
     if len(lead.cell.totals) == asked.fixed_count:  # no short cell holds its mean charges
         return result

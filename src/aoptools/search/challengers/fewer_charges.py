@@ -9,14 +9,16 @@ from aoptools.search.leads import ROUNDING, Lead, Result
 from aoptools.search.problem import LARGE_CHI
 from aoptools.search.stability.charge_gap import wrong_charge
 
+_FAR_LARGER = 2  # times the chi of the guide, from which keeping a charge cannot explain a rise
 
-def _is_higher(problem: ChainProblem, result: Result) -> bool:
-    """Than the guide. At a small chi, a state that breaks a charge is often the lower one."""
-    guide = problem.guide
+
+def _is_above_guide(problem: ChainProblem, result: Result) -> bool:
+    """At a small chi, a state that breaks a charge is often the lower one."""
+    guide = problem.ranking.guide
     excess = result.energy - guide.energy - ROUNDING
     if excess <= 0 or (problem.asked.conserve and result.chi <= LARGE_CHI):
         return False
-    return result.chi >= 2 * guide.chi or excess > problem.loss(result)
+    return result.chi >= _FAR_LARGER * guide.chi or excess > problem.loss(result)
 
 
 def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
@@ -24,7 +26,9 @@ def fewer_charges(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     symmetry, insists = supercell.symmetry, problem.asked.conserve
     if not (free := symmetry.charges[supercell.fixed_count :]) or (insists and result.is_misfit):
         return
-    wrong = free[0] if result.is_misfit or _is_higher(problem, result) else wrong_charge(result)
+    wrong = (
+        free[0] if result.is_misfit or _is_above_guide(problem, result) else wrong_charge(result)
+    )
     reason = ""
     if wrong and not result.is_misfit:
         means = ", ".join(f"{name} = {mean:g}" for name, mean in supercell.fillings.items())

@@ -14,7 +14,6 @@ from aoptools.algorithms.excitations.single import Excitation
 from aoptools.algorithms.run import Start
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.measure.densities import ORDER, site_densities
-from aoptools.models.charges import is_isotropic
 from aoptools.mps.environments import Environments
 from aoptools.mps.products import product_state
 from aoptools.mps.tangent import Sector, Tangent, tangent_space
@@ -73,8 +72,6 @@ def _product_states(order: Order, seed: int) -> list[list[Array]]:
     """Those that may lead to partners; none if shifts of H make all of them."""
     if min(np.linalg.eigvalsh(x)[-1] for x in order.densities) < 1 - ORDER:
         return []
-    if is_isotropic(order.supercell.line):  # spins turn freely: a wall is a long spin wave
-        return []
     plain = order.supercell.without_charges()
     Us = (dagger(plain.frame(i)) @ order.supercell.frame(i) for i in range(plain.N))
     own = [U @ x @ dagger(U) for U, x in zip(Us, order.densities, strict=True)]
@@ -103,7 +100,9 @@ def _at_rest(problem: ChainProblem, lead: Lead, chi: int) -> Trial | None:
 
 def partners(problem: ChainProblem, result: Result) -> Iterator[Lead]:
     order = crystal_order(problem, result)
-    if not order or order.strings or not (starts := _product_states(order, problem.settings.seed)):
+    if not order or order.strings or order.rotates_freely:
+        return
+    if not (starts := _product_states(order, problem.settings.seed)):
         return
     cell, mps = order.by_periods
     states, gaps = [copies_of(problem, cell, mps)], [0.0]

@@ -19,6 +19,7 @@ from aoptools.mps.truncation import leading_part
 from aoptools.mps.uniform import CanonicalMPS, following
 from aoptools.operators.supercell import Supercell
 from aoptools.search.leads import Result
+from aoptools.search.rank import SOFT
 
 SMALL_CHI, MEDIUM_CHI = 4, 64
 ROUGH_TOL, FINE_TOL = 1e-3, 1e-8  # of environments, and of sums over distance
@@ -26,7 +27,6 @@ _RELAXING = 4  # iterations of the small copy,
 _HASTY_SHARE = 0.2  # which end early at this share of its two-site residual if time is short
 _SETTLING = 25  # iterations of the medium copy, at most
 _PADDING = 1e-8  # the Schmidt values that are added to a narrow state
-_UNSETTLED = 30  # squares of the residual of a failed run: what its energy is uncertain by
 
 
 def _is_at_rest(env: Environments) -> bool:
@@ -35,7 +35,7 @@ def _is_at_rest(env: Environments) -> bool:
 
 def essence(result: Result) -> CanonicalMPS:
     """A frustrated run fills its bonds with states that gain nothing. This is without them."""
-    chi, bar = 1, result.outcome.iterate.energy + _UNSETTLED * result.residual**2
+    chi, bar = 1, result.outcome.iterate.energy + SOFT * result.residual**2
     while result.is_misfit and chi < result.mps.chi:
         part = leading_part(result.mps, chi).gauged()
         if (
@@ -99,6 +99,8 @@ class Copies:
     @cached_property
     def medium(self) -> Environments:
         """Relaxed too, for a false doubt here sends the level on to the whole state."""
+        if self.mps.chi <= MEDIUM_CHI:
+            return self.whole
         H, part = self.supercell.hamiltonian, leading_part(self.mps, MEDIUM_CHI)
         better = relaxed(environments(H, part.gauged(), ROUGH_TOL), _SETTLING, _is_at_rest)
         return environments(H, better.mps, FINE_TOL, better.guess)

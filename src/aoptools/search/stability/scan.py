@@ -185,15 +185,16 @@ class Scan:
         half_way = math.pi * mode.density / 2  # to the edge of the levels that would be filled
         return self._with_own_curvature(mode, half_way, tol) if is_marginal else mode
 
-    def _moved(self, mode: Mode, step: float, tol: float) -> Mode:
-        """In momentum, on the state itself."""
+    def _moved(self, mode: Mode, step: float, env: Environments, tol: float) -> Mode:
+        """In momentum."""
         mode = mode._replace(excitation=mode.excitation._replace(k=mode.excitation.k + step))
-        return self._followed(mode, self.copies.whole, ROUGH_TOL**2, tol)
+        return self._followed(mode, env, ROUGH_TOL**2, tol)
 
     def _with_own_curvature(self, mode: Mode, step: float, tol: float) -> Mode:
         """The small copy rounds off the cusp at a Fermi point, and so foresees too much."""
         alone, partner = mode._replace(partner=None), mode.partner
-        rise = np.mean([self._moved(alone, x, tol).energy for x in (step, -step)]) - alone.energy
+        sides = [self._moved(alone, x, self.copies.whole, tol).energy for x in (step, -step)]
+        rise = np.mean(sides) - alone.energy
         return mode._replace(
             curvature=max(mode.curvature, float(rise) / step**2),
             partner=partner and self._with_own_curvature(partner, step, tol),
@@ -201,14 +202,16 @@ class Scan:
 
     def _downhill(self, mode: Mode) -> Mode:
         """Close to zero, the small copy cannot place a minimum, nor its tolerance tell the sign."""
-        moved = partial(self._moved, tol=_RESIDUALS[0] / 2)
+        copies, tol = self.copies, _RESIDUALS[0] / 2
+        moved = partial(self._moved, env=copies.medium, tol=tol)
         first = best = moved(mode, 0)
         for step in (self._step, -self._step):
             while not self._counts(best) and (near := moved(best, step)).energy < best.energy:
                 best = near
             if best is not first:
                 break
-        return best
+        is_unproven = self._counts(best) and copies.mps.chi > MEDIUM_CHI
+        return self._moved(best, 0, copies.whole, tol) if is_unproven else best
 
     def scanned(self, kind: ModeKind, is_paired: bool = False) -> Iterator[Mode]:
         """The minima that are in doubt; or all, if only a partner's energy can tell."""

@@ -12,13 +12,15 @@ import numpy as np
 
 from aoptools.algorithms.excitations.single import Excitation
 from aoptools.linalg.arrays import Array, norm
-from aoptools.measure.densities import site_densities
+from aoptools.measure.densities import ORDER, site_densities
 from aoptools.measure.expectation import Means
+from aoptools.models.charges import continuous_symmetries
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.regroup import moved, recut
 from aoptools.mps.truncation import leading_part
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.supercell import Supercell
+from aoptools.operators.symmetries import counters
 from aoptools.search.stability.copies import MEDIUM_CHI, Copies
 from aoptools.search.stability.scan import Mode, Scan
 from aoptools.search.stability.sectors import wall_strings
@@ -42,6 +44,15 @@ class Order:
     def strings(self) -> list[list[Array]]:
         """Their walls are sectors of the state itself."""
         return list(wall_strings(self.supercell, self.densities))
+
+    @cached_property
+    def rotates_freely(self) -> bool:
+        """Whether it breaks a continuous symmetry. A wall then spreads into a long wave."""
+        for axis, charge in continuous_symmetries(self.supercell.line):
+            pairs = zip(counters(self.supercell, axis, charge), self.densities, strict=True)
+            if any(norm(Q @ x - x @ Q) > ORDER for Q, x in pairs):
+                return True
+        return False
 
     @cached_property
     def translates(self) -> int:
