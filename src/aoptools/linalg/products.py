@@ -20,7 +20,7 @@ _CACHED = 1024
 _SMALL = 2**18
 
 
-class Product:
+class _BlockProduct:
     def __init__(self, rows: Space, inner: Space, columns: Space) -> None:
         result, first, second = layout(rows, columns), layout(rows, inner), layout(inner, columns)
         charges = [q for q in result.starts if q in inner.sizes]
@@ -47,10 +47,10 @@ class Product:
         return result
 
 
-_product = functools.lru_cache(_CACHED)(Product)
+_product = functools.lru_cache(_CACHED)(_BlockProduct)
 
 
-def _with(matrix: Blocks, product: Product, is_first: bool) -> Map:
+def _with(matrix: Blocks, product: _BlockProduct, is_first: bool) -> Map:
     typed: dict[Any, Array] = {}  # the matrix, in the type of its product with each type
 
     def apply(flat: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from aoptools.memory import available_bytes
 
 _Result = TypeVar("_Result")
-_WORTHWHILE = 2**24  # bytes of scratch: a smaller task spends its time in the interpreter
+_WORTHWHILE = 2**25  # bytes of scratch: a smaller task spends its time in the interpreter
 _IN_USE = threading.Lock()  # the number of BLAS threads is one for the whole process
 
 
