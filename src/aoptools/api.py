@@ -107,8 +107,8 @@ def ground_state(  # type: ignore[misc]
         cluster: a lattice's supercell (Lx, Ly), by default (1, 1).
         epsilon: a chain's imaginary time step. By default exactly 0, and 1e-4 for "als".
         method: "canonical" takes any chain; "als" is the paper's, for mirror-symmetric ones.
-        tol: the residual to reach. Without it, a chain stops once more iterations would change
-            it less than a larger chi does, or else at 1e-8.
+        tol: the residual to reach. By default 1e-8; from chi = 16 on, a chain stops sooner,
+            once more iterations would change it less than a larger chi does.
         initial: a state to start from.
         follow: whether to stay on the branch of `initial`, even where another phase is lower.
         callback: called with each `history` entry as it is made.

@@ -119,6 +119,14 @@ def test_charges_are_used_where_they_pay():
     assert 4.5 < large.correlation_length < 6.1
 
 
+def test_a_charge_is_left_free_if_it_would_cost_much_accuracy():
+    """Close to the ferromagnet, the order in the plane decays very slowly."""
+    model = named("xxz", delta=-0.93)
+    state, free = (aop.ground_state(model, 20, conserve=x) for x in (None, False))
+    assert not state.charges
+    assert state.energy == pytest.approx(free.energy, rel=free.error)
+
+
 @pytest.mark.parametrize("h", [0.05, 0.37, 0.7075])
 def test_a_charge_that_would_miss_the_ground_state_is_left_free(h):
     """The field sets a magnetisation that no short cell holds; the last is close to 1/4."""

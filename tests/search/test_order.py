@@ -119,6 +119,14 @@ def test_long_couplings_can_break_a_continuous_symmetry():
         assert aop.ground_state(aop.Chain(formula), chi).broken["Sz"] == "order"
 
 
+@pytest.mark.parametrize("options", [{"chi": 24}, {"error": 1e-4}])
+def test_moderate_order_of_long_range_is_not_given_up_for_a_charge(options):
+    formula = "-sum((Sx[0]*Sx[r] + Sy[0]*Sy[r])/r**2.3 for r in range(1, inf)) + 0.4*Sz[0]*Sz[1]"
+    state = aop.ground_state(aop.Chain(formula), **options)
+    assert "Sz" in state.broken and state.chi < 32
+    assert state.expect("Sx[0]*Sx[1000] + Sy[0]*Sy[1000]") == pytest.approx(0.1, abs=0.02)
+
+
 @pytest.mark.parametrize(
     "model",
     [

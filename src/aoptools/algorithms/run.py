@@ -14,6 +14,7 @@ from aoptools.operators.mpo import MPO
 
 DEFAULT_TOL = 1e-8
 DEFAULT_MAX_ITERATIONS = 2000
+MODERATE_CHI = 16  # below which iterations cost less than the rest of a search
 
 # Residuals as shares of the two-site residual, which only a larger chi can remove.
 MEASURABLE = 0.5  # the energy shows what this chi is worth
@@ -98,6 +99,7 @@ class Settings:
     max_iterations: int = DEFAULT_MAX_ITERATIONS
     grow: bool = True  # else start at the full chi, as the paper does
     error: float | None = None  # of the energy, relative: chi grows no further than this needs
+    is_compared: bool = False  # with states of a nearby H, for which a steady one is too rough
     stage_iterations: int = 10  # at most, before chi grows
     patience: float = math.inf  # frustrated iterations, before the run has filled its bonds
     # Residuals as shares of the two-site residual:

@@ -3,7 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from aoptools.algorithms.run import History, Origin, Outcome, Settings, Start, converge
+from aoptools.algorithms.run import (
+    History,
+    Origin,
+    Outcome,
+    Settings,
+    Start,
+    converge,
+)
 from aoptools.algorithms.vumps.schedule import VUMPS, start_of
 from aoptools.mps.environments import environments
 from aoptools.mps.truncation import truncated

@@ -77,10 +77,14 @@ def _is_settled(env: Environments) -> bool:
 
 
 def _smaller_stage(env: Environments) -> Stage:
-    """Soft modes take long to settle, and it is they that make the error large."""
+    """Soft modes take long to settle, and it is they that make the error large.
+
+    A residual that is left does not count: it would make the slope seem smaller than it is.
+    """
     chi, tol = math.ceil(env.mps.chi / _SMALLER), SETTLED * env.two_site_residual
     cut = truncated(env, chi, tol) if env.mps.chi > 1 else None
-    return stage_of(relaxed(cut, _SETTLING, _is_settled) if cut else env)
+    smaller = relaxed(cut, _SETTLING, _is_settled) if cut else env
+    return Stage(smaller.mps.chi, smaller.energy, smaller.two_site_variance)
 
 
 def _whole_variance(env: Environments, H: Hamiltonian) -> float:

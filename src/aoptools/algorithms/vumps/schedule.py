@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoptools.algorithms.run import MEASURABLE, STEADY, Iterate, Method, Origin, Settings, Start
+from aoptools.algorithms.run import (
+    MEASURABLE,
+    MODERATE_CHI,
+    STEADY,
+    Iterate,
+    Method,
+    Origin,
+    Settings,
+    Start,
+)
 from aoptools.algorithms.vumps.accuracy import Goal, stage_of
 from aoptools.algorithms.vumps.growth import grown
 from aoptools.algorithms.vumps.iteration import COARSEST, is_lowest
@@ -101,8 +110,11 @@ class _Run:
         return truncated(env, env.mps.chi, COARSEST * env.residual, self._cutoff)
 
     def _motion(self, chi: int) -> Motion | None:
-        """Only where it may end the run."""
-        if self._goal or self._settings.tol or not isinstance(self._mpo, Hamiltonian):
+        """Only where it may end the run. One that is cheap goes on to all digits."""
+        settings = self._settings
+        if self._goal or settings.tol or settings.is_compared or chi < MODERATE_CHI:
+            return None
+        if not isinstance(self._mpo, Hamiltonian):
             return None
         is_as_given = self._start is not None and self._start.mps.chi == chi
         return Motion(starts_steady=is_as_given and self._origin is Origin.CONVERGED)

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 
-from aoptools.algorithms.run import MEASURABLE, History, converge
+from aoptools.algorithms.run import MEASURABLE, MODERATE_CHI, History, converge
 from aoptools.algorithms.vumps.schedule import VUMPS
-from aoptools.measure.asymmetry import Asymmetries
 from aoptools.models.charges import Symmetry, conserved
-from aoptools.search.chains.false_order import has_fillings_of, without_true_order
+from aoptools.search.chains.false_order import has_fillings_of
+from aoptools.search.chains.loss import energy_and_loss
 from aoptools.search.chains.ranking import Ranking
-from aoptools.search.leads import Result
-from aoptools.search.probe import Trial
+from aoptools.search.leads import ROUNDING, Lead, Result
+from aoptools.search.probe import brief_effort, probe
 from aoptools.search.problem import LARGE_CHI
+from aoptools.search.rank import MARGIN
 
-_SCOUT_CHI = 16  # from which fillings, and the chi that an `error` takes, can be foreseen
+_ALLOWED_COST = 3  # of keeping the charges, over the truncation error without them
 _FULL = 1e-12  # the error of a trial that has found the whole state
 
 
@@ -21,49 +22,58 @@ def _scouted(ranking: Ranking, history: History, iterations: int) -> Result:
     guide = ranking.guide
     if not iterations:
         return guide
-    settings = replace(ranking.settings, chi=_SCOUT_CHI, tol=None, enough=MEASURABLE)
+    settings = replace(ranking.settings, chi=MODERATE_CHI, tol=None, enough=MEASURABLE)
     settings = replace(settings, max_iterations=len(history.steps) + iterations)
     history.subject = guide.cell
     outcome = converge(VUMPS, guide.cell.mpo, settings, guide.start, history)
     return Result(guide.cell, outcome) if outcome.has_converged else guide
 
 
-def _may_keep(ranking: Ranking, symmetry: Symmetry) -> bool:
-    """Whether charges would change neither the guide's fillings nor its order.
+def _is_large(ranking: Ranking) -> bool:
+    """Whether the run will have a chi at which charges save most of its time."""
+    settings = ranking.settings
+    needed = ranking.guide.outcome.iterate.needed_chi if settings.error else settings.chi
+    return min(needed, settings.chi) > LARGE_CHI
 
-    At a large chi they save so much time that a rough fit will do.
-    """
-    guide, settings = ranking.guide, ranking.settings
+
+def _fits_fillings(ranking: Ranking, symmetry: Symmetry) -> bool:
+    """Whether a short cell holds those of the guide. At a large chi a rough fit will do."""
     if not (trials := ranking.keeping(symmetry)):
         return False
-    needed = guide.outcome.iterate.needed_chi if settings.error else settings.chi
-    if min(needed, settings.chi) > LARGE_CHI:
-        return True
-    if not has_fillings_of(guide, trials[0].cell):
+    return _is_large(ranking) or has_fillings_of(ranking.guide, trials[0].cell)
+
+
+def _costs_accuracy(ranking: Ranking, symmetry: Symmetry) -> bool:
+    """As where a state has order, or nearly so. Only couplings of long range make that true.
+
+    Without those, a larger chi makes up for the cost: in a large run, and in one with `error`.
+    """
+    if not ranking.base.line.tails and (ranking.settings.error or _is_large(ranking)):
         return False
-    if not guide.cell.line.tails:  # only couplings of long range can order a chain
-        return True
-    if isinstance(guide, Trial):  # too small to tell true order from false
+    charged, plain = ranking.keeping(symmetry)[0], ranking.plain()[0]
+    if charged.energy <= plain.energy + MARGIN * plain.error + ROUNDING:
         return False
-    weak = without_true_order(Asymmetries(guide.cell, guide.mps), discrete=False)
-    return len(weak) == len(symmetry.charges) - ranking.asked.fixed_count
+    effort, settings = brief_effort(MODERATE_CHI), replace(ranking.settings, error=None)
+    charged, plain = (probe(Lead(x.cell, x.start), effort, settings) for x in (charged, plain))
+    energy, loss = energy_and_loss(plain)
+    return charged.energy > energy + _ALLOWED_COST * loss + ROUNDING
 
 
 def first_charges(ranking: Ranking, history: History, iterations: int) -> Symmetry:
-    """U(1) charges pay from the scout's chi on. A discrete order may be true, so those wait.
+    """U(1) charges pay from a moderate chi on. A discrete order may be true, so those wait.
 
     Where the guide cannot tell yet, it goes on for up to so many iterations.
     """
     asked, fixed = ranking.asked, ranking.base.symmetry
     if asked.conserve:
         return conserved(asked.line, fixed, discrete=True)
-    if asked.conserve is not None or ranking.settings.chi < _SCOUT_CHI:
+    if asked.conserve is not None or ranking.settings.chi < MODERATE_CHI:
         return fixed
     symmetry = conserved(asked.line, fixed, discrete=False)
     is_exact = ranking.plain()[0].error <= _FULL and not asked.fixed_count
     if is_exact or len(symmetry.charges) == asked.fixed_count:
         return fixed
-    if _may_keep(ranking, symmetry):
-        return symmetry
-    ranking.guide = _scouted(ranking, history, iterations)
-    return symmetry if _may_keep(ranking, symmetry) else fixed
+    if not _fits_fillings(ranking, symmetry):
+        ranking.guide = _scouted(ranking, history, iterations)
+    is_kept = _fits_fillings(ranking, symmetry) and not _costs_accuracy(ranking, symmetry)
+    return symmetry if is_kept else fixed

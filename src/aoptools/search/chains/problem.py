@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from aoptools.algorithms.run import History, Origin, Settings, Start
-from aoptools.algorithms.vumps.accuracy import accuracy, estimated_error
+from aoptools.algorithms.vumps.accuracy import estimated_error
 from aoptools.algorithms.vumps.relaxation import SAFE_STEPS
 from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array
 from aoptools.measure.expectation import Means
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved
 from aoptools.mps.canonical import exact_form
-from aoptools.mps.environments import Environments, environments
 from aoptools.mps.regroup import moved, recut
 from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.first_charges import first_charges
+from aoptools.search.chains.loss import energy_and_loss, fine_environments
 from aoptools.search.chains.ranking import Ranking
 from aoptools.search.chains.seeds import shortest_cell
 from aoptools.search.chains.spirals import (
@@ -38,7 +38,6 @@ from aoptools.search.rank import LONG, QUICK, Round
 FOLDED_SITES = 4  # into which infinite sums are folded where they only tell phases apart
 LATENT = 0.1  # between the energies of terms, more than truncation can feign
 _TRUE_ERROR = (0.3, 2.0)  # between which it lies, over its estimate
-_FINE_TOL = 1e-8  # of environments
 
 
 def term_energies(supercell: Supercell, mean: Callable[[Product], complex]) -> Array:
@@ -54,13 +53,8 @@ def _term_energies(_problem: Problem, result: Result) -> Array:
     return term_energies(result.cell, Means(result.cell, result.mps).of)
 
 
-def _environments(result: Result) -> Environments:
-    return environments(result.cell.hamiltonian, result.mps, _FINE_TOL)
-
-
 def _energy_and_loss(_problem: Problem, result: Result) -> tuple[float, float]:
-    env = _environments(result)
-    return env.energy / result.cell.N, accuracy(env).loss / result.cell.N
+    return energy_and_loss(result)
 
 
 class ChainProblem(Problem):
@@ -248,7 +242,7 @@ class ChainProblem(Problem):
             result = self._in_written_period(result)
         if not self.resolution:
             return result, []
-        error = estimated_error(_environments(result), self.resolution * result.cell.N)
+        error = estimated_error(fine_environments(result), self.resolution * result.cell.N)
         iterate, asked = result.outcome.iterate._replace(error=error), self.settings.error
         result.outcome = result.outcome._replace(iterate=iterate)
         if error <= (asked or math.inf) or result.outcome.warning:

@@ -77,4 +77,5 @@ def follow_branch(
     asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
     """The stationary state that the start leads to. Nothing asks whether another is lower."""
+    settings = replace(settings, is_compared=True)
     return search(_Branch(asked, settings, start, history, period), [superposition])

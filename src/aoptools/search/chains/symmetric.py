@@ -24,6 +24,7 @@ _LOG = logging.getLogger(__name__)
 # allowed cost.
 _ROUGH, _HOPELESS = 0.3, 2
 _LENGTH_TOL = 1e-6  # of the transfer matrix's eigenvalue
+_MORE_CHI = 2  # times that of the result: the most that U(1) charges may take to meet an `error`
 _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered states
 
 
@@ -106,6 +107,9 @@ def most_symmetric(problem: ChainProblem, result: Result) -> Result:
         if rough.energy - result.energy > _HOPELESS * allowed or problem.budget.iterations <= 0:
             return result
         lead = replace(lead, start=rough.start)
+    if problem.settings.error and 0 in lead.cell.symmetry.group.moduli[asked.fixed_count :]:
+        ceiling = min(problem.settings.chi, _MORE_CHI * result.chi)
+        lead = replace(lead, settings=replace(problem.settings, chi=ceiling))
     symmetric = problem.solve(replace(lead, explores=True))
     objection = _objection(problem, result, symmetric)
     _LOG.debug("A state with %s: %s", symmetric.cell.fillings, objection or "it is as good")
