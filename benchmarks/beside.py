@@ -21,24 +21,22 @@ def cases(aop):
     chain, solve = aop.Chain.named, aop.ground_state
     tube = aop.Cylinder.named("square-heisenberg", 4)
     hubbard = aop.Chain(f"-({HOPPING} + hc({HOPPING})) + 4*nup[0]*ndn[0]", "electron")
-    tuned = [
-        ("transverse-ising", chain("transverse-ising"), 1e-7, 18, 6.8e-5, None),
-        ("heisenberg", chain("heisenberg"), 1e-4, 18, 6e-3, None),
-        ("heisenberg", chain("heisenberg"), 1e-5, 36, 6.8e-4, None),
-        ("haldane", chain("haldane"), 1e-6, 26, 1e-3, None),
-        ("potts", chain("potts"), 1e-6, 28, 1.3e-4, None),
-        ("j1-j2", chain("j1-j2"), 1e-5, 40, 1.9e-3, None),
-        ("cylinder-4", tube, 2.5e-5, 118, 8e-3, None),
-        ("hubbard-1/2", hubbard, 4e-5, 256, 2.2e-3, {"n": 0.5, "Sz": 0}),
-        ("heisenberg", chain("heisenberg"), 2e-7, 220, 8e-5, None),
-        ("spin-2", aop.Chain("S[0]@S[1]", "spin-2"), 1e-6, 168, 4.8e-4, None),
+    chains = [
+        ("transverse-ising", chain("transverse-ising"), 1e-7, 18, None),
+        ("heisenberg", chain("heisenberg"), 1e-4, 16, None),
+        ("heisenberg", chain("heisenberg"), 1e-5, 36, None),
+        ("haldane", chain("haldane"), 1e-6, 26, None),
+        ("potts", chain("potts"), 1e-6, 28, None),
+        ("j1-j2", chain("j1-j2"), 1e-5, 40, None),
+        ("cylinder-4", tube, 2.5e-5, 118, None),
+        ("hubbard-1/2", hubbard, 4e-5, 256, {"n": 0.5, "Sz": 0}),
+        ("heisenberg", chain("heisenberg"), 2e-7, 220, None),
+        ("spin-2", aop.Chain("S[0]@S[1]", "spin-2"), 1e-6, 168, None),
     ]
     found = {}
-    for name, model, error, chi, tol, fixed in tuned:
-        found[f"{name}, chi {chi}, tol"] = solve, model, {"chi": chi, "tol": tol, "fixed": fixed}
+    for name, model, error, chi, fixed in chains:
+        found[f"{name}, chi {chi}"] = solve, model, {"chi": chi, "fixed": fixed}
         found[f"{name}, error {error}"] = solve, model, {"error": error, "fixed": fixed}
-        if chi < 64:
-            found[f"{name}, chi {chi}"] = solve, model, {"chi": chi}
     tail = aop.Chain("sum(S[0]@S[r]/r**2 for r in range(1, inf))")
     return found | {
         "haldane-shastry": (solve, tail, {"chi": 16}),

@@ -25,7 +25,7 @@ from aoptools.operators.mpo import MPO
 _ROUNDING = 1e-15
 # Environments need no more than single precision above this tolerance, and gain from it above
 # this many entries of a tensor.
-_SINGLE_TOL, _SINGLE_SIZE = 1e-4, 2000
+SINGLE_TOL, _SINGLE_SIZE = 1e-4, 2000
 
 _Value = TypeVar("_Value")
 Guess = tuple[Blocks, Blocks]  # L and R on bond 0
@@ -185,7 +185,7 @@ def environments(mpo: MPO, mps: MPS, tol: float, guess: Guess | None = None) -> 
     if (len(mps), ours.group, ours.dimension) != (len(mpo.tensors), theirs.group, theirs.dimension):
         raise ValueError("The state and the MPO belong to different supercells. See `regroup`.")
     mps = rounded = mps.astype(np.result_type(mpo.dtype, mps.dtype))
-    if mpo.allows_single and tol > _SINGLE_TOL and mps.AL[0].layout.size > _SINGLE_SIZE:
+    if mpo.allows_single and tol > SINGLE_TOL and mps.AL[0].layout.size > _SINGLE_SIZE:
         rounded = mps.astype(single(mps.dtype))
     left, right = guess or (None, None)
     C, mirrors = rounded.C[0], rounded.mirrored_AR[::-1]

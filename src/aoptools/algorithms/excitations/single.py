@@ -9,10 +9,10 @@ import numpy as np
 from aoptools.algorithms.excitations.coordinates import Coordinates
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.davidson import lowest_eigenpairs
+from aoptools.mps.environments import SINGLE_TOL
 
 LEVEL_ERROR = 3.0  # how far a level may fall with chi, over the state's two-site residual
 _STEPS = 60
-_SINGLE_TOL = 1e-4  # of sums over distance, above which single precision will do
 
 
 class Excitation(NamedTuple):
@@ -28,7 +28,7 @@ def lowest_excitation(
 
     `tol` bounds its residual, and `sums` that of those sums.
     """
-    is_single = sums > _SINGLE_TOL and space.tangent.H.allows_single
+    is_single = sums > SINGLE_TOL and space.tangent.H.allows_single
     typed = space.astype(np.dtype(np.complex64)) if is_single else space
     energy, starts = typed.energy(cmath.exp(1j * k), sums), space.vector(start).astype(complex)
     found = lowest_eigenpairs(energy, starts[None], space.preconditioned, tol, _STEPS)
