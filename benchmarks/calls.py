@@ -5,8 +5,10 @@ Name `chi`, `penalty`, `width` or `bosons` to make only those tables.
 
 import cmath
 import math
+import signal
 import statistics
 import sys
+from functools import partial
 
 import numpy as np
 import peer  # noqa: F401 - it quiets TeNPy
@@ -25,6 +27,7 @@ MODELS = {
     "Heisenberg, width 4": aop.Cylinder.named("square-heisenberg", 4),
 }
 QUICK = 3  # seconds: a shorter call is timed with three seeds
+GIVE_UP = 60  # seconds
 GAUGED = "-Z[1]*(cdag[0]*c[2] + cdag[2]*c[0]) + penalty*(1 - X[1]*(1 - 2*n[2])*X[3])"
 FLAT_BAND = """
 -(bdag[0,0,0]*b[0,0,1] + bdag[0,0,1]*(b[1,0,0] + b[0,1,0]) + h.c.)
@@ -52,18 +55,31 @@ def against_chi():
         yield {"model": name} | row | {"most over a larger chi": round(worst, 1)}
 
 
+def give_up(*_):
+    raise TimeoutError
+
+
+def penalised(model, seed, options):
+    """The CPU time and the true error of one seed, as text."""
+    signal.setitimer(signal.ITIMER_PROF, GIVE_UP)
+    try:
+        state, seconds = timed(partial(aop.ground_state, model, seed=seed, **options))
+    except TimeoutError:
+        return f"over {GIVE_UP} s"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    flag = "" if state.converged else ", flagged"
+    return f"{seconds:.2g} s, {1 + math.pi * state.energy:.1e}{flag}"
+
+
 def against_penalty():
-    for options in ({"chi": 32}, {"error": 1e-4}):
+    signal.signal(signal.SIGPROF, give_up)
+    for options in ({"chi": 32}, {"error": 1e-4}, {"error": 1e-4, "fixed": {"n": 1 / 4}}):
+        given = ", ".join(f"{key} = {x}" for key, x in options.items())
         for penalty in (1, 10, 100):
             model = aop.Chain(GAUGED, ["fermion", "spin-1/2"], {"penalty": penalty})
-            state, seconds = solved(model, **options)
-            yield {
-                "given": ", ".join(f"{key} = {x:g}" for key, x in options.items()),
-                "penalty": penalty,
-                "relative error": f"{1 + math.pi * state.energy:.1e}",
-                "converged": state.converged,
-                "CPU s": float(f"{seconds:.2g}"),
-            }
+            runs = {f"seed {seed}": penalised(model, seed, options) for seed in range(3)}
+            yield {"given": given, "penalty": penalty} | runs
 
 
 def against_width():

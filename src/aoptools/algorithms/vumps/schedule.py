@@ -88,9 +88,8 @@ class _Run:
         self._ready = settings.ready or (_HASTY if is_hasty else MEASURABLE)
         self._states_before = 0  # on all bonds, when they last grew
         self._is_probe = bool(settings.ready) or settings.enough >= self._ready
-        self._has_grown = (
-            self._origin is Origin.UNCONVERGED and not self._goal
-        )  # to its chi, lately
+        # Whether the present chi is the result of a growth, and has not been chosen again since.
+        self._has_grown = self._origin is Origin.UNCONVERGED and not self._goal
 
     def first(self) -> Environments:
         mpo, settings, start = self._mpo, self._settings, self._start
