@@ -127,6 +127,14 @@ def test_moderate_order_of_long_range_is_not_given_up_for_a_charge(options):
     assert state.expect("Sx[0]*Sx[1000] + Sy[0]*Sy[1000]") == pytest.approx(0.1, abs=0.02)
 
 
+@pytest.mark.parametrize("options", [{"chi": 20}, {"error": 1e-4}])
+def test_a_faint_tail_orders_a_chain_though_the_trials_do_not_show_it(options):
+    tail = "sum((Sx[0]*Sx[r] + Sy[0]*Sy[r])/r**1.6 for r in range(2, inf))"
+    model = aop.Chain(f"-Sx[0]*Sx[1] - Sy[0]*Sy[1] + 0.55*Sz[0]*Sz[1] - 0.03*{tail}")
+    state = aop.ground_state(model, **options)
+    assert state.broken["Sz"] == "order" and state.expect("Sp[0]*Sm[2000]").real > 0.02
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -163,3 +171,14 @@ def test_follow_stays_on_a_metastable_branch():
     assert branch.converged and branch.expect("Z[0]") > 0.9 and lowest.expect("Z[0]") < -0.9
     with pytest.raises(aop.InputError, match="initial"):
         aop.ground_state(model(0), 8, follow=True)
+
+
+def test_a_branch_that_only_an_unasked_charge_holds_is_flagged():
+    def model(h):
+        return aop.Chain(f"Sx[0]*Sx[1] + Sy[0]*Sy[1] + 0.3*Sz[0]*Sz[1] - {h}*Sz[0]")
+
+    start = aop.ground_state(model(0), 16)
+    assert start.charges == {"Sz": 0}
+    with pytest.warns(aop.ConvergenceWarning, match="only the charge Sz"):
+        assert not aop.ground_state(model(0.05), 16, initial=start, follow=True).converged
+    assert aop.ground_state(model(0.05), 16, initial=start, follow=True, fixed={"Sz": 0}).converged

@@ -13,7 +13,9 @@ from aoptools.search.probe import brief_effort, probe
 from aoptools.search.problem import LARGE_CHI
 from aoptools.search.rank import MARGIN
 
-_ALLOWED_COST = 3  # of keeping the charges, over the truncation error without them
+# What it may cost to keep the charges, over the truncation error without them: where no order can
+# be true, and where couplings of long range can make it so.
+_ALLOWED_COST, _ALLOWED_WITH_TAILS = 3, 1
 _FULL = 1e-12  # the error of a trial that has found the whole state
 
 
@@ -44,19 +46,21 @@ def _fits_fillings(ranking: Ranking, symmetry: Symmetry) -> bool:
 
 
 def _costs_accuracy(ranking: Ranking, symmetry: Symmetry) -> bool:
-    """As where a state has order, or nearly so. Only couplings of long range make that true.
+    """As where a state has order, or nearly so.
 
-    Without those, a larger chi makes up for the cost: in a large run, and in one with `error`.
+    Only true order needs care: the trials are too small to show it, and a larger chi, as in a run
+    with `error`, does not make up for its loss.
     """
-    if not ranking.base.line.tails and (ranking.settings.error or _is_large(ranking)):
-        return False
     charged, plain = ranking.keeping(symmetry)[0], ranking.plain()[0]
-    if charged.energy <= plain.energy + MARGIN * plain.error + ROUNDING:
+    has_tails = bool(ranking.base.line.tails)
+    is_close = charged.energy <= plain.energy + MARGIN * plain.error + ROUNDING
+    if not has_tails and (is_close or ranking.settings.error or _is_large(ranking)):
         return False
     effort, settings = brief_effort(MODERATE_CHI), replace(ranking.settings, error=None)
     charged, plain = (probe(Lead(x.cell, x.start), effort, settings) for x in (charged, plain))
     energy, loss = energy_and_loss(plain)
-    return charged.energy > energy + _ALLOWED_COST * loss + ROUNDING
+    allowed = _ALLOWED_WITH_TAILS if has_tails else _ALLOWED_COST
+    return charged.energy > energy + allowed * loss + ROUNDING
 
 
 def first_charges(ranking: Ranking, history: History, iterations: int) -> Symmetry:

@@ -15,6 +15,7 @@ from aoptools.search.challengers.excitations import excitations
 from aoptools.search.challengers.faint_excitations import faint_excitations
 from aoptools.search.challengers.fewer_charges import fewer_charges
 from aoptools.search.challengers.given_cell import given_cell
+from aoptools.search.challengers.held_sector import held_sector
 from aoptools.search.challengers.long_cells import long_cells, with_long_cells
 from aoptools.search.challengers.other_cells import other_cells
 from aoptools.search.challengers.other_sectors import other_sectors
@@ -78,4 +79,4 @@ def follow_branch(
 ) -> Report:
     """The stationary state that the start leads to. Nothing asks whether another is lower."""
     settings = replace(settings, is_compared=True)
-    return search(_Branch(asked, settings, start, history, period), [superposition])
+    return search(_Branch(asked, settings, start, history, period), [superposition, held_sector])

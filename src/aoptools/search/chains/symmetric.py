@@ -6,8 +6,10 @@ It is then in the same phase as a state that has stood every challenge, and so n
 import logging
 import math
 from dataclasses import replace
+from functools import cache, partial
 
 from aoptools.algorithms.run import Start
+from aoptools.algorithms.truncations import truncations_of
 from aoptools.measure.asymmetry import Asymmetries
 from aoptools.measure.correlation_length import correlation_length
 from aoptools.models.charges import Symmetry, conserved
@@ -17,6 +19,7 @@ from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.false_order import has_fillings_of, without_true_order
 from aoptools.search.chains.problem import ChainProblem
 from aoptools.search.leads import ROUNDING, Result
+from aoptools.search.order import ORDER, Order
 from aoptools.search.stability.charge_gap import wrong_charge
 
 _LOG = logging.getLogger(__name__)
@@ -31,7 +34,15 @@ _SUPERPOSED = 10  # times its correlation length: that of a sum of ordered state
 def _to_restore(problem: ChainProblem, result: Result) -> Symmetry | None:
     """With `conserve=False` only the fermion parity, which every physical state has."""
     fixed, asymmetries = problem.base.symmetry, Asymmetries(result.cell, result.mps)
+    truncations = cache(partial(truncations_of, result.cell, result.mps, result.residual))
+    order = Order(asymmetries, truncations)
+
+    def is_true(rotation: Operation) -> bool:
+        """Where long couplings break a charge weakly, a state that keeps it is nearly as low."""
+        return rotation.is_continuous and order.verdict(rotation) == ORDER
+
     wanted = without_true_order(asymmetries, discrete=True)
+    wanted = {x: rotation for x, rotation in wanted.items() if not is_true(rotation)}
     if problem.asked.conserve is not None:
         wanted = {x: rotation for x, rotation in wanted.items() if rotation.is_fermion_parity}
     if all(map(asymmetries.keeps, wanted.values())):
@@ -46,7 +57,7 @@ def _length(result: Result) -> float:
 def _allowed_cost(rotation: Operation) -> float:
     """The most that it may cost to keep this symmetry, over the truncation error of the result.
 
-    A discrete order may be true, while no chain breaks a continuous symmetry. And false order
+    A discrete order may be true, while the continuous order that is left is false. And false order
     of the fermion parity would pass for a Majorana mode.
     """
     return math.inf if rotation.is_fermion_parity else 2 if rotation.is_continuous else 1
