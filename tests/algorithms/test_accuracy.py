@@ -1,11 +1,17 @@
 """`error` in place of chi, and the error that every state estimates."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import aoptools as aop
+from aoptools.algorithms.vumps.accuracy import Goal
 from aoptools.models import exact
+from aoptools.mps.environments import environments
+from aoptools.states.result import mps_of
+from aoptools.states.state import supercell_of
 
 named = aop.Chain.named
 CHAINS = {
@@ -41,6 +47,17 @@ def test_an_exact_state_has_no_error_and_an_estimate_is_saved(tmp_path):
     state.save(tmp_path / "state.nc")
     assert aop.load(tmp_path / "state.nc").error == state.error
     assert 1e-6 < aop.ground_state(named("transverse-ising"), 6, method="als").error < 3e-5
+
+
+@pytest.mark.parametrize(("precision", "drift"), [(np.float32, 0), (np.float64, 3e-7)])
+def test_an_earlier_energy_counts_as_lower_only_beyond_its_rounding(precision, drift):
+    state = aop.ground_state(aop.Chain("-X[0]*X[1] - 1.3*Z[0]"), 6)
+    H = supercell_of(state).hamiltonian
+    env = environments(H, mps_of(state), 1e-12)
+    lower = replace(env, rounded=env.mps.astype(precision), known_energy=env.energy - 3e-7)
+    goal = Goal(1e-8, (), is_given=False)
+    found = [goal.judged(x, is_due=False, is_last=x is env) for x in (lower, env, env, env)]
+    assert found[-1].drift * abs(env.energy + H.constant) == pytest.approx(drift, abs=1e-12)
 
 
 def test_a_ceiling_that_is_too_low_is_flagged():

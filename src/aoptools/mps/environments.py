@@ -125,6 +125,12 @@ class Environments:
             return self.known_energy
         return -sum(math.log(abs(x) or 1e-300) for x in self.means) / self.mpo.step
 
+    @property
+    def rounding(self) -> float:
+        """Of the energy, in the precision of the environments."""
+        resolution = float(np.finfo(self.rounded.dtype).resolution)
+        return resolution * self.mpo.rounding * (1 + abs(self.energy))
+
     @cached_property
     def gradient_norm(self) -> float:
         return math.hypot(*(x.norm() for x in self.gradients))

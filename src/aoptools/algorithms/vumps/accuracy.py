@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aoptools.algorithms.run import SETTLED, Stage
+from aoptools.algorithms.run import SETTLED, Stage, upper_energy
 from aoptools.algorithms.vumps.relaxation import PATIENCE, relaxed
 from aoptools.measure.correlation_length import is_correlated_beyond
 from aoptools.measure.variance import variance
@@ -160,6 +160,7 @@ class Goal:
         """A start that `is_given` by the user may have all the chi that it needs."""
         self.error, self.stages, self._is_given = error, tuple(stages), is_given
         self._energies = [stage.energy for stage in stages[-1:]]
+        self._lowest = min(self._energies, default=math.inf)  # that a state has surely had
         self._iterations = 0
 
     @property
@@ -170,12 +171,14 @@ class Goal:
     def judged(self, env: Environments, is_due: bool, is_last: bool) -> Accuracy | None:
         """Call it in every iteration. It answers at the last chi, and where a later one is due."""
         self._energies.append(env.energy)
+        self._lowest = min(self._lowest, upper_energy(env.energy, env.residual) + env.rounding)
         self._iterations += 1
         if is_due and self._is_given and not self.stages:
             self.stages = (_smaller_stage(env),)
         if not (is_last or (is_due and self.stages)):
             return None
-        drift = max(self._energies[-_WINDOW - 1 :]) - min(self._energies)
+        recent = self._energies[-_WINDOW - 1 :]
+        drift = max(recent) - min(*recent, self._lowest)
         may_end = is_last and is_due
         return accuracy(env, self.stages, drift, of_interest=math.inf if may_end else self.error)
 
