@@ -100,6 +100,12 @@ def test_a_short_range_of_chi_decides_nothing(tmp_path):
     assert_withheld(data, "central_charge", "larger chi")
 
 
+def test_a_residual_counts_only_where_a_tol_has_stopped_the_run(heisenberg):
+    heisenberg["residual"] = xr.full_like(heisenberg.residual, 3e-4)
+    assert_covers(refitted(heisenberg), "central_charge", 1, widest=0.25)
+    assert_withheld(refitted(heisenberg.assign_coords(tol=3e-4)), "central_charge", "tol")
+
+
 def test_a_loose_tol_widens_the_bar(tmp_path):
     data = stored_study(tmp_path, model="potts", chi=[8, 16, 32], tol=1e-3)
     assert_covers(data, "energy_extrapolated", data.exact[0], widest=1e-4)

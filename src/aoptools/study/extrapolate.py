@@ -45,7 +45,7 @@ class _Sweep:
     values: Array
     variance: Array  # NaN for a network
     error_estimate: Array  # NaN where the solver has none
-    residual: Array
+    residual: Array  # 0 where the state has stopped moving
     length: Array
     charges: Array
     spectrum: Array  # padded with NaN
@@ -158,6 +158,12 @@ def _caveat(length: float) -> str:
     )
 
 
+def _telling_residual(dataset: xr.Dataset) -> xr.DataArray:
+    """Without a `tol` or an `error`, a chain runs until it is steady, whatever its residual."""
+    is_steady = "variance" in dataset and not {"tol", "error_asked"} & set(dataset.coords)
+    return xr.zeros_like(dataset.residual) if is_steady else dataset.residual
+
+
 def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
     """For each sweep of chi: the limit of `value` and the central charge, as `Estimate`s."""
     length = dataset.correlation_length
@@ -168,7 +174,7 @@ def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
     if charges.dtype.kind not in "OU":  # none, or a measurement of that name
         charges = xr.zeros_like(length)
     trusted = dataset.converged & length.notnull()
-    accuracy = (variance, abs(estimate), dataset.residual)
+    accuracy = (variance, abs(estimate), _telling_residual(dataset))
     columns = (trusted, dataset.chi, dataset[value], *accuracy, length, charges)
     names = [
         name + suffix
