@@ -10,6 +10,7 @@ import statistics
 import sys
 from functools import partial
 
+import numpy as np
 import tenpy
 from common import beside_peer, publish
 from peer_charges import seconds_to
@@ -41,14 +42,16 @@ def bosons():
 
 
 def power_law():
-    """TeNPy gets our exponentials for free: its own fit does not reach far enough."""
+    """TeNPy gets our exponentials for free, as its own fit ends too soon, and an ordered start."""
     fit = fitted([Decay.of((SAMPLES + 1.0) ** -2.5, "")], 1e-8)
-    lattice = tenpy.Chain(2, tenpy.SpinHalfSite("parity"), bc="periodic", bc_MPS="infinite")
+    lattice = tenpy.Chain(2, tenpy.SpinHalfSite(None), bc="periodic", bc_MPS="infinite")
     terms = tenpy.CouplingModel(lattice)
     for ratio, weight in zip(fit.ratios.real, fit.weights[0].real, strict=True):
         terms.add_exponentially_decaying_coupling(-weight / ratio, ratio, "Sigmax", "Sigmax")
     terms.add_onsite(-1.7, 0, "Sigmaz")
-    return tenpy.MPOModel(lattice, terms.calc_H_MPO()), ["up", "up"]
+    mpo = terms.calc_H_MPO()
+    mpo.max_range = math.inf  # else its energy leaves out the far terms
+    return tenpy.MPOModel(lattice, mpo), [np.array([1.0, 1.0]) / math.sqrt(2)] * 2
 
 
 def triangular():
@@ -78,7 +81,7 @@ CASES = {
     ),
     "Ising, 1/r^2.5, h = 1.7": (
         aop.Chain("-sum(X[0]*X[r]/r**2.5 for r in range(1, inf)) - 1.7*Z[0]"),
-        *(None, 1e-7, power_law, (24, 32, 48, 64)),
+        *(None, 1e-7, power_law, (16, 24, 32)),
     ),
     "triangular Heisenberg, width 4": (
         aop.Cylinder.named("triangular-heisenberg", 4),
@@ -86,7 +89,7 @@ CASES = {
     ),
     "square Ising, width 6, h = 3.2": (
         aop.Cylinder("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 3.2*X[0,0]", 6),
-        *(None, 1e-6, square_ising, (32, 48, 64)),
+        *(None, 1e-6, square_ising, (64, 96, 128)),
     ),
 }
 
