@@ -73,7 +73,7 @@ CASES = {
     ),
     "fermions, V = 1.3, n = 1/3": (
         aop.Chain("-(cdag[0]*c[1] + h.c.) + 1.3*n[0]*n[1]", "fermion"),
-        *({"n": "1/3"}, 1e-6, fermions, (128, 192, 256)),
+        *({"n": "1/3"}, 1e-6, fermions, (96, 128, 192)),
     ),
     "bosons, t/U = 0.27, n = 1": (
         aop.Chain("-0.27*(bdag[0]*b[1] + h.c.) + n[0]*(n[0] - 1)/2", "boson-4"),
@@ -85,7 +85,7 @@ CASES = {
     ),
     "triangular Heisenberg, width 4": (
         aop.Cylinder.named("triangular-heisenberg", 4),
-        *(None, 3e-4, triangular, (128, 192, 256)),
+        *(None, 3e-4, triangular, (48, 64, 96, 128)),
     ),
     "square Ising, width 6, h = 3.2": (
         aop.Cylinder("-Z[0,0]*Z[1,0] - Z[0,0]*Z[0,1] - 3.2*X[0,0]", 6),
