@@ -5,6 +5,7 @@ import subprocess
 
 from conftest import ROOT
 
+UNRECORDED = ("humanfriendly", "jinja2", "threadpoolctl")  # no result depends on their versions
 STUDY = """
 studies:
   chain: {model: xxz, parameters: {delta: [0.5, 2]}, conserve: true, chi: [8, 12, 16]}
@@ -25,6 +26,6 @@ def test_the_jobs_run_in_the_environment(workspace):
     assert workspace.dataset("network").error < 1e-9
     assert (workspace.results / "report.html").exists()
     pins = re.findall(r"- (\w+)(?:-base)?=(.*)", (ROOT / "envs/environment.yaml").read_text())
-    for name, version in (pin for pin in pins if pin[0] not in ("humanfriendly", "jinja2")):
+    for name, version in (pin for pin in pins if pin[0] not in UNRECORDED):
         assert chain.attrs[f"{name}_version"].startswith(version)
     assert workspace.jobs()["point"] == 0  # without conda, the points stand
