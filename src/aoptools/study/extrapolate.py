@@ -158,8 +158,8 @@ def _caveat(length: float) -> str:
     )
 
 
-def _telling_residual(dataset: xr.Dataset) -> xr.DataArray:
-    """Without a `tol` or an `error`, a chain runs until it is steady, whatever its residual."""
+def _unsettled_residual(dataset: xr.Dataset) -> xr.DataArray:
+    """Zero for a chain without a `tol` or an `error`, because that runs until it is steady."""
     is_steady = "variance" in dataset and not {"tol", "error_asked"} & set(dataset.coords)
     return xr.zeros_like(dataset.residual) if is_steady else dataset.residual
 
@@ -174,7 +174,7 @@ def extrapolations(dataset: xr.Dataset, value: str) -> dict[str, xr.DataArray]:
     if charges.dtype.kind not in "OU":  # none, or a measurement of that name
         charges = xr.zeros_like(length)
     trusted = dataset.converged & length.notnull()
-    accuracy = (variance, abs(estimate), _telling_residual(dataset))
+    accuracy = (variance, abs(estimate), _unsettled_residual(dataset))
     columns = (trusted, dataset.chi, dataset[value], *accuracy, length, charges)
     names = [
         name + suffix

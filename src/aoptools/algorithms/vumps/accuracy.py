@@ -160,7 +160,8 @@ class Goal:
         """A start that `is_given` by the user may have all the chi that it needs."""
         self.error, self.stages, self._is_given = error, tuple(stages), is_given
         self._energies = [stage.energy for stage in stages[-1:]]
-        self._lowest = min(self._energies, default=math.inf)  # that a state has surely had
+        # The lowest energy so far, plus what rounding and its residual leave in doubt.
+        self._lowest = min(self._energies, default=math.inf)
         self._iterations = 0
 
     @property

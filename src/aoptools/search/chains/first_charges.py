@@ -46,10 +46,10 @@ def _fits_fillings(ranking: Ranking, symmetry: Symmetry) -> bool:
 
 
 def _costs_accuracy(ranking: Ranking, symmetry: Symmetry) -> bool:
-    """As where a state has order, or nearly so.
+    """Whether keeping the charges raises the energy much, as it does in a nearly ordered state.
 
-    Only true order needs care: the trials are too small to show it, and a larger chi, as in a run
-    with `error`, does not make up for its loss.
+    Infinite sums can make such order true. The trials are too small to show that, and no larger
+    chi brings it back. So a model with such sums is always tested.
     """
     charged, plain = ranking.keeping(symmetry)[0], ranking.plain()[0]
     has_tails = bool(ranking.base.line.tails)

@@ -77,6 +77,6 @@ class _Branch(ChainProblem):
 def follow_branch(
     asked: Supercell, settings: Settings, start: Start | None, history: History, period: int
 ) -> Report:
-    """The stationary state that the start leads to. Nothing asks whether another is lower."""
+    """The stationary state that the start leads to. No lower state replaces it."""
     settings = replace(settings, is_compared=True)
     return search(_Branch(asked, settings, start, history, period), [superposition, held_sector])

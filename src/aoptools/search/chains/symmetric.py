@@ -37,12 +37,12 @@ def _to_restore(problem: ChainProblem, result: Result) -> Symmetry | None:
     truncations = cache(partial(truncations_of, result.cell, result.mps, result.residual))
     order = Order(asymmetries, truncations)
 
-    def is_true(rotation: Operation) -> bool:
+    def is_truly_broken(rotation: Operation) -> bool:
         """Where long couplings break a charge weakly, a state that keeps it is nearly as low."""
         return rotation.is_continuous and order.verdict(rotation) == ORDER
 
     wanted = without_true_order(asymmetries, discrete=True)
-    wanted = {x: rotation for x, rotation in wanted.items() if not is_true(rotation)}
+    wanted = {x: rotation for x, rotation in wanted.items() if not is_truly_broken(rotation)}
     if problem.asked.conserve is not None:
         wanted = {x: rotation for x, rotation in wanted.items() if rotation.is_fermion_parity}
     if all(map(asymmetries.keeps, wanted.values())):
@@ -57,8 +57,8 @@ def _length(result: Result) -> float:
 def _allowed_cost(rotation: Operation) -> float:
     """The most that it may cost to keep this symmetry, over the truncation error of the result.
 
-    A discrete order may be true, while the continuous order that is left is false. And false order
-    of the fermion parity would pass for a Majorana mode.
+    A discrete order may be true. A continuous one is false, for `_to_restore` leaves true ones out.
+    And false order of the fermion parity would pass for a Majorana mode.
     """
     return math.inf if rotation.is_fermion_parity else 2 if rotation.is_continuous else 1
 
