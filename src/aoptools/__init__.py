@@ -1,6 +1,6 @@
 """Ground states of infinite lattice models, by the ab-initio optimization principle."""
 
-from aoptools.api import from_tensors, ground_state, load, trd
+from aoptools.api import evolve, from_tensors, ground_state, load, product_state, trd
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.public import Chain, Cylinder, Square
@@ -22,9 +22,11 @@ __all__ = [
     "Square",
     "State",
     "__version__",
+    "evolve",
     "from_tensors",
     "ground_state",
     "load",
     "named_tensor",
+    "product_state",
     "trd",
 ]

@@ -1,6 +1,6 @@
 """The calls that users make."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -13,6 +13,7 @@ from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record, damaged
 from aoptools.formulas.formula import model_as_solved
 from aoptools.models.chain import numeric_array
+from aoptools.models.line import Line
 from aoptools.models.public import Chain, Cylinder, Square, lattice_of, line_of
 from aoptools.operators.cluster import Cluster
 from aoptools.peps import slab
@@ -22,7 +23,9 @@ from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
 from aoptools.solve.chains import chi_limit, solve_chain, supercell_for
 from aoptools.solve.networks import restart_size, solve_network
-from aoptools.states import network, state
+from aoptools.solve.quenches import DEFAULT_ERROR, Quench
+from aoptools.states import evolved, network, state
+from aoptools.states.evolved import EvolvedState, state_of_product
 from aoptools.states.given import state_of_tensors
 from aoptools.states.network import Ring
 from aoptools.states.result import restored, warned
@@ -31,6 +34,7 @@ from aoptools.states.state import State
 METHODS = {method.name: method for method in (VUMPS, ALS)}
 _KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
     state.KIND: State,
+    evolved.KIND: EvolvedState,
     network.KIND: Ring,
     peps_state.KIND: PEPS,
     slab.KIND: Slab,
@@ -63,6 +67,12 @@ def _check_follow(follow: object, initial: object) -> None:
         raise InputError(f"follow must be True or False, not {brief(follow)}.")
     if follow and initial is None:
         raise InputError("follow needs a state whose branch it follows. Pass one as `initial`.")
+
+
+def _checked_line(model: object) -> Line:
+    if not isinstance(model, Chain | Cylinder):
+        raise InputError(f"model must be a Chain or a Cylinder, not {brief(model)}.")
+    return line_of(model)
 
 
 def _other_than_default(method: str) -> str | None:
@@ -195,11 +205,58 @@ def from_tensors(model: Chain | Cylinder, tensors: Sequence[ArrayLike]) -> State
 
     They may have any gauge and norm. On a cylinder they run through one ring after another.
     """
-    if not isinstance(model, Chain | Cylinder):
-        raise InputError(f"model must be a Chain or a Cylinder, not {brief(model)}.")
-    state = state_of_tensors(line_of(model), tensors)
+    state = state_of_tensors(_checked_line(model), tensors)
     state.model = model
     return state
+
+
+def product_state(model: Chain | Cylinder, states: Sequence[Any]) -> State:
+    """The state that repeats these states of single sites. A cylinder takes states[x][y].
+
+    Each is a name such as "up", "+x" or "empty", the m of a spin, an occupation, or a vector.
+
+    >>> product_state(Chain("S[0]@S[1]"), ["up", "down"])
+    """
+    state = state_of_product(_checked_line(model), states)
+    state.model = model
+    return state
+
+
+def evolve(
+    state: State,
+    times: ArrayLike,
+    model: Chain | Cylinder | None = None,
+    error: float = DEFAULT_ERROR,
+    chi: int | None = None,
+) -> Iterator[State]:
+    """The state at each of these times, which rise and count from `state`.
+
+    Args:
+        model: by default the state's own. Its formula may hold `time`.
+        error: the absolute error to allow in the mean of a one-site operator of norm 1.
+        chi: a ceiling of the bond dimension. By default only the memory sets one.
+
+    Each result has its `time`, and in `error` an estimate of what has built up. Once a ceiling
+    keeps that from holding, `converged` is False, and one `ConvergenceWarning` says from when.
+
+    >>> [now.expect("Sz[0]") for now in evolve(neel, np.linspace(0, 5, 51))]
+    """
+    if not isinstance(state, State):
+        raise InputError(
+            "state must be a state of a chain or a cylinder, as from product_state or "
+            f"ground_state, not {brief(state)}."
+        )
+    model = state.model if model is None else model
+    return _warned_once(Quench(state, _checked_line(model), times, error, chi).states(), model)
+
+
+def _warned_once(states: Iterator[State], model: Chain | Cylinder) -> Iterator[State]:
+    has_warned = False
+    for now in states:
+        if not line_of(model).drive:
+            now.model = model
+        yield now if has_warned else warned(now)
+        has_warned = not now.converged
 
 
 def from_record(record: Record) -> State | Ring | PEPS | Slab:

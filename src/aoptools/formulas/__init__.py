@@ -6,6 +6,7 @@ expressions, loops, conjugates        from the tree to a polynomial of those nam
 formula, rows, strips                 the calls that do so; for each row y; their warnings
 polynomials, words, products          the forms of a term: names, runs of matrices, matrices
 decays, exponentials, sums, tails     from an infinite sum to sums of exponentials
+drives                                the coefficients that depend on time
 trains, terms                         the one way to write a Hamiltonian
 arithmetic                            formulas of plain numbers, for studies
 """

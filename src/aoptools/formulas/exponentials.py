@@ -130,6 +130,7 @@ class Couplings:
 
     def __init__(self, samples: Sequence[Array], texts: Sequence[str]) -> None:
         self._decays, self._mixtures = list[Decay](), list[Array]()
+        self._fitted = dict[float, list[tuple[list[int], Fit]]]()  # by accuracy
         shares, known = np.gradient(SAMPLES), np.zeros((0, len(SAMPLES)))
         for values, text in zip(samples, texts, strict=True):
             mixture = np.linalg.lstsq((shares * known).T, shares * values, _DEPENDENT / 100)[0]
@@ -144,7 +145,9 @@ class Couplings:
 
     def fits(self, accuracy: float) -> list[Fit]:
         """One for each coupling, which misses about this share of its weight."""
-        groups, fits = _groups(self._decays, accuracy), []
+        if accuracy not in self._fitted:
+            self._fitted[accuracy] = _groups(self._decays, accuracy)
+        groups, fits = self._fitted[accuracy], []
         for mixture in self._mixtures:
             mixture = np.pad(mixture, ((0, len(self._decays) - len(mixture)), (0, 0)))
             mixture[abs(mixture) < _DEPENDENT / 1000 * abs(mixture).max()] = 0

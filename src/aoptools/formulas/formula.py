@@ -32,6 +32,7 @@ from aoptools.formulas.spelling import (
 from aoptools.formulas.syntax import free_names, is_conjugate, is_sum, parse, reading
 
 _LONG = 1000  # sites of a string that no Hamiltonian may have, and that is slow to write out
+_COMPARED = 3  # terms of an infinite sum
 
 
 def _finite(polynomial: Polynomial) -> Polynomial:
@@ -57,6 +58,11 @@ class Series:
             for factors, coefficient in self.uses.items():
                 add_to(total, with_tail_at(factors, parts), coefficient)
             return written_out(_finite(total))
+
+
+def first_terms(series: Sequence[Series]) -> list[Polynomial]:
+    """Enough of them to tell two readings of one formula apart."""
+    return [x.term(x.start + n * x.step) for x in series for n in range(_COMPARED)]
 
 
 def read_hamiltonian(

@@ -4,12 +4,10 @@ import ast
 from collections.abc import Mapping, Sequence
 
 from aoptools.errors import InputError, brief
-from aoptools.formulas.formula import Series, read_hamiltonian
+from aoptools.formulas.formula import Series, first_terms, read_hamiltonian
 from aoptools.formulas.polynomials import Polynomial
 from aoptools.formulas.sites import Site
 from aoptools.formulas.syntax import free_names, parse, reading
-
-_COMPARED = 3  # terms of an infinite sum, which show whether it depends on y
 
 
 def _depends_on_row(formula: str) -> bool:
@@ -28,10 +26,6 @@ def _depends_on_row(formula: str) -> bool:
                 "over y is implied, so write 0 there. Only coefficients may hold y."
             )
     return True
-
-
-def _first_terms(series: Sequence[Series]) -> list[Polynomial]:
-    return [x.term(x.start + n * x.step) for x in series for n in range(_COMPARED)]
 
 
 class Rows:
@@ -61,6 +55,6 @@ class Rows:
         if not (self.differ and y):
             return self._first
         finite, series = self._read(y)
-        if series and _first_terms(series) != _first_terms(self.series):
+        if series and first_terms(series) != first_terms(self.series):
             raise InputError("An infinite sum cannot depend on y. Give its range an end.")
         return finite

@@ -10,7 +10,7 @@ import numpy as np
 from aoptools.errors import InputError, brief
 from aoptools.formulas.decays import SAMPLES, check_falls
 from aoptools.formulas.exponentials import Couplings, Fit
-from aoptools.formulas.formula import Series
+from aoptools.formulas.formula import Series, first_terms
 from aoptools.formulas.polynomials import Factor, Polynomial, add_to, coordinates
 from aoptools.formulas.products import Product
 from aoptools.formulas.sites import Site
@@ -134,6 +134,7 @@ class Sums:
     """All infinite sums of a Hamiltonian. Their first terms, if irregular, are kept `apart`."""
 
     def __init__(self, series: Sequence[Series]) -> None:
+        self.first_terms = first_terms(series)
         self.apart, by_stride = Polynomial(), defaultdict[int, list[tuple[_Terms, _Family]]](list)
         for terms in map(_Terms, series):
             first, families = _families(terms)

@@ -308,3 +308,9 @@ def largest(values: Mapping[int, Array], count: int, cutoff: float = 0.0) -> dic
     return dict(
         zip(values, np.bincount(sectors[kept], minlength=len(values)).tolist(), strict=True)
     )
+
+
+def largest_dropped(values: Values, kept: Space) -> float:
+    """Of falling values, beyond the first states of each sector. Zero if there is none."""
+    beyond = (x[kept.sizes.get(q, 0) :] for q, x in values.items())
+    return max((float(x[0]) for x in beyond if x.size), default=0.0)

@@ -8,6 +8,8 @@ import numpy as np
 from aoptools.linalg.arrays import Array, Map, dagger, normalised
 
 _SMALL = 2000  # entries below which NumPy's checks cost as much as the work
+_GRAM_CUTOFF = 2e-7  # the least singular value whose square is resolved
+_PIVOT_SHARE = 0.6  # of a cutoff. Singular values are larger than the pivots that find them.
 
 
 @functools.cache
@@ -15,7 +17,9 @@ def routine(name: str, dtype: np.dtype) -> Any:
     """Of LAPACK or BLAS, with no checks around it."""
     from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-    return (get_blas_funcs if name in ("axpy", "dotc") else get_lapack_funcs)(name, dtype=dtype)
+    return (get_blas_funcs if name in ("axpy", "dotc", "herk", "gemm") else get_lapack_funcs)(
+        name, dtype=dtype
+    )
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -48,6 +52,33 @@ def truncated_svd(matrix: Array, cutoff: float) -> tuple[Array, Array, Array]:
     u, s, vh = svd(matrix)
     rank = np.count_nonzero(s > cutoff)
     return u[:, :rank], s[:rank], vh[:rank]
+
+
+def leading_vectors(matrix: Array, cutoff: float) -> tuple[Array, Array]:
+    """The left singular vectors and values, down to somewhat below a cutoff. The norm is near 1.
+
+    A pivoted Cholesky factor L L^+ of the Gram matrix costs little and has few columns. Only the
+    small L^+ L is diagonalised. That is several times as quick as an SVD.
+    """
+    if cutoff < _GRAM_CUTOFF:
+        return svd(matrix)[:2]
+    gemm, heevd, herk, pstrf = _gram_routines(matrix.dtype)
+    gram = herk(1.0, matrix.T, trans=2, lower=1)  # of the conjugate, which spares a copy
+    packed, pivots, rank, _ = pstrf(gram, (_PIVOT_SHARE * cutoff) ** 2, lower=1, overwrite_a=1)
+    if not rank:
+        return matrix[:, :0], np.zeros(0)
+    L = packed[:, :rank]  # herk has left zeros above the diagonal
+    weights, basis, failed = heevd(herk(-1.0, L, trans=2, lower=1), lower=1, overwrite_a=1)
+    if failed or weights[-1] >= 0:
+        return svd(matrix)[:2]
+    values, vectors = np.sqrt(-weights), np.empty(L.shape, L.dtype)
+    vectors[pivots - 1] = gemm(1.0, L, basis / values).conj()
+    return vectors, values
+
+
+@functools.cache
+def _gram_routines(dtype: np.dtype) -> list[Any]:
+    return [routine(name, dtype) for name in ("gemm", "heevd", "herk", "pstrf")]
 
 
 def function_of(matrix: Array, function: Map) -> Array:

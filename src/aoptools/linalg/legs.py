@@ -153,6 +153,18 @@ class Pipe(Space):
         return self.bond.table[1][:, None] * self._counts
 
     @functools.cached_property
+    def chunks(self) -> dict[int, list[tuple[int, slice]]]:
+        """By sector of the bond, for each charge of the small leg: the sector, and the place."""
+        filled = dict.fromkeys(self.sizes, 0)
+        found: dict[int, list[tuple[int, slice]]] = {q: [] for q in self.bond.sizes}
+        for totals, count in zip(self._totals.T.tolist(), self.small.counts.values(), strict=True):
+            for total, (q, size) in zip(totals, self.bond.sizes.items(), strict=True):
+                start = filled[total]
+                filled[total] = start + size * count
+                found[q].append((total, slice(start, filled[total])))
+        return found
+
+    @functools.cached_property
     def addresses(self) -> tuple[Array, Array, Array]:
         """By [sector of the bond, small state]: the sector, the first place, and the step."""
         sector, chunk = self.table[0].searchsorted(self._totals), np.arange(len(self._counts))
@@ -171,6 +183,18 @@ class Pipe(Space):
         within = np.concatenate([np.arange(size) for size in self.bond.sizes.values()])
         order = np.lexsort(((first + steps * within[:, None]).ravel(), sectors.ravel()))
         return dict(zip(self.sizes, np.split(order, self.table[1].cumsum()[:-1]), strict=True))
+
+    def spread(self, values: Array) -> dict[int, Array]:
+        """From a value for each state of the bond: for each sector, that of each of its states."""
+        sizes, ends = self.bond.table[1], self.table[1].cumsum()
+        sectors, first, steps = self.addresses
+        places = (ends - self.table[1])[sectors] + first - steps * (sizes.cumsum() - sizes)[:, None]
+        states, flat = np.arange(len(values))[:, None], np.empty(self.dimension, values.dtype)
+        flat[places.repeat(sizes, 0) + steps.repeat(sizes, 0) * states] = values[:, None]
+        return {
+            q: flat[end - n : end]
+            for (q, n), end in zip(self.sizes.items(), ends.tolist(), strict=True)
+        }
 
 
 _leg = functools.lru_cache(_CACHED)(Leg)

@@ -18,8 +18,8 @@ def site_densities(mps: MPS, shape: Sequence[Sequence[int]]) -> list[Array]:
     for AL, C, sizes in zip(mps.AL, following(mps.C), shape, strict=True):
         AC = (AL @ C).dense()
         for site, d in enumerate(sizes):
-            x = AC.reshape(len(AC) * math.prod(sizes[:site]), d, -1)
-            found.append(np.einsum("aib,ajb->ij", x, x.conj()))
+            x = AC.reshape(len(AC) * math.prod(sizes[:site]), d, -1).swapaxes(0, 1).reshape(d, -1)
+            found.append(x @ dagger(x))
     return found
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.errors import InputError, brief, whole_number
+from aoptools.formulas.drives import Drive
 from aoptools.formulas.formula import (
     checked_parameters,
     parameters_as_pairs,
@@ -43,15 +44,20 @@ class ChainLine(Line):
         self.kinds = sites_named(site)
         self.parameters = checked_parameters(parameters)
         self._source: str | Array = hamiltonian
-        finite, series = read_hamiltonian(hamiltonian, self.kinds, self.parameters)
+        self.drive = Drive.of(hamiltonian, self.parameters)
+        self.sites = self.kinds * (self._checked_period(period) // len(self.kinds))
+        self._read_hamiltonian()
+
+    def _read_hamiltonian(self) -> None:
+        assert isinstance(self._source, str)
+        finite, series = read_hamiltonian(self._source, self.kinds, self.names)
         products = products_of_polynomial(add_to(finite, self._set_sums(series)), self.kinds)
-        period = self._checked_period(period)
         if (span := longest_span(products)) > MAX_SPAN:
             raise InputError(
                 f"A term spans {span} sites. Keep terms within {MAX_SPAN} sites, "
                 "or let their sum run over range(1, inf)."
             )
-        self._set_hamiltonian(products, self.kinds * (period // len(self.kinds)))
+        self._set_hamiltonian(products, self.sites)
 
     @classmethod
     def from_bond(cls, matrix: ArrayLike, site: str | None = None) -> "ChainLine":
@@ -69,7 +75,7 @@ class ChainLine(Line):
         return chain
 
     def read(self, formula: str) -> list[Product]:
-        polynomial = read_formula(formula, self.kinds, self.parameters)
+        polynomial = read_formula(formula, self.kinds, self.names)
         return products_of_polynomial(polynomial, self.kinds)
 
     def _checked_period(self, period: int) -> int:
@@ -90,7 +96,7 @@ class ChainLine(Line):
             record["period"] = self.terms.period
         else:
             record["bond"] = [self._source.real.tolist(), self._source.imag.tolist()]
-        return json.dumps(record)
+        return json.dumps(record | self._clock)
 
     @classmethod
     def from_json(cls, text: str) -> "ChainLine":
@@ -99,7 +105,8 @@ class ChainLine(Line):
             real, imaginary = np.array(record["bond"])
             return cls.from_bond(real + 1j * imaginary, record["site"])
         parameters = parameters_of_pairs(record["parameters"])
-        return cls(record["hamiltonian"], record["site"], parameters, record["period"])
+        chain = cls(record["hamiltonian"], record["site"], parameters, record["period"])
+        return chain.at(record.get("time", 0.0))
 
     def __repr__(self) -> str:
         if not isinstance(self._source, str):

@@ -7,7 +7,7 @@ U(1) charge. If every change is a multiple of n steps, its remainder is a Z_n ch
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -237,15 +237,23 @@ def changed_charges(line: Line, names: Sequence[str]) -> Symmetry:
     return Symmetry(axis).only(charges)
 
 
-def conserved(line: Line, named: Symmetry, discrete: bool) -> Symmetry:
-    """The named charges, then all others that go with them. Z_n ones count if `discrete`."""
+def conserved(
+    line: Line,
+    named: Symmetry,
+    discrete: bool,
+    is_kept: Callable[[str, Charge], bool] = lambda axis, charge: True,
+) -> Symmetry:
+    """The named charges, then all others that go with them. Z_n ones count if `discrete`.
+
+    `is_kept` says which of them a state has.
+    """
 
     def along(axis: str) -> Symmetry:
         found = [_candidate(line, name, axis).charge for name in _present(line, _AXES[axis])]
         charges = list(named.charges)
         for charge in sorted(found, key=lambda charge: bool(charge.modulus)):
             wanted = charge.modulus == 0 or (discrete and charge.modulus > 1)
-            if wanted and not _follows(charge, charges):
+            if wanted and not _follows(charge, charges) and is_kept(axis, charge):
                 charges.append(charge)
         return Symmetry(axis).only(charges)
 
@@ -285,18 +293,24 @@ def is_isotropic(line: Line) -> bool:
     return bool(has_spin) and not any(_candidate(line, f"S{x}", x).charge.modulus for x in "zx")
 
 
+def _kept_modulus(line: Line, axis: str, charge: Charge) -> int:
+    """Of the charge of another model. It is 1 if this one keeps nothing of it."""
+    if not _present(line, [charge.operator]):
+        return 1
+    own = _candidate(line, charge.operator, axis).charge
+    pairs = zip(own.counts * len(charge.counts), charge.counts * len(own.counts), strict=True)
+    return math.gcd(own.modulus, charge.modulus) if all(np.array_equal(*x) for x in pairs) else 1
+
+
 def is_conserved(line: Line, symmetry: Symmetry) -> bool:
     """Whether a model has the symmetry of another."""
-    for charge in symmetry.charges:
-        if not _present(line, [charge.operator]):
-            return False
-        own = _candidate(line, charge.operator, symmetry.axis).charge
-        pairs = zip(own.counts * len(charge.counts), charge.counts * len(own.counts), strict=True)
-        if math.gcd(own.modulus, charge.modulus) != charge.modulus or not all(
-            np.array_equal(*x) for x in pairs
-        ):
-            return False
-    return True
+    return all(_kept_modulus(line, symmetry.axis, x) == x.modulus for x in symmetry.charges)
+
+
+def kept_part(line: Line, symmetry: Symmetry) -> Symmetry:
+    """What a model has of the symmetry of another. Of a charge, that may be a remainder."""
+    parts = (replace(x, modulus=_kept_modulus(line, symmetry.axis, x)) for x in symmetry.charges)
+    return symmetry.only(x for x in parts if x.modulus != 1)
 
 
 def stored_symmetry(line: Line, axis: str, moduli: dict[str, int]) -> Symmetry:

@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from aoptools.errors import InputError, brief, whole_number
+from aoptools.formulas.drives import Drive
 from aoptools.formulas.formula import (
     checked_parameters,
     outline,
@@ -57,12 +58,9 @@ class CylinderLine(Line):
                 "A list of sites names those of a lattice cell. "
                 "Count them with a third index, as in Sz[0,0,1]."
             )
-        self._rows, self.twist = Rows(hamiltonian, self.kinds, self.names, self.indices), {}
-        self._apart = self._set_sums(self._rows.series)
-        rows = range(min(self.width, MAX_PERIOD))  # a wider one is refused below
-        monomials = [x for y in rows for x in self._finite(y).items()]
+        self.drive, self.twist = Drive.of(hamiltonian, self.parameters), {}
+        monomials = self._read_rows()
         tails = self._sums.factors if self._sums else []
-        self._factors = list(dict.fromkeys(factors for factors, _ in monomials))
         every = [*self._factors, *tails]
         used = [coordinates(factor.site, 3)[2] for factors in every for factor in factors]
         self._cell = len(self.kinds) if len(self.kinds) > 1 else max([0, *used]) + 1
@@ -71,7 +69,8 @@ class CylinderLine(Line):
             raise InputError(
                 f"A ring has {ring} sites, and the limit is {MAX_PERIOD}. Lower width."
             )
-        self._check_fit([*dict.fromkeys(x for x, coefficient in monomials if coefficient), *tails])
+        present = (x for x, coefficient in monomials if coefficient or self.drive)
+        self._check_fit([*dict.fromkeys(present), *tails])
         if not wrap:
             warn_of_split_products(hamiltonian, self.kinds, self._rows.names(0), self.indices)
         products = self._placed()
@@ -88,7 +87,20 @@ class CylinderLine(Line):
 
     @property
     def names(self) -> dict[str, complex]:
-        return {"width": self.width} | self.parameters
+        return {"width": self.width} | super().names
+
+    def _read_rows(self) -> list[tuple[tuple[Factor, ...], complex]]:
+        """It returns the terms of finite range of all rows."""
+        self._rows = Rows(self._source, self.kinds, self.names, self.indices)
+        self._apart = self._set_sums(self._rows.series)
+        rows = range(min(self.width, MAX_PERIOD))  # a wider one is refused
+        monomials = [x for y in rows for x in self._finite(y).items()]
+        self._factors = list(dict.fromkeys(factors for factors, _ in monomials))
+        return monomials
+
+    def _read_hamiltonian(self) -> None:
+        self._read_rows()
+        self._set_hamiltonian(self._placed(), self.sites)
 
     def _finite(self, y: int) -> Polynomial:
         """The terms of finite range that are placed with this shift."""
@@ -129,8 +141,7 @@ class CylinderLine(Line):
 
     @cached_property
     def paths(self) -> Sequence[Line]:
-        """A screw would multiply the channels of a tail by the width."""
-        screws = (0, 1, -1)[: self.width if self.has_equal_rows and not self.tails else 1]
+        screws = (0, 1, -1)[: self.width if self.has_screws else 1]
         return [self.with_screw(screw) for screw in screws]
 
     @cached_property
@@ -181,15 +192,16 @@ class CylinderLine(Line):
         record = {"hamiltonian": self._source, "width": self.width, "wrap": self.wrap}
         pairs = parameters_as_pairs(self.parameters)
         record |= {"site": names_of(self.kinds), "parameters": pairs, "twist": self.screw}
-        return json.dumps(record | ({"twist_angles": self.twist} if self.twist else {}))
+        record |= {"twist_angles": self.twist} if self.twist else {}
+        return json.dumps(record | self._clock)
 
     @classmethod
     def from_json(cls, text: str) -> "CylinderLine":
         """Files call the screw `twist`."""
         record = json.loads(text)
         screw, parameters = record.pop("twist"), parameters_of_pairs(record["parameters"])
-        twist = record.pop("twist_angles", None)
-        return cls(**record | {"parameters": parameters, "twist": twist}).with_screw(screw)
+        twist, time = record.pop("twist_angles", None), record.pop("time", 0.0)
+        return cls(**record | {"parameters": parameters, "twist": twist}).with_screw(screw).at(time)
 
     def __repr__(self) -> str:
         twist = f", twist={self.twist}" if self.twist else ""

@@ -9,7 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from aoptools.formulas.formula import Series
+from aoptools.errors import InputError
+from aoptools.formulas.drives import TIME, Drive
+from aoptools.formulas.formula import Series, first_terms
 from aoptools.formulas.polynomials import Factor, Polynomial, spelled
 from aoptools.formulas.products import Product, product_of
 from aoptools.formulas.sites import Site
@@ -30,17 +32,38 @@ class Line(ABC):
     has_equal_rows = False  # whether a shift around a ring keeps H
     sites_per_step = 1  # in one unit of distance along the line
     fuses_given_cell = True  # whether a given N means the paper's supercell, as one tensor
+    drive: Drive | None = None  # if its formula holds `time`,
+    time = 0.0  # which then has this value
     _sums: Sums | None = None
     _fit = FIT
 
     @property
     def names(self) -> dict[str, complex]:
         """Those that have a value in all its formulas."""
-        return self.parameters
+        return ({TIME: self.time} if self.drive else {}) | self.parameters
+
+    @abstractmethod
+    def _read_hamiltonian(self) -> None:
+        """Anew, with the present `names`."""
+
+    def at(self, time: float) -> Self:
+        """A driven model at another time."""
+        if not self.drive or time == self.time:
+            return self
+        model = copy.copy(self)
+        model.time = time
+        for name in ("paths", "parities", "has_reflection"):
+            vars(model).pop(name, None)
+        try:
+            model._read_hamiltonian()
+        except InputError as error:
+            raise InputError(f"At time = {time:.6g}: {error}") from None
+        return model
 
     def _set_sums(self, series: Sequence[Series]) -> Polynomial:
         """The infinite sums of a Hamiltonian. It returns their first terms, if those are apart."""
-        self._sums = Sums(series) if series else None
+        if not (self._sums and self._sums.first_terms == first_terms(series)):  # fits are slow
+            self._sums = Sums(series) if series else None
         return self._sums.apart if self._sums else {}
 
     def _set_hamiltonian(self, products: list[Product], sites: tuple[Site, ...]) -> None:
@@ -114,6 +137,11 @@ class Line(ABC):
                 return line
         return self
 
+    @property
+    def has_screws(self) -> bool:
+        """Whether it may wind with one. That would multiply the channels of a tail by the width."""
+        return self.has_equal_rows and not self.tails
+
     def with_screw(self, screw: int) -> "Line":
         return self
 
@@ -138,6 +166,11 @@ class Line(ABC):
 
     @abstractmethod
     def to_json(self) -> str: ...
+
+    @property
+    def _clock(self) -> dict[str, float]:
+        """Its part of the JSON."""
+        return {TIME: self.time} if self.time else {}
 
     def dimensions(self, N: int) -> tuple[int, ...]:
         return self.terms.dimensions * (N // self.terms.period)

@@ -12,6 +12,10 @@ from aoptools.models.line import Line
 from aoptools.models.square import Lattice
 
 
+def _described(line: Line) -> str:
+    return f"<{line!r} from time {line.time:g} on>" if line.time else repr(line)
+
+
 class Chain:
     """The Hamiltonian that is `hamiltonian` summed over all shifts by `period` sites.
 
@@ -49,7 +53,7 @@ class Chain:
         return chain
 
     def __repr__(self) -> str:
-        return repr(self._line)
+        return _described(self._line)
 
 
 class Cylinder:
@@ -95,7 +99,7 @@ class Cylinder:
         return cls(entry.hamiltonian, width, entry.site, values, wrap, twist)
 
     def __repr__(self) -> str:
-        return repr(self._line)
+        return _described(self._line)
 
 
 class Square:

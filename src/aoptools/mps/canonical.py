@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aoptools.linalg.arnoldi import geometric_sum, leading_eigenpair
-from aoptools.linalg.arrays import Array, normalised
+from aoptools.linalg.arrays import Array, Map, normalised
 from aoptools.linalg.blocks import Blocks
-from aoptools.linalg.moves import after, mirrored
+from aoptools.linalg.moves import after, mirrored, wide
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.transfer import transfer_matrix
 from aoptools.mps.truncation import kept_bonds
@@ -16,6 +16,7 @@ from aoptools.mps.uniform import MPS, CanonicalMPS, following
 
 NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 _ROUNDING = 1e-14
+_DENSITY_TOL = 1e-12
 
 
 def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:
@@ -73,12 +74,16 @@ def bond_matrices(AL: Sequence[Blocks], guess: Blocks, tol: float = 0.0) -> list
     return [C.T for C in reversed(matrices)]
 
 
+def _in_bases(AL: Sequence[Blocks], bases: Sequence[Blocks]) -> list[Blocks]:
+    return [after(U.H, A @ V) for U, A, V in zip(bases, AL, following(bases), strict=True)]
+
+
 def _in_schmidt_basis(AL: Sequence[Blocks], guess: Blocks) -> CanonicalMPS:
     Us, values, _ = zip(*(C.svd() for C in bond_matrices(AL, guess)), strict=True)
     bonds = kept_bonds(values, AL, max(A.columns.dimension for A in AL), NO_WEIGHT)
     assert bonds is not None
     bases = list(map(Blocks.resized, Us, bonds))
-    AL = [after(U.H, A @ V) for U, A, V in zip(bases, AL, following(bases), strict=True)]
+    AL = _in_bases(AL, bases)
     is_whole = all(U.rows.dimension == U.columns.dimension for U in bases)
     return CanonicalMPS(AL, values) if is_whole else canonical(AL)
 
@@ -92,3 +97,40 @@ def canonical(tensors: Sequence[Blocks]) -> CanonicalMPS:
 def exact_form(mps: MPS) -> CanonicalMPS:
     """The state of its AL. It rests on no convergence of the algorithm that made them."""
     return mps if isinstance(mps, CanonicalMPS) else _in_schmidt_basis(mps.AL, mps.C[0])
+
+
+def _density(AL: Sequence[Blocks], guess: Blocks) -> Blocks:
+    """C C^+ of bond 0, from a close guess."""
+    mirrors, identity = [mirrored(A) for A in reversed(AL)], Blocks.identity(guess.rows)
+
+    def connected(dtype: np.dtype) -> Map:
+        tensors, trace, fixed = (
+            [A.astype(dtype) for A in mirrors],
+            identity.flat.astype(dtype),
+            guess.flat.astype(dtype),
+        )
+        transfer = transfer_matrix(tensors, tensors)
+        return lambda X: transfer(X) - np.vdot(trace, X) * fixed
+
+    tol = _DENSITY_TOL
+    return guess.like(
+        geometric_sum(connected(guess.dtype), guess.flat, guess.flat, tol, rough=connected)
+    ).T
+
+
+def restored(mps: MPS) -> CanonicalMPS:
+    """`canonical` for tensors that only truncations have moved out of that form.
+
+    It is several times as quick, for it needs only the squares of the Schmidt values.
+    """
+    AL = [A.qr()[0] for A in mps.AL]
+    if any(A.columns is not B.columns for A, B in zip(AL, mps.AL, strict=True)):
+        return canonical(mps.AL)
+    if mps.smallest_value**2 < _DENSITY_TOL:
+        return CanonicalMPS(AL, mps.schmidt_values)
+    densities = [_density(AL, mps.C[0] @ mps.C[0])]
+    for A in AL[:0:-1]:
+        densities.insert(1, wide(A @ densities[len(densities) > 1]) @ wide(A).H)
+    weights, bases = zip(*((-1 * x).eigh() for x in densities), strict=True)
+    values = [{q: np.sqrt(np.maximum(-x, NO_WEIGHT**2)) for q, x in w.items()} for w in weights]
+    return CanonicalMPS(_in_bases(AL, bases), values)

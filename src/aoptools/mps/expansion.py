@@ -34,6 +34,7 @@ class _Side(NamedTuple):
     L: Sequence[Blocks]
     AL: Sequence[Blocks]
     C: Sequence[Blocks]  # on the far bond of each isometry
+    noise: float
 
     def leaving(self, i: int) -> Blocks:
         """What the open channels make of tensor i, outside its span."""
@@ -52,7 +53,7 @@ def _by_pairs(
 ) -> _Widened:
     """If couplings reach only the next tensor, the two-site part of H|MPS> shows all."""
     AL = [
-        widened(A, X, Y, chi - A.columns.dimension, _NOISE, rng)
+        widened(A, X, Y, chi - A.columns.dimension, side.noise, rng)
         for A, (X, Y) in zip(side.AL, factors, strict=True)
     ]
     return AL, [side.behind(i, side.L[i], A) for i, A in enumerate(AL)]
@@ -72,7 +73,7 @@ def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) 
         share = math.floor((chi - A.columns.dimension) / visits[done:].count(i))
         Y = other.leaving((count - 2 - i) % count)  # the tensor across the bond
         floor = max(_FLOOR_SHARE * Y.norm() / math.sqrt(Y.columns.dimension), _LEAST_FLOOR)
-        AL[i] = widened(A, X.outside(A), Y, share, _NOISE, rng, floor)
+        AL[i] = widened(A, X.outside(A), Y, share, side.noise, rng, floor)
         L[(i + 1) % count] = side.behind(i, L[i], AL[i])
     return AL, following(L)
 
@@ -95,15 +96,19 @@ def _closed(AL: Sequence[Blocks]) -> list[Blocks]:
     return [embedded(A, AL[i - 1].columns, A.columns) for i, A in enumerate(AL)]
 
 
-def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environments:
+def expanded(
+    env: Environments, chi: int, rng: np.random.Generator, noise: float = _NOISE
+) -> Environments:
     """The same state with bonds of up to `chi` states, and its environments, which need no solve.
 
     With charges, the two sides of a bond may gain different sectors. Then C is not square, and
     only `from_new_centres` can make a state of new AC and C.
     """
     mpo, mps = env.mpo, env.rounded
-    left = _Side(mpo, env.L, mps.AL, following(mps.C))
-    right = _Side(mpo.mirrored, env.R[::-1], mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]])
+    left = _Side(mpo, env.L, mps.AL, following(mps.C), noise)
+    right = _Side(
+        mpo.mirrored, env.R[::-1], mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]], noise
+    )
     (AL, L), (AR, R) = _widened(env, left, right, chi, rng)
     AL, AR = _closed(AL), [mirrored(A) for A in _closed(AR)[::-1]]
     L, R = [L[-1], *L[:-1]], following(R[::-1])

@@ -43,8 +43,8 @@ def labelled_tensors(
 
     `labels` are the source's charges of the states on each of its bonds, in any order.
     """
-    names, group = [x.name for x in source.symmetry.charges], target.symmetry.group
-    kept = [names.index(x.name) for x in target.symmetry.charges]
+    names, group = [x.operator for x in source.symmetry.charges], target.symmetry.group
+    kept = [names.index(x.operator) for x in target.symmetry.charges]
 
     def own(label: Array) -> Array:
         return group.label(source.symmetry.group.counts(label)[..., kept])
@@ -117,4 +117,4 @@ def recut(mps: CanonicalMPS, source: Supercell, target: Supercell, chi: int) -> 
         fused = fused_tensor([A.dense() for A in own])
         AL.append(Blocks.of_dense(fused, own[0].legs[0], physical, own[-1].columns))
     whole = CanonicalMPS(AL, [sites.schmidt_values[part.start] for part in target.sites])
-    return canonical(leading_part(whole, chi).AL)
+    return whole if whole.chi == 1 else canonical(leading_part(whole, chi).AL)

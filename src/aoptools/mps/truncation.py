@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aoptools.linalg.blocks import Blocks, Values, largest
+from aoptools.linalg.blocks import Blocks, Values, largest, largest_dropped
 from aoptools.linalg.legs import Leg, Space, pipe, space
 from aoptools.linalg.moves import after, embedded
 from aoptools.mps.environments import Environments, Guess, environments
@@ -37,6 +37,32 @@ def kept_bonds(
     return joined_bonds(bonds, [A.legs[1] for A in tensors])
 
 
+class Narrowed(NamedTuple):
+    mps: MPS
+    guess: Guess  # in its basis
+    dropped: float  # the largest Schmidt value that it has lost
+
+
+def cut_centres(
+    AC: Sequence[Blocks], C: Sequence[Blocks], guess: Guess, chi: int, cutoff: float
+) -> Narrowed | None:
+    """The state that comes closest to AC and C, with at most `chi` Schmidt values above `cutoff`.
+
+    None if the charges of what is kept do not join up.
+    """
+    Us, values, Vhs = zip(*(x.svd() for x in C), strict=True)
+    bonds = kept_bonds(values, AC, chi, cutoff)
+    if bonds is None:
+        return None
+    U = [x.resized(bond) for x, bond in zip(Us, bonds, strict=True)]
+    V = [x.H.resized(bond) for x, bond in zip(Vhs, bonds, strict=True)]
+    AC = [after(u.H, x @ v) for u, x, v in zip(U, AC, following(V), strict=True)]
+    C = [u.H @ x @ v for u, x, v in zip(U, C, V, strict=True)]
+    L, R = guess
+    guess = after(U[0].H, L @ U[0]), after(V[0].T, R @ V[0].conj())
+    return Narrowed(MPS.from_centres(AC, C), guess, max(map(largest_dropped, values, bonds)))
+
+
 def from_new_centres(
     mpo: MPO,
     AC: Sequence[Blocks],
@@ -46,24 +72,11 @@ def from_new_centres(
     chi: int | None = None,
     cutoff: float = 0.0,
 ) -> Environments | None:
-    """The state that comes closest to new AC and C, between its environments.
-
-    With `chi`, it keeps at most so many Schmidt values above `cutoff`. A C that is not square
-    loses its empty states. None if the charges of what is kept do not join up.
-    """
+    """`cut_centres` between its environments. Without `chi`, it loses only empty states."""
     if chi is None and are_square(C):
         return environments(mpo, MPS.from_centres(AC, C), tol, guess)
-    Us, values, Vhs = zip(*(x.svd() for x in C), strict=True)
-    bonds = kept_bonds(values, AC, chi or max(x.rows.dimension for x in C), cutoff)
-    if bonds is None:
-        return None
-    U = [x.resized(bond) for x, bond in zip(Us, bonds, strict=True)]
-    V = [x.H.resized(bond) for x, bond in zip(Vhs, bonds, strict=True)]
-    AC = [after(u.H, x @ v) for u, x, v in zip(U, AC, following(V), strict=True)]
-    C = [u.H @ x @ v for u, x, v in zip(U, C, V, strict=True)]
-    L, R = guess
-    guess = after(U[0].H, L @ U[0]), after(V[0].T, R @ V[0].conj())
-    return environments(mpo, MPS.from_centres(AC, C), tol, guess)
+    cut = cut_centres(AC, C, guess, chi or max(x.rows.dimension for x in C), cutoff)
+    return environments(mpo, cut.mps, tol, cut.guess) if cut else None
 
 
 def truncated(env: Environments, chi: int, tol: float, cutoff: float = 0.0) -> Environments | None:

@@ -35,6 +35,11 @@ def asked_supercell(
     Only `fixed` gives it charges: `conserve` is a request to the search.
     `mirror` is for a method that relies on that symmetry. A state of `chi` has to fit.
     """
+    if line.drive:
+        raise InputError(
+            "This H depends on `time`, so it has no ground state. Pass it to `evolve`, or give "
+            "time a value under `parameters`."
+        )
     terms, free, means = line.terms, N is None and not mirror, checked_fillings(fixed)
     if N is not None and whole_number("N", N) % terms.period:
         raise InputError(f"N = {N} must be a multiple of the model's period, {terms.period}.")

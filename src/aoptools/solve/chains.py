@@ -143,7 +143,7 @@ def _start(initial: State | None, supercell: Supercell, line: Line, chi: int) ->
     if initial is None:
         return None
     old, mps = supercell_of(initial), mps_of(initial)
-    origin = Origin.CONVERGED if initial.converged else Origin.UNCONVERGED
+    origin = Origin.CONVERGED if initial.converged and initial.history else Origin.UNCONVERGED
     if old.line.to_json() != line.to_json():
         origin = Origin.OTHER_H
     if supercell.totals and origin is Origin.OTHER_H:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from operator import methodcaller
@@ -62,8 +62,14 @@ def _warned(levels: Levels) -> Array:
 class State(UniformState):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
+    _kind = KIND
     # Of a truncation: its polarisation must not wrap around against that of this state.
     _untruncated: Asymmetries | None = None
+
+    @property
+    def time(self) -> float:
+        """For how long `evolve` has evolved it."""
+        return 0.0
 
     # Error bars.
 
@@ -85,6 +91,12 @@ class State(UniformState):
             state._untruncated = self._asymmetries
         return ChiSeries(self, states, [x.variance for x in self._truncations])
 
+    def _error_bar(self, function: Callable[["State"], Any], own: Array) -> Array:
+        return self._series.error_bar(function, own)
+
+    def _least_bar(self, formula: str, indices: Mapping[str, Array], own: Array) -> Array:
+        return false_part(self._order, self._means, formula, indices, own)
+
     def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
         """How far the finite chi may have moved a mean, or any function of the state.
 
@@ -100,10 +112,10 @@ class State(UniformState):
             )
         function = quantity if callable(quantity) else methodcaller("expect", quantity, **indices)
         own = quietly(function, self)
-        bars = self._series.error_bar(function, own)
+        bars = self._error_bar(function, own)
         if isinstance(quantity, str):
             arrays = checked_indices(quantity, indices)
-            bars = np.maximum(bars, false_part(self._order, self._means, quantity, arrays, own))
+            bars = np.maximum(bars, self._least_bar(quantity, arrays, own))
         return bars if bars.ndim else float(bars)
 
     # Correlations.
@@ -302,7 +314,7 @@ class State(UniformState):
     # Files.
 
     def _record(self) -> Record:
-        record = self._common_record(KIND)
+        record = self._common_record(self._kind)
         store_supercell(record, self._supercell)
         store_mps(record, self._mps, spectrum=self.spectrum)
         if "_truncations" in vars(self):

@@ -29,7 +29,7 @@ def quietly(function: Callable[[_State], Any], state: _State) -> Array:
         ) from None
 
 
-def _like(own: Array, function: Callable[[_State], Any], state: _State) -> Array:
+def shaped_like(own: Array, function: Callable[[_State], Any], state: _State) -> Array:
     """NaN where this state lacks the quantity; and zeros for the Schmidt values that it lacks."""
     try:
         values = quietly(function, state)
@@ -52,6 +52,8 @@ class ChiSeries(Generic[_State]):
 
     def error_bar(self, function: Callable[[_State], Any], own: Array) -> Array:
         """`own` is the function's value on the state. The bar is NaN where that is not finite."""
-        values = [own if x is self.state else _like(own, function, x) for x in self.truncations]
+        values = [
+            own if x is self.state else shaped_like(own, function, x) for x in self.truncations
+        ]
         with np.errstate(invalid="ignore"):
             return np.where(np.isfinite(own), error_bar(own, values, self.variances), np.nan)

@@ -1,0 +1,179 @@
+"""Evolve a state to a given error.
+
+A coarse state runs beside the fine one, with twice the step and a higher cutoff. Its error is
+larger by a known factor, so the distance of the two measures the error that has built up. If that
+exceeds what is allowed, both start again with a shorter step and a lower cutoff.
+
+    coarse   o-----------o-----------o
+    fine     o-----o-----o-----o-----o
+                   '--x                  a time between two steps is reached from the earlier
+"""
+
+import bisect
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from aoptools.algorithms.evolution.distance import distance
+from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper
+from aoptools.mps.uniform import CanonicalMPS
+
+# Steps, over the time 1 / `Goal.unit`. With longer ones, errors follow no power of the step.
+_FIRST_STEP, _LONGEST_STEP = 0.75, 1.5
+_STRETCH = 1.15  # by which a step may grow, to end on a time that is asked for
+_GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share
+_FIRST_SHARE = 0.6  # of the error, that the first two steps may take
+_ROUGHNESS = 0.02  # and that one jump of a drive may take
+
+# Truncation costs about cutoff^(4/3) / sqrt(step): short steps lose small values more often.
+_CUTOFF = 0.3  # over the error, for a step of 1
+_CUTOFF_POWER = 1.2
+_HIGHEST_CUTOFF = 0.1  # of the coarse state
+
+_FORESIGHT = 5  # a new start provides for at most so many times the time that was reached
+_MOST_TIGHTENING = 1e4  # by all new starts together
+
+
+@dataclass(frozen=True)
+class Goal:
+    times: Sequence[float]  # rising
+    error: float
+    chi: int  # the ceiling
+    unit: float  # the largest scale of H
+
+
+class Progress(NamedTuple):
+    """All that it takes to go on."""
+
+    time: float
+    fine: Evolved
+    coarse: Evolved
+    step: float
+    cutoff: float
+    error: float = 0.0  # the estimate
+    trusted_until: float = math.inf  # the time at which that passed the goal
+
+
+class Snapshot(NamedTuple):
+    time: float
+    mps: CanonicalMPS
+    error: float = 0.0
+    trusted_until: float = math.inf
+    coarse: Callable[[], CanonicalMPS] | None = None  # at this time
+    excess: float = 1.0  # its distance from the state, over the state's error
+
+
+def _reached(stepper: Stepper, state: Evolved, start: float, end: float, cut: Cut) -> CanonicalMPS:
+    return stepper.finished(stepper.step(state, start, end - start, cut) if end > start else state)
+
+
+def _stop(times: Sequence[float], start: float, step: float) -> float:
+    """The end of a step: a time that is asked for, if one lies well; or an even part of the way."""
+    passed = bisect.bisect(times, start + _STRETCH * step)
+    if passed == len(times) or (passed and times[passed - 1] > start + step / 2):
+        return times[passed - 1]
+    way = times[passed] - start
+    return start + way / math.ceil(way / (_STRETCH * step))
+
+
+class Driver:
+    def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
+        self._stepper, self._start, self._goal = stepper, start, goal
+        step = min((goal.error / stepper.constant) ** (1 / stepper.order), _FIRST_STEP)
+        self._usual = self._beginning(step / goal.unit, _CUTOFF * goal.error * math.sqrt(step))
+
+    def _beginning(self, step: float, cutoff: float) -> Progress:
+        return Progress(0.0, Evolved(self._start), Evolved(self._start), step, cutoff)
+
+    def snapshots(
+        self, now: Progress | None = None, observer: Callable[[Progress], object] = lambda _: None
+    ) -> Iterator[Snapshot]:
+        """One for each time of the goal. It can go on from a `now` before the first of them."""
+        times, now = self._goal.times, now or self._usual
+        done = bisect.bisect(times, 0)
+        yield from [Snapshot(0.0, self._start)] * done
+        while done < len(times):
+            middle, then = self._advanced(now)
+            if again := self._new_start(now, then):
+                now = again
+                continue
+            then = self._judged(now, then)
+            for time in times[done : bisect.bisect(times, then.time)]:
+                yield self._snapshot(time, now, middle, then)
+                done += 1
+            observer(now := then)
+
+    # Two fine steps, and one coarse step.
+
+    def _stops(self, now: Progress) -> tuple[float, float]:
+        middle = _stop(self._goal.times, now.time, now.step)
+        end = _stop(self._goal.times, middle, now.step)
+        roughness = (
+            _ROUGHNESS * self._goal.error / self._goal.unit * now.cutoff / self._usual.cutoff
+        )
+        smooth = self._stepper.smooth_duration(now.time, end - now.time, roughness)
+        if smooth < end - now.time:
+            end = max(now.time + smooth, math.nextafter(now.time, end))
+        is_even = 1 / 4 < (middle - now.time) / (end - now.time) < 3 / 4
+        return middle if is_even else (now.time + end) / 2, end
+
+    def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
+        """With the `excess` that it gives. A ceiling of chi acts as a higher cutoff."""
+        cutoff = max(now.cutoff, now.fine.dropped) * math.sqrt(2)
+        ratio = min(2**self._stepper.order, (_HIGHEST_CUTOFF / cutoff) ** _CUTOFF_POWER)
+        return Cut(cutoff * ratio ** (1 / _CUTOFF_POWER), self._goal.chi), max(ratio - 1, 1)
+
+    def _advanced(self, now: Progress) -> tuple[Progress, Progress]:
+        """After the first fine step, and after all three."""
+        stepper, cut = self._stepper, Cut(now.cutoff, self._goal.chi)
+        middle, end = self._stops(now)
+        first = stepper.step(now.fine, now.time, middle - now.time, cut)
+        second = stepper.step(first, middle, end - middle, cut)
+        dropped = max(first.dropped, second.dropped)
+        then = now._replace(time=end, fine=second._replace(dropped=dropped))
+
+        coarse_cut, excess = self._coarse_cut(then)
+        coarse = stepper.step(now.coarse, now.time, end - now.time, coarse_cut)
+        error = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
+        then = then._replace(coarse=coarse, error=max(now.error, dropped, error))
+        return now._replace(time=middle, fine=first), then
+
+    # What follows from the error.
+
+    def _new_start(self, now: Progress, then: Progress) -> Progress | None:
+        """If the error has grown too large, and a shorter step or a lower cutoff can mend that."""
+        goal, order = self._goal, self._stepper.order
+        is_at_ceiling = then.fine.mps.chi >= goal.chi and then.fine.dropped > now.cutoff
+        if is_at_ceiling or now.error > goal.error:
+            return None
+        step, share = min(now.step, (then.time - now.time) / 2), then.error / goal.error
+        if not now.time and share > _FIRST_SHARE and step > self._usual.step / _MOST_TIGHTENING:
+            # Truncation has had no time to show.
+            return self._beginning(step / (2 * share / _FIRST_SHARE) ** (1 / order), now.cutoff)
+        factor = 2 * share * min(goal.times[-1] / then.time, _FORESIGHT)
+        factor = min(factor, _MOST_TIGHTENING * now.cutoff / self._usual.cutoff)
+        if share <= 1 or factor < 2:
+            return None
+        return self._beginning(now.step / factor ** (1 / order), now.cutoff / factor)
+
+    def _judged(self, now: Progress, then: Progress) -> Progress:
+        """With the end of trust, if that has come; or with a longer step, if there is room."""
+        goal, duration, gain = self._goal, then.time - now.time, then.error - now.error
+        if now.error <= goal.error < then.error:
+            return then._replace(
+                trusted_until=now.time + duration * (goal.error - now.error) / gain
+            )
+        rate = goal.error / goal.times[-1] / _AMPLE
+        if then.error < rate * then.time and gain < rate * duration and duration > now.step:
+            return then._replace(step=min(_GROWTH * now.step, _LONGEST_STEP / goal.unit))
+        return then
+
+    def _snapshot(self, time: float, now: Progress, middle: Progress, then: Progress) -> Snapshot:
+        last = next(x for x in (then, middle, now) if x.time <= time)
+        mps = _reached(self._stepper, last.fine, last.time, time, Cut(now.cutoff, self._goal.chi))
+        error = now.error + (then.error - now.error) * (time - now.time) / (then.time - now.time)
+        (cut, excess), last = self._coarse_cut(then), then if time == then.time else now
+        coarse = partial(_reached, self._stepper, last.coarse, last.time, time, cut)
+        return Snapshot(time, mps, error, then.trusted_until, coarse, excess)

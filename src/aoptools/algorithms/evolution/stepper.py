@@ -1,0 +1,68 @@
+"""What the driver asks of a stepper."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from aoptools.models.charges import is_conserved
+from aoptools.mps.environments import Guess
+from aoptools.mps.uniform import MPS, CanonicalMPS
+from aoptools.operators.supercell import Supercell
+
+
+class Cut(NamedTuple):
+    """Which Schmidt values a step keeps."""
+
+    cutoff: float
+    chi: int
+
+
+class Evolved(NamedTuple):
+    mps: MPS  # in canonical form as far as truncation leaves it
+    dropped: float = 0.0  # the largest Schmidt value that the last step has lost
+    guess: Guess | None = None  # of its environments, if the stepper needs them
+
+
+class NewTermError(Exception):
+    """At this time a drive has a term that the supercell or the stepper was not chosen for."""
+
+    def __init__(self, time: float) -> None:
+        self.time = time
+
+
+def later(cell: Supercell, time: float) -> Supercell:
+    """With the H of so much later."""
+    if not cell.line.drive:
+        return cell
+    line = cell.line.at(cell.line.time + time)
+    if not all(is_conserved(line, x.symmetry) for x in (cell, cell.spiral) if x):
+        raise NewTermError(time)
+    return cell.on_line(line)
+
+
+class Stepper(ABC):
+    """Times are in the model's units, and count from the `time` of the supercell's line."""
+
+    name: str
+    order: int  # the error at a given time falls as this power of the step
+    constant: float  # that error in a typical model, for a step of one over the scale of H
+
+    def __init__(self, supercell: Supercell) -> None:
+        self.supercell = supercell
+
+    def smooth_duration(self, time: float, longest: float, roughness: float) -> float:
+        """How long a step may be, so that it passes over no pulse and no jump of a drive."""
+        line = self.supercell.line
+        if not line.drive:
+            return longest
+        return line.drive.smooth_duration(line.time + time, longest, roughness)
+
+    @abstractmethod
+    def needed_bytes(self, chi: int) -> float:
+        """With the states that the driver holds."""
+
+    @abstractmethod
+    def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved: ...
+
+    @abstractmethod
+    def finished(self, state: Evolved) -> CanonicalMPS:
+        """For measurements."""

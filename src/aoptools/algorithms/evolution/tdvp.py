@@ -1,0 +1,51 @@
+"""The time-dependent variational principle, on bonds that are expanded before each step.
+
+Between frozen environments, AC <- exp(-i dt H_AC) AC and C <- exp(-i dt H_C) C. That is of second
+order as long as the bonds hold all that the step brings. A driven H is taken in mid-step.
+"""
+
+import math
+
+import numpy as np
+
+from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper, later
+from aoptools.linalg.arrays import Map
+from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.lanczos import exponential
+from aoptools.mps.canonical import exact_form
+from aoptools.mps.environments import SINGLE_TOL, environments
+from aoptools.mps.expansion import expanded
+from aoptools.mps.truncation import cut_centres
+from aoptools.mps.uniform import CanonicalMPS
+
+_GROWTH, _SPARE = 1.3, 8  # a bond is expanded by this factor, and by so many states more
+_NOISE = 1e-6  # it only fills what room is left: a step loses what the new directions miss
+
+
+def _width(chi: int) -> int:
+    return math.ceil(_GROWTH * chi) + _SPARE
+
+
+class TDVP(Stepper):
+    name, order, constant = "tdvp", 2, 5e-2
+
+    def needed_bytes(self, chi: int) -> float:
+        outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
+        return outline.needed_bytes(_width(chi))
+
+    def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
+        H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
+        env = environments(H, state.mps.astype(complex), tol, state.guess)
+        wide = expanded(env, _width(state.mps.chi), np.random.default_rng(0), _NOISE)
+
+        def evolved(x: Blocks, effective: Map) -> Blocks:
+            return x.like(exponential(effective, x.flat, -1j * duration * H.unit, tol / 10))
+
+        AC = [evolved(x, wide.H_AC(i)) for i, x in enumerate(wide.mps.AC)]
+        C = [evolved(x, wide.H_C(i)) for i, x in enumerate(wide.mps.C)]
+        while not (narrow := cut_centres(AC, C, wide.guess, cut.chi, cut.cutoff)):
+            cut = Cut(cut.cutoff / 2, cut.chi + 1)  # until the charges of the bonds join up
+        return Evolved(narrow.mps, narrow.dropped, narrow.guess)
+
+    def finished(self, state: Evolved) -> CanonicalMPS:
+        return exact_form(state.mps)
