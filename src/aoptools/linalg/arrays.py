@@ -31,6 +31,16 @@ def gaussian(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any = floa
     return noise
 
 
+def stacked_with_nan(arrays: Sequence[Any]) -> Array:
+    """Along a new first axis. NaN fills up the smaller ones, and stands for None."""
+    shape = np.max([np.shape(x) for x in arrays if x is not None], axis=0).astype(int)
+    stacked = np.full((len(arrays), *shape), np.nan)
+    for i, x in enumerate(arrays):
+        if x is not None:
+            stacked[i, ...][tuple(map(slice, np.shape(x)))] = x
+    return stacked
+
+
 def in_precision_of(other: Any, x: Array) -> Array:
     """x, rounded to single precision if the other array has that."""
     return x.astype(single(x.dtype), copy=False) if other.dtype.char in "fF" else x

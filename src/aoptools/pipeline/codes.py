@@ -27,11 +27,22 @@ def measuring_sources(key: str) -> set[Path]:
 
 
 @functools.cache
+def _quench_digest() -> str:
+    """A quench may solve a ground state, and takes its own measurements."""
+    others = {x.__name__ for kind in KINDS.values() for xs in kind.methods.values() for x in xs}
+    return code_digest(
+        sources(["aoptools.study.walk"], others) | solver_sources("chain", "canonical")
+    )
+
+
+@functools.cache
 def _solver_digest(kind: str, method: str | None) -> str:
     return code_digest(solver_sources(kind, method))
 
 
 def code_of(point: Point) -> str:
+    if "time" in point.settings:
+        return _quench_digest()
     return _solver_digest(point.model.kind, point.settings.get("method"))
 
 

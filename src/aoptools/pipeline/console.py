@@ -10,6 +10,7 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
+from aoptools.pipeline.quench_bar import QuenchBar
 from aoptools.pipeline.receipts import last_line
 
 _MESSAGES = 12  # different warnings and errors, before the rest stay in the log
@@ -42,18 +43,28 @@ class Console(logging.Filter):
         self._shows_progress = shows_progress
         self._origin: float | None = None
         self._bar: Any = None
+        self._quench_bar: QuenchBar | None = None
         self._step, self._due = 0, 0.0
 
     def say(self, text: str) -> None:
         tqdm.write(text, file=sys.stderr)
 
+    def watch(self, quenches: list[str]) -> None:
+        if quenches and self._shows_progress and sys.stderr.isatty():
+            self._quench_bar = QuenchBar(quenches)
+            self._quench_bar.start()
+
     def end(self) -> None:
+        if self._quench_bar:
+            self._quench_bar.end()
         if self._bar:
             self._bar.close()
 
     def _progress(self, done: int, total: int, seconds: float) -> None:
         if sys.stderr.isatty():
-            self._bar = self._bar or tqdm(total=total, unit="job", leave=False, smoothing=0)
+            self._bar = self._bar or tqdm(
+                total=total, unit="job", position=0, leave=False, smoothing=0
+            )
             self._bar.update(done - self._bar.n)
         elif self._step < (step := _STEPS * done // total) and (
             seconds > self._due or done == total

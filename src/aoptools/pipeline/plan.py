@@ -31,7 +31,8 @@ def size_of(study: str) -> int:
 
 
 def _measurements(study: Study, points: list[Point]) -> dict[str, Measurement]:
-    return {x.name_on(point.name): x for point in points for x in study.measurements.values()}
+    jobs = () if study.times else study.measurements.values()  # a quench measures on its way
+    return {x.name_on(point.name): x for point in points for x in jobs}
 
 
 class Plan:
@@ -178,7 +179,9 @@ class Plan:
 
     def start_afresh(self, job: str) -> None:
         for name in receipts.members(job):
-            self._write("point", name, read_order("point", name) | {"restart": False})
+            self._write(
+                "point", name, read_order("point", name) | {"restart": False, "afresh": True}
+            )
             Path(layout.checkpoint(name)).unlink(missing_ok=True)
 
     def form_batches(self, forced: Collection[str], on_cluster: bool = True) -> None:

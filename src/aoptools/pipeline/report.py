@@ -19,7 +19,14 @@ from aoptools.study.config.grids import Study
 from aoptools.study.measured import cpu_time_of
 from aoptools.study.measures.base import UNDEFINED, Measurement
 from aoptools.study.present.description import describe, grid_text
-from aoptools.study.present.frames import as_frame, capped, definition, label, open_study
+from aoptools.study.present.frames import (
+    as_frame,
+    at_last_time,
+    capped,
+    definition,
+    label,
+    open_study,
+)
 from aoptools.study.present.tables import cells, extrapolation_table
 from aoptools.study.variables import OF_ITS_POINT
 
@@ -74,6 +81,7 @@ def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
 def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each measurement that has a problem, other than that of its point."""
     measurements, rows = _measurements(dataset), []
+    is_quench = bool(definition(dataset).get("times"))
     frame = as_frame(dataset) if measurements else pd.DataFrame()
     for name, measurement in measurements.items():
         problems = frame[f"{name}_problem"]
@@ -85,7 +93,7 @@ def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
                 {
                     "where": f"{name} at {where}" if where else name,
                     "problem": problem.removeprefix(UNDEFINED),
-                    "log": layout.task_log(task),
+                    "log": layout.task_log(row["point"] if is_quench else task),
                     "outcome": "failed" if row[f"{name}_failed"] else outcome,
                 }
             )
@@ -103,10 +111,10 @@ def _is_marked(dataset: xr.Dataset) -> bool:
 
 def _jobs(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each point and each measurement that has a result, by the name of its file."""
-    study, frame = Study.from_json(dataset.attrs["settings"]), as_frame(dataset)
+    study, frame = Study.from_json(dataset.attrs["settings"]), as_frame(at_last_time(dataset))
     solved = frame[~frame.failed]
     jobs = [pd.DataFrame({"file": solved.point, "seconds": solved.cpu_time, "is_point": True})]
-    for name, measurement in study.measurements.items():
+    for name, measurement in () if study.times else study.measurements.items():
         rows = frame[~frame[f"{name}_failed"]]
         files, seconds = rows.point.map(measurement.name_on), rows.get(cpu_time_of(study, name))
         jobs.append(pd.DataFrame({"file": files, "seconds": seconds, "is_point": False}))
@@ -126,7 +134,8 @@ def _cpu_time(datasets: Collection[xr.Dataset]) -> dict[str, float]:
 
 
 def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-    frame, is_capped = as_frame(dataset), capped(dataset).values.ravel()
+    points = at_last_time(dataset)
+    frame, is_capped = as_frame(points), capped(points).values.ravel()
     settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
     old = frame[frame.outdated] if _is_marked(dataset) else frame[:0]
     troubles = _troubles(dataset)
@@ -161,7 +170,8 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         },
         "table": _table(name),
         "extrapolations": _extrapolations(dataset),
-        "has_crosses": bool((~dataset.converged & ~dataset.failed).any()),
+        "has_crosses": bool((~dataset.converged & ~dataset.failed).any())
+        and not definition(dataset).get("times"),
     }
 
 
@@ -184,7 +194,7 @@ def _empty_derived(dataset: xr.Dataset) -> list[str]:
 
 def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
     """For the end of a run, which names the failed points itself. Studies may share points."""
-    points = pd.concat(map(_outcomes, datasets)).groupby("point").max()
+    points = pd.concat(map(_outcomes, map(at_last_time, datasets))).groupby("point").max()
     count = points.sum().to_dict() | {"points": len(points)}
     count["unconverged"] = (~points.any(axis=1)).sum()
     lines = [f"{count['converged']} of {counted(count['points'], 'point')} converged."]

@@ -2,9 +2,8 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,20 +25,19 @@ from aoptools.operators.gates import group_size
 from aoptools.operators.supercell import Supercell
 from aoptools.solve.common_cell import in_common_cell, repeated
 from aoptools.states.evolved import EvolvedState, inherited
+from aoptools.states.paused import Paused
 from aoptools.states.result import mps_of
 from aoptools.states.state import State, supercell_of
 
-DEFAULT_ERROR = 1e-4
-_LEAST_ERROR = 1e-10
+DEFAULT_ERROR, _LEAST_ERROR = 1e-4, 1e-10
 _LONGEST = 1e6  # time, times the scale of H
 _LARGEST_CHI = 2**15
 _GENERIC = (0.618034, 0.236068, 0.854102, 0.0, 1.0)  # shares of a run at which a drive is read
 _FIT_SHARE, _COARSEST_FIT = 0.02, 1e-4  # of the error, that the fits of infinite sums may take
+_STEPPERS: dict[str, type[Stepper]] = {x.name: x for x in (Gates, TDVP)}
 
-Observer = Callable[[Stepper, Progress], object]
 
-
-def checked_times(times: Any) -> list[float]:
+def _checked_times(times: Any) -> list[float]:
     if isinstance(times, Iterator):
         raise InputError(
             "times must be a list or an array: the last one sets the step. Use list()."
@@ -51,23 +49,14 @@ def checked_times(times: Any) -> list[float]:
         )
     if array.min() < 0:
         raise InputError(
-            f"times count from 0, and {array.min():g} lies before. To go back, evolve under -H."
+            f"Times count from 0, and {array.min():g} lies before. To go back, evolve under -H."
         )
     for i in np.flatnonzero(np.diff(array) < 0):
         raise InputError(f"times must rise, and {array[i + 1]:g} follows {array[i]:g}. Sort them.")
-    return array.astype(float).tolist()
+    return array.tolist()
 
 
-def check_accuracy(error: Any, chi: Any) -> None:
-    if not _LEAST_ERROR <= real_number("error", error) < 1:
-        raise InputError(
-            f"error must lie between {_LEAST_ERROR:g} and 1, not {error}. Try {DEFAULT_ERROR:g}."
-        )
-    if chi is not None:
-        whole_number("chi", chi)
-
-
-def telling_times(line: Line, duration: float) -> list[float]:
+def _telling_times(line: Line, duration: float) -> list[float]:
     """Those at which H is likely to show all its terms, and its largest scale."""
     if not line.drive:
         return [0.0]
@@ -75,97 +64,124 @@ def telling_times(line: Line, duration: float) -> list[float]:
     return [*(duration * x for x in _GENERIC), *peaks]
 
 
-def scale_of(lines: Iterable[Line], duration: float) -> float:
-    """The largest. It has to be small enough for a run of this duration."""
-    scale = max((x.terms.scale for x in lines if x.terms.trains or x.tails), default=0.0)
-    if scale * duration > _LONGEST:
+def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, list[Line]]:
+    """With H at some telling times."""
+    times = _checked_times(times)
+    if not _LEAST_ERROR <= real_number("error", error) < 1:
         raise InputError(
-            f"The time {duration:g} is too long for an H of the scale {scale:.3g}. Their product "
+            f"error must lie between {_LEAST_ERROR:g} and 1, not {error}. Try {DEFAULT_ERROR:g}."
+        )
+    chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
+    lines = [line.at(line.time + x) for x in _telling_times(line, times[-1])]
+    scale = max((x.terms.scale for x in lines if x.terms.trains or x.tails), default=0.0)
+    if scale * times[-1] > _LONGEST:
+        raise InputError(
+            f"The time {times[-1]:g} is too long for an H of the scale {scale:.3g}. Their product "
             f"may be {_LONGEST:g} at most. Take a shorter time."
         )
-    return scale or 1 / (duration or 1)
+    return Goal(times, float(error), chi, scale or 1 / (times[-1] or 1)), lines
 
 
-def _cut_for_stepper(
-    cell: Supercell, mps: CanonicalMPS, lines: Sequence[Line]
-) -> tuple[type[Stepper], Supercell, CanonicalMPS]:
+class _Setup(NamedTuple):
+    method: str
+    cell: Supercell  # with the H of time 0
+    start: CanonicalMPS
+
+
+def _setup(cell: Supercell, mps: CanonicalMPS, line: Line, lines: Sequence[Line]) -> _Setup:
     """Gates are far quicker, wherever they can serve."""
+    screw = cell.line.screw if all(x.has_screws for x in lines) else 0
+    lines = [x.with_screw(screw) for x in lines]
+    cell, mps = in_common_cell(cell, mps, lines)
+    cell = cell.on_line(line.with_screw(screw)) if line.drive else cell
     size = group_size([x.terms for x in lines])
     if not size or math.lcm(cell.N, 2 * size) > 2 * MAX_CELL:
         target = cell.with_cell(cell.N, cell.symmetry, cell.totals)
-        return TDVP, target, recut(mps, cell, target, _LARGEST_CHI)
+        return _Setup(TDVP.name, target, recut(mps, cell, target, _LARGEST_CHI))
     cell, mps = repeated(cell, mps, 2 * size)
     target = replace(cell, sizes=(size,) * (cell.N // size))
-    return Gates, target, recut(mps, cell, target, _LARGEST_CHI)
-
-
-class _Plan(NamedTuple):
-    cell: Supercell  # of the results. The stepper's has only as fine fits as the error needs.
-    stepper: Stepper
-    start: CanonicalMPS
-    goal: Goal
+    return _Setup(Gates.name, target, recut(mps, cell, target, _LARGEST_CHI))
 
 
 class Quench:
-    """Its arguments are checked at once."""
+    """Its arguments are checked at once. It starts from a state, or goes on after a pause."""
 
-    def __init__(self, initial: State, line: Line, times: Any, error: Any, chi: Any) -> None:
-        self._initial, self._times = initial, checked_times(times)
-        check_accuracy(error, chi)
-        check_same_sites(supercell_of(initial).line, line)
-        self._error, self._chi = float(error), int(chi or _LARGEST_CHI)
-        self._line, self._telling = line, telling_times(line, self._times[-1])
-        self._plan = self._planned()
+    def __init__(
+        self, start: State | Paused, line: Line, times: Any, error: Any, chi: Any, problem: str = ""
+    ) -> None:
+        """`problem` is a reason to distrust the start."""
+        self._line, self._now = line, None
+        self._goal, self._lines = checked_goal(line, times, error, chi)
+        if isinstance(start, Paused):
+            self._inherited, self._now = start.inherited, start.progress
+            self._use(_Setup(start.method, start.cell, start.start))
+        else:
+            check_same_sites(supercell_of(start).line, line)
+            earlier_error, earlier_problem = inherited(start)
+            self._inherited = earlier_error, problem or earlier_problem
+            self._use(_setup(supercell_of(start), mps_of(start), line, self._lines))
 
-    def _planned(self) -> _Plan:
-        old, duration = supercell_of(self._initial), self._times[-1]
-        lines = [self._line.at(self._line.time + time) for time in self._telling]
-        screw = old.line.screw if all(x.has_screws for x in lines) else 0
-        lines, unit = [x.with_screw(screw) for x in lines], scale_of(lines, duration)
-        kind, cell, start = _cut_for_stepper(
-            *in_common_cell(old, mps_of(self._initial), lines), lines
-        )
-        if self._line.drive:
-            cell = cell.on_line(self._line.with_screw(screw))
-        fit = _FIT_SHARE * self._error / (1 + unit * duration)
-        stepper = kind(cell.refitted(min(max(fit, FINE_FIT), _COARSEST_FIT)))
-        check_room("This evolution", stepper.needed_bytes(start.chi), "Start from a smaller chi")
-        fitting = bisect.bisect(
-            range(1, self._chi + 1), available_bytes(), key=stepper.needed_bytes
-        )
-        return _Plan(cell, stepper, start, Goal(self._times, self._error, fitting, unit))
+    def _use(self, setup: _Setup) -> None:
+        goal = self._goal
+        fit = _FIT_SHARE * goal.error / (1 + goal.unit * goal.times[-1])
+        cell = setup.cell.refitted(min(max(fit, FINE_FIT), _COARSEST_FIT))
+        self._setup, self._stepper = setup, _STEPPERS[setup.method](cell)
+        needed = self._stepper.needed_bytes
+        check_room("This evolution", needed(setup.start.chi), "Start from a smaller chi")
+        self._ceiling = bisect.bisect(range(1, goal.chi + 1), available_bytes(), key=needed)
+
+    @property
+    def initial(self) -> EvolvedState:
+        return self._state(Snapshot(0.0, self._setup.start))
 
     def _problem(self, snapshot: Snapshot) -> str:
         if snapshot.time <= snapshot.trusted_until:
             return ""
-        ceiling = self._plan.goal.chi
-        if snapshot.mps.chi < ceiling / 2:
+        if snapshot.mps.chi < self._ceiling / 2:
             cause = "No shorter step or lower cutoff has mended that. Allow a larger error"
-        elif ceiling == self._chi:
-            cause = f"After that, chi = {ceiling} is too small. Raise chi or error"
+        elif self._ceiling == self._goal.chi:
+            cause = f"After that, chi = {self._ceiling} is too small. Raise chi or error"
         else:
-            cause = f"The memory holds no more than chi = {ceiling}. Allow more, or a larger error"
+            cause = f"The memory holds only chi = {self._ceiling}. Allow more, or a larger error"
         return (
-            f"The evolution holds to error = {self._error:g} only up to time "
+            f"The evolution holds to error = {self._goal.error:g} only up to time "
             f"{snapshot.trusted_until:.4g}. {cause}, or stop there."
         )
 
+    def _state(self, snapshot: Snapshot) -> EvolvedState:
+        (error, problem), cell = self._inherited, later(self._setup.cell, snapshot.time)
+        snapshot = snapshot._replace(error=error + snapshot.error)
+        return EvolvedState.of(
+            cell, snapshot, self._setup.method, problem or self._problem(snapshot)
+        )
+
+    def _driver(self, done: int = 0) -> Driver:
+        goal = replace(self._goal, times=self._goal.times[done:], chi=self._ceiling)
+        return Driver(self._stepper, self._setup.start, goal)
+
+    def paused(self) -> Paused:
+        """After its last step."""
+        driver, (method, cell, start) = self._driver(), self._setup
+        now = self._now or driver.beginning
+        state = self._state(driver.snapshot_of(now))
+        return Paused(state, method, cell, start, now, self._inherited)
+
     def states(
-        self, done: int = 0, now: Progress | None = None, observer: Observer = lambda *_: None
+        self, done: int = 0, observer: Callable[[Progress], object] = lambda _: None
     ) -> Iterator[EvolvedState]:
-        """For all times but the first `done`."""
-        (earlier, problem), error = inherited(self._initial), 0.0
-        while done < len(self._times):
-            cell, stepper, start, goal = self._plan
-            driver = Driver(stepper, start, replace(goal, times=self._times[done:]))
+        """For all times but the first `done`. The observer sees each step."""
+        error = 0.0
+        while done < len(self._goal.times):
             try:
-                for snapshot in driver.snapshots(now, partial(observer, stepper)):
-                    error, problem = max(error, snapshot.error), problem or self._problem(snapshot)
-                    snapshot = snapshot._replace(error=earlier + error)
-                    yield EvolvedState.of(
-                        later(cell, snapshot.time), snapshot, stepper.name, problem
-                    )
-                    done += 1
+                for event in self._driver(done).run(self._now):
+                    if isinstance(event, Progress):
+                        self._now = event
+                        observer(event)
+                    else:
+                        error = max(error, event.error)  # a new start lowers it
+                        yield self._state(event._replace(error=error))
+                        done += 1
             except NewTermError as found:
-                self._telling.insert(0, found.time)
-                self._plan, now = self._planned(), None
+                self._lines.insert(0, self._line.at(self._line.time + found.time))
+                self._use(_setup(self._setup.cell, self._setup.start, self._line, self._lines))
+                self._now = None

@@ -15,19 +15,32 @@ import xarray as xr
 
 from aoptools.api import load
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array
+from aoptools.linalg.arrays import Array, stacked_with_nan
 from aoptools.states.records import details_as_text
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.derive import with_derived
 from aoptools.study.extrapolate import extrapolations
-from aoptools.study.measured import Row, finished, measured_row
+from aoptools.study.kinds.base import Stationary
+from aoptools.study.measured import Row, finished, measured_row, stored_measurements
+from aoptools.study.measures.base import VALUE
 from aoptools.study.overlaps import with_overlaps
 from aoptools.study.points import NO_AXES, Point
-from aoptools.study.variables import COORDINATES, DERIVED, FROM_POINTS, RESERVED, free_name
+from aoptools.study.series import OWN, Sample, stored_series
+from aoptools.study.variables import (
+    COORDINATES,
+    DERIVED,
+    FAILED,
+    FROM_POINTS,
+    OF_QUENCH,
+    RATE,
+    RESERVED,
+    free_name,
+)
 from aoptools.version import FORMAT_VERSION, __version__
 
 _PACKAGES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib")
+_OF_POINT = ("point", "failed", "solved_by", "outdated", "N_used", "charges", "spiral")
 
 
 def _commit() -> str:
@@ -59,25 +72,11 @@ def _yielded(row: Row, study: Study) -> Row:
     return {name: entry for name, entry in row.items() if name not in taken}
 
 
-def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
-    measure, note = study.means, Path(layout.failure(point.name))
-    row: Row = {"point": ((), point.name), "failed": ((), note.exists())}
-    if note.exists():
-        problem = f"Failed. {note.read_text(encoding='utf-8')}"
-        return _yielded(row | _scalars(problem=problem, converged=False, outdated=False), study)
-    record = Record.read(layout.point(point.name))
-    stored = record.attributes
-    row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
-    row |= _scalars(outdated=stored.get("code") not in codes)
-    for name in (name for name in FROM_POINTS if name in record.arrays):
-        row[name] = (record.dimensions[name], record.arrays[name])
-    row |= {name: ((), text) for name, text in details_as_text(record).items()}
-    row |= _scalars(broken=stored["broken"]) if stored.get("broken") else {}
-    row = _yielded(row, study)
-    # Measured on the stored state, so that a new measurement needs no new solve.
-    result = load(layout.point(point.name)) if measure else None
-    for name, source in measure.items():
-        value, bar, is_false = study.kind.mean(point, result, source)
+def _means(kind: Stationary, point: Point, study: Study) -> Row:
+    """Measured on the stored state, so that a new one needs no new solve."""
+    row, result = Row(), load(layout.point(point.name)) if study.means else None
+    for name, source in study.means.items():
+        value, bar, is_false = kind.mean(point, result, source)
         row[name] = ((), value.real)
         if value.imag:
             row[f"{name}_imag"] = ((), value.imag)
@@ -88,6 +87,47 @@ def _row(point: Point, study: Study, codes: Collection[str]) -> Row:
     return row
 
 
+def _sample_row(sample: Sample, study: Study, shared: Row) -> Row:
+    own = sample.records[OWN]
+    problem, records = own.attributes["problem"], {}
+    row = _yielded(shared | _scalars(**own.arrays, problem=problem, converged=not problem), study)
+    for name, measurement in study.on_the_way.items():
+        records[name] = sample.records[measurement.digest]
+    for name in study.means:
+        arrays = records[name].arrays
+        row |= _scalars(**{name: arrays.get(VALUE, np.nan)})
+        row |= (
+            _scalars(**{f"{name}_imag": np.nan_to_num(arrays["imag"])}) if "imag" in arrays else {}
+        )
+    return row | measured_row(study, records, not problem)
+
+
+def _rows(point: Point, study: Study, codes: Collection[str]) -> list[Row]:
+    """One, or for a quench one for each time."""
+    kind, note = study.kind, Path(layout.failure(point.name))
+    row = _scalars(point=point.name, failed=note.exists())
+    if note.exists():
+        problem = FAILED + note.read_text(encoding="utf-8")
+        row = _yielded(row | _scalars(problem=problem, converged=False, outdated=False), study)
+        failures = {name: Record({"problem": problem}) for name in study.measurements}
+        return [row | measured_row(study, failures, False)] * (len(study.times) or 1)
+    record = Record.read(layout.point(point.name))
+    stored = record.attributes
+    row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
+    row |= _scalars(outdated=stored.get("code") not in codes)
+    if not isinstance(kind, Stationary):
+        row |= _scalars(N_used=record.arrays["tensor_sites"].sum(), **details_as_text(record))
+        return [_sample_row(sample, study, row) for sample in stored_series(record)]
+    for name in (name for name in FROM_POINTS if name in record.arrays):
+        row[name] = (record.dimensions[name], record.arrays[name])
+    row |= _scalars(**details_as_text(record))
+    row |= _scalars(broken=stored["broken"]) if stored.get("broken") else {}
+    measured = measured_row(
+        study, stored_measurements(study, point.name), bool(row["converged"][1])
+    )
+    return [_yielded(row, study) | _means(kind, point, study) | measured]
+
+
 def _stacked(values: list[Any], shape: list[int]) -> Array:
     """Pad with NaN where a point has no value, or a shorter one."""
     first = next((value for value in values if value is not None), np.nan)
@@ -95,11 +135,8 @@ def _stacked(values: list[Any], shape: list[int]) -> Array:
         return np.array([value or "" for value in values], object).reshape(shape)
     if not np.ndim(first) and all(value is not None for value in values):
         return np.array(values).reshape(shape)
-    stacked = np.full((len(values), *shape[len(shape) - np.ndim(first) :]), np.nan)
-    for i, value in enumerate(values):
-        if value is not None:
-            stacked[i, ...][tuple(slice(size) for size in np.shape(value))] = value
-    return stacked.reshape(shape)
+    blank = np.full(shape[len(shape) - np.ndim(first) :], np.nan)
+    return stacked_with_nan([blank, *values])[1:].reshape(shape)
 
 
 def _setting_column(study: Study, key: str) -> str:
@@ -117,22 +154,37 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
             if key not in (*NO_AXES, "error"):  # the grid has them under other names
                 seen[_setting_column(study, key)].add(value)
     shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
-    merged = shared | study.grid
+    merged = shared | study.grid | ({"time": study.times} if study.times else {})
     merged.pop(_setting_column(study, "trace"), None)
     return {key: value for key, value in merged.items() if value is not None}
+
+
+def _with_limits(dataset: xr.Dataset, study: Study) -> xr.Dataset:
+    value = study.kind.value
+    dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)
+    if len(study.axes.get("chi", ())) < 3 or "entropy" not in dataset:
+        return dataset
+    limits = extrapolations(dataset, value)
+    return dataset.assign({x: y for x, y in limits.items() if x not in study.taken})
+
+
+def _with_points_alone(dataset: xr.Dataset, study: Study) -> xr.Dataset:
+    """What belongs to a whole quench has no time."""
+    names = [x for x in _OF_POINT if x in dataset and x not in study.taken]
+    return dataset.assign({x: dataset[x].isel(time=0, drop=True) for x in names})
 
 
 def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     """`codes` holds the digests of today's solvers."""
     points = list(study.points())
-    rows = [_row(point, study, codes) for point in points]
-    for point, row in zip(points, rows, strict=True):
-        row |= measured_row(study, point.name, bool(row["converged"][1]))
-    value = study.kind.value
+    rows = [row for point in points for row in _rows(point, study, codes)]
+    value, axes = study.kind.value, study.axes | ({"time": study.times} if study.times else {})
     always = [value, "exact", "converged", "residual", "iterations", "cpu_time"]
+    if study.times:
+        always = [value, RATE, "converged", "cpu_time"]
     always += [*study.means, *study.measurements]
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
-    sizes = {axis: len(values) for axis, values in study.axes.items()}
+    sizes = {axis: len(values) for axis, values in axes.items()}
     for row in rows:
         for name, (inner, values) in row.items():
             dimensions[name] = inner
@@ -141,22 +193,19 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
 
     dataset = xr.Dataset(coords=_coordinates(study, points))
     for name, inner in dimensions.items():
-        outer = (*study.axes, *inner)
+        outer = (*axes, *inner)
         absent = 0.0 if name.removesuffix("_imag") in study.means.keys() - {name} else None
         column = [
             row[name][1] if name in row else None if row["failed"][1] else absent for row in rows
         ]
         dataset[name] = (outer, _stacked(column, [sizes[dimension] for dimension in outer]))
     dataset["converged"] = dataset.converged.astype(bool)
-    dataset["error"] = abs(dataset[value] / dataset.exact.where(dataset.exact != 0) - 1)
-    if len(study.axes.get("chi", ())) >= 3 and "entropy" in dataset:
-        limits = extrapolations(dataset, value)
-        dataset = dataset.assign({x: y for x, y in limits.items() if x not in study.taken})
+    dataset = _with_points_alone(dataset, study) if study.times else _with_limits(dataset, study)
     if "bond" in sizes:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 
     long_names = {_setting_column(study, key): text for key, text in COORDINATES.items()}
-    long_names |= FROM_POINTS | DERIVED
+    long_names |= FROM_POINTS | DERIVED | (OF_QUENCH if study.times else {})
     long_names |= {column: f"parameter {name}" for name, column in study.columns.items()}
     long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
     for name, formula in study.means.items():

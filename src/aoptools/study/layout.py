@@ -69,6 +69,10 @@ def checkpoint(name: str) -> str:
     return f"results/checkpoints/{name}.nc"
 
 
+def progress(name: str) -> str:
+    return f"{PLAN}/progress/{name}"
+
+
 def order(step: str, name: str) -> str:
     return f"{PLAN}/orders/{step}/{name}.json"
 

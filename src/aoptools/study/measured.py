@@ -4,6 +4,7 @@ A dataset has one coordinate `k`, with the momenta of all its measurements. Each
 that it was not asked for, and likewise along the other axes.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from aoptools.linalg.arrays import Array
 from aoptools.study import layout
 from aoptools.study.config.grids import Study
 from aoptools.study.measures.base import ERROR, STATUS, VALUE, Measurement
-from aoptools.study.variables import AXES, OF_ITS_POINT, free_name
+from aoptools.study.variables import AXES, FAILED, OF_ITS_POINT, free_name
 
 Row = dict[str, tuple[tuple[str, ...], Any]]  # the dimensions and values of each variable
 
@@ -36,20 +37,24 @@ def _record(measurement: Measurement, point: str, state: str) -> Record:
     task = measurement.name_on(point)
     notes = [x for x in map(Path, map(layout.failure, (point, task))) if x.exists()]
     if notes:
-        return Record({"problem": f"Failed. {notes[0].read_text(encoding='utf-8')}"})
+        return Record({"problem": f"{FAILED}{notes[0].read_text(encoding='utf-8')}"})
     record = Record.read(layout.result(task))
     if record.attributes["state"] != state:
-        return Record({"problem": "Failed. Its point has changed since. Run again."})
+        return Record({"problem": f"{FAILED}Its point has changed since. Run again."})
     return record
 
 
-def measured_row(study: Study, point: str, is_converged: bool) -> Row:
-    row: Row = {}
+def stored_measurements(study: Study, point: str) -> dict[str, Record]:
     state = file_digest(layout.point(point)) if study.measurements else ""
+    return {name: _record(x, point, state) for name, x in study.measurements.items()}
+
+
+def measured_row(study: Study, records: Mapping[str, Record], is_converged: bool) -> Row:
+    row: Row = {}
     for name, measurement in study.measurements.items():
-        record = _record(measurement, point, state)
+        record = records[name]
         problem = record.attributes["problem"] or ("" if is_converged else OF_ITS_POINT)
-        status = {"converged": not problem, "failed": "state" not in record.attributes}
+        status = {"converged": not problem, "failed": problem.startswith(FAILED)}
         for part in measurement.always:
             if part not in record.arrays:
                 axes = measurement.dimensions_of(part)

@@ -26,7 +26,8 @@ SETTINGS: dict[str, Any] = {
 }
 # A point has these only where they apply. So a new one does not rename the points that exist.
 OPTIONAL = ("width", "wrap", "twist", "fixed", "conserve", "error", "follow")
-NO_AXES = ("twist", "fixed", "follow")  # a study's grid has these under other names
+OF_QUENCH = ("time", "initial", "measure")  # and a quench has these: it measures on the way
+NO_AXES = ("twist", "fixed", "follow", *OF_QUENCH)  # a study's grid has these otherwise, or not
 _IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 
@@ -72,8 +73,18 @@ class Point:
         shown += [(f"twist_{key}", x) for key, x in sorted(settings.get("twist", {}).items())]
         shown += [(key, settings[key]) for key in _IN_NAME if key in settings]
         words = [f"{key}={value:.6g}" for key, value in shown if value is not None]
-        text = "_".join([model.name, *words, settings.get("method", "peps")])
-        return f"{re.sub(r'[^A-Za-z0-9_.=-]', '', text)[:160]}_{self.identity(model.name)}"
+        method = "quench" if "time" in settings else settings.get("method", "peps")
+        text = re.sub(r"[^A-Za-z0-9_.=-]", "", "_".join([model.name, *words, method]))[:160]
+        return "_".join(
+            [text, *[self.trajectory] * ("time" in settings), self.identity(model.name)]
+        )
+
+    @property
+    def trajectory(self) -> str:
+        """The digest that quenches share if they differ only in their times and measurements."""
+        model = self.model
+        settings = {key: x for key, x in self.settings.items() if key not in ("time", "measure")}
+        return digest([model.definition or model.name, model.parameters, settings])
 
     def identity(self, model_name: str) -> str:
         """The digest that ends its name, if its model is called so."""

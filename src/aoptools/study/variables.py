@@ -36,7 +36,8 @@ AXES = {
     "level": "level, from the lowest",
     "cut": "cut on the left of this site of the cell",
 }
-OF_ITS_POINT = "Its ground state did not converge."  # the problem of a measurement, if no other
+FAILED = "Failed. "  # and the cause
+OF_ITS_POINT = "Its state did not converge."  # the problem of a measurement, if no other
 
 # Copied from the points that have them.
 FROM_POINTS = {
@@ -68,6 +69,18 @@ FROM_POINTS = {
     "trace_energy": "energy per site at a sample",
     "trace_bond_energies": "bond energy at a sample",
     "trace_free_energy": "free energy per site at a sample",
+}
+
+RATE = "loschmidt_rate"
+# What a quench has besides, or with another meaning.
+OF_QUENCH = {
+    "time": "time",
+    RATE: "Loschmidt rate: -2 ln of the overlap per site with the initial state",
+    "error_asked": "error asked for, in the mean of a one-site operator of norm 1",
+    "error_estimate": "estimated error in the mean of a one-site operator of norm 1",
+    "converged": "whether the error asked for holds at this time",
+    "cpu_time": "CPU time up to this time in seconds",
+    "chi": "ceiling of the bond dimension",
 }
 
 DERIVED = {

@@ -82,16 +82,17 @@ class Driver:
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
         self._stepper, self._start, self._goal = stepper, start, goal
         step = min((goal.error / stepper.constant) ** (1 / stepper.order), _FIRST_STEP)
-        self._usual = self._beginning(step / goal.unit, _CUTOFF * goal.error * math.sqrt(step))
+        self.beginning = self._started(step / goal.unit, _CUTOFF * goal.error * math.sqrt(step))
 
-    def _beginning(self, step: float, cutoff: float) -> Progress:
+    def _started(self, step: float, cutoff: float) -> Progress:
         return Progress(0.0, Evolved(self._start), Evolved(self._start), step, cutoff)
 
-    def snapshots(
-        self, now: Progress | None = None, observer: Callable[[Progress], object] = lambda _: None
-    ) -> Iterator[Snapshot]:
-        """One for each time of the goal. It can go on from a `now` before the first of them."""
-        times, now = self._goal.times, now or self._usual
+    def run(self, now: Progress | None = None) -> Iterator[Snapshot | Progress]:
+        """A snapshot for each time of the goal, and between them the progress of each step.
+
+        It can go on from a `now` that lies before the first of those times.
+        """
+        times, now = self._goal.times, now or self.beginning
         done = bisect.bisect(times, 0)
         yield from [Snapshot(0.0, self._start)] * done
         while done < len(times):
@@ -103,7 +104,7 @@ class Driver:
             for time in times[done : bisect.bisect(times, then.time)]:
                 yield self._snapshot(time, now, middle, then)
                 done += 1
-            observer(now := then)
+            yield (now := then)
 
     # Two fine steps, and one coarse step.
 
@@ -111,7 +112,7 @@ class Driver:
         middle = _stop(self._goal.times, now.time, now.step)
         end = _stop(self._goal.times, middle, now.step)
         roughness = (
-            _ROUGHNESS * self._goal.error / self._goal.unit * now.cutoff / self._usual.cutoff
+            _ROUGHNESS * self._goal.error / self._goal.unit * now.cutoff / self.beginning.cutoff
         )
         smooth = self._stepper.smooth_duration(now.time, end - now.time, roughness)
         if smooth < end - now.time:
@@ -149,14 +150,14 @@ class Driver:
         if is_at_ceiling or now.error > goal.error:
             return None
         step, share = min(now.step, (then.time - now.time) / 2), then.error / goal.error
-        if not now.time and share > _FIRST_SHARE and step > self._usual.step / _MOST_TIGHTENING:
+        if not now.time and share > _FIRST_SHARE and step > self.beginning.step / _MOST_TIGHTENING:
             # Truncation has had no time to show.
-            return self._beginning(step / (2 * share / _FIRST_SHARE) ** (1 / order), now.cutoff)
+            return self._started(step / (2 * share / _FIRST_SHARE) ** (1 / order), now.cutoff)
         factor = 2 * share * min(goal.times[-1] / then.time, _FORESIGHT)
-        factor = min(factor, _MOST_TIGHTENING * now.cutoff / self._usual.cutoff)
+        factor = min(factor, _MOST_TIGHTENING * now.cutoff / self.beginning.cutoff)
         if share <= 1 or factor < 2:
             return None
-        return self._beginning(now.step / factor ** (1 / order), now.cutoff / factor)
+        return self._started(now.step / factor ** (1 / order), now.cutoff / factor)
 
     def _judged(self, now: Progress, then: Progress) -> Progress:
         """With the end of trust, if that has come; or with a longer step, if there is room."""
@@ -177,3 +178,6 @@ class Driver:
         (cut, excess), last = self._coarse_cut(then), then if time == then.time else now
         coarse = partial(_reached, self._stepper, last.coarse, last.time, time, cut)
         return Snapshot(time, mps, error, then.trusted_until, coarse, excess)
+
+    def snapshot_of(self, now: Progress) -> Snapshot:
+        return self._snapshot(now.time, now._replace(time=-1.0), now, now)

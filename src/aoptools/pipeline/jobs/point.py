@@ -1,8 +1,6 @@
 """Solve one point, or a batch of short ones, and keep checkpoints on a cluster."""
 
 import math
-import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,33 +11,28 @@ from aoptools.api import load
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.pipeline import receipts
-from aoptools.pipeline.jobs.tasks import OUT_OF_TIME, run_tasks
+from aoptools.pipeline.jobs.quench import walked
+from aoptools.pipeline.jobs.tasks import Checkpoints, run_tasks
 from aoptools.states.result import checkpoint_of
 from aoptools.study import layout
 from aoptools.study.kinds import kind_of
+from aoptools.study.kinds.base import Stationary
 from aoptools.study.points import Point
 
-_INTERVAL = 600  # seconds between checkpoints, at most
 
-
-def _checkpointer(point: Point, log: History, deadline: float) -> Callable[[Step, Iterate], None]:
-    interval = min(_INTERVAL, (deadline - time.monotonic()) / 4)
-    due, widest = time.monotonic() + interval, 0
+def _checkpointer(
+    kind: Stationary, point: Point, log: History, deadline: float
+) -> Callable[[Step, Iterate], None]:
+    checkpoints, widest = Checkpoints(point.name, deadline), 0
 
     def observe(step: Step, iterate: Iterate) -> None:
-        nonlocal due, widest
+        nonlocal widest
         if step.chi < (widest := max(widest, step.chi)) / 2:
             return  # a check of the result at a small chi must not replace it
         if step.iteration >= point.settings["max_iterations"]:
             return  # else jobs too short for what follows would succeed each other for ever
-        now = time.monotonic()
-        if now >= min(due, deadline):
-            snapshot = kind_of(point.model).snapshot(point, iterate, log)
-            checkpoint_of(snapshot).write(layout.checkpoint(point.name))
-            due = time.monotonic() + interval
-        if now >= deadline:
-            print(f"Out of time at iteration {step.iteration}. The next job goes on from there.")
-            sys.exit(OUT_OF_TIME)
+        place = f"iteration {step.iteration}"
+        checkpoints.offer(lambda: checkpoint_of(kind.snapshot(point, iterate, log)), place)
 
     return observe
 
@@ -54,8 +47,10 @@ def _state(path: str) -> Any:
 def _solved(point: Point, order: dict[str, Any], deadline: float) -> Record:
     """A resumed solve differs in the last bits, so only jobs with a time limit resume."""
     kind, log = kind_of(point.model), History()
+    if not isinstance(kind, Stationary):
+        return walked(kind, point, order, deadline)
     if deadline < math.inf:
-        log.observers.append(_checkpointer(point, log, deadline))
+        log.observers.append(_checkpointer(kind, point, log, deadline))
         if initial := _state(layout.checkpoint(point.name)):
             print(f"Resuming from iteration {initial.iterations}.")
             log.continue_from(initial.history)
@@ -83,7 +78,12 @@ def solve(order: dict[str, Any], deadline: float = math.inf) -> None:
     record.write(layout.point(point.name))
     receipts.write(point.name, order["code"])
     Path(layout.checkpoint(point.name)).unlink(missing_ok=True)
-    print(record.attributes["problem"] or f"Converged in {record.arrays['iterations']} iterations.")
+    done = (
+        "Done."
+        if "time" in point.settings
+        else f"Converged in {record.arrays['iterations']} iterations."
+    )
+    print(record.attributes["problem"] or done)
 
 
 run = partial(run_tasks, solve)

@@ -9,15 +9,35 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from aoptools.files import write_text
+from aoptools.files import Record, write_text
 from aoptools.pipeline import receipts
 from aoptools.pipeline.processes import exit_after
 from aoptools.study import layout
 
 OUT_OF_TIME = os.EX_TEMPFAIL
 _USABLE = 0.8  # of the time limit
+_INTERVAL = 600  # seconds between checkpoints, at most
 
 Work = Callable[[dict[str, Any], float], None]  # of a task's order, and the deadline
+
+
+class Checkpoints:
+    """Of a point whose job has a time limit."""
+
+    def __init__(self, name: str, deadline: float) -> None:
+        self._name, self._deadline = name, deadline
+        self._interval = min(_INTERVAL, (deadline - time.monotonic()) / 4)
+        self._due = time.monotonic() + self._interval if deadline < math.inf else math.inf
+
+    def offer(self, record: Callable[[], Record], place: str) -> None:
+        """Write one if it is due, and end the job if its time is up."""
+        now = time.monotonic()
+        if now >= min(self._due, self._deadline):
+            record().write(layout.checkpoint(self._name))
+            self._due = time.monotonic() + self._interval
+        if now >= self._deadline:
+            print(f"Out of time at {place}. The next job goes on from there.")
+            sys.exit(OUT_OF_TIME)
 
 
 def _apart(work: Work, order: dict[str, Any], deadline: float) -> int:

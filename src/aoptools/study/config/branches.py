@@ -1,6 +1,6 @@
-"""The `follow` and the `twist` of a study, which tie its points to its parameters."""
+"""The `follow`, `twist` and `initial` of a study, which tie its points to its parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +10,15 @@ from aoptools.study.config import values
 from aoptools.study.points import Model
 
 
-def angle_names(twist: Mapping[str, str]) -> list[str]:
-    """The parameters that a twist uses."""
-    names = sorted({name for text in twist.values() for name in names_in(text)})
-    for text in twist.values():
+def used_names(texts: Collection[str]) -> list[str]:
+    """The parameters in the arithmetic of a twist, or of an initial ground state."""
+    names = sorted({name for text in texts for name in names_in(text)})
+    for text in texts:
         evaluated(text, dict.fromkeys(names, 1.0))
     return names
 
 
-def with_angles(model: Model, names: list[str]) -> Model:
+def with_parameters(model: Model, names: list[str]) -> Model:
     return replace(model, parameters=dict.fromkeys(names) | model.parameters)
 
 

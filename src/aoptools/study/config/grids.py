@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from aoptools.errors import InputError
-from aoptools.formulas.arithmetic import evaluated
+from aoptools.formulas.arithmetic import evaluated, names_in
 from aoptools.study.kinds import kind_of
-from aoptools.study.kinds.base import Kind
+from aoptools.study.kinds.base import Stationary
+from aoptools.study.kinds.quench import Quenches
 from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
-from aoptools.study.variables import RESERVED, YIELDING, free_name, parameter_columns
+from aoptools.study.variables import RATE, RESERVED, YIELDING, free_name, parameter_columns
 
 MAX_POINTS = 100_000
 OVERLAP = "overlap"
@@ -35,14 +36,21 @@ class Study:
     references: dict[str, dict[str, float]] = field(default_factory=dict)  # lines in its figure
     compare: str | None = None  # another study, whose best results that figure shows too
     twist: dict[str, str] = field(default_factory=dict)  # arithmetic on parameters, by charge
-    angles: list[str] = field(default_factory=list)  # the parameters that only the twist has
+    angles: list[str] = field(default_factory=list)  # parameters of the twist or `initial` alone
     follow: str | None = None  # the axis along which each point starts from the one before,
     is_falling: bool = False  # which may be that of the next larger value
     derive: dict[str, str] = field(default_factory=dict)  # arithmetic on results, by name
     labels: dict[str, str] = field(default_factory=dict)  # of the axes of figures
+    times: list[float] = field(default_factory=list)  # of a quench,
+    initial: dict[str, Any] = field(default_factory=dict)  # and its start
 
     @property
-    def kind(self) -> Kind:
+    def of_quench(self) -> list[str]:
+        """The names that only the dataset of a quench has."""
+        return ["time", RATE] if self.times else []
+
+    @property
+    def kind(self) -> Stationary | Quenches:
         return kind_of(next(iter(self.models.values())))
 
     @cached_property
@@ -50,7 +58,7 @@ class Study:
         """The dataset's name for each parameter of its models."""
         parameters = {name for model in self.models.values() for name in model.parameters}
         means = [name + part for name in self.means for part in ("", "_imag")]
-        return parameter_columns(parameters, [*self.settings, *self.fixed, *means])
+        return parameter_columns(parameters, [*self.settings, *self.fixed, *means, *self.of_quench])
 
     @property
     def means(self) -> dict[str, str]:
@@ -59,9 +67,15 @@ class Study:
 
     @cached_property
     def measurements(self) -> dict[str, Measurement]:
-        """Those that are jobs of their own, on one state each."""
+        """Those that are jobs of their own, unless a quench takes them on its way."""
         others = {*self.means, *self.overlaps}
         return {name: measurement_of(x) for name, x in self.measure.items() if name not in others}
+
+    @cached_property
+    def on_the_way(self) -> dict[str, Measurement]:
+        """All that a quench measures."""
+        means = {name: measurement_of({"expect": x}) for name, x in self.means.items()}
+        return means | self.measurements
 
     @property
     def overlaps(self) -> dict[str, str]:
@@ -93,6 +107,7 @@ class Study:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
         parameters = self.columns.values()
         taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
+        taken |= {*self.of_quench}
         return free_name(axis, taken | (self.coordinates.keys() - {axis}))
 
     @property
@@ -103,11 +118,20 @@ class Study:
     def size(self) -> int:
         return math.prod(map(len, self.axes.values()))
 
-    def _twist_at(self, parameters: dict[str, Any]) -> dict[str, float]:
-        for name in (x for x in self.angles if parameters[x] is None):
-            raise InputError(f"The twist's {name} has no value. Give it one under `parameters`.")
+    def _evaluated(self, texts: dict[str, str], parameters: dict[str, Any]) -> dict[str, float]:
+        for name in (x for text in texts.values() for x in names_in(text) if parameters[x] is None):
+            owner = "The twist's" if texts is self.twist else "In `initial`,"
+            raise InputError(f"{owner} {name} has no value. Give it one under `parameters`.")
         values = {name: np.float64(x) for name, x in parameters.items() if x is not None}
-        return {name: float(evaluated(text, values)) + 0.0 for name, text in self.twist.items()}
+        return {name: float(evaluated(text, values)) + 0.0 for name, text in texts.items()}
+
+    def _quench_at(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        initial = self.initial
+        if "ground_state" in initial:
+            initial = {"ground_state": self._evaluated(initial["ground_state"], parameters)}
+        by_digest = {x.digest: x.given for x in self.on_the_way.values()}
+        measure = [by_digest[key] for key in sorted(by_digest)]
+        return {"time": self.times, "initial": initial, "measure": measure}
 
     def _points_alone(self) -> Iterator[Point]:
         axes = self.axes
@@ -120,7 +144,9 @@ class Study:
             defaults = model.parameters.items()
             parameters = {name: given.get(self.columns[name], x) for name, x in defaults}
             if self.twist:
-                settings["twist"] = self._twist_at(parameters)
+                settings["twist"] = self._evaluated(self.twist, parameters)
+            if self.times:
+                settings |= self._quench_at(parameters)
             own = {name: x for name, x in parameters.items() if name not in self.angles}
             yield self.kind.point(replace(model, parameters=own), settings)
 

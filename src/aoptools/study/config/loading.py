@@ -13,8 +13,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from aoptools.errors import InputError, brief, choices
+from aoptools.solve.quenches import DEFAULT_ERROR
 from aoptools.study import kinds
-from aoptools.study.config.branches import angle_names, is_falling, with_angles
+from aoptools.study.config.branches import is_falling, used_names, with_parameters
 from aoptools.study.config.grids import MAX_POINTS, OVERLAP, Study
 from aoptools.study.config.measuring import charge_named, check_room
 from aoptools.study.config.naming import (
@@ -26,6 +27,7 @@ from aoptools.study.config.naming import (
     swept_parameter,
 )
 from aoptools.study.config.overlays import overlaid, study_names
+from aoptools.study.config.quenches import check_quench
 from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
@@ -116,7 +118,11 @@ def _model(name: str, given: ModelSchema, places: Mapping[str, str], swept: set[
 def _study(
     name: str, given: StudySchema, own_models: Mapping[str, Model], written: LocatedMapping
 ) -> Study:
-    keys = [key for key in (*OPTIONAL, *SETTINGS) if key in given.model_fields_set]
+    if given.time is not None and given.error is None:
+        given.error = DEFAULT_ERROR
+    keys = [
+        key for key in (*OPTIONAL, *SETTINGS, "time", "initial") if key in given.model_fields_set
+    ]
     models = {
         key: kinds.as_asked(own_models.get(key) or kinds.built_in(key, own_models), keys)
         for key in (given.model if isinstance(given.model, list) else [given.model])
@@ -125,9 +131,10 @@ def _study(
     if others:
         raise InputError("Its models are of different kinds. Make one study for each kind.")
     kind.check_keys(keys)
-    used = angle_names(given.twist)
+    initial = given.initial or {}
+    used = used_names([*given.twist.values(), *initial.get("ground_state", {}).values()])
     angles = [x for x in used if not any(x in model.parameters for model in models.values())]
-    models = {key: with_angles(model, used) for key, model in models.items()}
+    models = {key: with_parameters(model, used) for key, model in models.items()}
     settings = {COLUMNS.get(key, key): key for key in keys if key not in NO_AXES}
     fixed = list(map(charge_named, given.fixed))
     files = {
@@ -141,8 +148,11 @@ def _study(
         name, models, {}, settings, fixed, measure, digests, given.references, given.compare
     )
     study = replace(study, twist=given.twist, angles=angles, derive=given.derive)
+    if given.time is not None:
+        times = given.time if isinstance(given.time, list) else [given.time]
+        study = replace(study, times=times, initial=initial)
     swept = [column_of(study, key) for key in given.parameters]
-    check_columns(swept, [*fixed, *measure, *given.derive], settings)
+    check_columns(swept, [*fixed, *measure, *given.derive], [*settings, *study.of_quench])
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
@@ -164,6 +174,8 @@ def _with_names_resolved(study: Study, given: StudySchema, content: LocatedMappi
             study = replace(study, follow=follow, is_falling=is_falling(grid))
     with blaming():
         check_room(study)
+        if study.times:
+            check_quench(study)
     for name in study.derive:
         with blaming("derive", name):
             check_derived(study, name)

@@ -154,6 +154,7 @@ def check_room(study: Study) -> None:
     """That the dataset has names and room for the variables of the measurements."""
     parameters = [name for model in study.models.values() for name in model.parameters]
     taken = [*study.grid, *study.measure, *study.derive, *parameters, *study.coordinates, *RESERVED]
+    taken += study.of_quench
     parts = {name: [*x.parts, *STATUS] for name, x in study.measurements.items()}
     for name, suffixes in (parts | {name: ["converged"] for name in study.overlaps}).items():
         own = {f"{name}_{part}" for part in suffixes}
@@ -163,7 +164,9 @@ def check_room(study: Study) -> None:
             raise InputError(f"The model has a parameter {name}. Rename the measurement.")
         taken += own
     sizes = ([len(study.coordinates[axis]) for axis in x.axes] for x in study.measurements.values())
-    if (entries := study.size * sum(map(math.prod, sizes))) > _MAX_ENTRIES:
+    if (
+        entries := study.size * (len(study.times) or 1) * sum(map(math.prod, sizes))
+    ) > _MAX_ENTRIES:
         raise InputError(
             f"Its measurements reach {entries} numbers, and the limit is {_MAX_ENTRIES}. "
             "Make their grids coarser, or split the study."

@@ -59,7 +59,12 @@ def check_columns(
 
 
 def _axes(study: Study) -> list[str]:
-    return [*study.grid, *study.columns.values(), *map(study.dimension, study.coordinates)]
+    return [
+        *study.grid,
+        *study.of_quench,
+        *study.columns.values(),
+        *map(study.dimension, study.coordinates),
+    ]
 
 
 def check_derived(study: Study, name: str) -> None:

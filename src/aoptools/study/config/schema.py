@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from aoptools.errors import brief
 from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.measuring import entry
+from aoptools.study.config.quenches import initial_state
 from aoptools.study.config.values import arithmetic, fraction, grid, real, whole, word
 
 Reals = Annotated[float | list[float], BeforeValidator(partial(grid, real))]
@@ -37,6 +38,8 @@ class StudySchema(_Strict):
     conserve: bool = False  # like every setting, it counts only if it is given
     twist: dict[str, Annotated[str, BeforeValidator(arithmetic)]] = Field(default_factory=dict)
     follow: str | None = None
+    time: Reals | None = None
+    initial: Annotated[Any, BeforeValidator(initial_state)] = None
     error: Reals | None = None
     method: Words | None = None
     N: Wholes | None = None

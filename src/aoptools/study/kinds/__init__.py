@@ -5,22 +5,25 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from aoptools.errors import InputError, brief, choices
+from aoptools.formulas.drives import TIME
 from aoptools.formulas.formula import outline
 from aoptools.formulas.sites import names_of, sites_named
-from aoptools.study.kinds.base import Kind
+from aoptools.study.kinds.base import Stationary
 from aoptools.study.kinds.chain import CHAIN
 from aoptools.study.kinds.classical import read_tensor, tensor_digest
 from aoptools.study.kinds.cubic import CUBIC
 from aoptools.study.kinds.cylinder import CYLINDER
 from aoptools.study.kinds.network import NETWORK
+from aoptools.study.kinds.quench import QUENCHES, Quenches
 from aoptools.study.kinds.square import SQUARE
 from aoptools.study.points import Model
 
-KINDS: dict[str, Kind] = {x.name: x for x in (CHAIN, SQUARE, CYLINDER, NETWORK, CUBIC)}
+KINDS: dict[str, Stationary] = {x.name: x for x in (CHAIN, SQUARE, CYLINDER, NETWORK, CUBIC)}
+_QUENCHES = {x.name: x for x in QUENCHES.values()}
 
 
-def kind_of(model: Model) -> Kind:
-    return KINDS[model.kind]
+def kind_of(model: Model) -> Stationary | Quenches:
+    return _QUENCHES.get(model.kind) or KINDS[model.kind]
 
 
 def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
@@ -43,8 +46,8 @@ def formula_model(
     formula, used, indices = outline(hamiltonian, {*defaults, *swept})
     for unused in sorted(defaults.keys() - used):
         raise InputError(f"The formula has no parameter {unused!r}. {choices(unused, used)}")
-    if indices > 1:  # a cylinder gives these their values, unless the user does
-        used = [x for x in used if x not in {"y", "width"} - {*defaults, *swept}]
+    provided = {TIME, "y", "width"} if indices > 1 else {TIME}  # unless the user gives a value
+    used = [x for x in used if x not in provided - {*defaults, *swept}]
     definition: dict[str, object] = {"hamiltonian": formula, "site": names_of(sites_named(site))}
     kind = (CHAIN, SQUARE, CYLINDER)[indices - 1]
     if kind.has_period:
@@ -61,6 +64,11 @@ def tensor_model(name: str, path: str) -> Model:
 
 
 def as_asked(model: Model, settings: Collection[str]) -> Model:
-    """With a width, a model of the square lattice is solved on a cylinder."""
-    is_rolled = kind_of(model) is SQUARE and "width" in settings
-    return replace(model, kind=CYLINDER.name) if is_rolled else model
+    """With a width, a square lattice is solved on a cylinder. With a time, it is a quench."""
+    kind = CYLINDER.name if kind_of(model) is SQUARE and "width" in settings else model.kind
+    if "time" not in settings and "initial" not in settings:
+        return replace(model, kind=kind)
+    if kind not in QUENCHES:
+        mend = "Give it a width" if kind == SQUARE.name else "Remove time and initial"
+        raise InputError(f"Only chains and cylinders evolve in time, and no {kind}. {mend}.")
+    return replace(model, kind=QUENCHES[kind].name)

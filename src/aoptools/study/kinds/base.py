@@ -76,6 +76,10 @@ class Kind(ABC):
     @abstractmethod
     def cost(self, point: Point) -> Cost: ...
 
+
+class Stationary(Kind):
+    """A kind whose point is one fixed point of an iteration, and is measured afterwards."""
+
     def solve(self, point: Point, log: History, initial: Any = None) -> Record:
         """All that the point's file holds."""
         record = self._solve(point, log, initial)

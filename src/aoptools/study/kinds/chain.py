@@ -45,14 +45,14 @@ class _Chains(lines.Lines):
             raise InputError(f"{key} does not apply to {given['method']}. Remove it.")
         whole_number("seed", given["seed"], 0)
         N, is_periodic = whole_number("N", given["N"]), given["method"] == "ed-periodic"
-        diagonalisation.check_finite_chain(self._line(point), N, is_periodic)
+        diagonalisation.check_finite_chain(self.line(point), N, is_periodic)
 
     def _solve(self, point: Point, log: History, initial: Any) -> Record:
         method, N, seed = (point.settings[key] for key in ("method", "N", "seed"))
         if method not in _DIAGONALISATIONS:
             return super()._solve(point, log, initial)
         origin = time.process_time()
-        ground = diagonalisation.diagonalise(self._line(point), N, method == "ed-periodic", seed)
+        ground = diagonalisation.diagonalise(self.line(point), N, method == "ed-periodic", seed)
         record = baseline_record(
             method, [Step(1, 0, ground.residual, time.process_time() - origin)]
         )
@@ -65,7 +65,7 @@ class _Chains(lines.Lines):
             return super().cost(point)
         self.check(point, {})
         N = point.settings["N"]
-        states = math.prod(self._line(point).dimensions(N))
+        states = math.prod(self.line(point).dimensions(N))
         return Cost(1 + 1e3 * N * states / FLOPS, 16 * 30 * states)
 
 

@@ -13,7 +13,7 @@ from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.chain import numeric_array
-from aoptools.study.kinds.base import Kind
+from aoptools.study.kinds.base import Stationary
 from aoptools.study.points import Model, Point
 
 _MAX_TENSOR_BYTES = 2**28
@@ -65,7 +65,7 @@ def check_observables(model: Model, measure: Mapping[str, str]) -> None:
             raise InputError(f"{source} must have the shape of the model's tensor.")
 
 
-class Classical(Kind):
+class Classical(Stationary):
     value = "free_energy"
 
     def _free_energy(self, model: Model, log_z: float) -> float:

@@ -10,7 +10,7 @@ from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions
 from aoptools.peps.state import PEPS
 from aoptools.states.result import record_of
-from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
+from aoptools.study.kinds.base import CALL, FLOPS, Cost, Methods, Stationary
 from aoptools.study.points import Point
 
 KEYS = frozenset({"D", "chi", "tol", "seed", "max_iterations"})
@@ -28,7 +28,7 @@ def layered_cost(point: Point, width: int) -> Cost:
     return Cost(100 * D * 30 * sweep, 8 * 24 * largest_tensor(D, chi, width), 1 + (D > 3))
 
 
-class Layered(Kind):
+class Layered(Stationary):
     methods = Methods()
 
     def _checked_chi(self, point: Point) -> int:

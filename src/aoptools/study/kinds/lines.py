@@ -43,7 +43,7 @@ class Lines(Quantum, Ringed):
     @abstractmethod
     def _model(self, point: Point) -> Chain | Cylinder: ...
 
-    def _line(self, point: Point) -> Line:
+    def line(self, point: Point) -> Line:
         return line_of(self._model(point))
 
     def _problem(self, point: Point, initial: State | None = None) -> tuple[Supercell, Settings]:
@@ -56,7 +56,7 @@ class Lines(Quantum, Ringed):
             )
         settings = self._settings(point, chi_limit(method, epsilon, given["chi"], error))
         supercell = supercell_for(
-            self._line(point),
+            self.line(point),
             given["N"],
             initial,
             fixed=given.get("fixed"),
@@ -69,17 +69,20 @@ class Lines(Quantum, Ringed):
 
     def check(self, point: Point, measure: Mapping[str, str]) -> None:
         for source in measure.values():
-            self._line(point).read(formula_of(source)[0])
+            self.line(point).read(formula_of(source)[0])
         self._check_method(point, bool(measure))
         self._problem(point)
 
     def measurable(self, point: Point) -> Line:
         self._check_method(point, is_measured=True)
-        return self._line(point)
+        return self.line(point)
+
+    def ground_state(self, point: Point, log: History, initial: Any = None) -> State:
+        (supercell, settings), method = self._problem(point, initial), method_of(point)
+        return solve_chain(supercell, method, settings, log, initial, "follow" in point.settings)
 
     def _iterated(self, point: Point, log: History, initial: Any) -> tuple[State, dict[str, Any]]:
-        (supercell, settings), method = self._problem(point, initial), method_of(point)
-        state = solve_chain(supercell, method, settings, log, initial, "follow" in point.settings)
+        state = self.ground_state(point, log, initial)
         extras = {"variance": state.variance, "N_used": state.N}
         return state, extras | (_errors_and_order(state) if has_error_bars(state) else {})
 
@@ -90,7 +93,7 @@ class Lines(Quantum, Ringed):
         return Mean(abs(value) if is_absolute else value, bar, is_false)
 
     def _unfinished(self, point: Point, subject: Any, iterate: Iterate, run: Run) -> State:
-        return state_on(self._line(point), subject, mps_of_iterate(iterate), run)
+        return state_on(self.line(point), subject, mps_of_iterate(iterate), run)
 
     def _sample(self, point: Point, result: State) -> dict[str, Any]:
         # Without a given N, the number of bonds may change along the way.

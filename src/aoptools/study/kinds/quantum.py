@@ -5,7 +5,7 @@ from typing import Any
 
 from aoptools.files import Record
 from aoptools.formulas.syntax import parse, reading
-from aoptools.study.kinds.base import Kind
+from aoptools.study.kinds.base import Stationary
 from aoptools.study.points import Point
 
 
@@ -18,7 +18,7 @@ def formula_of(source: str) -> tuple[str, bool]:
     return text, False
 
 
-class Quantum(Kind):
+class Quantum(Stationary):
     value = "energy"
 
     def _derived(self, point: Point, record: Record) -> dict[str, float | None]:

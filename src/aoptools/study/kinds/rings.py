@@ -15,7 +15,7 @@ from aoptools.errors import InputError, choices
 from aoptools.files import Record
 from aoptools.linalg.factor import svd
 from aoptools.states.result import Run, TensorRing, record_of
-from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind, Methods
+from aoptools.study.kinds.base import CALL, FLOPS, Cost, Methods, Stationary
 from aoptools.study.points import Point
 
 ITERATIVE = {method.name: method for method in (schedule.VUMPS, als.ALS, *itebd.METHODS)}
@@ -56,7 +56,7 @@ def baseline_record(method: str, history: Sequence[Step], problem: str = "") -> 
     return record
 
 
-class Ringed(Kind):
+class Ringed(Stationary):
     def _check_method(self, point: Point, is_measured: bool) -> None:
         method = point.settings["method"]
         if method not in self.methods:

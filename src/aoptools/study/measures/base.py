@@ -28,7 +28,7 @@ ERROR = "value_error"  # there too: its error bar
 UNDEFINED = "Not defined for this state. "  # and the reason
 _WITH_ERROR_BARS = 2.5  # times the time of a measurement alone
 STATUS = {  # the parts that the dataset adds
-    "converged": "whether it and its ground state converged",
+    "converged": "whether it and its state converged",
     "failed": "whether its job, or that of its point, failed",
     "problem": "why it failed, did not converge, or has no value",
 }
@@ -51,6 +51,7 @@ class Measurement(ABC):
     options: ClassVar[Mapping[str, Any]] = {}  # its other keys, with their defaults
     parts: ClassVar[Mapping[str, str]] = {}  # its variables beside the value, with long names
     always: ClassVar[tuple[str, ...]] = (VALUE,)  # the variables that no state is without
+    needs_ground_state = False
     takes_indices = False  # whether any other key names an index of its formula
     library: ClassVar[tuple[str, ...]] = ()  # what it runs of the code that only measures
 
@@ -91,13 +92,13 @@ class Measurement(ABC):
         return math.prod(self.shape)
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         is_formula = isinstance(self.subject, str)
         return digest(self.given | ({self.key: outline(self.subject)[0]} if is_formula else {}))
 
     def name_on(self, point: str) -> str:
         """Of its file. Without the user's name for it, so that studies share it."""
-        return f"{point}{layout.ON}{self.key}_{self._digest}"
+        return f"{point}{layout.ON}{self.key}_{self.digest}"
 
     def _mesh(self, *keys: str) -> dict[str, Array]:
         """Those of these grids that are given, as arrays that broadcast to all their pairs."""
@@ -146,8 +147,8 @@ class Measurement(ABC):
 
         return series_of(state).error_bar(value_on, _complex_value(own))
 
-    def record(self, state: State) -> Record:
-        """All that its file holds. A state that lacks what is asked for gives only a reason."""
+    def values(self, state: State) -> Record:
+        """A state that lacks what is asked for gives only a reason."""
         record = Record({"kind": "measurement"})
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ConvergenceWarning)
@@ -157,6 +158,13 @@ class Measurement(ABC):
                 return Record({"kind": "measurement", "problem": f"{UNDEFINED}{error}"})
         problems = [str(x.message) for x in caught if issubclass(x.category, ConvergenceWarning)]
         record.attributes["problem"] = " ".join(dict.fromkeys(problems))
+        return record
+
+    def record(self, state: State) -> Record:
+        """All that its file holds."""
+        record = self.values(state)
+        if not record.arrays:
+            return record
         if has_error_bars(state):
             record.add(ERROR, self._uncertainty(state, record), *self.dimensions)
         for axis, values in self.axes.items():

@@ -1,7 +1,6 @@
 """The Schmidt values on every cut of the cell, with their charges."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import ClassVar
 
@@ -9,18 +8,11 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.files import Record
-from aoptools.linalg.arrays import Array
+from aoptools.linalg.arrays import stacked_with_nan
 from aoptools.models.charges import NAMES
 from aoptools.models.line import Line
 from aoptools.states.state import State
 from aoptools.study.measures.base import VALUE, Measurement
-
-
-def _padded(rows: Sequence[Array]) -> Array:
-    table = np.full((len(rows), max(map(len, rows))), np.nan)
-    for place, row in zip(table, rows, strict=True):
-        place[: len(row)] = row
-    return table
 
 
 class Entanglement(Measurement):
@@ -48,7 +40,7 @@ class Entanglement(Measurement):
         return 0.02
 
     def _measure(self, state: State, record: Record) -> None:
-        record.add(VALUE, _padded(state.spectra), *self.dimensions)
+        record.add(VALUE, stacked_with_nan(state.spectra), *self.dimensions)
         record.add("entropy", state.entropies, *self.dimensions_of("entropy"))
         with suppress(InputError):  # on a chain, and on a state that no shift around a ring keeps
             momenta = np.full_like(record.arrays[VALUE], np.nan)
@@ -57,4 +49,4 @@ class Entanglement(Measurement):
         cuts = state.spectrum_charges
         for charge in cuts[0]:
             part = re.sub(r"\W", "_", charge)  # as in Sz_mod_2
-            record.add(part, _padded([cut[charge] for cut in cuts]), *self.dimensions)
+            record.add(part, stacked_with_nan([cut[charge] for cut in cuts]), *self.dimensions)

@@ -29,6 +29,7 @@ class _InSector(Measurement):
         "in_continuum": "whether it lies in the continuum, and so is no single particle",
     }
     always = (VALUE, *parts)
+    needs_ground_state = True
     library = _LIBRARY
 
     @property
@@ -93,6 +94,7 @@ class Gap(_InSector):
 
 
 class SpectralFunction(Measurement):
+    needs_ground_state = True
     key, grids = "spectral_function", (*MOMENTA, "omega")
     options: ClassVar = {"broadening": 0.05}
     library = _LIBRARY

@@ -1,5 +1,6 @@
 """A study in words: its models, what it measures, and every setting with its default."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from aoptools.study.kinds import kind_of
 from aoptools.study.points import OPTIONAL, SETTINGS, Model
 from aoptools.study.present.frames import as_fraction, in_pi
 from aoptools.study.present.tables import shown
-from aoptools.study.variables import COLUMNS, COORDINATES
+from aoptools.study.variables import COLUMNS, COORDINATES, OF_QUENCH
 
 _MAX_LISTED = 12
 # What a setting without a value stands for.
@@ -115,6 +116,12 @@ def _settings(study: Study) -> list[Row]:
     rows += [
         Row(f"twist of {name}", x, False, "radians, once around") for name, x in study.twist.items()
     ]
+    if study.times:
+        ((start, given),) = study.initial.items()
+        text = json.dumps(given, ensure_ascii=False).replace('"', "")
+        rows.append(Row("time", grid_text(study.times), False))
+        rows.append(Row("initial", f"{start.replace('_', ' ')}: {text}", False))
+    meanings = _MEANINGS | (OF_QUENCH if study.times else {})
     if study.follow:
         way = "falling" if study.is_falling else "rising"
         rows.append(
@@ -123,9 +130,9 @@ def _settings(study: Study) -> list[Row]:
     for key in (x for x in (*OPTIONAL, *SETTINGS) if x in study.kind.keys - {"twist", "follow"}):
         column = COLUMNS.get(key, key)
         if column in study.settings:
-            rows.append(Row(key, grid_text(study.grid[column]), False, _MEANINGS[column]))
+            rows.append(Row(key, grid_text(study.grid[column]), False, meanings[column]))
         elif not (key == "fixed" and study.fixed) and (text := _defaults(study, key)):
-            rows.append(Row(key, text, True, _MEANINGS[column]))
+            rows.append(Row(key, text, True, meanings[column]))
     return sorted(rows, key=lambda row: row.is_default)
 
 

@@ -45,6 +45,11 @@ def measurements(dataset: xr.Dataset, with_doubts: bool = False) -> list[str]:
     return [x for x in every if x in dataset]
 
 
+def at_last_time(dataset: xr.Dataset) -> xr.Dataset:
+    """With one entry a point, also if it is that of a quench."""
+    return dataset.isel(time=-1) if definition(dataset).get("times") else dataset
+
+
 def capped(dataset: xr.Dataset) -> xr.DataArray:
     """For each point: whether it ran, unconverged, to a `max_iterations` that the study sets.
 

@@ -22,6 +22,7 @@ from aoptools.study.present.frames import where
 from aoptools.study.present.scales import Ruler, draw_references, label_quantity, plain_log_ticks
 from aoptools.study.present.sections import entry
 from aoptools.study.present.sweep import Curve, Quantity, Sweep
+from aoptools.study.present.times import draw_series
 
 MAX_CURVES = 6  # the colours of the style; its black is for limits and exact values
 _LIMIT = "\u03c7 \u2192 \u221e"
@@ -121,7 +122,8 @@ def draw_curves(
         x, y = ruler.at(curve.rows[along]), curve.rows[quantity.name]
         style = curve_style(sweep, curves, i)
         style |= {} if is_ordered else {"linestyle": "none"}
-        series(ax, x, y, quantity.converged(curve.rows), **style)
+        draw = draw_series if sweep.is_time(along) else series
+        draw(ax, x, y, quantity.converged(curve.rows), **style)
         is_inside = quantity.in_continuum(curve.rows).to_numpy()
         continuum_levels(ax, x[is_inside], y[is_inside], style["color"], style["markersize"] + 2.5)
         error_bars(ax, x, y, quantity.bars(curve.rows), style["color"])
@@ -132,7 +134,7 @@ def draw_curves(
             _draw_compared(ax, sweep, sweep.compared, quantity, ruler, curve)
     infinite = rows[np.isposinf(rows[quantity.name])]
     _mark_infinite(ax, ruler.at(infinite[along]), infinite)
-    if quantity == sweep.value:
+    if quantity == sweep.value and not sweep.is_quench:
         _draw_what_it_tends_to(ax, sweep, ruler, curves)
     # Failed points at an end keep their room, so that all panels have the same axis.
     ax.update_datalim([(x, 1) for x in ruler.at(rows[along].unique())], updatey=False)

@@ -18,11 +18,10 @@ from aoptools.study.present.scales import (
     scale_of,
     wrapped,
 )
-from aoptools.study.present.sweep import Quantity, Sweep
+from aoptools.study.present.sweep import BOTH_SIGNS, Quantity, Sweep
 
 _HATCH: dict[str, Any] = {"facecolor": "0.9", "edgecolor": "0.55", "hatch": "////"}
 _INFINITE = "#d62728"  # a colour that the scale lacks
-_BOTH_SIGNS = 0.05  # of the range: less on one side of zero is taken for noise
 
 
 def _colours(sweep: Sweep, quantity: Quantity, finite: Array) -> tuple[str, Normalize]:
@@ -32,7 +31,7 @@ def _colours(sweep: Sweep, quantity: Quantity, finite: Array) -> tuple[str, Norm
         return name, LogNorm(finite[finite > 0].min(), high)
     if scale == "symlog":
         return "viridis", SymLogNorm(1, vmin=low, vmax=high)
-    if quantity in sweep.measured and min(-low, high) > _BOTH_SIGNS * (high - low):
+    if quantity in sweep.measured and min(-low, high) > BOTH_SIGNS * (high - low):
         return "RdBu_r", CenteredNorm()
     return "viridis", Normalize(low, high)
 

@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from aoptools.study.present.convergence import in_limit_panels, limit_panels, slowest, with_charges
 from aoptools.study.present.frames import SYMBOLS, where
-from aoptools.study.present.lines import draw_curves, family
+from aoptools.study.present.lines import MAX_CURVES, draw_curves, family
 from aoptools.study.present.maps import draw_map
 from aoptools.study.present.portrait import marked, portrait
 from aoptools.study.present.sections import Panel, Section, draw_sections, shortened
 from aoptools.study.present.sweep import REFINEMENTS, Curve, Quantity, Sweep, is_flat
+from aoptools.study.present.times import light_cone
 
 _MAX_MEASUREMENTS = 12
 _FEW = 3  # up to so many values of a second parameter are read best as curves
@@ -46,7 +48,7 @@ def _curves(sweep: Sweep, along: str, axes: Sequence[str]) -> Section:
     curves, pinned, count = family(sweep, along, axes)
     quantities, notes = _telling(sweep, curves)
     limits: list[Panel] = []
-    if along == "chi":
+    if along == "chi" and not sweep.is_quench:
         curves = with_charges(sweep, curves)
         limits = limit_panels(sweep, curves)
     draw = partial(draw_curves, sweep=sweep, along=along, curves=curves)
@@ -130,20 +132,48 @@ def _single_point(sweep: Sweep) -> Section:
     return Section(sweep.shared(pinned), [*portrait(sweep, point), *compared], notes)
 
 
-def _sections(sweep: Sweep) -> list[Section]:
+def _derived_cones(sweep: Sweep, dataset: xr.Dataset) -> Section:
+    """Of derived quantities with one axis more, such as a connected correlator."""
+    quenches, pinned, _ = family(sweep, "time", sweep.physical[1:])
+    panels = list[Panel]()
+    for name in sweep.study["derive"]:
+        if len(axes := [x for x in dataset[name].dims if x not in dataset.converged.dims]) == 1:
+            for x in (x for x in quenches if len(x.rows)):
+                values = np.stack(x.rows[name])
+                panels += light_cone(sweep, x, values, dataset.indexes[axes[0]], name, x.label)
+    return Section(sweep.shared(pinned), panels)
+
+
+def _in_time(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
+    """Curves; and maps, if a parameter has more values than there are colours."""
+    others = sweep.physical[1:]
+    sections = [_curves(sweep, "time", others or sweep.numerical)]
+    if others and not sweep.is_text(others[0]) and sweep.sizes[others[0]] > MAX_CURVES:
+        sections.append(_maps(sweep, ("time", others[0]), only=sweep.quantities(sweep.frame)[:-2]))
+    return [*sections, _derived_cones(sweep, dataset)]
+
+
+def _sections(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
     failed = sweep.frame.failed
     if failed.all():
         cause = shortened(sweep.frame.problem.iloc[0], 200)
         return [Section(sweep.shared({}), [], [f"No point has a result. The first: {cause}"])]
-    first, *rest = _results(sweep) or [_single_point(sweep)]
+    if sweep.is_quench and "time" in sweep.sizes:
+        first, *rest = _in_time(sweep, dataset)
+    else:
+        first, *rest = _results(sweep) or [_single_point(sweep)]
     if failed.any():
-        first = replace(
-            first, notes=[f"{failed.sum()} of {len(failed)} points failed.", *first.notes]
-        )
-    if sweep.physical and sweep.numerical and sweep.numerical[0] in REFINEMENTS:
+        note = f"{int(dataset.failed.sum())} of {dataset.failed.size} points failed."
+        first = replace(first, notes=[note, *first.notes])
+    if (
+        not sweep.is_quench
+        and sweep.physical
+        and sweep.numerical
+        and sweep.numerical[0] in REFINEMENTS
+    ):
         rest.append(_convergence(sweep, sweep.numerical[0]))
     return [first, *(section for section in rest if section.panels)]
 
 
 def draw_overview(canvas: Figure, dataset: xr.Dataset, compared: xr.Dataset | None = None) -> None:
-    draw_sections(canvas, _sections(Sweep(dataset, compared)))
+    draw_sections(canvas, _sections(Sweep(dataset, compared), dataset))

@@ -16,6 +16,7 @@ from aoptools.study.present.frames import (
     measurements,
     where,
 )
+from aoptools.study.variables import RATE
 
 # The settings that make a result better as they rise (1) or fall (-1), the weightiest first.
 REFINEMENTS = {
@@ -37,7 +38,9 @@ _ERRORS = {
     "variance": "energy variance per site",
 }
 _ROUNDING = 1e-12
+_DRIFT = 30  # times its error: the energy of a quench may drift so much, over its size
 LEAST_SIZE = 0.1  # to measure noise against, for a value that a symmetry forbids is all noise
+BOTH_SIGNS = 0.05  # of a range: less on one side of zero is taken for noise
 _VISIBLE = 0.03  # of a panel's height: a curve that changes by less looks flat
 
 
@@ -84,13 +87,17 @@ class Sweep:
         # By the study's own list, because a parameter may have the name of a setting.
         self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
         self.sizes = {x: dataset.sizes[x] for x in self.frame.attrs["axes"] if dataset.sizes[x] > 1}
-        longest_first = sorted(self.sizes, key=lambda x: (self.is_text(x), -self.sizes[x]))
+        self.is_quench = bool(self._study.times)
+        longest_first = sorted(
+            self.sizes, key=lambda x: (not self.is_time(x), self.is_text(x), -self.sizes[x])
+        )
         self.physical = [x for x in longest_first if x not in self._settings]
         ranked = dict.fromkeys([*REFINEMENTS, *longest_first])
         self.numerical = [x for x in ranked if x in self.sizes and x in self._settings]
 
         name = "energy" if "energy" in self.frame else "free_energy"
-        self.value = self._quantity(name, f"{name.replace('_', ' ')} per site", noise=_ROUNDING)
+        noise = _DRIFT * self.frame.error_asked.max() if self.is_quench else _ROUNDING
+        self.value = self._quantity(name, f"{name.replace('_', ' ')} per site", noise=noise)
         self.measured = [self._measured(dataset[x]) for x in measurements(dataset)]
         self.error = self._error()
 
@@ -106,7 +113,8 @@ class Sweep:
 
     def is_compared(self, quantity: Quantity) -> bool:
         others = [self.compared.value, *self.compared.measured] if self.compared else []
-        return quantity.name in [x.name for x in others]
+        own = self.compared._study.of_quench if self.compared else []
+        return quantity.name in [*(x.name for x in others), *own]
 
     def has_reference(self, quantity: Quantity) -> bool:
         return quantity.name in self.references or self.is_compared(quantity)
@@ -116,6 +124,7 @@ class Sweep:
         names = [name for name in self.columns if name in other.columns]
         pairs = [(other.columns[name], self.columns[name]) for name in names]
         pairs += [(x, x) for x in self.study["fixed"] if x in other.study["fixed"]]
+        pairs += [("time", "time")] * (self.is_quench and other.is_quench)
         return {x: y for x, y in pairs if x in other.frame and y in self.frame}
 
     def best_like(self, other: "Sweep", rows: pd.DataFrame, along: str) -> Curve:
@@ -131,6 +140,10 @@ class Sweep:
         name = ": ".join(filter(None, (self.study["name"], self.label(shown))))
         return Curve(key, where(self.frame, **key), name)
 
+    def is_time(self, axis: str) -> bool:
+        """That of a quench, and no parameter of this name."""
+        return self.is_quench and axis == "time"
+
     def is_text(self, axis: str) -> bool:
         return self.frame[axis].dtype.kind not in "iuf"
 
@@ -141,6 +154,8 @@ class Sweep:
 
     def _error(self) -> Quantity | None:
         """Of the gauges of the error that the most points have, the most direct."""
+        if self.is_quench:
+            return Quantity("error_estimate", "estimated error", "log", noise=0.1)
         counts = {name: self.frame[name].count() for name in _ERRORS if self.has(name, self.frame)}
         name = max(counts, key=counts.__getitem__, default=None)
         if name and 2 * counts[name] >= self.frame[self.value.name].count():
@@ -171,13 +186,18 @@ class Sweep:
         ]
         if "error_asked" in self._settings:
             state.append(Quantity("chi_used", "\u03c7 needed", "either"))
-        given = [x for x in (self.value, *self.measured) if rows[x.name].notna().any()]
+        first = [self.value, *self.measured]
+        if self.is_quench:
+            first = [*self.measured, self._quantity(RATE, "Loschmidt rate"), self.value]
+        given = [x for x in first if rows[x.name].notna().any()]
         return given + [x for x in state if self.has(x.name, rows)]
 
     def _preference(self, axis: str, values: pd.Series) -> pd.Series:
         """Lowest for the value to show if there is room for only one."""
         if axis in self.numerical and axis in REFINEMENTS:
             return -REFINEMENTS[axis] * values
+        if self.is_time(axis):
+            return -values
         if axis in self.physical and not self.is_text(axis):
             return abs(values.rank(method="dense") - (values.nunique() + 1) / 2)
         return values != "canonical"  # the default method; of other values, the first

@@ -9,6 +9,7 @@ import xarray as xr
 
 from aoptools.files import write_text
 from aoptools.study import layout
+from aoptools.study.config.grids import Study
 from aoptools.study.present.frames import as_frame, axes_of, measurements
 from aoptools.study.present.latex import as_latex
 
@@ -33,8 +34,9 @@ def _existing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 
 def points_table(dataset: xr.Dataset) -> pd.DataFrame:
-    """One row a point."""
+    """One row a point, or for a quench one for each time."""
     values = [
+        *Study.from_json(dataset.attrs["settings"]).of_quench,
         "energy",
         "free_energy",
         "error",

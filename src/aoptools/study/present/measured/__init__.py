@@ -5,7 +5,7 @@ from dataclasses import replace
 import xarray as xr
 from matplotlib.figure import Figure
 
-from aoptools.study.present.measured import curves, entanglement, spectra
+from aoptools.study.present.measured import cones, curves, entanglement, spectra
 from aoptools.study.present.measured.views import Measured
 from aoptools.study.present.sections import Section, draw_sections
 
@@ -20,6 +20,9 @@ _SECTIONS = {
 
 def draw_measurement(canvas: Figure, dataset: xr.Dataset, name: str) -> None:
     measured = Measured(dataset, name)
-    sections = _SECTIONS[measured.kind.key](measured) if measured.views else []
+    draw = _SECTIONS[measured.kind.key]
+    if measured.sweep.is_quench and "time" in measured.sweep.sizes and measured.kind.axes:
+        draw = cones.cones
+    sections = draw(measured) if measured.views else []
     first, *rest = sections or [Section(measured.caption(), [])]
     draw_sections(canvas, [replace(first, notes=[*measured.notes, *first.notes]), *rest])

@@ -126,7 +126,9 @@ class Measured:
         return list(self._study.points())
 
     def model_of(self, trace: Trace) -> Line:
-        return self._study.kind.measurable(self._points[trace.point])
+        return self._study.kind.measurable(
+            self._points[trace.point // (len(self._study.times) or 1)]
+        )
 
     def _views(self) -> list[PointView]:
         sweep, setting = self.sweep, self.sweep.numerical[:1]
