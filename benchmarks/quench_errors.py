@@ -25,7 +25,7 @@ def outcome(seed):
         "over estimate": true.max() / estimates.max(),
         "seconds": seconds,
     }
-    print(seed, error, chis.max(), row, file=sys.stderr, flush=True)
+    print(seed, error, chis.max(), *row.values(), file=sys.stderr, flush=True)
     return row
 
 

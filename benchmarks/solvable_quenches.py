@@ -15,7 +15,7 @@ from scipy.sparse.linalg import expm_multiply
 
 import aoptools as aop
 
-_RING = 48  # cells along x of the free fermions: no signal goes half way round
+_RING = 64  # cells along x of the free fermions: no signal goes half way round
 
 
 class Quench(NamedTuple):
@@ -110,13 +110,13 @@ def _free(rng, terms, duration, width=1, wrap=True):
 
 
 def chain(rng):
-    return _free(rng, _chain_terms(rng), rng.uniform(1.5, 4))
+    return _free(rng, _chain_terms(rng), rng.uniform(2, 6))
 
 
 def long_hopping(rng):
     """From a reach of 5 on, it takes TDVP."""
     reach = int(rng.choice([2, 3, 5, 6]))
-    return _free(rng, _chain_terms(rng, reach), rng.uniform(1.5, 3) / reach**0.8)
+    return _free(rng, _chain_terms(rng, reach), rng.uniform(2, 4) / reach**1.2)
 
 
 def _strip_terms(rng):
@@ -126,11 +126,11 @@ def _strip_terms(rng):
 
 
 def ladder(rng):
-    return _free(rng, _strip_terms(rng), rng.uniform(0.8, 1.6), width=2, wrap=False)
+    return _free(rng, _strip_terms(rng), rng.uniform(1.2, 2.4), width=2, wrap=False)
 
 
 def cylinder(rng):
-    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.4, 0.9), width=3)
+    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.6, 1.3), width=3)
 
 
 def _driven(rng, factor, duration):
@@ -141,7 +141,7 @@ def _driven(rng, factor, duration):
 
 
 def ramp(rng):
-    return _driven(rng, f"(2 - {rng.uniform(0.3, 1.5):.3f}*time)", rng.uniform(1.5, 3))
+    return _driven(rng, f"(2 - {rng.uniform(0.3, 1.5):.3f}*time)", rng.uniform(2, 4))
 
 
 def drive(rng):
@@ -151,7 +151,7 @@ def drive(rng):
         f"(1 + 8*exp(-({frequency:.3f}*5*(time - {middle:.3f}))**2))",
         f"(time // {middle:.3f} % 2)",
     ]
-    return _driven(rng, rng.choice(factors), rng.uniform(1.5, 3))
+    return _driven(rng, rng.choice(factors), rng.uniform(2, 4))
 
 
 def ring_densities(terms, vectors, times, length):

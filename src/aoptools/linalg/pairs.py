@@ -1,5 +1,7 @@
 """Two neighbouring tensors as one matrix X[(m s), (t m')]: gates on it, and how to split it."""
 
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,40 +9,71 @@ import numpy as np
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.blocks import Blocks, Values, concatenated, largest, largest_dropped
 from aoptools.linalg.factor import leading_vectors
-from aoptools.linalg.legs import Leg, Pipe, space
+from aoptools.linalg.legs import Leg, Pipe, Space, fused_leg, leg, pipe, space
 from aoptools.linalg.moves import Coupling, Move
 
-
-class Gate:
-    """A matrix[(s t), (s t)] that conserves the charges."""
-
-    def __init__(self, matrix: Array, first: Leg, second: Leg) -> None:
-        rows, columns = np.nonzero(matrix)
-        (s_out, t_out), (s, t) = (np.divmod(x, second.dimension) for x in (rows, columns))
-        indices = np.array([s, t_out, s_out, t])
-        self._coupling = Coupling((first, second, first, second), indices, matrix[rows, columns])
-        self._matrix = matrix
-
-    def __call__(self, X: Blocks) -> Blocks:
-        assert isinstance(X.rows, Pipe) and isinstance(X.columns, Pipe)
-        left, right = X.rows.bond, X.columns.bond
-        if left.has_charges:
-            return X.like(Move(self._coupling, left, right)(X.flat))
-        return X.like((self._matrix @ X.flat.reshape(left.dimension, -1, right.dimension)).ravel())
+Gate = Callable[[Blocks], Blocks]
+_FEW_ENTRIES = 200  # of a gate. More are quicker by matrix products than by a move.
 
 
 class Generator:
-    """A Hermitian matrix whose exponentials are gates."""
+    """A Hermitian matrix[(s t), (s t)] that conserves the charges. Its exponentials are gates."""
 
     def __init__(self, matrix: Array, first: Leg, second: Leg) -> None:
-        charges = first.group.add(first.charges[:, None], second.charges).ravel()
-        self._legs, self._values, self._basis = (first, second), np.zeros(len(matrix)), 0 * matrix
-        for states in (np.flatnonzero(charges == q) for q in np.unique(charges)):
-            block = np.ix_(states, states)
-            self._values[states], self._basis[block] = np.linalg.eigh(matrix[block])
+        self._first, self._second, self._both = first, second, fused_leg([first, second])
+        sectors = [np.flatnonzero(self._both.charges == q) for q in self._both.counts]
+        self._eigenpairs = [np.linalg.eigh(matrix[np.ix_(x, x)]) for x in sectors]
+        rows = np.concatenate([x.repeat(len(x)) for x in sectors])
+        columns = np.concatenate([np.tile(x, len(x)) for x in sectors])
+        (s_out, t_out), (s, t) = (np.divmod(x, second.dimension) for x in (rows, columns))
+        self._indices = np.array([s, t_out, s_out, t])
 
     def exponential(self, factor: complex) -> Gate:
-        return Gate(self._basis * np.exp(factor * self._values) @ dagger(self._basis), *self._legs)
+        blocks = [U * np.exp(factor * values) @ dagger(U) for values, U in self._eigenpairs]
+        if not self._both.group.moduli:
+            return partial(_by_one_product, blocks[0])
+        if self._indices.shape[1] > _FEW_ENTRIES:
+            return partial(_by_products, blocks, *_fusing(self._first, self._second))
+        legs = (self._first, self._second) * 2
+        return partial(_by_move, Coupling(legs, self._indices, np.concatenate(blocks, axis=None)))
+
+
+def _bonds(X: Blocks) -> tuple[Space, Space]:
+    assert isinstance(X.rows, Pipe) and isinstance(X.columns, Pipe)
+    return X.rows.bond, X.columns.bond
+
+
+def _by_one_product(matrix: Array, X: Blocks) -> Blocks:
+    left, right = _bonds(X)
+    return X.like((matrix @ X.flat.reshape(left.dimension, -1, right.dimension)).ravel())
+
+
+def _by_move(gate: Coupling, X: Blocks) -> Blocks:
+    return X.like(Move(gate, *_bonds(X))(X.flat))
+
+
+@lru_cache(64)
+def _fusing(first: Leg, second: Leg) -> tuple[Coupling, Coupling]:
+    """From X to the tall tensor [(m (s t)), m'], and back."""
+    both, none = fused_leg([first, second]), leg(first.group, [0])
+    each, ones = np.arange(both.dimension), np.ones(both.dimension)
+    (s, t), zeros = np.divmod(each, second.dimension), 0 * each
+    return (
+        Coupling((first, none, both, second), np.array([s, zeros, each, t]), ones),
+        Coupling((both, second, first, none), np.array([each, t, s, zeros]), ones),
+    )
+
+
+def _by_products(blocks: Sequence[Array], fuse: Coupling, unfuse: Coupling, X: Blocks) -> Blocks:
+    left, right = _bonds(X)
+    rows = pipe(left, fuse.legs[2], True)
+    fused = Blocks.of_flat(rows, right, Move(fuse, left, right)(X.flat))
+    for chunks in rows.chunks.values():
+        for matrix, (total, part) in zip(blocks, chunks, strict=True):
+            if total in fused.blocks:
+                chunk = fused.blocks[total][part].reshape(-1, len(matrix), right.sizes[total])
+                chunk[...] = matrix @ chunk
+    return X.like(Move(unfuse, left, right)(fused.flat))
 
 
 class Split(NamedTuple):

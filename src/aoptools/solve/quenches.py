@@ -163,7 +163,7 @@ class Quench:
         """After its last step."""
         driver, (method, cell, start) = self._driver(), self._setup
         now = self._now or driver.beginning
-        state = self._state(driver.snapshot_of(now))
+        state = self._state(driver.snapshot(now.time, [now]))
         return Paused(state, method, cell, start, now, self._inherited)
 
     def states(
@@ -172,8 +172,9 @@ class Quench:
         """For all times but the first `done`. The observer sees each step."""
         error = 0.0
         while done < len(self._goal.times):
+            driver = self._driver(done)
             try:
-                for event in self._driver(done).run(self._now):
+                for event in driver.run(self._now or driver.beginning):
                     if isinstance(event, Progress):
                         self._now = event
                         observer(event)

@@ -16,23 +16,29 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from aoptools.algorithms.evolution.distance import distance
 from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper
+from aoptools.mps.canonical import exact_form
 from aoptools.mps.uniform import CanonicalMPS
 
-# Steps, over the time 1 / `Goal.unit`. With longer ones, errors follow no power of the step.
-_FIRST_STEP, _LONGEST_STEP = 0.75, 1.5
+# Steps and times, over 1 / `Goal.unit`. The errors of longer steps follow no power of the step.
+_LONGEST_FIRST_STEP, _LONGEST_STEP = 0.75, 1.5
 _STRETCH = 1.15  # by which a step may grow, to end on a time that is asked for
-_GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share
-_FIRST_SHARE = 0.6  # of the error, that the first two steps may take
-_ROUGHNESS = 0.02  # and that one jump of a drive may take
+_GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share,
+_SETTLED = 1.0  # once errors have had this time to show
 
-# Truncation costs about cutoff^(4/3) / sqrt(step): short steps lose small values more often.
-_CUTOFF = 0.3  # over the error, for a step of 1
-_CUTOFF_POWER = 1.2
+# Shares of the error, which the first two steps may take, and one jump of a drive.
+_FIRST_SHARE, _JUMP_SHARE = 0.6, 0.02
+
+# The error of truncation is about cutoff^1.2 / step^0.4: short steps lose small values more often.
+_CUTOFF_POWER, _CUTOFF_PER_STEP = 1.2, 1 / 3
+_CUTOFF = 0.28  # over the error, for a step of 1
 _HIGHEST_CUTOFF = 0.1  # of the coarse state
 
-_FORESIGHT = 5  # a new start provides for at most so many times the time that was reached
+_MARGIN = 2  # a new start aims so far below the error,
+_FORESIGHT = 5  # and provides for at most so many times the time that was reached
 _MOST_TIGHTENING = 1e4  # by all new starts together
 
 
@@ -61,8 +67,8 @@ class Snapshot(NamedTuple):
     mps: CanonicalMPS
     error: float = 0.0
     trusted_until: float = math.inf
-    coarse: Callable[[], CanonicalMPS] | None = None  # at this time
-    excess: float = 1.0  # its distance from the state, over the state's error
+    coarse: Callable[[], CanonicalMPS] | None = None  # of this time; it is made on demand
+    excess: float = 1.0  # the distance of that from the state, over the state's error
 
 
 def _reached(stepper: Stepper, state: Evolved, start: float, end: float, cut: Cut) -> CanonicalMPS:
@@ -80,21 +86,15 @@ def _stop(times: Sequence[float], start: float, step: float) -> float:
 
 class Driver:
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
-        self._stepper, self._start, self._goal = stepper, start, goal
-        step = min((goal.error / stepper.constant) ** (1 / stepper.order), _FIRST_STEP)
-        self.beginning = self._started(step / goal.unit, _CUTOFF * goal.error * math.sqrt(step))
+        self._stepper, self._goal = stepper, goal
+        step = min((goal.error / stepper.constant) ** (1 / stepper.order), _LONGEST_FIRST_STEP)
+        cutoff = _CUTOFF * goal.error * step**_CUTOFF_PER_STEP
+        self.beginning = Progress(0.0, Evolved(start), Evolved(start), step / goal.unit, cutoff)
 
-    def _started(self, step: float, cutoff: float) -> Progress:
-        return Progress(0.0, Evolved(self._start), Evolved(self._start), step, cutoff)
-
-    def run(self, now: Progress | None = None) -> Iterator[Snapshot | Progress]:
-        """A snapshot for each time of the goal, and between them the progress of each step.
-
-        It can go on from a `now` that lies before the first of those times.
-        """
-        times, now = self._goal.times, now or self.beginning
-        done = bisect.bisect(times, 0)
-        yield from [Snapshot(0.0, self._start)] * done
+    def run(self, now: Progress) -> Iterator[Snapshot | Progress]:
+        """A snapshot for each time of the goal, and between them the progress after each step."""
+        times, done = self._goal.times, bisect.bisect(self._goal.times, 0)
+        yield from [Snapshot(0.0, exact_form(self.beginning.fine.mps))] * done
         while done < len(times):
             middle, then = self._advanced(now)
             if again := self._new_start(now, then):
@@ -102,18 +102,22 @@ class Driver:
                 continue
             then = self._judged(now, then)
             for time in times[done : bisect.bisect(times, then.time)]:
-                yield self._snapshot(time, now, middle, then)
+                yield self.snapshot(time, [now, middle, then])
                 done += 1
-            yield (now := then)
+            now = then
+            yield now
 
     # Two fine steps, and one coarse step.
 
+    def _tightening(self, now: Progress) -> float:
+        """By how much new starts have lowered the aim."""
+        return self.beginning.cutoff / now.cutoff
+
     def _stops(self, now: Progress) -> tuple[float, float]:
+        """The ends of the two fine steps. Only steps of like length tell the error."""
         middle = _stop(self._goal.times, now.time, now.step)
         end = _stop(self._goal.times, middle, now.step)
-        roughness = (
-            _ROUGHNESS * self._goal.error / self._goal.unit * now.cutoff / self.beginning.cutoff
-        )
+        roughness = _JUMP_SHARE * self._goal.error / self._tightening(now) / self._goal.unit
         smooth = self._stepper.smooth_duration(now.time, end - now.time, roughness)
         if smooth < end - now.time:
             end = max(now.time + smooth, math.nextafter(now.time, end))
@@ -122,7 +126,7 @@ class Driver:
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With the `excess` that it gives. A ceiling of chi acts as a higher cutoff."""
-        cutoff = max(now.cutoff, now.fine.dropped) * math.sqrt(2)
+        cutoff = max(now.cutoff, now.fine.dropped) * 2**_CUTOFF_PER_STEP
         ratio = min(2**self._stepper.order, (_HIGHEST_CUTOFF / cutoff) ** _CUTOFF_POWER)
         return Cut(cutoff * ratio ** (1 / _CUTOFF_POWER), self._goal.chi), max(ratio - 1, 1)
 
@@ -145,19 +149,19 @@ class Driver:
 
     def _new_start(self, now: Progress, then: Progress) -> Progress | None:
         """If the error has grown too large, and a shorter step or a lower cutoff can mend that."""
-        goal, order = self._goal, self._stepper.order
+        goal, power, start = self._goal, 1 / self._stepper.order, self.beginning
         is_at_ceiling = then.fine.mps.chi >= goal.chi and then.fine.dropped > now.cutoff
         if is_at_ceiling or now.error > goal.error:
             return None
-        step, share = min(now.step, (then.time - now.time) / 2), then.error / goal.error
-        if not now.time and share > _FIRST_SHARE and step > self.beginning.step / _MOST_TIGHTENING:
-            # Truncation has had no time to show.
-            return self._started(step / (2 * share / _FIRST_SHARE) ** (1 / order), now.cutoff)
-        factor = 2 * share * min(goal.times[-1] / then.time, _FORESIGHT)
-        factor = min(factor, _MOST_TIGHTENING * now.cutoff / self.beginning.cutoff)
-        if share <= 1 or factor < 2:
+        share, step = then.error / goal.error, min(now.step, (then.time - now.time) / 2)
+        if not now.time and share > _FIRST_SHARE and step > start.step / _MOST_TIGHTENING:
+            # Truncation has had no time to show, so the step is at fault.
+            return now._replace(step=step / (_MARGIN * share / _FIRST_SHARE) ** power)
+        factor = _MARGIN * share * min(goal.times[-1] / then.time, _FORESIGHT)
+        factor = min(factor, _MOST_TIGHTENING / self._tightening(now))
+        if share <= 1 or factor < _MARGIN:
             return None
-        return self._started(now.step / factor ** (1 / order), now.cutoff / factor)
+        return start._replace(step=now.step / factor**power, cutoff=now.cutoff / factor)
 
     def _judged(self, now: Progress, then: Progress) -> Progress:
         """With the end of trust, if that has come; or with a longer step, if there is room."""
@@ -167,17 +171,20 @@ class Driver:
                 trusted_until=now.time + duration * (goal.error - now.error) / gain
             )
         rate = goal.error / goal.times[-1] / _AMPLE
-        if then.error < rate * then.time and gain < rate * duration and duration > now.step:
+        has_room = then.error < rate * then.time and gain < rate * duration
+        is_telling = then.time * goal.unit > _SETTLED and duration > now.step
+        if has_room and is_telling and self._tightening(now) == 1:
             return then._replace(step=min(_GROWTH * now.step, _LONGEST_STEP / goal.unit))
         return then
 
-    def _snapshot(self, time: float, now: Progress, middle: Progress, then: Progress) -> Snapshot:
-        last = next(x for x in (then, middle, now) if x.time <= time)
-        mps = _reached(self._stepper, last.fine, last.time, time, Cut(now.cutoff, self._goal.chi))
-        error = now.error + (then.error - now.error) * (time - now.time) / (then.time - now.time)
-        (cut, excess), last = self._coarse_cut(then), then if time == then.time else now
-        coarse = partial(_reached, self._stepper, last.coarse, last.time, time, cut)
-        return Snapshot(time, mps, error, then.trusted_until, coarse, excess)
+    def snapshot(self, time: float, steps: Sequence[Progress]) -> Snapshot:
+        """At a time within these steps. The first and the last have their coarse state."""
+        first, last = steps[0], steps[-1]
+        fine = next(x for x in reversed(steps) if x.time <= time)
+        mps = _reached(self._stepper, fine.fine, fine.time, time, Cut(last.cutoff, self._goal.chi))
+        error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 
-    def snapshot_of(self, now: Progress) -> Snapshot:
-        return self._snapshot(now.time, now._replace(time=-1.0), now, now)
+        cut, excess = self._coarse_cut(last)
+        nearest = last if time == last.time else first
+        coarse = partial(_reached, self._stepper, nearest.coarse, nearest.time, time, cut)
+        return Snapshot(time, mps, error, last.trusted_until, coarse, excess)

@@ -10,20 +10,27 @@ import numpy as np
 
 from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper, later
 from aoptools.linalg.arrays import Map
-from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.blocks import Blocks, falling
 from aoptools.linalg.lanczos import exponential
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import SINGLE_TOL, environments
 from aoptools.mps.expansion import expanded
 from aoptools.mps.truncation import cut_centres
-from aoptools.mps.uniform import CanonicalMPS
+from aoptools.mps.uniform import MPS, CanonicalMPS
 
 _GROWTH, _SPARE = 1.3, 8  # a bond is expanded by this factor, and by so many states more
+_HEAVY = 8  # times the cutoff
 _NOISE = 1e-6  # it only fills what room is left: a step loses what the new directions miss
 
 
 def _width(chi: int) -> int:
     return math.ceil(_GROWTH * chi) + _SPARE
+
+
+def _has_outgrown(before: MPS, after: MPS, cut: Cut) -> bool:
+    """Whether even the least new state of a bond is heavy. Then there are more that it lacks."""
+    bonds = zip(before.bonds, map(falling, after.schmidt_values), strict=True)
+    return any(old.dimension < len(x) < cut.chi and x[-1] > _HEAVY * cut.cutoff for old, x in bonds)
 
 
 class TDVP(Stepper):
@@ -34,6 +41,15 @@ class TDVP(Stepper):
         return outline.needed_bytes(_width(chi))
 
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
+        """In halves, if the expansion falls short. So a product state starts with short steps."""
+        whole = self._one_step(state, time, duration, cut)
+        if not _has_outgrown(state.mps, whole.mps, cut):
+            return whole
+        first = self.step(state, time, duration / 2, cut)
+        second = self.step(first, time + duration / 2, duration / 2, cut)
+        return second._replace(dropped=max(first.dropped, second.dropped))
+
+    def _one_step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
         env = environments(H, state.mps.astype(complex), tol, state.guess)
         wide = expanded(env, _width(state.mps.chi), np.random.default_rng(0), _NOISE)
