@@ -39,6 +39,11 @@ class Terms:
         return len(self.dimensions)
 
     @property
+    def size(self) -> float:
+        """`scale`, but zero for a constant."""
+        return self.scale if self.trains or self.tails else 0.0
+
+    @property
     def span(self) -> int:
         """A tail counts with its first two terms."""
         tails = (x.first.last - x.first.first + 1 + self.period for x in self.tails)

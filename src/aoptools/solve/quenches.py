@@ -73,7 +73,7 @@ def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, li
         )
     chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
     lines = [line.at(line.time + x) for x in _telling_times(line, times[-1])]
-    scale = max((x.terms.scale for x in lines if x.terms.trains or x.tails), default=0.0)
+    scale = max(x.terms.size for x in lines)
     if scale * times[-1] > _LONGEST:
         raise InputError(
             f"The time {times[-1]:g} is too long for an H of the scale {scale:.3g}. Their product "

@@ -23,7 +23,7 @@ from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.uniform import CanonicalMPS
 
-# Steps and times, over 1 / `Goal.unit`. The errors of longer steps follow no power of the step.
+# Steps and times, over 1 / the scale of H. The errors of longer steps follow no power of the step.
 _LONGEST_FIRST_STEP, _LONGEST_STEP = 0.75, 1.5
 _STRETCH = 1.15  # by which a step may grow, to end on a time that is asked for
 _GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share,
@@ -36,6 +36,9 @@ _FIRST_SHARE, _JUMP_SHARE = 0.6, 0.02
 _CUTOFF_POWER, _CUTOFF_PER_STEP = 1.2, 1 / 3
 _CUTOFF = 0.28  # over the error, for a step of 1
 _HIGHEST_CUTOFF = 0.1  # of the coarse state
+
+# A step that ends so far past the error is halved, up to this factor, to find the end of trust.
+_OVERSHOOT, _SHORTENED = 3, 8
 
 _MARGIN = 2  # a new start aims so far below the error,
 _FORESIGHT = 5  # and provides for at most so many times the time that was reached
@@ -56,8 +59,9 @@ class Progress(NamedTuple):
     time: float
     fine: Evolved
     coarse: Evolved
-    step: float
+    step: float  # times the scale of H
     cutoff: float
+    taken: float = 0.0  # the last step, in that unit. Times and drives may have shortened it.
     error: float = 0.0  # the estimate
     trusted_until: float = math.inf  # the time at which that passed the goal
 
@@ -89,17 +93,22 @@ class Driver:
         self._stepper, self._goal = stepper, goal
         step = min((goal.error / stepper.constant) ** (1 / stepper.order), _LONGEST_FIRST_STEP)
         cutoff = _CUTOFF * goal.error * step**_CUTOFF_PER_STEP
-        self.beginning = Progress(0.0, Evolved(start), Evolved(start), step / goal.unit, cutoff)
+        self.beginning = Progress(0.0, Evolved(start), Evolved(start), step, cutoff)
 
     def run(self, now: Progress) -> Iterator[Snapshot | Progress]:
         """A snapshot for each time of the goal, and between them the progress after each step."""
         times, done = self._goal.times, bisect.bisect(self._goal.times, 0)
         yield from [Snapshot(0.0, exact_form(self.beginning.fine.mps))] * done
+        shortened = 1  # by this factor, while the end of trust is sought
         while done < len(times):
-            middle, then = self._advanced(now)
+            middle, then = self._advanced(now, now.step / shortened)
             if again := self._new_start(now, then):
-                now = again
+                now, shortened = again, 1
                 continue
+            if now.error <= self._goal.error < then.error / _OVERSHOOT and shortened < _SHORTENED:
+                shortened *= 2
+                continue
+            shortened = shortened if then.error <= self._goal.error else 1
             then = self._judged(now, then)
             for time in times[done : bisect.bisect(times, then.time)]:
                 yield self.snapshot(time, [now, middle, then])
@@ -113,10 +122,10 @@ class Driver:
         """By how much new starts have lowered the aim."""
         return self.beginning.cutoff / now.cutoff
 
-    def _stops(self, now: Progress) -> tuple[float, float]:
+    def _stops(self, now: Progress, duration: float) -> tuple[float, float]:
         """The ends of the two fine steps. Only steps of like length tell the error."""
-        middle = _stop(self._goal.times, now.time, now.step)
-        end = _stop(self._goal.times, middle, now.step)
+        middle = _stop(self._goal.times, now.time, duration)
+        end = _stop(self._goal.times, middle, duration)
         roughness = _JUMP_SHARE * self._goal.error / self._tightening(now) / self._goal.unit
         smooth = self._stepper.smooth_duration(now.time, end - now.time, roughness)
         if smooth < end - now.time:
@@ -130,14 +139,20 @@ class Driver:
         ratio = min(2**self._stepper.order, (_HIGHEST_CUTOFF / cutoff) ** _CUTOFF_POWER)
         return Cut(cutoff * ratio ** (1 / _CUTOFF_POWER), self._goal.chi), max(ratio - 1, 1)
 
-    def _advanced(self, now: Progress) -> tuple[Progress, Progress]:
+    def _advanced(self, now: Progress, step: float) -> tuple[Progress, Progress]:
         """After the first fine step, and after all three."""
         stepper, cut = self._stepper, Cut(now.cutoff, self._goal.chi)
-        middle, end = self._stops(now)
+        scale = max(stepper.scale(now.time), step / self._goal.times[-1])
+        middle, end = self._stops(now, step / scale)
+        if (later := stepper.scale(end)) > _STRETCH * scale:  # under a drive
+            scale = later
+            middle, end = self._stops(now, step / scale)
         first = stepper.step(now.fine, now.time, middle - now.time, cut)
         second = stepper.step(first, middle, end - middle, cut)
         dropped = max(first.dropped, second.dropped)
-        then = now._replace(time=end, fine=second._replace(dropped=dropped))
+        then = now._replace(
+            time=end, taken=scale * (end - now.time) / 2, fine=second._replace(dropped=dropped)
+        )
 
         coarse_cut, excess = self._coarse_cut(then)
         coarse = stepper.step(now.coarse, now.time, end - now.time, coarse_cut)
@@ -153,7 +168,7 @@ class Driver:
         is_at_ceiling = then.fine.mps.chi >= goal.chi and then.fine.dropped > now.cutoff
         if is_at_ceiling or now.error > goal.error:
             return None
-        share, step = then.error / goal.error, min(now.step, (then.time - now.time) / 2)
+        share, step = then.error / goal.error, min(now.step, then.taken)
         if not now.time and share > _FIRST_SHARE and step > start.step / _MOST_TIGHTENING:
             # Truncation has had no time to show, so the step is at fault.
             return now._replace(step=step / (_MARGIN * share / _FIRST_SHARE) ** power)
@@ -172,9 +187,9 @@ class Driver:
             )
         rate = goal.error / goal.times[-1] / _AMPLE
         has_room = then.error < rate * then.time and gain < rate * duration
-        is_telling = then.time * goal.unit > _SETTLED and duration > now.step
+        is_telling = then.time * goal.unit > _SETTLED and then.taken > now.step / 2
         if has_room and is_telling and self._tightening(now) == 1:
-            return then._replace(step=min(_GROWTH * now.step, _LONGEST_STEP / goal.unit))
+            return then._replace(step=min(_GROWTH * now.step, _LONGEST_STEP))
         return then
 
     def snapshot(self, time: float, steps: Sequence[Progress]) -> Snapshot:

@@ -49,6 +49,11 @@ class Stepper(ABC):
     def __init__(self, supercell: Supercell) -> None:
         self.supercell = supercell
 
+    def scale(self, time: float) -> float:
+        """Of H, without its constant."""
+        line = self.supercell.line
+        return line.at(line.time + time).terms.size
+
     def smooth_duration(self, time: float, longest: float, roughness: float) -> float:
         """How long a step may be, so that it passes over no pulse and no jump of a drive."""
         line = self.supercell.line
