@@ -49,6 +49,7 @@ bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/scaling.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/correlators.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/excitations.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/dynamics.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square_speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py
@@ -63,6 +64,7 @@ accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/hubbard_scans.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/long_range.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/quench_errors.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/potts.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square.py

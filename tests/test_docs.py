@@ -14,6 +14,7 @@ WITH_SNIPPET = (
     "measurements",
     "order",
     "topology",
+    "time",
     "tensors",
     "excitations",
     "long-range",

@@ -4,6 +4,7 @@ run              what they share: settings, the history, and the rule for stoppi
 als              the paper's alternating least squares
 vumps/           the same equations in mixed canonical form, for any model
 excitations/     levels and spectra in the tangent space
+evolution/       real time: two steppers under one driver
 schmidt_momenta  ky of the Schmidt states of a cylinder
 truncations      the same state at smaller chi, for error bars
 """

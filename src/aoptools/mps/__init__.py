@@ -12,6 +12,7 @@
     expansion             wider bonds for the same state
     truncation            narrower bonds, and the state of new AC and C
     regroup               the same state in another cell, frame or set of charges
+    hidden_charges        the charges of a state whose tensors have no blocks
     site_form             one dense tensor a site, in which any two states can meet
     superposition         one part of a sum of ordered states
 """

@@ -24,6 +24,7 @@ are swapped, so that the code for the left side serves both.
     mpo, hamiltonian    the two kinds of MPO, with their sign and scale
     supercell, cluster  a model or a network cut into tensors, and its MPO
     asked               the supercell that a user's arguments ask for
+    gates               a Hamiltonian of neighbouring tensors, as a matrix for each pair
     symmetries          the MPOs of rotations and permutations
     limits              the memory that such a cut will need
 """

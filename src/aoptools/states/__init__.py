@@ -4,6 +4,9 @@ result       what every result tells of its run, and what chains and networks sh
 uniform      the cell, the tensors and the energy of a state of a chain or a cylinder
 state        that state with all its measurements
 given        such a state from a user's tensors
+evolved      such a state at one time of an evolution
+products     the vectors of a product state, from a user's names
+paused       an evolution between two steps, in a file
 uncertainty  any function of it, at smaller chi
 error_bars   the bar that those values give
 false_means  the part of its means that only truncation has made
