@@ -126,11 +126,11 @@ def _strip_terms(rng):
 
 
 def ladder(rng):
-    return _free(rng, _strip_terms(rng), rng.uniform(1.2, 2.4), width=2, wrap=False)
+    return _free(rng, _strip_terms(rng), rng.uniform(1, 2), width=2, wrap=False)
 
 
 def cylinder(rng):
-    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.6, 1.3), width=3)
+    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.5, 1), width=3)
 
 
 def _driven(rng, factor, duration):

@@ -8,7 +8,7 @@ import numpy as np
 from aoptools.linalg.arrays import Array, Map, dagger, normalised
 
 _SMALL = 2000  # entries below which NumPy's checks cost as much as the work
-_GRAM_CUTOFF = 2e-7  # the least singular value whose square is resolved
+_GRAM_CUTOFF = 5e-8  # the least singular value whose square is resolved
 _PIVOT_SHARE = 0.6  # of a cutoff. Singular values are larger than the pivots that find them.
 
 
