@@ -98,7 +98,8 @@ def _chain_terms(rng, reach=1):
 def _free(rng, terms, duration, width=1, wrap=True):
     period, indices = (2, 1) if width == 1 else (1, 2)
     formula = " + ".join(x.text(indices) for x in terms)
-    occupations = rng.permutation(np.arange(2 * width) % 2).reshape(2, width)
+    first = rng.integers(2, size=width)  # so that the hopping along x has something to do
+    occupations = np.array([first, np.append(1 - first[0], rng.integers(2, size=width - 1))])
     if width == 1:
         model, states = aop.Chain(formula, "fermion", period=period), occupations[:, 0]
     else:

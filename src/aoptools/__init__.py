@@ -1,4 +1,4 @@
-"""Ground states and dynamics of infinite lattice models, by the ab-initio optimization principle."""
+"""Ground states and dynamics of infinite lattice models."""
 
 from aoptools.api import evolve, from_tensors, ground_state, load, product_state, trd
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError

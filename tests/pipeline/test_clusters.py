@@ -48,9 +48,8 @@ def test_a_scheduler_that_clears_the_environment(workspace):
     """One point outlasts its allocations, one is killed, and one measurement fails."""
     kill = "os.kill(os.getpid(), signal.SIGKILL)"
     workspace = with_faulty_solver(workspace, "point.model.parameters['delta'] == 0.5", kill)
-    brief = "if now >= deadline or (step.iteration in (3, 6) and point.name[10] == '1'):"
-    workspace.edit("pipeline/jobs/point.py", "if now >= deadline:", brief)
-    workspace.edit("pipeline/jobs/point.py", "if now >= min(due, deadline):", brief)
+    brief = "if step.iteration in (3, 6) and point.name[10] == '1': checkpoints._deadline = 0"
+    workspace.edit("pipeline/jobs/point.py", "place = f", f"{brief}\n        place = f")
     scheduler = with_scheduler(workspace)
     entries = "{a: {expect: 'Sz[0]*Sz[r]', r: 1}, b: {expect: 'Sz[0]*Sz[r]', r: 2}}"
     workspace.write(SWEEP.replace("chi: 4", f"chi: 4, measure: {entries}"), "mine.yaml")

@@ -203,7 +203,7 @@ def test_a_point_with_an_error_grows_no_further_for_being_interrupted(tmp_path, 
         assert aop.load(f"results/points/{point.name}.nc").chi <= 1.3 * undisturbed.chi
 
     clock = itertools.count()  # so each job has time for five iterations
-    monkeypatch.setattr("aoptools.pipeline.jobs.point.time", Mock(monotonic=lambda: next(clock)))
+    monkeypatch.setattr("aoptools.pipeline.jobs.tasks.time", Mock(monotonic=lambda: next(clock)))
     for _ in range(12):
         with contextlib.suppress(SystemExit):
             solve(order, deadline=next(clock) + 7)

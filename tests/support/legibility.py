@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from aoptools.study.present.drawing import house_style
 from aoptools.study.present.legible import lay_out
@@ -70,6 +71,8 @@ def _shape(line):
 
 def _is_true_entry(ax, artist):
     """An entry may stand for cells of a map, or for the marks of its shape in any colour."""
+    if isinstance(artist, Rectangle):  # a band across the panel
+        return artist.get_height() > 0
     if artist in ax.patches:
         mesh = ax.collections[0]
         cells = mesh.get_array()

@@ -9,7 +9,7 @@ Tensors are kept tall; `moves` turns one form into the other.
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from aoptools.linalg.legs import (
 )
 
 Values = dict[int, Array]  # the diagonal of each block
+_FLOOR = 1e-3  # of a cutoff
 
 
 class Blocks:
@@ -308,6 +309,24 @@ def largest(values: Mapping[int, Array], count: int, cutoff: float = 0.0) -> dic
     return dict(
         zip(values, np.bincount(sectors[kept], minlength=len(values)).tolist(), strict=True)
     )
+
+
+class Cut(NamedTuple):
+    """Which Schmidt values a bond keeps."""
+
+    cutoff: float
+    chi: int
+    least: int = 0  # so many are kept down to a `floor`
+
+    @property
+    def floor(self) -> float:
+        return _FLOOR * self.cutoff if self.least else self.cutoff
+
+    def kept(self, values: Values) -> dict[int, int]:
+        """How many in each sector."""
+        counts = largest(values, self.chi, self.cutoff)
+        least = min(self.least, self.chi)
+        return counts if sum(counts.values()) >= least else largest(values, least, self.floor)
 
 
 def largest_dropped(values: Values, kept: Space) -> float:

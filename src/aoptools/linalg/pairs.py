@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.linalg.arrays import Array, dagger, norm
-from aoptools.linalg.blocks import Blocks, Values, concatenated, largest, largest_dropped
+from aoptools.linalg.blocks import Blocks, Cut, Values, concatenated, largest_dropped
 from aoptools.linalg.factor import leading_vectors
 from aoptools.linalg.legs import Leg, Pipe, Space, fused_leg, leg, pipe, space
 from aoptools.linalg.moves import Coupling, Move
@@ -67,6 +67,7 @@ def _fusing(first: Leg, second: Leg) -> tuple[Coupling, Coupling]:
 def _by_products(blocks: Sequence[Array], fuse: Coupling, unfuse: Coupling, X: Blocks) -> Blocks:
     left, right = _bonds(X)
     rows = pipe(left, fuse.legs[2], True)
+    X = X.astype(np.result_type(X.dtype, blocks[0]))
     fused = Blocks.of_flat(rows, right, Move(fuse, left, right)(X.flat))
     for chunks in rows.chunks.values():
         for matrix, (total, part) in zip(blocks, chunks, strict=True):
@@ -82,13 +83,13 @@ class Split(NamedTuple):
     dropped: float  # the largest of the others, if that is near the cutoff or above
 
 
-def split(X: Blocks, behind: Values, count: int, cutoff: float) -> Split:
-    """Of X with the values `behind` on its leg m'. It keeps at most `count`, above the cutoff."""
+def split(X: Blocks, behind: Values, cut: Cut) -> Split:
+    """Of X with the values `behind` on its leg m'."""
     assert isinstance(X.columns, Pipe)
     weights = X.columns.spread(concatenated(behind))
-    parts = {q: leading_vectors(x * weights[q], cutoff) for q, x in X.blocks.items()}
+    parts = {q: leading_vectors(x * weights[q], cut.floor) for q, x in X.blocks.items()}
     values = {q: s for q, (_, s) in parts.items()}
-    bond = space(X.rows.group, largest(values, count, cutoff))
+    bond = space(X.rows.group, cut.kept(values))
     kept = {q: values[q][:n] for q, n in bond.sizes.items()}
     size = norm(concatenated(kept))
     U = Blocks(X.rows, bond, {q: parts[q][0][:, :n] for q, n in bond.sizes.items()})

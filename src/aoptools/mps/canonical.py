@@ -7,7 +7,7 @@ import numpy as np
 
 from aoptools.linalg.arnoldi import geometric_sum, leading_eigenpair
 from aoptools.linalg.arrays import Array, Map, normalised
-from aoptools.linalg.blocks import Blocks
+from aoptools.linalg.blocks import Blocks, Cut
 from aoptools.linalg.moves import after, mirrored, wide
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.transfer import transfer_matrix
@@ -80,7 +80,7 @@ def _in_bases(AL: Sequence[Blocks], bases: Sequence[Blocks]) -> list[Blocks]:
 
 def _in_schmidt_basis(AL: Sequence[Blocks], guess: Blocks) -> CanonicalMPS:
     Us, values, _ = zip(*(C.svd() for C in bond_matrices(AL, guess)), strict=True)
-    bonds = kept_bonds(values, AL, max(A.columns.dimension for A in AL), NO_WEIGHT)
+    bonds = kept_bonds(values, AL, Cut(NO_WEIGHT, max(A.columns.dimension for A in AL)))
     assert bonds is not None
     bases = list(map(Blocks.resized, Us, bonds))
     AL = _in_bases(AL, bases)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aoptools.linalg.blocks import Blocks, Values, largest, largest_dropped
+from aoptools.linalg.blocks import Blocks, Cut, Values, largest_dropped
 from aoptools.linalg.legs import Leg, Space, pipe, space
 from aoptools.linalg.moves import after, embedded
 from aoptools.mps.environments import Environments, Guess, environments
@@ -28,12 +28,10 @@ def joined_bonds(bonds: Sequence[Space], physical: Sequence[Leg]) -> list[Space]
     return bonds
 
 
-def kept_bonds(
-    values: Sequence[Values], tensors: Sequence[Blocks], chi: int, cutoff: float = 0.0
-) -> list[Space] | None:
+def kept_bonds(values: Sequence[Values], tensors: Sequence[Blocks], cut: Cut) -> list[Space] | None:
     """Those of the largest Schmidt values, as far as their charges join up."""
     group = tensors[0].rows.group
-    bonds = [space(group, largest(x, chi, cutoff)) for x in values]
+    bonds = [space(group, cut.kept(x)) for x in values]
     return joined_bonds(bonds, [A.legs[1] for A in tensors])
 
 
@@ -44,14 +42,14 @@ class Narrowed(NamedTuple):
 
 
 def cut_centres(
-    AC: Sequence[Blocks], C: Sequence[Blocks], guess: Guess, chi: int, cutoff: float
+    AC: Sequence[Blocks], C: Sequence[Blocks], guess: Guess, cut: Cut
 ) -> Narrowed | None:
-    """The state that comes closest to AC and C, with at most `chi` Schmidt values above `cutoff`.
+    """The state that comes closest to AC and C, with the Schmidt values that the cut keeps.
 
     None if the charges of what is kept do not join up.
     """
     Us, values, Vhs = zip(*(x.svd() for x in C), strict=True)
-    bonds = kept_bonds(values, AC, chi, cutoff)
+    bonds = kept_bonds(values, AC, cut)
     if bonds is None:
         return None
     U = [x.resized(bond) for x, bond in zip(Us, bonds, strict=True)]
@@ -75,8 +73,8 @@ def from_new_centres(
     """`cut_centres` between its environments. Without `chi`, it loses only empty states."""
     if chi is None and are_square(C):
         return environments(mpo, MPS.from_centres(AC, C), tol, guess)
-    cut = cut_centres(AC, C, guess, chi or max(x.rows.dimension for x in C), cutoff)
-    return environments(mpo, cut.mps, tol, cut.guess) if cut else None
+    narrow = cut_centres(AC, C, guess, Cut(cutoff, chi or max(x.rows.dimension for x in C)))
+    return environments(mpo, narrow.mps, tol, narrow.guess) if narrow else None
 
 
 def truncated(env: Environments, chi: int, tol: float, cutoff: float = 0.0) -> Environments | None:
@@ -104,7 +102,7 @@ class Part(NamedTuple):
 
 def leading_part(mps: CanonicalMPS, chi: int) -> Part:
     """It is the whole state, if the charges of fewer Schmidt values would not join up."""
-    bonds = kept_bonds(mps.schmidt_values, mps.AL, chi) or mps.bonds
+    bonds = kept_bonds(mps.schmidt_values, mps.AL, Cut(0.0, chi)) or mps.bonds
     pairs = zip(mps.schmidt_values, bonds, strict=True)
     values = [{q: x[q][:n] for q, n in bond.sizes.items()} for x, bond in pairs]
     return Part(list(map(embedded, mps.AL, bonds, following(bonds))), values)

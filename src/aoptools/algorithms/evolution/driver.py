@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aoptools.algorithms.evolution.distance import distance
-from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper
+from aoptools.algorithms.evolution.stepper import Evolved, Stepper
+from aoptools.linalg.blocks import Cut
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.uniform import CanonicalMPS
 
@@ -35,7 +36,10 @@ _FIRST_SHARE, _JUMP_SHARE = 0.6, 0.02
 # The error of truncation is about cutoff^1.2 / step^0.4: short steps lose small values more often.
 _CUTOFF_POWER, _CUTOFF_PER_STEP = 1.2, 1 / 3
 _CUTOFF = 0.28  # over the error, for a step of 1
-_HIGHEST_CUTOFF = 0.1  # of the coarse state
+_HIGHEST_CUTOFF = 0.03  # any state has a Schmidt value above this
+# A weak coupling gives a new state less than the cutoff in each step. If that is dropped each time,
+# it never acts. So the fine state keeps some states more, and its cutoff falls in a long run.
+_LEAST_CHI, _LONG_RUN = 8, 10
 
 # A step that ends so far past the error is halved, up to this factor, to find the end of trust.
 _OVERSHOOT, _SHORTENED = 3, 8
@@ -92,7 +96,7 @@ class Driver:
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
         self._stepper, self._goal = stepper, goal
         step = min((goal.error / stepper.constant) ** (1 / stepper.order), _LONGEST_FIRST_STEP)
-        cutoff = _CUTOFF * goal.error * step**_CUTOFF_PER_STEP
+        cutoff = min(_CUTOFF * goal.error * step**_CUTOFF_PER_STEP, _HIGHEST_CUTOFF / 4)
         self.beginning = Progress(0.0, Evolved(start), Evolved(start), step, cutoff)
 
     def run(self, now: Progress) -> Iterator[Snapshot | Progress]:
@@ -133,15 +137,19 @@ class Driver:
         is_even = 1 / 4 < (middle - now.time) / (end - now.time) < 3 / 4
         return middle if is_even else (now.time + end) / 2, end
 
+    def _fine_cut(self, now: Progress) -> Cut:
+        age = max(now.time * self._goal.unit / _LONG_RUN, 1)
+        return Cut(now.cutoff / math.sqrt(age), self._goal.chi, _LEAST_CHI)
+
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With the `excess` that it gives. A ceiling of chi acts as a higher cutoff."""
-        cutoff = max(now.cutoff, now.fine.dropped) * 2**_CUTOFF_PER_STEP
+        cutoff = max(self._fine_cut(now).cutoff, now.fine.dropped) * 2**_CUTOFF_PER_STEP
         ratio = min(2**self._stepper.order, (_HIGHEST_CUTOFF / cutoff) ** _CUTOFF_POWER)
         return Cut(cutoff * ratio ** (1 / _CUTOFF_POWER), self._goal.chi), max(ratio - 1, 1)
 
     def _advanced(self, now: Progress, step: float) -> tuple[Progress, Progress]:
         """After the first fine step, and after all three."""
-        stepper, cut = self._stepper, Cut(now.cutoff, self._goal.chi)
+        stepper, cut = self._stepper, self._fine_cut(now)
         scale = max(stepper.scale(now.time), step / self._goal.times[-1])
         middle, end = self._stops(now, step / scale)
         if (later := stepper.scale(end)) > _STRETCH * scale:  # under a drive
@@ -165,7 +173,9 @@ class Driver:
     def _new_start(self, now: Progress, then: Progress) -> Progress | None:
         """If the error has grown too large, and a shorter step or a lower cutoff can mend that."""
         goal, power, start = self._goal, 1 / self._stepper.order, self.beginning
-        is_at_ceiling = then.fine.mps.chi >= goal.chi and then.fine.dropped > now.cutoff
+        is_at_ceiling = (
+            then.fine.mps.chi >= goal.chi and then.fine.dropped > self._fine_cut(now).cutoff
+        )
         if is_at_ceiling or now.error > goal.error:
             return None
         share, step = then.error / goal.error, min(now.step, then.taken)
@@ -196,7 +206,7 @@ class Driver:
         """At a time within these steps. The first and the last have their coarse state."""
         first, last = steps[0], steps[-1]
         fine = next(x for x in reversed(steps) if x.time <= time)
-        mps = _reached(self._stepper, fine.fine, fine.time, time, Cut(last.cutoff, self._goal.chi))
+        mps = _reached(self._stepper, fine.fine, fine.time, time, self._fine_cut(first))
         error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 
         cut, excess = self._coarse_cut(last)

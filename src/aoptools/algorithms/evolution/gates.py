@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aoptools.algorithms.evolution.stepper import Cut, Evolved, NewTermError, Stepper, later
+from aoptools.algorithms.evolution.stepper import Evolved, NewTermError, Stepper, later
 from aoptools.linalg.arrays import Array
+from aoptools.linalg.blocks import Cut
 from aoptools.linalg.moves import tall, wide
 from aoptools.linalg.pairs import Gate, Generator, split
 from aoptools.mps.canonical import restored
@@ -85,7 +86,10 @@ class Gates(Stepper):
             for i, gate in layer.items():
                 j, k = (i + 1) % len(AL), (i + 2) % len(AL)
                 both = gate(AL[i] @ wide(AL[j]))
-                AL[i], values[j], lost = split(both, values[k], cut.chi, cut.cutoff)
+                is_narrow = AL[i].columns.dimension <= cut.least  # else no floor has to be resolved
+                AL[i], values[j], lost = split(
+                    both, values[k], cut if is_narrow else cut._replace(least=0)
+                )
                 AL[j] = tall(AL[i].H @ both)
                 dropped = max(dropped, lost)
         return Evolved(CanonicalMPS(AL, values), dropped)

@@ -3,17 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from aoptools.linalg.blocks import Cut
 from aoptools.models.charges import is_conserved
 from aoptools.mps.environments import Guess
 from aoptools.mps.uniform import MPS, CanonicalMPS
 from aoptools.operators.supercell import Supercell
-
-
-class Cut(NamedTuple):
-    """Which Schmidt values a step keeps."""
-
-    cutoff: float
-    chi: int
 
 
 class Evolved(NamedTuple):

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from aoptools.algorithms.evolution.stepper import Cut, Evolved, Stepper, later
+from aoptools.algorithms.evolution.stepper import Evolved, Stepper, later
 from aoptools.linalg.arrays import Map
-from aoptools.linalg.blocks import Blocks, falling
+from aoptools.linalg.blocks import Blocks, Cut, falling
 from aoptools.linalg.lanczos import exponential
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import SINGLE_TOL, environments
@@ -59,8 +59,10 @@ class TDVP(Stepper):
 
         AC = [evolved(x, wide.H_AC(i)) for i, x in enumerate(wide.mps.AC)]
         C = [evolved(x, wide.H_C(i)) for i, x in enumerate(wide.mps.C)]
-        while not (narrow := cut_centres(AC, C, wide.guess, cut.chi, cut.cutoff)):
-            cut = Cut(cut.cutoff / 2, cut.chi + 1)  # until the charges of the bonds join up
+        while not (narrow := cut_centres(AC, C, wide.guess, cut)):
+            cut = Cut(
+                cut.cutoff / 2, cut.chi + 1, cut.least
+            )  # until the charges of the bonds join up
         return Evolved(narrow.mps, narrow.dropped, narrow.guess)
 
     def finished(self, state: Evolved) -> CanonicalMPS:

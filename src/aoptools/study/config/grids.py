@@ -129,7 +129,7 @@ class Study:
         initial = self.initial
         if "ground_state" in initial:
             initial = {"ground_state": self._evaluated(initial["ground_state"], parameters)}
-        by_digest = {x.digest: x.given for x in self.on_the_way.values()}
+        by_digest = {x.digest: x.standard for x in self.on_the_way.values()}
         measure = [by_digest[key] for key in sorted(by_digest)]
         return {"time": self.times, "initial": initial, "measure": measure}
 

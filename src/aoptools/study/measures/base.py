@@ -92,9 +92,14 @@ class Measurement(ABC):
         return math.prod(self.shape)
 
     @cached_property
-    def digest(self) -> str:
+    def standard(self) -> dict[str, Any]:
+        """`given`, with its formula in one spelling."""
         is_formula = isinstance(self.subject, str)
-        return digest(self.given | ({self.key: outline(self.subject)[0]} if is_formula else {}))
+        return self.given | ({self.key: outline(self.subject)[0]} if is_formula else {})
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.standard)
 
     def name_on(self, point: str) -> str:
         """Of its file. Without the user's name for it, so that studies share it."""
