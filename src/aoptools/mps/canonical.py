@@ -16,7 +16,7 @@ from aoptools.mps.uniform import MPS, CanonicalMPS, following
 
 NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 _ROUNDING = 1e-14
-_DENSITY_TOL = 1e-12
+_DENSITY_TOL = 1e-11
 
 
 def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:

@@ -36,6 +36,7 @@ _FIRST_SHARE, _JUMP_SHARE = 0.6, 0.02
 # The error of truncation is about cutoff^1.2 / step^0.4: short steps lose small values more often.
 _CUTOFF_POWER, _CUTOFF_PER_STEP = 1.2, 1 / 3
 _CUTOFF = 0.28  # over the error, for a step of 1
+_PER_DROPPED = 2  # the least estimate, over the largest Schmidt value that was dropped
 _HIGHEST_CUTOFF = 0.03  # any state has a Schmidt value above this
 # A weak coupling gives a new state less than the cutoff in each step. If that is dropped each time,
 # it never acts. So the fine state keeps some states more, and its cutoff falls in a long run.
@@ -165,7 +166,7 @@ class Driver:
         coarse_cut, excess = self._coarse_cut(then)
         coarse = stepper.step(now.coarse, now.time, end - now.time, coarse_cut)
         error = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
-        then = then._replace(coarse=coarse, error=max(now.error, dropped, error))
+        then = then._replace(coarse=coarse, error=max(now.error, _PER_DROPPED * dropped, error))
         return now._replace(time=middle, fine=first), then
 
     # What follows from the error.
