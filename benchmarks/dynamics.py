@@ -76,7 +76,7 @@ W_II = {
         lambda: aop.Cylinder.named("square-heisenberg", 4),
         [["up", "down"], ["down", "up"]],
         "Sz[0,0]",
-        np.arange(1, 5) / 4,
+        np.arange(1, 3) / 4,
         1e-3,
     ),
 }

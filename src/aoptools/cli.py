@@ -36,7 +36,7 @@ from aoptools.study.walk import Walk
 from aoptools.version import __version__
 
 _ROUGH = ("variance", "error_estimate", "shift", "residual", "cpu_time")  # shown to three digits
-_COLUMN = 14  # letters
+_COLUMN = 14  # letters for a real number. A mean may be complex.
 
 _SOLVE_EXAMPLES = """examples:
   aoptools solve heisenberg --chi 64
@@ -298,7 +298,8 @@ def _print_row(row: dict[str, Any], with_header: bool) -> None:
     }
     for texts in [cells.keys()] * with_header + [cells.values()]:
         columns = (
-            text.ljust(max(len(name), _COLUMN)) for name, text in zip(row, texts, strict=True)
+            text.ljust(max(len(name), _COLUMN * (1 + ("[" in name))))
+            for name, text in zip(row, texts, strict=True)
         )
         tqdm.write(" ".join(columns).rstrip())
 
@@ -353,9 +354,13 @@ def _list_models() -> None:
 def _dispatch(words: list[str]) -> int:
     if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
         return run_workflow(words[1:])
-    # A space keeps a formula such as -X[0] from being taken for an option.
+    # A space keeps a formula such as -X[0], or the state -x, from being taken for an option.
+    is_value = [
+        "[" in x or before == "--product" for before, x in zip(["", *words], words, strict=False)
+    ]
     words = [
-        f" {x}" if "[" in x and x.startswith("-") and not x.startswith("--") else x for x in words
+        f" {x}" if is_own and x.startswith("-") and not x.startswith("--") else x
+        for x, is_own in zip(words, is_value, strict=True)
     ]
     arguments = _parser().parse_args(words)
     if arguments.command == "solve":

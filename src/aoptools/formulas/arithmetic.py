@@ -20,7 +20,7 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Pow: operator.pow,
 }
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "cos", "sin")
+    name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "cos", "sin", "tanh")
 }
 
 

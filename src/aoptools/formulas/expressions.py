@@ -30,6 +30,7 @@ _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "cos": cmath.cos,
     "sin": cmath.sin,
     "exp": cmath.exp,
+    "tanh": cmath.tanh,
 }
 _COMPARISONS: dict[type, Callable[[float, float], bool]] = {
     ast.Eq: operator.eq,
@@ -145,6 +146,8 @@ class Expressions(ABC):
                 return {(factor,): 1 for factor in self.factors([name], node, depth)}
             case ast.BinOp(op=ast.MatMult()):
                 return self.scalar_product(node, depth)
+            case ast.IfExp(condition, first, second):
+                return self.read(first if self.holds(condition, depth) else second, depth)
             case ast.Call(func=ast.Name(id="hc"), args=[inner], keywords=[]):
                 return conjugate(self.read(inner, depth))
             case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in _FUNCTIONS:

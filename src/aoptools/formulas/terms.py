@@ -33,6 +33,7 @@ class Terms:
     trains: dict[tuple[int, int], list[Array]]  # by (first site, sites spanned)
     tails: tuple[Tail, ...] = ()
     missed: float = 0.0  # the most energy a site by which the fits of the tails are off
+    coupling_scale: float = 0.0  # the part of `scale` that joins sites
 
     @property
     def period(self) -> int:
@@ -156,7 +157,7 @@ def canonical_terms(
         trains[key] = train_of(*sums[key], real=True)
         imaginary_parts.append(_size(train_of(1j * sums[key][0], sites, real=True)))
 
-    far = (math.sqrt(x.square) for x in Spelling.of(tails, dimensions))
+    far = [math.sqrt(x.square) for x in Spelling.of(tails, dimensions)]
     scale = math.hypot(*map(_size, trains.values()), *imaginary_parts, *far)
     allowed = _HERMITIAN_TO * scale + NOISE * abs(constant)
     culprits = [f"terms that span {n} site(s)" for (_, n), x in defects.items() if x > allowed]
@@ -170,4 +171,6 @@ def canonical_terms(
         trains = {key: train_of(*sums[key]) for key in sums}
     trains = {key: train for key, train in trains.items() if _size(train) > NOISE * scale}
     scale = scale / math.sqrt(period) or 1.0
-    return Terms(dimensions, constant.real / period, scale, trains, tails, missed)
+    near = (_size(train) for (_, length), train in trains.items() if length > 1)
+    coupling_scale = math.hypot(*near, *far) / math.sqrt(period)
+    return Terms(dimensions, constant.real / period, scale, trains, tails, missed, coupling_scale)

@@ -90,7 +90,7 @@ def checked_sites(line: Line, sites: Any) -> list[int]:
     return numbers
 
 
-def check_same_sites(first: Line, second: Line) -> None:
+def check_same_sites(first: Line, second: Line, owners: str = "The states") -> None:
     """That two models live on one lattice. Their periods may differ."""
 
     def sites(line: Line, count: int) -> list[str]:
@@ -106,7 +106,7 @@ def check_same_sites(first: Line, second: Line) -> None:
         second.sites_per_step,
     ):
         raise InputError(
-            f"The states live on different lattices: {described(first)}, and {described(second)}."
+            f"{owners} live on different lattices: {described(first)}, and {described(second)}."
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoptools.algorithms.evolution.driver import Driver, Goal, Progress, Snapshot
+from aoptools.algorithms.evolution.driver import LONGEST_RUN, Driver, Goal, Progress, Snapshot
 from aoptools.algorithms.evolution.gates import Gates
 from aoptools.algorithms.evolution.stepper import NewTermError, Stepper, later
 from aoptools.algorithms.evolution.tdvp import TDVP
@@ -30,7 +30,7 @@ from aoptools.states.result import mps_of
 from aoptools.states.state import State, supercell_of
 
 DEFAULT_ERROR, _LEAST_ERROR = 1e-4, 1e-10
-_LONGEST = 1e6  # time, times the scale of H
+_ADDED_UP = 3  # times the error: the most that several calls in a row may build up unflagged
 _LARGEST_CHI = 2**15
 _GENERIC = (0.618034, 0.236068, 0.854102, 0.0, 1.0)  # shares of a run at which a drive is read
 _FIT_SHARE, _COARSEST_FIT = 0.02, 1e-4  # of the error, that the fits of infinite sums may take
@@ -45,7 +45,7 @@ def _checked_times(times: Any) -> list[float]:
     array = np.atleast_1d(real_array("times", times))
     if array.ndim > 1 or not array.size:
         raise InputError(
-            f"times must list at least one, as np.linspace(0, 5, 51) does, not {brief(times)}."
+            f"times must be a flat list of at least one, such as [0, 1, 2], not {brief(times)}."
         )
     if array.min() < 0:
         raise InputError(
@@ -74,10 +74,10 @@ def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, li
     chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
     lines = [line.at(line.time + x) for x in _telling_times(line, times[-1])]
     scale = max(x.terms.size for x in lines)
-    if scale * times[-1] > _LONGEST:
+    if scale * times[-1] > LONGEST_RUN:
         raise InputError(
             f"The time {times[-1]:g} is too long for an H of the scale {scale:.3g}. Their product "
-            f"may be {_LONGEST:g} at most. Take a shorter time."
+            f"may be {LONGEST_RUN:g} at most. Take a shorter time."
         )
     return Goal(times, float(error), chi, scale or 1 / (times[-1] or 1)), lines
 
@@ -116,7 +116,7 @@ class Quench:
             self._inherited, self._now = start.inherited, start.progress
             self._use(_Setup(start.method, start.cell, start.start))
         else:
-            check_same_sites(supercell_of(start).line, line)
+            check_same_sites(supercell_of(start).line, line, "The state and the model")
             earlier_error, earlier_problem = inherited(start)
             self._inherited = earlier_error, problem or earlier_problem
             self._use(_setup(supercell_of(start), mps_of(start), line, self._lines))
@@ -136,7 +136,12 @@ class Quench:
 
     def _problem(self, snapshot: Snapshot) -> str:
         if snapshot.time <= snapshot.trusted_until:
-            return ""
+            if snapshot.error <= _ADDED_UP * self._goal.error:
+                return ""
+            return (
+                f"With the error of its start, the evolution has built up {snapshot.error:.1g}, "
+                f"far above error = {self._goal.error:g}. Give all times to one call."
+            )
         if snapshot.mps.chi < self._ceiling / 2:
             cause = "No shorter step or lower cutoff has mended that. Allow a larger error"
         elif self._ceiling == self._goal.chi:

@@ -12,7 +12,7 @@ from aoptools.states.result import record_of, restored
 from aoptools.states.state import supercell_of
 from aoptools.states.storage import store_mps, stored_mps
 
-_NUMBERS = ("step", "cutoff", "error", "trusted_until")  # of the progress
+_NUMBERS = ("step", "tightening", "cutoff", "error", "trusted_until")  # of the progress
 
 
 class Paused(NamedTuple):

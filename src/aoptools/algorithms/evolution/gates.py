@@ -50,6 +50,7 @@ class Gates(Stepper):
     """The supercell has an even number of tensors, with equally many sites."""
 
     name, order, constant = "gates", 4, 7e-4
+    longest_step = 1.5
 
     def needed_bytes(self, chi: int) -> float:
         sizes = [leg.dimension for leg in self.supercell.physical]

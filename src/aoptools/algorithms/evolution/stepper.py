@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.blocks import Cut
 from aoptools.models.charges import is_conserved
 from aoptools.mps.environments import Guess
@@ -39,14 +40,14 @@ class Stepper(ABC):
     name: str
     order: int  # the error at a given time falls as this power of the step
     constant: float  # that error in a typical model, for a step of one over the scale of H
+    longest_step: float  # in that unit. The errors of longer ones follow no power of the step.
 
     def __init__(self, supercell: Supercell) -> None:
         self.supercell = supercell
 
-    def scale(self, time: float) -> float:
-        """Of H, without its constant."""
+    def terms(self, time: float) -> Terms:
         line = self.supercell.line
-        return line.at(line.time + time).terms.size
+        return line.at(line.time + time).terms
 
     def smooth_duration(self, time: float, longest: float, roughness: float) -> float:
         """How long a step may be, so that it passes over no pulse and no jump of a drive."""

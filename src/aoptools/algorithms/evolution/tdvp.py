@@ -27,14 +27,17 @@ def _width(chi: int) -> int:
     return math.ceil(_GROWTH * chi) + _SPARE
 
 
-def _has_outgrown(before: MPS, after: MPS, cut: Cut) -> bool:
-    """Whether even the least new state of a bond is heavy. Then there are more that it lacks."""
-    bonds = zip(before.bonds, map(falling, after.schmidt_values), strict=True)
-    return any(old.dimension < len(x) < cut.chi and x[-1] > _HEAVY * cut.cutoff for old, x in bonds)
+def _has_jumped(before: MPS, after: MPS, cutoff: float) -> bool:
+    """Whether a new state is heavy at once. Those that it leads to were not on the bonds yet."""
+    for old, new in zip(before.schmidt_values, after.schmidt_values, strict=True):
+        if np.sum(falling(new) > _HEAVY * cutoff) > np.sum(falling(old) > cutoff):
+            return True
+    return False
 
 
 class TDVP(Stepper):
     name, order, constant = "tdvp", 2, 5e-2
+    longest_step = 0.25
 
     def needed_bytes(self, chi: int) -> float:
         outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
@@ -43,7 +46,7 @@ class TDVP(Stepper):
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         """In halves, if the expansion falls short. So a product state starts with short steps."""
         whole = self._one_step(state, time, duration, cut)
-        if not _has_outgrown(state.mps, whole.mps, cut):
+        if not _has_jumped(state.mps, whole.mps, cut.cutoff):
             return whole
         first = self.step(state, time, duration / 2, cut)
         second = self.step(first, time + duration / 2, duration / 2, cut)

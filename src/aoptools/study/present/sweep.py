@@ -213,7 +213,7 @@ class Sweep:
 
     def shared(self, pinned: dict[str, Any]) -> str:
         """The model and the settings that decide a result, where all that is shown shares them."""
-        names = ["model", *self.columns.values(), *self.study["grid"]]
+        names = ["model", *self.columns.values(), *self.study["grid"], *["time"] * self.is_quench]
         minor = {"seed", "start", "trace", "conserve", "max_iterations"} - self.columns.keys()
         single = [x for x in names if x in self.frame and x not in (*self.sizes, *minor)]
         values = {name: self.frame[name].iloc[0] for name in single} | pinned

@@ -1,0 +1,37 @@
+"""Which Schmidt values a step keeps, for a given error.
+
+A step brings new states with small weights. One that is dropped each time never grows, and so a
+weak coupling would never act. Three rules prevent that: the cutoff falls with the length of the
+step, and with that of a long run, and a narrow bond keeps some states below it.
+"""
+
+import math
+
+from aoptools.linalg.blocks import Cut
+
+# Steps and times are over 1 / the scale of the couplings.
+_SHARE = 0.32  # the cutoff over the error, for a step of 1
+_STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
+_LONG_RUN = 10
+_LEAST_CHI = 8
+
+_ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
+PER_DROPPED = 2  # that error is rarely below this, times the largest value that was dropped
+LOWEST, _HIGHEST = 1e-13, 0.03  # cutoffs: rounding is below the one, and any state above the other
+
+
+def fine_cutoff(error: float, step: float, time: float) -> float:
+    for_step = max(step, _SHORT_STEP) ** _STEP_POWER * min(step / _SHORT_STEP, 1)
+    for_time = 1 / math.sqrt(max(time / _LONG_RUN, 1))
+    return min(max(_SHARE * error * for_step * for_time, LOWEST), _HIGHEST / 4)
+
+
+def fine_cut(cutoff: float, chi: int) -> Cut:
+    return Cut(cutoff, chi, _LEAST_CHI)
+
+
+def coarse_cutoff(fine: float, ratio: float) -> tuple[float, float]:
+    """At which steps twice as long have `ratio` times the error; and the ratio that it gives."""
+    alike = fine * 2**_STEP_POWER
+    ratio = min(ratio, (_HIGHEST / alike) ** _ERROR_POWER)
+    return alike * ratio ** (1 / _ERROR_POWER), ratio
