@@ -15,8 +15,6 @@ from scipy.sparse.linalg import expm_multiply
 
 import aoptools as aop
 
-_RING = 64  # cells along x of the free fermions: no signal goes half way round
-
 
 class Quench(NamedTuple):
     model: aop.Chain | aop.Cylinder
@@ -51,12 +49,18 @@ class Term(NamedTuple):
         return f"{product} + hc({product})"
 
 
+def _length(width):
+    """Along x, of the ring of free fermions: no signal goes half way round."""
+    return 2 * (32 // width)
+
+
 def _bogoliubov(term, width, period, wrap):
     """Its part of the matrix of H on (c, cdag), without the conjugate."""
-    size, matrix = _RING * width, sparse.dok_array((2 * _RING * width,) * 2, dtype=complex)
-    for x, y in itertools.product(range(0, _RING, period), range(width)):
+    ring = _length(width)
+    size, matrix = ring * width, sparse.dok_array((2 * ring * width,) * 2, dtype=complex)
+    for x, y in itertools.product(range(0, ring, period), range(width)):
         if wrap or y + max(term.first[1], term.second[1]) < width:
-            i, j = ((x + a) % _RING * width + (y + b) % width for a, b in (term.first, term.second))
+            i, j = ((x + a) % ring * width + (y + b) % width for a, b in (term.first, term.second))
             j += size * term.is_pair
             matrix[i, j] += 1
             matrix[(j + size) % (2 * size), i + size] -= 1
@@ -68,7 +72,7 @@ def free_densities(terms, occupations, times, width=1, period=1, wrap=True):
     parts = [_bogoliubov(x, width, period, wrap) for x in terms]
     names = {"cos": np.cos, "sin": np.sin, "exp": np.exp}
     coefficients = [eval(f"lambda time: {x.coefficient}", names) for x in terms]
-    n = np.resize(occupations, _RING * width)
+    n = np.resize(occupations, _length(width) * width)
 
     def velocity(time, flat):
         half = sum(f(time) * x for f, x in zip(coefficients, parts, strict=True))
@@ -132,6 +136,11 @@ def ladder(rng):
 
 def cylinder(rng):
     return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.5, 1), width=3)
+
+
+def wide_strip(rng):
+    """It takes TDVP."""
+    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.2, 0.35), width=5, wrap=False)
 
 
 def _driven(rng, factor, duration):
@@ -227,7 +236,7 @@ FAMILIES = (
     spins,
     spin_one,
     bosons,
-    long_hopping,
+    wide_strip,
 )
 
 

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.special import j0
 from solvable_quenches import Term, free_densities, quench
 
@@ -123,6 +124,39 @@ def test_a_weak_coupling_is_not_truncated_away(by_gates, without_gates):
     assert abs(now.expect("X[0] + 1j*Y[0]")) == pytest.approx(math.cos(0.24) ** 2, abs=1e-2)
 
 
+def test_a_strong_field_does_not_freeze_the_hopping():
+    model = aop.Chain("Sx[0]*Sx[1] + Sy[0]*Sy[1] + 40*Sz[0]")
+    now = last(aop.product_state(model, ["up", "down"]), [2], error=3e-2)
+    assert 2 * now.expect("Sz[0]") == pytest.approx(j0(4), abs=3e-2)
+
+
+def test_a_hop_across_a_ring_follows_one_within_it():
+    """A coupling acts on the sites behind a bond as they move, and not as they were."""
+    strip = aop.Cylinder("0.5*cdag[1,0]*c[0,0] + cdag[0,1]*c[0,0] + h.c.", 5, "fermion", wrap=False)
+    now = last(aop.product_state(strip, [[1, 0, 0, 0, 0], [0, 0, 0, 0, 1]]), [0.3])
+    assert now._run.method == "tdvp"
+    hopping = np.kron(np.roll(np.eye(12), 1, 0), np.eye(5) / 2) + np.kron(
+        np.eye(12), np.eye(5, k=1)
+    )
+    orbitals = expm(-0.3j * (hopping + hopping.T))[:, np.isin(np.arange(60) % 10, (0, 9))]
+    exact = orbitals[0].conj() @ orbitals[6]
+    assert now.expect("cdag[0,0]*c[1,1]") == pytest.approx(exact, abs=1e-4)
+
+
+def test_errors_of_calls_in_a_row_add_up():
+    now = NEEL
+    with pytest.warns(aop.ConvergenceWarning) as caught:
+        for _ in range(12):
+            now = last(now, [0.3], error=1e-3)
+    assert "Give all times to one call" in str(caught[0].message) and not now.converged
+    assert abs(2 * now.expect("Sz[0]") - j0(7.2)) < now.error
+
+
+def test_a_drive_that_diverges_is_refused():
+    with pytest.raises(aop.InputError, match=r"beyond all bounds near time 0\.49"):
+        last(NEEL, [1], aop.Chain("Z[0]/(time - 0.5)"), error=0.1)
+
+
 def test_dense_times_take_no_shorter_steps(steps):
     sparse = last(NEEL, [4])
     count = len(steps)
@@ -186,7 +220,8 @@ def test_a_resonant_drive(by_gates, without_gates):
     [
         ("500*exp(-(1000*(time - 1.2345))**2)", math.sqrt(math.pi) / 2),
         ("(time//0.7 % 2)", 0.7),
-        ("sum(1 for j in range(1) if time > 1.93)", 0.07),
+        ("(1 if time > 1.93 else 0)", 0.07),
+        ("(1 + tanh(1e4*(time - 1.9)))", 0.2),
     ],
 )
 def test_no_pulse_or_jump_is_stepped_over(field, angle):

@@ -5,7 +5,7 @@ zeros, so those have no weight until an algorithm gives them some.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -20,11 +20,13 @@ from aoptools.mps.environments import Environments, normalised_right
 from aoptools.mps.uniform import MPS, following
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.mpo import MPO
+from aoptools.operators.tensor import MPOTensor
 
 # An open channel counts also where the next tensor shows no gain from it: with this share of
 # the mean weight, and at least with this weight.
 _FLOOR_SHARE, _LEAST_FLOOR = 0.4, 1e-6
 _NOISE = 0.05  # in the choice of directions; without it a state keeps costly symmetries
+_FILLING = 1e-6  # the noise of a time step, which only fills what room is left
 
 
 class _Side(NamedTuple):
@@ -34,11 +36,21 @@ class _Side(NamedTuple):
     L: Sequence[Blocks]
     AL: Sequence[Blocks]
     C: Sequence[Blocks]  # on the far bond of each isometry
-    noise: float
+    is_for_step: bool = False
+
+    @property
+    def noise(self) -> float:
+        return _FILLING if self.is_for_step else _NOISE
+
+    @property
+    def crossing(self) -> Sequence[MPOTensor]:
+        if self.is_for_step and isinstance(self.mpo, Hamiltonian):
+            return self.mpo.mostly_crossing
+        return self.mpo.crossing
 
     def leaving(self, i: int) -> Blocks:
         """What the open channels make of tensor i, outside its span."""
-        return self.mpo.crossing[i].extended(self.L[i], self.AL[i]).outside(self.AL[i])
+        return self.crossing[i].extended(self.L[i], self.AL[i]).outside(self.AL[i])
 
     def behind(self, i: int, L: Blocks, AL: Blocks) -> Blocks:
         L = self.mpo.tensors[i].carried(L, AL, AL)
@@ -69,7 +81,7 @@ def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) 
     visits = [i % count for i in range(1 - side.mpo.overhang, count)]
     for done, i in enumerate(visits):
         A, C = embedded(AL[i], L[i].columns, AL[i].columns), side.C[i]
-        X = side.mpo.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
+        X = side.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
         share = math.floor((chi - A.columns.dimension) / visits[done:].count(i))
         Y = other.leaving((count - 2 - i) % count)  # the tensor across the bond
         floor = max(_FLOOR_SHARE * Y.norm() / math.sqrt(Y.columns.dimension), _LEAST_FLOOR)
@@ -78,17 +90,13 @@ def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) 
     return AL, following(L)
 
 
-def _widened(
-    env: Environments, left: _Side, right: _Side, chi: int, rng: np.random.Generator
-) -> list[_Widened]:
-    if env.mpo.reach == 1:
-        factors = [env.two_site_factors(i) for i in range(len(env.mps))]
-        mirrors = [(Y, X) for X, Y in factors[::-1]]
-        ways = partial(_by_pairs, left, following(factors)), partial(_by_pairs, right, mirrors)
-    else:
-        ways = partial(_by_channels, left, right), partial(_by_channels, right, left)
-    tasks = [partial(way, chi, own) for way, own in zip(ways, rng.spawn(2), strict=True)]
-    return side_by_side(tasks, env.scratch)
+def _sides(env: Environments) -> tuple[_Side, _Side]:
+    mpo, mps = env.mpo, env.rounded
+    mirrors, transposes = mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]]
+    return (
+        _Side(mpo, env.L, mps.AL, following(mps.C)),
+        _Side(mpo.mirrored, env.R[::-1], mirrors, transposes),
+    )
 
 
 def _closed(AL: Sequence[Blocks]) -> list[Blocks]:
@@ -96,20 +104,14 @@ def _closed(AL: Sequence[Blocks]) -> list[Blocks]:
     return [embedded(A, AL[i - 1].columns, A.columns) for i, A in enumerate(AL)]
 
 
-def expanded(
-    env: Environments, chi: int, rng: np.random.Generator, noise: float = _NOISE
-) -> Environments:
-    """The same state with bonds of up to `chi` states, and its environments, which need no solve.
+_Way = Callable[[int, np.random.Generator], _Widened]  # to widen one side
 
-    With charges, the two sides of a bond may gain different sectors. Then C is not square, and
-    only `from_new_centres` can make a state of new AC and C.
-    """
-    mpo, mps = env.mpo, env.rounded
-    left = _Side(mpo, env.L, mps.AL, following(mps.C), noise)
-    right = _Side(
-        mpo.mirrored, env.R[::-1], mps.mirrored_AR[::-1], [C.T for C in mps.C[::-1]], noise
-    )
-    (AL, L), (AR, R) = _widened(env, left, right, chi, rng)
+
+def _expanded(
+    env: Environments, ways: Sequence[_Way], chi: int, rng: np.random.Generator
+) -> Environments:
+    tasks = [partial(way, chi, own) for way, own in zip(ways, rng.spawn(2), strict=True)]
+    (AL, L), (AR, R) = side_by_side(tasks, env.scratch)
     AL, AR = _closed(AL), [mirrored(A) for A in _closed(AR)[::-1]]
     L, R = [L[-1], *L[:-1]], following(R[::-1])
     AC = [embedded(x, L[i].columns, R[i].columns) for i, x in enumerate(env.mps.AC)]
@@ -117,7 +119,35 @@ def expanded(
     wide = MPS(AL, AR, AC, C)
     if env.known_energy is None:
         R = normalised_right(L, R, wide)
-    return Environments(mpo, wide, wide.astype(mps.dtype), L, R, env.known_energy)
+    return Environments(env.mpo, wide, wide.astype(env.rounded.dtype), L, R, env.known_energy)
+
+
+def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environments:
+    """The same state with bonds of up to `chi` states, and its environments, which need no solve.
+
+    With charges, the two sides of a bond may gain different sectors. Then C is not square, and
+    only `cut_centres` can make a state of new AC and C.
+    """
+    left, right = _sides(env)
+    if env.mpo.reach == 1:
+        factors = [env.two_site_factors(i) for i in range(len(env.mps))]
+        mirrors = [(Y, X) for X, Y in factors[::-1]]
+        ways = partial(_by_pairs, left, following(factors)), partial(_by_pairs, right, mirrors)
+    else:
+        ways = partial(_by_channels, left, right), partial(_by_channels, right, left)
+    return _expanded(env, ways, chi, rng)
+
+
+def expanded_for_step(env: Environments, chi: int, rng: np.random.Generator) -> Environments:
+    """`expanded` for a time step, which loses whatever the new directions miss.
+
+    They include the motion of each half by itself. Without that, a coupling would act on the half
+    as it was before the step, and the step would be of first order.
+    """
+    left, right = (side._replace(is_for_step=True) for side in _sides(env))
+    return _expanded(
+        env, [partial(_by_channels, left, right), partial(_by_channels, right, left)], chi, rng
+    )
 
 
 def _unfused(A: Blocks) -> Blocks:

@@ -5,12 +5,13 @@ Its tensors are triangular. In the channel `start` no term has begun, and in `en
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from aoptools.formulas.terms import Terms
+from aoptools.linalg.arrays import Array
 from aoptools.linalg.legs import Leg, leg
 from aoptools.operators.dense import DenseRow, ShortTerms
 from aoptools.operators.looping import Looping
@@ -20,11 +21,13 @@ from aoptools.operators.sparse import SparseTensor
 from aoptools.operators.tensor import MPOTensor
 
 _SINGLE_ROUNDING = 100.0  # an energy with more `rounding` needs double precision
+_FINISHED_SHARE = 0.1  # about a time step: finished terms act on a bond in its second order
 # Terms that only pass through a tensor leave W nearly empty. A sparse W is then quicker:
 _WIDE = 12  # from so many channels on,
 _SPARSE = 1 / 6  # if less than this share of its entries is filled
 
 Rows = Sequence[Sequence[SiteTensor]]  # the sites of each tensor
+_Change = Callable[[Array, Leg], tuple[Array, Leg]]  # of W with a bond as its first leg
 
 
 def tensor_of(row: Sequence[SiteTensor], physical: Leg, span: int = 0) -> MPOTensor:
@@ -41,10 +44,16 @@ def tensor_of(row: Sequence[SiteTensor], physical: Leg, span: int = 0) -> MPOTen
     return DenseRow(tensors)
 
 
-def _unfinished(channels: Leg) -> tuple[slice, Leg]:
+def _unfinished(W: Array, channels: Leg) -> tuple[Array, Leg]:
     """If there is no such channel, a leg keeps the first: it adds nothing."""
     kept = slice(channels.dimension > 2, -1)
-    return kept, leg(channels.group, channels.charges[kept])
+    return W[kept], leg(channels.group, channels.charges[kept])
+
+
+def _mostly_unfinished(W: Array, channels: Leg) -> tuple[Array, Leg]:
+    W = W.copy()
+    W[[0, -1]] *= _FINISHED_SHARE
+    return W, channels
 
 
 def _covering(lengths: Sequence[int], sites: int) -> int:
@@ -122,13 +131,22 @@ class Hamiltonian(MPO):
         kind = Hamiltonian if isinstance(self, _Mirrored) else _Mirrored
         return kind(self.rows, self._physical, self._terms, self.constant, tensors)
 
-    @cached_property
-    def crossing(self) -> Sequence[MPOTensor]:
+    def _with_far_bond(self, change: _Change) -> Sequence[MPOTensor]:
+        """The tensors, with their bond a' changed."""
         rows = []
         for *others, last in self.rows:
-            kept, after = _unfinished(last.after)
-            rows.append([*others, last._replace(W=last.W[:, kept], after=after)])
+            W, after = change(last.W.swapaxes(0, 1), last.after)
+            rows.append([*others, last._replace(W=W.swapaxes(0, 1), after=after)])
         return self._tensors(rows, self._physical)
+
+    @cached_property
+    def crossing(self) -> Sequence[MPOTensor]:
+        return self._with_far_bond(_unfinished)
+
+    @cached_property
+    def mostly_crossing(self) -> Sequence[MPOTensor]:
+        """`crossing`, with a share of the terms that have ended."""
+        return self._with_far_bond(_mostly_unfinished)
 
 
 class _Mirrored(Hamiltonian):
@@ -147,10 +165,9 @@ class _Mirrored(Hamiltonian):
     def loopings(self) -> Sequence[Looping]:
         return [x.transposed for x in self.rows[0][0].loopings]
 
-    @cached_property
-    def crossing(self) -> Sequence[MPOTensor]:
+    def _with_far_bond(self, change: _Change) -> Sequence[MPOTensor]:
         rows = []
         for first, *others in self.rows:
-            kept, before = _unfinished(first.before)
-            rows.append([first._replace(W=first.W[kept], before=before), *others])
+            W, before = change(first.W, first.before)
+            rows.append([first._replace(W=W, before=before), *others])
         return self._tensors(rows, self._physical)

@@ -9,7 +9,7 @@ from aoptools.linalg.blocks import Values, falling
 from aoptools.measure.densities import site_densities
 from aoptools.mps.uniform import MPS
 
-_WEIGHTS = 1 / 8  # they move about so much more than the mean of one site, at the most
+_WEIGHTS = 1 / 4  # they move about so much more than the mean of one site
 
 
 def _weights(values: Values, count: int) -> Array:

@@ -14,17 +14,13 @@ from aoptools.linalg.blocks import Blocks, Cut, falling
 from aoptools.linalg.lanczos import exponential
 from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import SINGLE_TOL, environments
-from aoptools.mps.expansion import expanded
+from aoptools.mps.expansion import expanded_for_step
 from aoptools.mps.truncation import cut_centres
 from aoptools.mps.uniform import MPS, CanonicalMPS
 
-_GROWTH, _SPARE = 1.3, 8  # a bond is expanded by this factor, and by so many states more
+# A bond is expanded by this factor, by a state for each channel of H, and by so many more.
+_GROWTH, _SPARE = 1.3, 4
 _HEAVY = 8  # times the cutoff
-_NOISE = 1e-6  # it only fills what room is left: a step loses what the new directions miss
-
-
-def _width(chi: int) -> int:
-    return math.ceil(_GROWTH * chi) + _SPARE
 
 
 def _has_jumped(before: MPS, after: MPS, cutoff: float) -> bool:
@@ -39,9 +35,13 @@ class TDVP(Stepper):
     name, order, constant = "tdvp", 2, 5e-2
     longest_step = 0.25
 
+    def _width(self, chi: int) -> int:
+        """Of an expanded bond."""
+        return math.ceil(_GROWTH * chi) + self.supercell.outline.width + _SPARE
+
     def needed_bytes(self, chi: int) -> float:
         outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
-        return outline.needed_bytes(_width(chi))
+        return outline.needed_bytes(self._width(chi))
 
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         """In halves, if the expansion falls short. So a product state starts with short steps."""
@@ -55,7 +55,7 @@ class TDVP(Stepper):
     def _one_step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
         env = environments(H, state.mps.astype(complex), tol, state.guess)
-        wide = expanded(env, _width(state.mps.chi), np.random.default_rng(0), _NOISE)
+        wide = expanded_for_step(env, self._width(state.mps.chi), np.random.default_rng(0))
 
         def evolved(x: Blocks, effective: Map) -> Blocks:
             return x.like(exponential(effective, x.flat, -1j * duration * H.unit, tol / 10))
