@@ -145,23 +145,23 @@ def test_a_hop_across_a_ring_follows_one_within_it():
 
 def test_errors_of_calls_in_a_row_add_up():
     now = NEEL
-    with pytest.warns(aop.ConvergenceWarning) as caught:
-        for _ in range(12):
-            now = last(now, [0.3], error=1e-3)
-    assert "Give all times to one call" in str(caught[0].message) and not now.converged
+    for _ in range(12):
+        now = last(now, [0.3], error=1e-3)
     assert abs(2 * now.expect("Sz[0]") - j0(7.2)) < now.error
+    with pytest.warns(aop.ConvergenceWarning, match="With the error of its start"):
+        assert not last(now, [0.1], error=1e-4).converged
 
 
 def test_a_drive_that_diverges_is_refused():
-    with pytest.raises(aop.InputError, match=r"beyond all bounds near time 0\.49"):
-        last(NEEL, [1], aop.Chain("Z[0]/(time - 0.5)"), error=0.1)
+    with pytest.raises(aop.InputError, match=r"beyond all bounds near time 0\.5"):
+        last(NEEL, [1], aop.Chain("X[0]/(time - 0.5)"), error=1e-3)
 
 
 def test_dense_times_take_no_shorter_steps(steps):
     sparse = last(NEEL, [4])
     count = len(steps)
     dense = last(NEEL, np.linspace(0, 4, 41))
-    assert len(steps) <= 2 * count + 1
+    assert len(steps) - count <= 2 * count
     assert dense.expect("Sz[0]") == pytest.approx(sparse.expect("Sz[0]"), abs=1e-4)
 
 

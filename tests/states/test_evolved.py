@@ -129,6 +129,15 @@ def test_a_screw_is_straightened_if_the_rows_differ():
     assert wound.density_matrix(sites) == pytest.approx(straight.density_matrix(sites), abs=1e-5)
 
 
+@pytest.mark.parametrize("error", [3e-2, 1e-4, 1e-7])
+def test_its_canonical_form_is_exact(error):
+    """Also where a narrow bond lies beside one that is truncated."""
+    model = aop.Chain("S[0]@S[1] + S[1]@S[2] + 0.01*S[2]@S[3]", period=3)
+    now = last(aop.product_state(model, ["up", "+x", "down"]), [2], error=error)
+    means = [x.density_matrix([1, 3]) for x in (now, aop.from_tensors(model, now.tensors))]
+    assert means[0] == pytest.approx(means[1], abs=1e-10)
+
+
 def test_it_is_a_state_like_any_other(tmp_path):
     model = aop.Chain("Sx[0]*Sx[1] + Sy[0]*Sy[1] + time*Sz[0]")
     now = next(aop.evolve(aop.product_state(model, ["up", "down"]), [1.3, 4], error=1e-3))

@@ -16,7 +16,7 @@ from aoptools.mps.uniform import MPS, CanonicalMPS, following
 
 NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 _ROUNDING = 1e-14
-_DENSITY_TOL = 1e-11
+_DENSITY_TOL, _RESOLVED = 1e-11, 0.1  # of C C^+: the most, and a share of its least eigenvalue
 
 
 def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:
@@ -99,38 +99,40 @@ def exact_form(mps: MPS) -> CanonicalMPS:
     return mps if isinstance(mps, CanonicalMPS) else _in_schmidt_basis(mps.AL, mps.C[0])
 
 
-def _density(AL: Sequence[Blocks], guess: Blocks) -> Blocks:
-    """C C^+ of bond 0, from a close guess."""
-    mirrors, identity = [mirrored(A) for A in reversed(AL)], Blocks.identity(guess.rows)
+def _density(AL: Sequence[Blocks], guess: Blocks, tol: float) -> Blocks:
+    """C C^+ of bond 0, from a close guess. It is the guess itself if that is close enough."""
+    mirrors, identity, start = (
+        [mirrored(A) for A in reversed(AL)],
+        Blocks.identity(guess.rows),
+        guess.flat,
+    )
 
     def connected(dtype: np.dtype) -> Map:
-        tensors, trace, fixed = (
-            [A.astype(dtype) for A in mirrors],
-            identity.flat.astype(dtype),
-            guess.flat.astype(dtype),
-        )
-        transfer = transfer_matrix(tensors, tensors)
+        tensors = [A.astype(dtype) for A in mirrors]
+        transfer, trace = transfer_matrix(tensors, tensors), identity.flat.astype(dtype)
+        fixed = start.astype(dtype)
         return lambda X: transfer(X) - np.vdot(trace, X) * fixed
 
-    tol = _DENSITY_TOL
-    return guess.like(
-        geometric_sum(connected(guess.dtype), guess.flat, guess.flat, tol, rough=connected)
-    ).T
+    found = geometric_sum(connected(guess.dtype), start, start, tol, rough=connected)
+    return guess if found is start else guess.like(found).T
 
 
 def restored(mps: MPS) -> CanonicalMPS:
     """`canonical` for tensors that only truncations have moved out of that form.
 
-    It is several times as quick, for it needs only the squares of the Schmidt values.
+    It is several times as quick, for it needs only the squares of the Schmidt values. Where those
+    are below rounding, so is what the truncations have done.
     """
     AL = [A.qr()[0] for A in mps.AL]
     if any(A.columns is not B.columns for A, B in zip(AL, mps.AL, strict=True)):
         return canonical(mps.AL)
-    if mps.smallest_value**2 < _DENSITY_TOL:
+    guess, tol = mps.C[0] @ mps.C[0], min(_DENSITY_TOL, _RESOLVED * mps.smallest_value**2)
+    if (density := _density(AL, guess, tol)) is guess:
         return CanonicalMPS(AL, mps.schmidt_values)
-    densities = [_density(AL, mps.C[0] @ mps.C[0])]
-    for A in AL[:0:-1]:
-        densities.insert(1, wide(A @ densities[len(densities) > 1]) @ wide(A).H)
-    weights, bases = zip(*((-1 * x).eigh() for x in densities), strict=True)
+    densities = []
+    for A in reversed(AL):
+        density = wide(A @ density) @ wide(A).H
+        densities.insert(0, density)
+    weights, bases = zip(*((-1 * x).eigh() for x in densities), strict=True)  # the largest first
     values = [{q: np.sqrt(np.maximum(-x, NO_WEIGHT**2)) for q, x in w.items()} for w in weights]
     return CanonicalMPS(_in_bases(AL, bases), values)

@@ -102,9 +102,8 @@ def with_found_charges(form: SiteForm, line: Line) -> tuple[Supercell, Canonical
         cell = Supercell(line, sizes, symmetry=symmetry, totals=tuple(x.total for x in rotations))
         tensors = _labelled(form, cell, rotations)
         if all(len(x) == 1 for x in form.schmidt_values):
-            return cell, CanonicalMPS(
-                tensors, [dict.fromkeys(A.legs[0].sizes, np.ones(1)) for A in tensors]
-            )
+            ones = [dict.fromkeys(A.legs[0].sizes, np.ones(1)) for A in tensors]
+            return cell, CanonicalMPS(tensors, ones)
         if _is_same_state(tensors, _along(form, symmetry.axis)):
             return cell, canonical(tensors)
     tensors = [Blocks.plain(form.in_model_basis(i)) for i in range(form.N)]

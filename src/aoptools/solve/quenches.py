@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoptools.algorithms.evolution.driver import LONGEST_RUN, Driver, Goal, Progress, Snapshot
+from aoptools.algorithms.evolution.driver import Driver, Goal, Progress, Snapshot
 from aoptools.algorithms.evolution.gates import Gates
 from aoptools.algorithms.evolution.stepper import NewTermError, Stepper, later
 from aoptools.algorithms.evolution.tdvp import TDVP
@@ -31,6 +31,7 @@ from aoptools.states.state import State, supercell_of
 
 DEFAULT_ERROR, _LEAST_ERROR = 1e-4, 1e-10
 _ADDED_UP = 3  # times the error: the most that several calls in a row may build up unflagged
+_LONGEST = 1e6  # time, times the scale of H
 _LARGEST_CHI = 2**15
 _GENERIC = (0.618034, 0.236068, 0.854102, 0.0, 1.0)  # shares of a run at which a drive is read
 _FIT_SHARE, _COARSEST_FIT = 0.02, 1e-4  # of the error, that the fits of infinite sums may take
@@ -73,13 +74,13 @@ def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, li
         )
     chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
     lines = [line.at(line.time + x) for x in _telling_times(line, times[-1])]
-    scale = max(x.terms.size for x in lines)
-    if scale * times[-1] > LONGEST_RUN:
+    sizes = [x.terms.size for x in lines]
+    if (scale := float(np.median(sizes))) * times[-1] > _LONGEST:
         raise InputError(
             f"The time {times[-1]:g} is too long for an H of the scale {scale:.3g}. Their product "
-            f"may be {LONGEST_RUN:g} at most. Take a shorter time."
+            f"may be {_LONGEST:g} at most. Take a shorter time."
         )
-    return Goal(times, float(error), chi, scale or 1 / (times[-1] or 1)), lines
+    return Goal(times, float(error), chi, max(sizes) or 1 / (times[-1] or 1)), lines
 
 
 class _Setup(NamedTuple):
@@ -156,9 +157,8 @@ class Quench:
     def _state(self, snapshot: Snapshot) -> EvolvedState:
         (error, problem), cell = self._inherited, later(self._setup.cell, snapshot.time)
         snapshot = snapshot._replace(error=error + snapshot.error)
-        return EvolvedState.of(
-            cell, snapshot, self._setup.method, problem or self._problem(snapshot)
-        )
+        problem = problem or self._problem(snapshot)
+        return EvolvedState.of(cell, snapshot, self._setup.method, problem)
 
     def _driver(self, done: int = 0) -> Driver:
         goal = replace(self._goal, times=self._goal.times[done:], chi=self._ceiling)

@@ -14,6 +14,7 @@ from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.models.line import Line
 from aoptools.models.measured import words_at
+from aoptools.mps.canonical import exact_form
 from aoptools.mps.environments import environments
 from aoptools.mps.hidden_charges import with_found_charges
 from aoptools.mps.site_form import SiteForm
@@ -27,6 +28,7 @@ from aoptools.states.storage import store_mps, stored_mps
 from aoptools.states.uncertainty import shaped_like
 
 KIND = "evolved state"
+_UNTRUSTED_START = "The evolution started from a state that was past its own end of trust."
 _TOL = 1e-10  # of the environments that tell the residual
 
 
@@ -90,15 +92,12 @@ class EvolvedState(State):
     @classmethod
     def _stored(cls, record: Record) -> "EvolvedState":
         cell, run = stored_supercell(record), Run.stored(record)
-        snapshot = Snapshot(
-            float(record.tensor("time", ())), stored_mps(record, cell.physical), run.error
-        )
+        time = float(record.tensor("time", ()))
+        snapshot = Snapshot(time, stored_mps(record, cell.physical), run.error)
         if "coarse_excess" in record.arrays:
             coarse = stored_mps(record, cell.physical, "coarse_")
             excess = float(record.tensor("coarse_excess", ()))
-            snapshot = snapshot._replace(
-                coarse=partial(CanonicalMPS, coarse.AL, coarse.schmidt_values), excess=excess
-            )
+            snapshot = snapshot._replace(coarse=partial(exact_form, coarse), excess=excess)
         return cls.of(cell, snapshot, run.method, run.problem)
 
     def __repr__(self) -> str:
@@ -110,7 +109,7 @@ class EvolvedState(State):
 
 
 def state_of_product(line: Line, states: Any) -> EvolvedState:
-    vectors, line = site_vectors(line, states), line.with_screw(0)
+    vectors = site_vectors(line, states)
     tensors, values = [x[None, :, None] for x in vectors], [np.ones(1)] * len(vectors)
     form = SiteForm(line, tensors, values, Supercell(line, ()).frame)
     cell, mps = with_found_charges(form, line)
@@ -119,6 +118,6 @@ def state_of_product(line: Line, states: Any) -> EvolvedState:
 
 def inherited(initial: State) -> tuple[float, str]:
     """The error and the problem that an evolution takes over from its start."""
-    if not isinstance(initial, EvolvedState) or initial.converged:
-        return initial.error if isinstance(initial, EvolvedState) else 0.0, ""
-    return initial.error, "The evolution started from a state that was past its own end of trust."
+    if not isinstance(initial, EvolvedState):
+        return 0.0, ""
+    return initial.error, "" if initial.converged else _UNTRUSTED_START

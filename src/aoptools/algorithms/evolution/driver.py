@@ -29,11 +29,10 @@ from aoptools.algorithms.evolution.distance import distance
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper
 from aoptools.errors import InputError
 from aoptools.linalg.blocks import Cut
-from aoptools.mps.canonical import exact_form
 from aoptools.mps.uniform import CanonicalMPS
 
 # Steps and times are over 1 / the scale of H.
-LONGEST_RUN = 1e6
+_ENDLESS = 1e12  # a run that would take so long has met a pole of its drive
 _STRETCH = 1.15  # by which a step may grow, to end on a time that is asked for
 _GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share,
 _SETTLED = 1.0  # once errors have had this time to show
@@ -95,14 +94,14 @@ def _stop(times: Sequence[float], start: float, step: float) -> float:
 
 class Driver:
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
-        self._stepper, self._goal = stepper, goal
+        self._stepper, self._start, self._goal = stepper, start, goal
         step = min((goal.error / stepper.constant) ** (1 / stepper.order), stepper.longest_step / 2)
         self.beginning = Progress(0.0, Evolved(start), Evolved(start), step)
 
     def run(self, now: Progress) -> Iterator[Snapshot | Progress]:
         """A snapshot for each time of the goal, and between them the progress after each step."""
         times, done = self._goal.times, bisect.bisect(self._goal.times, 0)
-        yield from [Snapshot(0.0, exact_form(self.beginning.fine.mps))] * done
+        yield from [Snapshot(0.0, self._start)] * done
         shortened = 1  # by this factor, while the end of trust is sought
         while done < len(times):
             middle, then = self._advanced(now, now.step / shortened)
@@ -134,12 +133,12 @@ class Driver:
         return middle if is_even else (now.time + end) / 2, end
 
     def _planned(self, now: Progress, step: float) -> tuple[float, Progress]:
-        """The end of the first fine step, and the time, length and cut of the second."""
+        """The ends of the two fine steps. The second comes with their length and cutoff."""
         first = self._stepper.terms(now.time)
         scale = max(first.size, step / self._goal.times[-1])
         middle, end = self._stops(now, step / scale)
         last = self._stepper.terms(end)
-        if last.size * self._goal.times[-1] > LONGEST_RUN:
+        if last.size * self._goal.times[-1] > _ENDLESS:
             raise InputError(f"H grows beyond all bounds near time {end:.6g}. Check its formula.")
         if last.size > _STRETCH * scale:
             scale = last.size
@@ -190,9 +189,8 @@ class Driver:
         """With the end of trust, if that has come; or with a longer step, if there is room."""
         goal, duration, gain = self._goal, then.time - now.time, then.error - now.error
         if now.error <= goal.error < then.error:
-            return then._replace(
-                trusted_until=now.time + duration * (goal.error - now.error) / gain
-            )
+            end = now.time + duration * (goal.error - now.error) / gain
+            return then._replace(trusted_until=end)
         rate = goal.error / goal.times[-1] / _AMPLE
         has_room = then.error < rate * then.time and gain < rate * duration
         is_telling = then.time * goal.unit > _SETTLED and then.taken > now.step / 2
@@ -204,9 +202,8 @@ class Driver:
         """At a time within these steps. The first and the last have their coarse state."""
         first, last = steps[0], steps[-1]
         fine = next(x for x in reversed(steps) if x.time <= time)
-        mps = _reached(
-            self._stepper, fine.fine, fine.time, time, fine_cut(last.cutoff, self._goal.chi)
-        )
+        cut = fine_cut(last.cutoff, self._goal.chi)
+        mps = _reached(self._stepper, fine.fine, fine.time, time, cut)
         error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 
         cut, excess = self._coarse_cut(last)
