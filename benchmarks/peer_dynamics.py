@@ -70,7 +70,7 @@ def _by_mpo(model, psi, operator, times, dt, cutoff, compression):
 
 
 class _Dipolar(tenpy.CouplingMPOModel):
-    """Four exponentials give 1/r^3 to 3e-4, summed over all r."""
+    """Four exponentials stand for 1/r^3."""
 
     def init_sites(self, options):
         return tenpy.SpinHalfSite("parity")
@@ -82,12 +82,12 @@ class _Dipolar(tenpy.CouplingMPOModel):
         self.add_onsite(-0.8, 0, "Sigmaz")
 
 
-def dipolar(times, dt=0.05, cutoff=1e-4, compression="SVD"):
+def dipolar(times, dt=0.5 / 13, cutoff=1e-4, compression="variational"):
     model = _Dipolar({**_INFINITE, "lattice": "Chain"})
     return _by_mpo(model, _product(model, ["up", "up"]), "Sigmaz", times, dt, cutoff, compression)
 
 
-def cylinder(times, dt=0.05, cutoff=1e-4, compression="SVD"):
+def cylinder(times, dt=0.25 / 8, cutoff=1e-3, compression="SVD"):
     shape = {"lattice": "Square", "Lx": 2, "Ly": 4, "bc_y": "cylinder", "bc_MPS": "infinite"}
     model = tenpy.SpinModel({**shape, "Jx": 1.0, "Jy": 1.0, "Jz": 1.0, "conserve": "Sz"})
     psi = _product(model, [("up", "down")[(x + y) % 2] for x, y, _ in model.lat.order])

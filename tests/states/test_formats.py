@@ -60,6 +60,34 @@ def test_a_twisted_cylinder_with_its_truncations(folder):
     assert "_truncations" in vars(state) and 1e-5 < state.uncertainty("n[0,0]*n[1,1]") < 1e-2
 
 
+@pytest.mark.parametrize("folder", SAMPLES[8:], ids=lambda folder: folder.name)
+def test_a_driven_state(folder):
+    state = aop.load(folder / "driven_state.nc")
+    assert (state.time, state.expect("time"), state.converged) == (0.4, 0.4, True)
+    assert state.energy == pytest.approx(-0.4203785372088, abs=1e-10)
+    assert state.expect("Sz[0,0]") == pytest.approx(0.3921644503973, abs=1e-10)
+    assert state.uncertainty(lambda x: x.entropy) == pytest.approx(6.7585e-5, rel=1e-3)
+
+
+@pytest.mark.parametrize("folder", SAMPLES[8:], ids=lambda folder: folder.name)
+def test_a_stored_quench_stands_and_goes_on(folder, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    stored = Record.read(folder / "quench_point.nc").attributes
+    monkeypatch.setattr("aoptools.pipeline.plan.code_of", lambda point: stored["code"])
+    (tmp_path / "results/points").mkdir(parents=True)
+    shutil.copy(folder / "quench_point.nc", layout.point(Point.from_json(stored["point"]).name))
+    study = {
+        "model": "heisenberg",
+        "initial": {"product": ["up", "down"]},
+        "measure": {"m": "Z[0]"},
+    }
+    for times in ([0, 0.5, 1], [1, 2]):
+        plan = Plan(load_config([], {"studies": {"mine": study | {"time": times}}}))
+        assert len(plan.pending) == (2 in times)
+        assert run_in_process(plan)["mine"].m.sel(time=1) == pytest.approx(0.27925125472, abs=1e-10)
+    assert "Going on from time 1." in capsys.readouterr().out
+
+
 @each_format
 def test_networks_and_lattices(folder):
     assert aop.load(folder / "ring.nc").log_z == pytest.approx(0.407495101260688, abs=1e-9)

@@ -129,7 +129,7 @@ def restored(mps: MPS) -> CanonicalMPS:
     guess, tol = mps.C[0] @ mps.C[0], min(_DENSITY_TOL, _RESOLVED * mps.smallest_value**2)
     if (density := _density(AL, guess, tol)) is guess:
         return CanonicalMPS(AL, mps.schmidt_values)
-    densities = []
+    densities = list[Blocks]()
     for A in reversed(AL):
         density = wide(A @ density) @ wide(A).H
         densities.insert(0, density)
