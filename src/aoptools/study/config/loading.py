@@ -120,9 +120,7 @@ def _study(
 ) -> Study:
     if given.time is not None and given.error is None:
         given.error = DEFAULT_ERROR
-    keys = [
-        key for key in (*OPTIONAL, *SETTINGS, "time", "initial") if key in given.model_fields_set
-    ]
+    keys = [x for x in (*OPTIONAL, *SETTINGS, "time", "initial") if x in given.model_fields_set]
     models = {
         key: kinds.as_asked(own_models.get(key) or kinds.built_in(key, own_models), keys)
         for key in (given.model if isinstance(given.model, list) else [given.model])

@@ -164,9 +164,8 @@ def check_room(study: Study) -> None:
             raise InputError(f"The model has a parameter {name}. Rename the measurement.")
         taken += own
     sizes = ([len(study.coordinates[axis]) for axis in x.axes] for x in study.measurements.values())
-    if (
-        entries := study.size * (len(study.times) or 1) * sum(map(math.prod, sizes))
-    ) > _MAX_ENTRIES:
+    entries = study.size * (len(study.times) or 1) * sum(map(math.prod, sizes))
+    if entries > _MAX_ENTRIES:
         raise InputError(
             f"Its measurements reach {entries} numbers, and the limit is {_MAX_ENTRIES}. "
             "Make their grids coarser, or split the study."

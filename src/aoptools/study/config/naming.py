@@ -59,12 +59,8 @@ def check_columns(
 
 
 def _axes(study: Study) -> list[str]:
-    return [
-        *study.grid,
-        *study.of_quench,
-        *study.columns.values(),
-        *map(study.dimension, study.coordinates),
-    ]
+    of_measurements = map(study.dimension, study.coordinates)
+    return [*study.grid, *study.of_quench, *study.columns.values(), *of_measurements]
 
 
 def check_derived(study: Study, name: str) -> None:

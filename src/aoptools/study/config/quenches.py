@@ -32,10 +32,8 @@ def initial_state(given: Any) -> dict[str, Any]:
 
 
 def check_quench(study: Study) -> None:
-    for name in [
-        *study.overlaps,
-        *(x for x, y in study.measurements.items() if y.needs_ground_state),
-    ]:
+    spectral = (name for name, x in study.measurements.items() if x.needs_ground_state)
+    for name in (*study.overlaps, *spectral):
         raise InputError(
             f"The measurement {name} needs ground states, and a quench has none. Remove it. "
             "The overlap with the initial state is in `loschmidt_rate`."
