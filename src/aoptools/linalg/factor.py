@@ -9,6 +9,7 @@ from aoptools.linalg.arrays import Array, Map, dagger, normalised
 
 _SMALL = 2000  # entries below which NumPy's checks cost as much as the work
 _GRAM_CUTOFF = 5e-8  # the least singular value whose square is resolved
+_PANEL = 64  # columns that LAPACK takes at once if it has room, which by default it has not
 _PIVOT_SHARE = 0.6  # of a cutoff. Singular values are larger than the pivots that find them.
 
 
@@ -68,7 +69,8 @@ def leading_vectors(matrix: Array, cutoff: float) -> tuple[Array, Array]:
     if not rank:
         return matrix[:, :0], np.zeros(0)
     L = packed[:, :rank]  # herk has left zeros above the diagonal
-    weights, basis, failed = heevd(herk(-1.0, L, trans=2, lower=1), lower=1, overwrite_a=1)
+    small, room = herk(-1.0, L, trans=2, lower=1), (rank + 2 * _PANEL) ** 2
+    weights, basis, failed = heevd(small, lower=1, lwork=room, overwrite_a=1)
     if failed or weights[-1] >= 0:
         return svd(matrix)[:2]
     values, vectors = np.sqrt(-weights), np.empty(L.shape, L.dtype)
