@@ -87,7 +87,7 @@ def dipolar(times, dt=0.5 / 13, cutoff=1e-4, compression="variational"):
     return _by_mpo(model, _product(model, ["up", "up"]), "Sigmaz", times, dt, cutoff, compression)
 
 
-def cylinder(times, dt=0.25 / 8, cutoff=1e-3, compression="SVD"):
+def cylinder(times, dt=0.25 / 8, cutoff=2e-3, compression="SVD"):
     shape = {"lattice": "Square", "Lx": 2, "Ly": 4, "bc_y": "cylinder", "bc_MPS": "infinite"}
     model = tenpy.SpinModel({**shape, "Jx": 1.0, "Jy": 1.0, "Jz": 1.0, "conserve": "Sz"})
     psi = _product(model, [("up", "down")[(x + y) % 2] for x, y, _ in model.lat.order])

@@ -85,41 +85,21 @@ def to_tall(left: Space, small: Leg, right: Space) -> Map | None:
     return move(_crossing(small, False), left, right) if left.group.moduli else None
 
 
+def _regrouped(tensor: Blocks, rows: Space, columns: Space, step: Map | None) -> Blocks:
+    if step:
+        return Blocks.of_flat(rows, columns, step(tensor.flat))
+    return Blocks(rows, columns, {0: tensor.blocks[0].reshape(rows.dimension, -1)})
+
+
 def wide(tensor: Blocks) -> Blocks:
-    """Chunk by chunk: a move pays only if it is used again."""
-    (left, small, right), rows, blocks = tensor.legs, tensor.rows, tensor.blocks
-    assert isinstance(rows, Pipe)
-    parts = {
-        q: [
-            blocks[total][part].reshape(left.sizes[q], -1)
-            for total, part in chunks
-            if total in blocks
-        ]
-        for q, chunks in rows.chunks.items()
-    }
-    return Blocks(
-        left, pipe(right, small, False), {q: _stacked(x, 1) for q, x in parts.items() if x}
-    )
+    left, small, right = tensor.legs
+    return _regrouped(tensor, left, pipe(right, small, False), to_wide(left, small, right))
 
 
 def tall(tensor: Blocks) -> Blocks:
-    left, columns, blocks = tensor.rows, tensor.columns, tensor.blocks
-    assert isinstance(columns, Pipe)
-    right = columns.bond
-    parts = {
-        q: [
-            blocks[total][:, part].reshape(-1, right.sizes[q])
-            for total, part in chunks
-            if total in blocks
-        ]
-        for q, chunks in columns.chunks.items()
-    }
-    rows = pipe(left, columns.small, True)
-    return Blocks(rows, right, {q: _stacked(x, 0) for q, x in parts.items() if x})
-
-
-def _stacked(parts: list[Array], axis: int) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
+    assert isinstance(tensor.columns, Pipe)
+    left, small, right = tensor.rows, tensor.columns.small, tensor.columns.bond
+    return _regrouped(tensor, pipe(left, small, True), right, to_tall(left, small, right))
 
 
 def after(matrix: Blocks, tensor: Blocks) -> Blocks:

@@ -77,20 +77,54 @@ def _by_products(blocks: Sequence[Array], fuse: Coupling, unfuse: Coupling, X: B
     return X.like(Move(unfuse, left, right)(fused.flat))
 
 
+# Each gate meets new bonds, so the moves of `wide` and `tall` would be built for one use. Copying
+# chunk by chunk is quicker then.
+
+
+def _stacked(parts: dict[int, list[Array]], axis: int) -> dict[int, Array]:
+    return {q: x[0] if len(x) == 1 else np.concatenate(x, axis) for q, x in parts.items() if x}
+
+
+def _wide(tensor: Blocks) -> Blocks:
+    (left, small, right), blocks = tensor.legs, tensor.blocks
+    parts = {
+        q: [blocks[Q][part].reshape(left.sizes[q], -1) for Q, part in chunks if Q in blocks]
+        for q, chunks in pipe(left, small, True).chunks.items()
+    }
+    return Blocks(left, pipe(right, small, False), _stacked(parts, 1))
+
+
+def _tall(tensor: Blocks) -> Blocks:
+    assert isinstance(tensor.columns, Pipe)
+    small, right, blocks = tensor.columns.small, tensor.columns.bond, tensor.blocks
+    parts = {
+        q: [blocks[Q][:, part].reshape(-1, right.sizes[q]) for Q, part in chunks if Q in blocks]
+        for q, chunks in tensor.columns.chunks.items()
+    }
+    return Blocks(pipe(tensor.rows, small, True), right, _stacked(parts, 0))
+
+
+def pair(first: Blocks, second: Blocks) -> Blocks:
+    """X of two tall tensors."""
+    return first @ _wide(second)
+
+
 class Split(NamedTuple):
-    U: Blocks  # the left singular vectors that are kept
+    first: Blocks  # the left singular vectors U that are kept
     values: Values  # normalised
-    dropped: float  # the largest of the others, if that is near the cutoff or above
+    second: Blocks  # U^+ X
+    dropped: float  # the largest of the other values, if that is near the cutoff or above
 
 
 def split(X: Blocks, behind: Values, cut: Cut) -> Split:
-    """Of X with the values `behind` on its leg m'."""
+    """Undo `pair`. The singular values are those of X with the weights `behind` on its leg m'."""
     assert isinstance(X.columns, Pipe)
     weights = X.columns.spread(concatenated(behind))
     parts = {q: leading_vectors(x * weights[q], cut.floor) for q, x in X.blocks.items()}
     values = {q: s for q, (_, s) in parts.items()}
     bond = space(X.rows.group, cut.kept(values))
+    U = Blocks(X.rows, bond, {q: parts[q][0][:, :n] for q, n in bond.sizes.items()})
     kept = {q: values[q][:n] for q, n in bond.sizes.items()}
     size = norm(concatenated(kept))
-    U = Blocks(X.rows, bond, {q: parts[q][0][:, :n] for q, n in bond.sizes.items()})
-    return Split(U, {q: x / size for q, x in kept.items()}, largest_dropped(values, bond))
+    normalised = {q: x / size for q, x in kept.items()}
+    return Split(U, normalised, _tall(U.H @ X), largest_dropped(values, bond))

@@ -14,8 +14,7 @@ import numpy as np
 from aoptools.algorithms.evolution.stepper import Evolved, NewTermError, Stepper, later
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.blocks import Cut
-from aoptools.linalg.moves import tall, wide
-from aoptools.linalg.pairs import Gate, Generator, split
+from aoptools.linalg.pairs import Gate, Generator, pair, split
 from aoptools.mps.canonical import restored
 from aoptools.mps.uniform import CanonicalMPS, following
 from aoptools.operators.gates import bond_hamiltonians, joins_neighbours
@@ -86,12 +85,9 @@ class Gates(Stepper):
         for layer in self._circuit(time, duration):
             for i, gate in layer.items():
                 j, k = (i + 1) % len(AL), (i + 2) % len(AL)
-                both = gate(AL[i] @ wide(AL[j]))
-                is_narrow = AL[i].columns.dimension <= cut.least  # else no floor has to be resolved
-                AL[i], values[j], lost = split(
-                    both, values[k], cut if is_narrow else cut._replace(least=0)
-                )
-                AL[j] = tall(AL[i].H @ both)
+                is_narrow = AL[i].columns.dimension <= cut.least
+                own = cut if is_narrow else cut._replace(least=0)  # whose floor costs time
+                AL[i], values[j], AL[j], lost = split(gate(pair(AL[i], AL[j])), values[k], own)
                 dropped = max(dropped, lost)
         return Evolved(CanonicalMPS(AL, values), dropped)
 
