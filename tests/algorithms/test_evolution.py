@@ -114,6 +114,14 @@ def test_an_infinite_sum():
     assert now.expect("X[0]") == pytest.approx(exact, abs=2e-4)
 
 
+def test_an_infinite_sum_whose_far_terms_alone_are_driven():
+    model = aop.Chain("sum((1 + time*(r-1)*(r-2)*(r-3)) * Z[0]*Z[r]/5**r for r in range(1, inf))")
+    now = last(aop.product_state(model, ["+x"]), [1.0])
+    r = np.arange(1.0, 60)
+    angles = (2 + (r - 1) * (r - 2) * (r - 3)) / 5**r
+    assert now.expect("X[0]") == pytest.approx(np.prod(np.cos(angles) ** 2), abs=1e-4)
+
+
 @pytest.mark.parametrize("by_gates", [True, False])
 def test_a_weak_coupling_is_not_truncated_away(by_gates, without_gates):
     """One step gives it less weight than the cutoff."""

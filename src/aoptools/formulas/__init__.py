@@ -8,5 +8,5 @@ polynomials, words, products          the forms of a term: names, runs of matric
 decays, exponentials, sums, tails     from an infinite sum to sums of exponentials
 drives                                the coefficients that depend on time
 trains, terms                         the one way to write a Hamiltonian
-arithmetic                            formulas of plain numbers, for studies
+arithmetic                            formulas of plain numbers, for studies and drives
 """

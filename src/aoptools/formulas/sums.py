@@ -9,6 +9,7 @@ import numpy as np
 
 from aoptools.errors import InputError, brief
 from aoptools.formulas.decays import SAMPLES, check_falls
+from aoptools.formulas.drives import TIME
 from aoptools.formulas.exponentials import Couplings, Fit
 from aoptools.formulas.formula import Series, first_terms
 from aoptools.formulas.polynomials import Factor, Polynomial, add_to, coordinates
@@ -130,11 +131,16 @@ class Placement(NamedTuple):
         )
 
 
+def _origin(series: Sequence[Series]) -> tuple[list[str], list[Polynomial]]:
+    """The first terms show what multiplies each sum."""
+    return [x.text for x in series], first_terms(series)
+
+
 class Sums:
     """All infinite sums of a Hamiltonian. Their first terms, if irregular, are kept `apart`."""
 
     def __init__(self, series: Sequence[Series]) -> None:
-        self.first_terms = first_terms(series)
+        self._origin = _origin(series)
         self.apart, by_stride = Polynomial(), defaultdict[int, list[tuple[_Terms, _Family]]](list)
         for terms in map(_Terms, series):
             first, families = _families(terms)
@@ -159,6 +165,10 @@ class Sums:
                     samples.append(values)
                     texts.append(terms.text)
             self._groups.append((kept, Couplings(samples, texts)))
+
+    def are_still(self, series: Sequence[Series]) -> bool:
+        """Whether their formula, read at another time, has these same sums."""
+        return not any(TIME in x.text for x in series) and self._origin == _origin(series)
 
     @property
     def factors(self) -> list[tuple[Factor, ...]]:

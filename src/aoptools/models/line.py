@@ -11,7 +11,7 @@ import numpy as np
 
 from aoptools.errors import InputError
 from aoptools.formulas.drives import TIME, Drive
-from aoptools.formulas.formula import Series, first_terms
+from aoptools.formulas.formula import Series
 from aoptools.formulas.polynomials import Factor, Polynomial, spelled
 from aoptools.formulas.products import Product, product_of
 from aoptools.formulas.sites import Site
@@ -62,7 +62,7 @@ class Line(ABC):
 
     def _set_sums(self, series: Sequence[Series]) -> Polynomial:
         """The infinite sums of a Hamiltonian. It returns their first terms, if those are apart."""
-        if not (self._sums and self._sums.first_terms == first_terms(series)):  # fits are slow
+        if not (self._sums and self._sums.are_still(series)):  # fits are slow
             self._sums = Sums(series) if series else None
         return self._sums.apart if self._sums else {}
 

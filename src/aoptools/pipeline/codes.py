@@ -10,13 +10,15 @@ from aoptools.study.points import Point
 
 # A state imports these for its methods, but no solve runs them.
 _ONLY_MEASURING = {module for kind in MEASUREMENTS.values() for module in kind.library}
+_OF_METHODS = {x.__name__ for kind in KINDS.values() for xs in kind.methods.values() for x in xs}
 
 
 def solver_sources(kind: str, method: str | None) -> set[Path]:
     """What the kind's module imports, except through the modules of other methods."""
     own = [module.__name__ for module in KINDS[kind].methods.get(method or "", ())]
-    every = [x.__name__ for other in KINDS.values() for xs in other.methods.values() for x in xs]
-    shared = sources([type(KINDS[kind]).__module__], [*(every if own else ()), *_ONLY_MEASURING])
+    shared = sources(
+        [type(KINDS[kind]).__module__], [*(_OF_METHODS if own else ()), *_ONLY_MEASURING]
+    )
     return shared | sources(own, _ONLY_MEASURING)
 
 
@@ -29,10 +31,8 @@ def measuring_sources(key: str) -> set[Path]:
 @functools.cache
 def _quench_digest() -> str:
     """A quench may solve a ground state, and takes its own measurements."""
-    others = {x.__name__ for kind in KINDS.values() for xs in kind.methods.values() for x in xs}
-    return code_digest(
-        sources(["aoptools.study.walk"], others) | solver_sources("chain", "canonical")
-    )
+    walk = sources(["aoptools.study.walk"], _OF_METHODS)
+    return code_digest(walk | solver_sources("chain", "canonical"))
 
 
 @functools.cache

@@ -179,9 +179,8 @@ class Plan:
 
     def start_afresh(self, job: str) -> None:
         for name in receipts.members(job):
-            self._write(
-                "point", name, read_order("point", name) | {"restart": False, "afresh": True}
-            )
+            order = read_order("point", name) | {"restart": False, "afresh": True}
+            self._write("point", name, order)
             Path(layout.checkpoint(name)).unlink(missing_ok=True)
 
     def form_batches(self, forced: Collection[str], on_cluster: bool = True) -> None:

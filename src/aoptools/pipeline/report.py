@@ -24,6 +24,7 @@ from aoptools.study.present.frames import (
     at_last_time,
     capped,
     definition,
+    is_quench,
     label,
     open_study,
 )
@@ -81,7 +82,6 @@ def _listed(points: pd.DataFrame) -> list[dict[str, str]]:
 def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each measurement that has a problem, other than that of its point."""
     measurements, rows = _measurements(dataset), []
-    is_quench = bool(definition(dataset).get("times"))
     frame = as_frame(dataset) if measurements else pd.DataFrame()
     for name, measurement in measurements.items():
         problems = frame[f"{name}_problem"]
@@ -93,7 +93,7 @@ def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
                 {
                     "where": f"{name} at {where}" if where else name,
                     "problem": problem.removeprefix(UNDEFINED),
-                    "log": layout.task_log(row["point"] if is_quench else task),
+                    "log": layout.task_log(row["point"] if is_quench(dataset) else task),
                     "outcome": "failed" if row[f"{name}_failed"] else outcome,
                 }
             )
@@ -160,6 +160,7 @@ def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
+    is_unconverged = ~dataset.converged & ~dataset.failed
     return describe(dataset) | {
         "name": name,
         "image": _image(name),
@@ -170,8 +171,7 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         },
         "table": _table(name),
         "extrapolations": _extrapolations(dataset),
-        "has_crosses": bool((~dataset.converged & ~dataset.failed).any())
-        and not definition(dataset).get("times"),
+        "has_crosses": not is_quench(dataset) and bool(is_unconverged.any()),
     }
 
 

@@ -96,9 +96,8 @@ def _sample_row(sample: Sample, study: Study, shared: Row) -> Row:
     for name in study.means:
         arrays = records[name].arrays
         row |= _scalars(**{name: arrays.get(VALUE, np.nan)})
-        row |= (
-            _scalars(**{f"{name}_imag": np.nan_to_num(arrays["imag"])}) if "imag" in arrays else {}
-        )
+        if "imag" in arrays:
+            row[f"{name}_imag"] = ((), np.nan_to_num(arrays["imag"]))
     return row | measured_row(study, records, not problem)
 
 
@@ -122,9 +121,8 @@ def _rows(point: Point, study: Study, codes: Collection[str]) -> list[Row]:
         row[name] = (record.dimensions[name], record.arrays[name])
     row |= _scalars(**details_as_text(record))
     row |= _scalars(broken=stored["broken"]) if stored.get("broken") else {}
-    measured = measured_row(
-        study, stored_measurements(study, point.name), bool(row["converged"][1])
-    )
+    is_converged = bool(row["converged"][1])
+    measured = measured_row(study, stored_measurements(study, point.name), is_converged)
     return [_yielded(row, study) | _means(kind, point, study) | measured]
 
 

@@ -63,9 +63,8 @@ class TDVP(Stepper):
         AC = [evolved(x, wide.H_AC(i)) for i, x in enumerate(wide.mps.AC)]
         C = [evolved(x, wide.H_C(i)) for i, x in enumerate(wide.mps.C)]
         while not (narrow := cut_centres(AC, C, wide.guess, cut)):
-            cut = Cut(
-                cut.cutoff / 2, cut.chi + 1, cut.least
-            )  # until the charges of the bonds join up
+            # The charges of the bonds do not join up yet.
+            cut = Cut(cut.cutoff / 2, cut.chi + 1, cut.least)
         return Evolved(narrow.mps, narrow.dropped, narrow.guess)
 
     def finished(self, state: Evolved) -> CanonicalMPS:

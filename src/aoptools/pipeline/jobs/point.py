@@ -78,11 +78,8 @@ def solve(order: dict[str, Any], deadline: float = math.inf) -> None:
     record.write(layout.point(point.name))
     receipts.write(point.name, order["code"])
     Path(layout.checkpoint(point.name)).unlink(missing_ok=True)
-    done = (
-        "Done."
-        if "time" in point.settings
-        else f"Converged in {record.arrays['iterations']} iterations."
-    )
+    iterations = record.arrays.get("iterations")
+    done = "Done." if "time" in point.settings else f"Converged in {iterations} iterations."
     print(record.attributes["problem"] or done)
 
 

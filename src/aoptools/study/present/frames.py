@@ -45,9 +45,13 @@ def measurements(dataset: xr.Dataset, with_doubts: bool = False) -> list[str]:
     return [x for x in every if x in dataset]
 
 
+def is_quench(dataset: xr.Dataset) -> bool:
+    return bool(definition(dataset).get("times"))
+
+
 def at_last_time(dataset: xr.Dataset) -> xr.Dataset:
     """With one entry a point, also if it is that of a quench."""
-    return dataset.isel(time=-1) if definition(dataset).get("times") else dataset
+    return dataset.isel(time=-1) if is_quench(dataset) else dataset
 
 
 def capped(dataset: xr.Dataset) -> xr.DataArray:
