@@ -114,6 +114,16 @@ def test_an_infinite_sum():
     assert now.expect("X[0]") == pytest.approx(exact, abs=2e-4)
 
 
+@pytest.mark.parametrize(("length", "time", "error"), [(2.2, 0.84, 2e-4), (40, 0.016, 1e-2)])
+def test_long_couplings_from_a_product_state(length, time, error):
+    couplings = f"(Z[0]*Z[2*r-1] + 0.25*Z[1]*Z[2*r+1]) * exp(-r/{length})"
+    model = aop.Chain(f"sum({couplings} for r in range(1, inf))", period=2)
+    now = last(aop.product_state(model, ["+x"]), np.linspace(0, time, 8), error=error)
+    angles = time * np.exp(-np.arange(1, 2000) / length)
+    exact = np.prod(np.cos(2 * angles) * np.cos(angles / 2) ** 2)
+    assert abs(now.expect("X[1]") - exact) < now.error < error
+
+
 def test_an_infinite_sum_whose_far_terms_alone_are_driven():
     model = aop.Chain("sum((1 + time*(r-1)*(r-2)*(r-3)) * Z[0]*Z[r]/5**r for r in range(1, inf))")
     now = last(aop.product_state(model, ["+x"]), [1.0])
@@ -160,9 +170,10 @@ def test_errors_of_calls_in_a_row_add_up():
         assert not last(now, [0.1], error=1e-4).converged
 
 
-def test_a_drive_that_diverges_is_refused():
+@pytest.mark.parametrize("field", ["1/(time - 0.5)", "1/(time - 0.5)**2", "1/cos(pi*time)"])
+def test_a_drive_that_diverges_is_refused_at_once(field):
     with pytest.raises(aop.InputError, match=r"beyond all bounds near time 0\.5"):
-        last(NEEL, [1], aop.Chain("X[0]/(time - 0.5)"), error=1e-3)
+        aop.evolve(NEEL, [1.3], aop.Chain(f"{field} * X[0]"))
 
 
 def test_dense_times_take_no_shorter_steps(steps):

@@ -21,7 +21,7 @@ from aoptools.linalg.arrays import Array
 TIME = "time"
 _SAMPLES = 4096  # of a step. They crowd at its ends, where a jump is hardest to see.
 _DEGREE = 5  # of the polynomials that count as smooth
-_BISECTIONS = 40
+_BISECTIONS, _ZOOMS = 40, 4  # a zoom narrows the samples by a factor of a thousand
 
 
 @functools.cache
@@ -67,24 +67,32 @@ class Drive:
         with reading(self.formula) as text:
             return list(_coefficients(parse(text)))
 
-    def _sampled(self, start: float, duration: float) -> Array:
+    def _sampled(self, coefficients: list[ast.expr], times: Array) -> Array:
         """By [coefficient, sample]. The variables of loops count as 1."""
         values = defaultdict[str, Any](lambda: np.float64(1))
         values |= {name: np.asarray(x) for name, x in self.parameters.items()}
-        values[TIME] = start + duration * _chebyshev()[0]
+        values[TIME] = times
         with np.errstate(all="ignore"):
-            samples = [value_of(x, values) for x in self._coefficients]
+            samples = [value_of(x, values) for x in coefficients]
         return np.nan_to_num(np.reshape(samples, (-1, _SAMPLES)), posinf=0, neginf=0)
 
+    def _peak(self, coefficient: ast.expr, start: float, end: float, zooms: int) -> float:
+        times = start + (end - start) * _chebyshev()[0]
+        i = int(abs(self._sampled([coefficient], times)).argmax())
+        if not zooms:
+            return float(times[i])
+        before, after = np.array([start, *times, end])[[i, i + 2]]
+        return self._peak(coefficient, before, after, zooms - 1)
+
     def peaks(self, start: float, duration: float) -> list[float]:
-        """The times at which a coefficient is largest."""
-        places = abs(self._sampled(start, duration)).argmax(axis=1)
-        return (start + duration * _chebyshev()[0][np.unique(places)]).tolist()
+        """The times at which a coefficient is largest: roughly, and so finely that a pole shows."""
+        cases = itertools.product(self._coefficients, (0, _ZOOMS))
+        return sorted({self._peak(x, start, start + duration, zooms) for x, zooms in cases})
 
     def _roughness(self, start: float, duration: float) -> float:
         """The time integral of what no polynomial holds. A large coefficient is scaled to 1."""
-        _, shares, polynomials = _chebyshev()
-        samples = self._sampled(start, duration)
+        places, shares, polynomials = _chebyshev()
+        samples = self._sampled(self._coefficients, start + duration * places)
         misses = abs(samples - samples @ polynomials @ polynomials.T) @ shares
         sizes = np.maximum(abs(samples).max(axis=1), 1)
         return duration * float(np.max(misses / sizes, initial=0))

@@ -165,7 +165,7 @@ def canonical_terms(
     if culprits or abs(constant.imag) > allowed:
         raise InputError(
             f"The Hamiltonian is not Hermitian: look at its {(culprits or ['constant'])[0]}. "
-            "Add the missing conjugates, as in 'term + hc(term)'."
+            "Add the missing conjugates, as in 'term + hc(term)', or check the coefficients."
         )
     if max(imaginary_parts) > NOISE * scale:
         trains = {key: train_of(*sums[key]) for key in sums}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoptools.algorithms.evolution.driver import Driver, Goal, Progress, Snapshot
+from aoptools.algorithms.evolution.driver import Driver, Goal, Progress, Snapshot, check_bounded
 from aoptools.algorithms.evolution.gates import Gates
 from aoptools.algorithms.evolution.stepper import NewTermError, Stepper, later
 from aoptools.algorithms.evolution.tdvp import TDVP
@@ -73,13 +73,15 @@ def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, li
             f"error must lie between {_LEAST_ERROR:g} and 1, not {error}. Try {DEFAULT_ERROR:g}."
         )
     chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
-    lines = [line.at(line.time + x) for x in _telling_times(line, times[-1])]
+    telling = _telling_times(line, times[-1])
+    lines = [line.at(line.time + x) for x in telling]
     sizes = [x.terms.size for x in lines]
-    if (scale := float(np.median(sizes))) * times[-1] > _LONGEST:
+    if (scale := float(np.median(sizes[: len(_GENERIC)]))) * times[-1] > _LONGEST:
         raise InputError(
             f"The time {times[-1]:g} is too long for an H of the scale {scale:.3g}. Their product "
             f"may be {_LONGEST:g} at most. Take a shorter time."
         )
+    check_bounded(max(sizes), telling[np.argmax(sizes)], times[-1])
     return Goal(times, float(error), chi, max(sizes) or 1 / (times[-1] or 1)), lines
 
 

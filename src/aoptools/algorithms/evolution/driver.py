@@ -10,6 +10,7 @@ exceeds what is allowed, both start again with a shorter step and a lower cutoff
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -79,8 +80,14 @@ class Snapshot(NamedTuple):
     excess: float = 1.0  # the distance of that from the state, over the state's error
 
 
+def check_bounded(scale: float, time: float, duration: float) -> None:
+    """That H has no pole at this time of a run."""
+    if scale * duration > _ENDLESS:
+        raise InputError(f"H grows beyond all bounds near time {time:.6g}. Check its formula.")
+
+
 def _reached(stepper: Stepper, state: Evolved, start: float, end: float, cut: Cut) -> CanonicalMPS:
-    return stepper.finished(stepper.step(state, start, end - start, cut) if end > start else state)
+    return stepper.finished(stepper.steps(state, start, end, cut)[0] if end > start else state)
 
 
 def _stop(times: Sequence[float], start: float, step: float) -> float:
@@ -90,6 +97,11 @@ def _stop(times: Sequence[float], start: float, step: float) -> float:
         return times[passed - 1]
     way = times[passed] - start
     return start + way / math.ceil(way / (_STRETCH * step))
+
+
+def _every_second(ends: list[float]) -> list[float]:
+    """With the last, and without the first: a step that both states share would hide its error."""
+    return ends[:0:-2][::-1]
 
 
 class Driver:
@@ -138,8 +150,7 @@ class Driver:
         scale = max(first.size, step / self._goal.times[-1])
         middle, end = self._stops(now, step / scale)
         last = self._stepper.terms(end)
-        if last.size * self._goal.times[-1] > _ENDLESS:
-            raise InputError(f"H grows beyond all bounds near time {end:.6g}. Check its formula.")
+        check_bounded(last.size, end, self._goal.times[-1])
         if last.size > _STRETCH * scale:
             scale = last.size
             middle, end = self._stops(now, step / scale)
@@ -151,13 +162,15 @@ class Driver:
         """After the first fine step, and after all three."""
         stepper, (middle, then) = self._stepper, self._planned(now, step)
         cut = fine_cut(then.cutoff, self._goal.chi)
-        first = stepper.step(now.fine, now.time, middle - now.time, cut)
-        second = stepper.step(first, middle, then.time - middle, cut)
+        first, early = stepper.steps(now.fine, now.time, middle, cut)
+        second, late = stepper.steps(first, middle, then.time, cut)
         dropped = max(first.dropped, second.dropped)
         then = then._replace(fine=second._replace(dropped=dropped))
 
         cut, excess = self._coarse_cut(then)
-        coarse = stepper.step(now.coarse, now.time, then.time - now.time, cut)
+        coarse = now.coarse
+        for start, end in itertools.pairwise([now.time, *_every_second(early + late)]):
+            coarse = stepper.step(coarse, start, end - start, cut)
         seen = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
         then = then._replace(coarse=coarse, error=max(now.error, PER_DROPPED * dropped, seen))
         return now._replace(time=middle, fine=first), then

@@ -63,6 +63,21 @@ class Stepper(ABC):
     @abstractmethod
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved: ...
 
+    def has_jumped(self, before: MPS, after: MPS, cut: Cut) -> bool:
+        """Whether a step has brought more than it could follow."""
+        return False
+
+    def steps(
+        self, state: Evolved, start: float, end: float, cut: Cut
+    ) -> tuple[Evolved, list[float]]:
+        """One, or halves of it until none jumps. With the times at which they end."""
+        whole = self.step(state, start, end - start, cut)
+        if not self.has_jumped(state.mps, whole.mps, cut):
+            return whole, [end]
+        first, early = self.steps(state, start, (start + end) / 2, cut)
+        second, late = self.steps(first, early[-1], end, cut)
+        return second._replace(dropped=max(first.dropped, second.dropped)), early + late
+
     @abstractmethod
     def finished(self, state: Evolved) -> CanonicalMPS:
         """For measurements."""

@@ -21,14 +21,8 @@ from aoptools.mps.uniform import MPS, CanonicalMPS
 # A bond is expanded by this factor, by a state for each channel of H, and by so many more.
 _GROWTH, _SPARE = 1.3, 4
 _HEAVY = 8  # times the cutoff
-
-
-def _has_jumped(before: MPS, after: MPS, cutoff: float) -> bool:
-    """Whether a new state is heavy at once. Those that it leads to were not on the bonds yet."""
-    for old, new in zip(before.schmidt_values, after.schmidt_values, strict=True):
-        if np.sum(falling(new) > _HEAVY * cutoff) > np.sum(falling(old) > cutoff):
-            return True
-    return False
+# Also times the cutoff. What AC and C miss turns the lightest states, and those grow fastest.
+_KRYLOV = 1e-3
 
 
 class TDVP(Stepper):
@@ -43,22 +37,26 @@ class TDVP(Stepper):
         outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
         return outline.needed_bytes(self._width(chi))
 
-    def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
-        """In halves, if the expansion falls short. So a product state starts with short steps."""
-        whole = self._one_step(state, time, duration, cut)
-        if not _has_jumped(state.mps, whole.mps, cut.cutoff):
-            return whole
-        first = self.step(state, time, duration / 2, cut)
-        second = self.step(first, time + duration / 2, duration / 2, cut)
-        return second._replace(dropped=max(first.dropped, second.dropped))
+    def has_jumped(self, before: MPS, after: MPS, cut: Cut) -> bool:
+        """Whether a new state is heavy at once. The bonds lacked those that it leads to.
 
-    def _one_step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
+        On a narrow bond it must begin below the cutoff, to have some steps to find its shape.
+        """
+        olds, news = (map(falling, mps.schmidt_values) for mps in (before, after))
+        for old, new in zip(olds, news, strict=True):
+            if np.sum(new > _HEAVY * cut.cutoff) > np.sum(old > cut.cutoff):
+                return True
+            if np.sum(new > cut.cutoff) > len(old) and len(old) < cut.least:
+                return True
+        return False
+
+    def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
         env = environments(H, state.mps.astype(complex), tol, state.guess)
         wide = expanded_for_step(env, self._width(state.mps.chi), np.random.default_rng(0))
 
         def evolved(x: Blocks, effective: Map) -> Blocks:
-            return x.like(exponential(effective, x.flat, -1j * duration * H.unit, tol / 10))
+            return x.like(exponential(effective, x.flat, -1j * duration * H.unit, _KRYLOV * tol))
 
         AC = [evolved(x, wide.H_AC(i)) for i, x in enumerate(wide.mps.AC)]
         C = [evolved(x, wide.H_C(i)) for i, x in enumerate(wide.mps.C)]
