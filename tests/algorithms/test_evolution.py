@@ -124,6 +124,30 @@ def test_long_couplings_from_a_product_state(length, time, error):
     assert abs(now.expect("X[1]") - exact) < now.error < error
 
 
+def tilted_ferromagnet(length, tilt, times, **options):
+    """The states under Ising couplings that fall exponentially, each with its true error."""
+    model = aop.Chain(f"sum(exp(-r/{length}) * Z[0]*Z[r] for r in range(1, inf))")
+    z, x = (1 - tilt**2) / (1 + tilt**2), 2 * tilt / (1 + tilt**2)
+    for now in aop.evolve(aop.product_state(model, [[1, tilt]]), times, **options):
+        angles = 2 * now.time * np.exp(-np.arange(1, 2000) / length)
+        exact = x * np.prod(np.cos(angles) + 1j * z * np.sin(angles)) ** 2
+        yield now, abs(now.expect("X[0]") + 1j * now.expect("Y[0]") - exact)
+
+
+@pytest.mark.parametrize(("length", "tilt", "time"), [(3, 0.05, 2), (10, 0.03, 1.5)])
+def test_steps_resolve_the_field_of_many_aligned_spins(length, tilt, time):
+    ((now, true),) = tilted_ferromagnet(length, tilt, [time], error=1e-3)
+    assert now.converged
+    assert true < 1.5e-3
+
+
+@pytest.mark.parametrize("chi", [1, 2])
+def test_small_losses_at_a_ceiling_add_up(chi):
+    with pytest.warns(aop.ConvergenceWarning, match="too small"):
+        results = list(tilted_ferromagnet(3, 0.1, [1, 2, 4], error=1e-2, chi=chi))
+    assert all(true < 3e-2 for now, true in results if now.converged)
+
+
 def test_an_infinite_sum_whose_far_terms_alone_are_driven():
     model = aop.Chain("sum((1 + time*(r-1)*(r-2)*(r-3)) * Z[0]*Z[r]/5**r for r in range(1, inf))")
     now = last(aop.product_state(model, ["+x"]), [1.0])

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoptools.formulas.decays import SAMPLES
 from aoptools.formulas.products import Product
 from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.legs import Leg, plain_leg
@@ -48,6 +49,11 @@ class Tail(NamedTuple):
         """Of the terms n. With a `cycle`, each takes on those of n + cycle, n + 2 cycle, ..."""
         weights = self.weights / (1 - self.ratios**cycle) if cycle else self.weights
         return self.ratios ** np.asarray(n)[:, None] @ weights
+
+    @property
+    def total(self) -> float:
+        """Roughly the sum of the sizes of all its couplings."""
+        return float(abs(self.couplings(SAMPLES[:-1])) @ np.diff(SAMPLES))
 
     def term(self, n: int, period: int, coupling: complex = 1) -> Product:
         coefficient, first, text = self.first

@@ -45,6 +45,14 @@ class Terms:
         return self.scale if self.trains or self.tails else 0.0
 
     @property
+    def aligned_size(self) -> float:
+        """`size`, if the couplings of a site at all distances add up, as in a ferromagnet."""
+        sums = defaultdict[tuple[int, bool], float](float)
+        for (first, length), train in self.trains.items():
+            sums[first, length > 1] += _size(train)
+        return math.hypot(*sums.values(), *(x.total for x in self.tails)) / math.sqrt(self.period)
+
+    @property
     def span(self) -> int:
         """A tail counts with its first two terms."""
         tails = (x.first.last - x.first.first + 1 + self.period for x in self.tails)

@@ -26,7 +26,7 @@ def fine_cutoff(error: float, step: float, time: float) -> float:
     return min(max(_SHARE * error * for_step * for_time, LOWEST), _HIGHEST / 4)
 
 
-def fine_cut(cutoff: float, chi: int) -> Cut:
+def cut_at(cutoff: float, chi: int) -> Cut:
     return Cut(cutoff, chi, _LEAST_CHI)
 
 

@@ -23,7 +23,7 @@ from aoptools.algorithms.evolution.cutoffs import (
     LOWEST,
     PER_DROPPED,
     coarse_cutoff,
-    fine_cut,
+    cut_at,
     fine_cutoff,
 )
 from aoptools.algorithms.evolution.distance import distance
@@ -147,12 +147,12 @@ class Driver:
     def _planned(self, now: Progress, step: float) -> tuple[float, Progress]:
         """The ends of the two fine steps. The second comes with their length and cutoff."""
         first = self._stepper.terms(now.time)
-        scale = max(first.size, step / self._goal.times[-1])
+        scale = max(self._stepper.scale(first), step / self._goal.times[-1])
         middle, end = self._stops(now, step / scale)
         last = self._stepper.terms(end)
         check_bounded(last.size, end, self._goal.times[-1])
-        if last.size > _STRETCH * scale:
-            scale = last.size
+        if (later_scale := self._stepper.scale(last)) > _STRETCH * scale:
+            scale = later_scale
             middle, end = self._stops(now, step / scale)
         duration, coupling = (end - now.time) / 2, max(first.coupling_scale, last.coupling_scale)
         cutoff = fine_cutoff(self._goal.error / now.tightening, coupling * duration, coupling * end)
@@ -161,7 +161,7 @@ class Driver:
     def _advanced(self, now: Progress, step: float) -> tuple[Progress, Progress]:
         """After the first fine step, and after all three."""
         stepper, (middle, then) = self._stepper, self._planned(now, step)
-        cut = fine_cut(then.cutoff, self._goal.chi)
+        cut = cut_at(then.cutoff, self._goal.chi)
         first, early = stepper.steps(now.fine, now.time, middle, cut)
         second, late = stepper.steps(first, middle, then.time, cut)
         dropped = max(first.dropped, second.dropped)
@@ -172,13 +172,15 @@ class Driver:
         for start, end in itertools.pairwise([now.time, *_every_second(early + late)]):
             coarse = stepper.step(coarse, start, end - start, cut)
         seen = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
-        then = then._replace(coarse=coarse, error=max(now.error, PER_DROPPED * dropped, seen))
+        # A ceiling of chi may hold both states back alike. Then each step adds what it loses.
+        held_back = now.error + PER_DROPPED * max(dropped - then.cutoff, 0)
+        then = then._replace(coarse=coarse, error=max(held_back, PER_DROPPED * dropped, seen))
         return now._replace(time=middle, fine=first), then
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With its `excess`. A ceiling of chi acts as a higher cutoff."""
         cutoff, ratio = coarse_cutoff(max(now.cutoff, now.fine.dropped), 2**self._stepper.order)
-        return Cut(cutoff, self._goal.chi), max(ratio - 1, 1)
+        return cut_at(cutoff, self._goal.chi), max(ratio - 1, 1)
 
     # What follows from the error.
 
@@ -215,7 +217,7 @@ class Driver:
         """At a time within these steps. The first and the last have their coarse state."""
         first, last = steps[0], steps[-1]
         fine = next(x for x in reversed(steps) if x.time <= time)
-        cut = fine_cut(last.cutoff, self._goal.chi)
+        cut = cut_at(last.cutoff, self._goal.chi)
         mps = _reached(self._stepper, fine.fine, fine.time, time, cut)
         error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 

@@ -49,6 +49,10 @@ class Stepper(ABC):
         line = self.supercell.line
         return line.at(line.time + time).terms
 
+    def scale(self, terms: Terms) -> float:
+        """That of H, against which steps are measured."""
+        return terms.size
+
     def smooth_duration(self, time: float, longest: float, roughness: float) -> float:
         """How long a step may be, so that it passes over no pulse and no jump of a drive."""
         line = self.supercell.line

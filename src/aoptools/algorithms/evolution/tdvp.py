@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper, later
+from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Map
 from aoptools.linalg.blocks import Blocks, Cut, falling
 from aoptools.linalg.lanczos import exponential
@@ -36,6 +37,10 @@ class TDVP(Stepper):
     def needed_bytes(self, chi: int) -> float:
         outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
         return outline.needed_bytes(self._width(chi))
+
+    def scale(self, terms: Terms) -> float:
+        """A step has to resolve the field that all other sites exert on one."""
+        return terms.aligned_size
 
     def has_jumped(self, before: MPS, after: MPS, cut: Cut) -> bool:
         """Whether a new state is heavy at once. The bonds lacked those that it leads to.
