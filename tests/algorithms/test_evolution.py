@@ -141,10 +141,10 @@ def test_steps_resolve_the_field_of_many_aligned_spins(length, tilt, time):
     assert true < 1.5e-3
 
 
-@pytest.mark.parametrize("chi", [1, 2])
-def test_small_losses_at_a_ceiling_add_up(chi):
+@pytest.mark.parametrize(("chi", "tilt"), [(1, 0.05), (2, 0.1)])
+def test_small_losses_at_a_ceiling_add_up(chi, tilt):
     with pytest.warns(aop.ConvergenceWarning, match="too small"):
-        results = list(tilted_ferromagnet(3, 0.1, [1, 2, 4], error=1e-2, chi=chi))
+        results = list(tilted_ferromagnet(3, tilt, [1, 2, 4, 8], error=1e-2, chi=chi))
     assert all(true < 3e-2 for now, true in results if now.converged)
 
 

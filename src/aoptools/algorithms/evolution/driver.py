@@ -22,8 +22,9 @@ import numpy as np
 from aoptools.algorithms.evolution.cutoffs import (
     LOWEST,
     PER_DROPPED,
+    coarse_cut,
     coarse_cutoff,
-    cut_at,
+    fine_cut,
     fine_cutoff,
 )
 from aoptools.algorithms.evolution.distance import distance
@@ -161,7 +162,7 @@ class Driver:
     def _advanced(self, now: Progress, step: float) -> tuple[Progress, Progress]:
         """After the first fine step, and after all three."""
         stepper, (middle, then) = self._stepper, self._planned(now, step)
-        cut = cut_at(then.cutoff, self._goal.chi)
+        cut = fine_cut(then.cutoff, self._goal.chi)
         first, early = stepper.steps(now.fine, now.time, middle, cut)
         second, late = stepper.steps(first, middle, then.time, cut)
         dropped = max(first.dropped, second.dropped)
@@ -173,22 +174,27 @@ class Driver:
             coarse = stepper.step(coarse, start, end - start, cut)
         seen = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
         # A ceiling of chi may hold both states back alike. Then each step adds what it loses.
-        held_back = now.error + PER_DROPPED * max(dropped - then.cutoff, 0)
-        then = then._replace(coarse=coarse, error=max(held_back, PER_DROPPED * dropped, seen))
+        lost = PER_DROPPED * dropped + (now.error if self._is_at_ceiling(then) else 0)
+        then = then._replace(coarse=coarse, error=max(now.error, lost, seen))
         return now._replace(time=middle, fine=first), then
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With its `excess`. A ceiling of chi acts as a higher cutoff."""
         cutoff, ratio = coarse_cutoff(max(now.cutoff, now.fine.dropped), 2**self._stepper.order)
-        return cut_at(cutoff, self._goal.chi), max(ratio - 1, 1)
+        return coarse_cut(cutoff, self._goal.chi), max(ratio - 1, 1)
 
     # What follows from the error.
+
+    def _is_at_ceiling(self, now: Progress) -> bool:
+        """Whether the step has dropped a state that it would keep without one."""
+        cut = fine_cut(now.cutoff, self._goal.chi)
+        lightest = cut.floor if cut.chi < cut.least else cut.cutoff
+        return now.fine.mps.chi >= cut.chi and now.fine.dropped > lightest
 
     def _new_start(self, now: Progress, then: Progress) -> Progress | None:
         """If the error has grown too large, and a shorter step or a lower cutoff can mend that."""
         goal, power, start = self._goal, 1 / self._stepper.order, self.beginning
-        is_at_ceiling = then.fine.mps.chi >= goal.chi and then.fine.dropped > then.cutoff
-        if is_at_ceiling or now.error > goal.error:
+        if self._is_at_ceiling(then) or now.error > goal.error:
             return None
         share, step = then.error / goal.error, min(now.step, then.taken)
         if not now.time and share > _FIRST_SHARE and step > start.step / _MOST_TIGHTENING:
@@ -217,7 +223,7 @@ class Driver:
         """At a time within these steps. The first and the last have their coarse state."""
         first, last = steps[0], steps[-1]
         fine = next(x for x in reversed(steps) if x.time <= time)
-        cut = cut_at(last.cutoff, self._goal.chi)
+        cut = fine_cut(last.cutoff, self._goal.chi)
         mps = _reached(self._stepper, fine.fine, fine.time, time, cut)
         error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 
