@@ -105,7 +105,7 @@ def with_faulty_solver(workspace, condition, fault="raise MemoryError('test')"):
     workspace = with_own_checkout(workspace)
     call = "    record = _solved("
     line = f"    if {condition} and not Path('mended').exists(): {fault}\n"
-    workspace.edit("pipeline/jobs/point.py", call, f"    import os, signal\n{line}{call}")
+    workspace.edit("pipeline/jobs/point.py", call, f"    import os, signal, time\n{line}{call}")
     return workspace
 
 

@@ -141,6 +141,18 @@ def test_steps_resolve_the_field_of_many_aligned_spins(length, tilt, time):
     assert true < 1.5e-3
 
 
+@pytest.mark.parametrize(("length", "tilt", "times"), [(1, 0.2, range(1, 11)), (1.4, 0.25, [0.6])])
+def test_narrow_bonds_follow_an_infinite_sum(length, tilt, times):
+    results = list(tilted_ferromagnet(length, tilt, times, error=1e-3))
+    assert all(now.converged and true < 1e-3 for now, true in results)
+
+
+def test_aligned_spins_precess_freely_under_an_isotropic_infinite_sum():
+    model = aop.Chain("Z[0] - sum(S[0]@S[r]/r**3.3 for r in range(1, inf))")
+    now = last(aop.product_state(model, [[1, 0.2]]), [1, 2], error=2e-4)
+    assert now.expect("Sp[0]") == pytest.approx(0.2 / 1.04 * np.exp(4j), abs=1e-4)
+
+
 @pytest.mark.parametrize(("chi", "tilt"), [(1, 0.05), (2, 0.1)])
 def test_small_losses_at_a_ceiling_add_up(chi, tilt):
     with pytest.warns(aop.ConvergenceWarning, match="too small"):

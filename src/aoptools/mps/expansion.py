@@ -37,6 +37,7 @@ class _Side(NamedTuple):
     AL: Sequence[Blocks]
     C: Sequence[Blocks]  # on the far bond of each isometry
     is_for_step: bool = False
+    further: int = 0  # tensors along which channels are followed, beyond the overhang
 
     @property
     def noise(self) -> float:
@@ -78,7 +79,7 @@ def _by_channels(side: _Side, other: _Side, chi: int, rng: np.random.Generator) 
     of the next. A tensor that is passed several times gets a share of its new columns each time.
     """
     AL, L, count = list(side.AL), list(side.L), len(side.AL)
-    visits = [i % count for i in range(1 - side.mpo.overhang, count)]
+    visits = [i % count for i in range(1 - side.mpo.overhang - side.further, count)]
     for done, i in enumerate(visits):
         A, C = embedded(AL[i], L[i].columns, AL[i].columns), side.C[i]
         X = side.crossing[i].extended(L[i], A @ C.padded(A.columns, C.columns))
@@ -138,13 +139,16 @@ def expanded(env: Environments, chi: int, rng: np.random.Generator) -> Environme
     return _expanded(env, ways, chi, rng)
 
 
-def expanded_for_step(env: Environments, chi: int, rng: np.random.Generator) -> Environments:
+def expanded_for_step(
+    env: Environments, chi: int, rng: np.random.Generator, further: int
+) -> Environments:
     """`expanded` for a time step, which loses whatever the new directions miss.
 
     They include the motion of each half by itself. Without that, a coupling would act on the half
-    as it was before the step, and the step would be of first order.
+    as it was before the step, and the step would be of first order. They follow the open channels
+    for `further` tensors more than those reach.
     """
-    left, right = (side._replace(is_for_step=True) for side in _sides(env))
+    left, right = (side._replace(is_for_step=True, further=further) for side in _sides(env))
     return _expanded(
         env, [partial(_by_channels, left, right), partial(_by_channels, right, left)], chi, rng
     )

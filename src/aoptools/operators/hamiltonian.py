@@ -22,6 +22,7 @@ from aoptools.operators.tensor import MPOTensor
 
 _SINGLE_ROUNDING = 100.0  # an energy with more `rounding` needs double precision
 _FINISHED_SHARE = 0.1  # about a time step: finished terms act on a bond in its second order
+_TAIL_END, _LONGEST_TAIL = 0.01, 6  # the share of a tail that may lie beyond its length; periods
 # Terms that only pass through a tensor leave W nearly empty. A sparse W is then quicker:
 _WIDE = 12  # from so many channels on,
 _SPARSE = 1 / 6  # if less than this share of its entries is filled
@@ -106,6 +107,15 @@ class Hamiltonian(MPO):
     def loopings(self) -> Sequence[Looping]:
         """The channels of its infinite sums, if it has any."""
         return self.rows[0][0].loopings
+
+    @cached_property
+    def tail_length(self) -> int:
+        """The tensors beyond the `overhang` that hold most of its infinite sums, up to a limit."""
+        ratios = abs(np.concatenate([x.ratios for x in self.loopings]))
+        weights = np.concatenate([x.amplitudes for x in self.loopings]) ** 2 / (1 - ratios)
+        beyond = weights @ ratios[:, None] ** np.arange(1, _LONGEST_TAIL + 1)
+        periods = np.count_nonzero(beyond > _TAIL_END * weights.sum())
+        return math.ceil(periods * self._terms.period * len(self.tensors) / self.N)
 
     @property
     def passes(self) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from aoptools.linalg.blocks import Cut
 _SHARE = 0.32  # the cutoff over the error, for a step of 1
 _STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
 _LONG_RUN = 10
-_LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
+LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
 PER_DROPPED = 2  # that error is rarely below this, times the largest value that was dropped
@@ -27,7 +27,7 @@ def fine_cutoff(error: float, step: float, time: float) -> float:
 
 
 def fine_cut(cutoff: float, chi: int) -> Cut:
-    return Cut(cutoff, chi, _LEAST_CHI)
+    return Cut(cutoff, chi, LEAST_CHI)
 
 
 def coarse_cut(cutoff: float, chi: int) -> Cut:

@@ -181,6 +181,7 @@ class Driver:
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With its `excess`. A ceiling of chi acts as a higher cutoff."""
         cutoff, ratio = coarse_cutoff(max(now.cutoff, now.fine.dropped), 2**self._stepper.order)
+        ratio = min(ratio, 2 ** self._stepper.lowest_order(now.fine.mps))
         return coarse_cut(cutoff, self._goal.chi), max(ratio - 1, 1)
 
     # What follows from the error.

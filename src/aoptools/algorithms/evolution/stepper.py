@@ -45,6 +45,10 @@ class Stepper(ABC):
     def __init__(self, supercell: Supercell) -> None:
         self.supercell = supercell
 
+    def lowest_order(self, mps: MPS) -> int:
+        """Of any part of the error on this state. The estimate must hold where that part rules."""
+        return self.order
+
     def terms(self, time: float) -> Terms:
         line = self.supercell.line
         return line.at(line.time + time).terms

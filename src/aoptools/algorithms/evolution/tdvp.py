@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from aoptools.algorithms.evolution.cutoffs import LEAST_CHI
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper, later
 from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Map
@@ -29,6 +30,16 @@ _KRYLOV = 1e-3
 class TDVP(Stepper):
     name, order, constant = "tdvp", 2, 5e-2
     longest_step = 0.25
+
+    def _lacks_reach(self, mps: MPS) -> bool:
+        """Whether the bonds have too few states to reach along an infinite sum.
+
+        The expansion has to follow it then. What lies beyond that acts a step too late.
+        """
+        return bool(self.supercell.terms.tails) and mps.chi <= LEAST_CHI
+
+    def lowest_order(self, mps: MPS) -> int:
+        return 1 if self._lacks_reach(mps) else self.order
 
     def _width(self, chi: int) -> int:
         """Of an expanded bond."""
@@ -58,7 +69,8 @@ class TDVP(Stepper):
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
         env = environments(H, state.mps.astype(complex), tol, state.guess)
-        wide = expanded_for_step(env, self._width(state.mps.chi), np.random.default_rng(0))
+        further = H.tail_length if self._lacks_reach(state.mps) else 0
+        wide = expanded_for_step(env, self._width(state.mps.chi), np.random.default_rng(0), further)
 
         def evolved(x: Blocks, effective: Map) -> Blocks:
             return x.like(exponential(effective, x.flat, -1j * duration * H.unit, _KRYLOV * tol))
