@@ -29,10 +29,10 @@ def outcome(seed):
     return row
 
 
-def summary(name, table):
+def summary(name, table, counted="quenches"):
     return {
         "family": name,
-        "quenches": len(table),
+        counted: len(table),
         "flagged": table["flagged"].sum(),
         "true error over the one asked for, median": round(table["over asked"].median(), 2),
         "largest": round(table["over asked"].max(), 2),

@@ -86,17 +86,17 @@ def free_densities(terms, occupations, times, width=1, period=1, wrap=True):
     return np.stack([1 - filled, filled], axis=-1)[..., None] * np.eye(2)
 
 
-def _number(rng, size, is_complex=True):
+def coupling(rng, size, is_complex=True):
     value = size * rng.uniform(0.4, 1) * rng.choice([-1, 1])
     return f"{value * np.exp(1j * rng.uniform(0, 3)):.3f}" if is_complex else f"{value:.3f}"
 
 
-def _chain_terms(rng, reach=1):
+def chain_terms(rng, reach=1):
     """Dimerised, with a staggered potential, and with pairing in half of the cases."""
-    terms = [Term(_number(rng, 1), (x, 0), (x + 1, 0)) for x in (0, 1)]
-    terms += [Term(_number(rng, 0.5, False), (0, 0), (0, 0))]
-    terms += [Term(_number(rng, 0.6), (x, 0), (x + reach, 0)) for x in (0, 1)] * (reach > 1)
-    return terms + [Term(_number(rng, 0.7), (0, 0), (1, 0), True)] * rng.integers(2)
+    terms = [Term(coupling(rng, 1), (x, 0), (x + 1, 0)) for x in (0, 1)]
+    terms += [Term(coupling(rng, 0.5, False), (0, 0), (0, 0))]
+    terms += [Term(coupling(rng, 0.6), (x, 0), (x + reach, 0)) for x in (0, 1)] * (reach > 1)
+    return terms + [Term(coupling(rng, 0.7), (0, 0), (1, 0), True)] * rng.integers(2)
 
 
 def _free(rng, terms, duration, width=1, wrap=True):
@@ -115,36 +115,36 @@ def _free(rng, terms, duration, width=1, wrap=True):
 
 
 def chain(rng):
-    return _free(rng, _chain_terms(rng), rng.uniform(2, 6))
+    return _free(rng, chain_terms(rng), rng.uniform(2, 6))
 
 
 def long_hopping(rng):
     """From a reach of 5 on, it takes TDVP."""
     reach = int(rng.choice([2, 3, 5, 6]))
-    return _free(rng, _chain_terms(rng, reach), rng.uniform(2, 4) / reach**1.2)
+    return _free(rng, chain_terms(rng, reach), rng.uniform(2, 4) / reach**1.2)
 
 
-def _strip_terms(rng):
-    terms = [Term(_number(rng, 1), (0, 0), x) for x in ((1, 0), (0, 1))]
-    terms += [Term(_number(rng, 0.4), (0, 0), (1, 1))] * rng.integers(2)
-    return terms + [Term(_number(rng, 0.5), (0, 0), (0, 1), True)] * rng.integers(2)
+def strip_terms(rng):
+    terms = [Term(coupling(rng, 1), (0, 0), x) for x in ((1, 0), (0, 1))]
+    terms += [Term(coupling(rng, 0.4), (0, 0), (1, 1))] * rng.integers(2)
+    return terms + [Term(coupling(rng, 0.5), (0, 0), (0, 1), True)] * rng.integers(2)
 
 
 def ladder(rng):
-    return _free(rng, _strip_terms(rng), rng.uniform(1, 2), width=2, wrap=False)
+    return _free(rng, strip_terms(rng), rng.uniform(1, 2), width=2, wrap=False)
 
 
 def cylinder(rng):
-    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.5, 1), width=3)
+    return _free(rng, strip_terms(rng)[:2], rng.uniform(0.5, 1), width=3)
 
 
 def wide_strip(rng):
     """It takes TDVP."""
-    return _free(rng, _strip_terms(rng)[:2], rng.uniform(0.2, 0.35), width=5, wrap=False)
+    return _free(rng, strip_terms(rng)[:2], rng.uniform(0.2, 0.35), width=5, wrap=False)
 
 
 def _driven(rng, factor, duration):
-    terms = _chain_terms(rng, reach=1 + int(rng.random() < 0.25))
+    terms = chain_terms(rng, reach=1 + int(rng.random() < 0.25))
     which = rng.integers(len(terms))
     terms[which] = terms[which]._replace(coefficient=f"({terms[which].coefficient})*{factor}")
     return _free(rng, terms, duration / (1 + (len(terms) > 4)))
@@ -164,15 +164,20 @@ def drive(rng):
     return _driven(rng, rng.choice(factors), rng.uniform(2, 4))
 
 
-def ring_densities(terms, vectors, times, length):
+def ring_hamiltonian(terms, length):
     """`terms` has a coefficient and a matrix for each of some neighbouring sites."""
-    d, H = len(vectors[0]), 0
+    d, H = len(terms[0][1][0]), 0
     for (coefficient, matrices), shift in itertools.product(terms, range(length)):
         row = [*matrices, *[np.eye(d)] * (length - len(matrices))]
         factors = map(sparse.csr_array, row[shift:] + row[:shift])
         H = H + coefficient * functools.reduce(
             functools.partial(sparse.kron, format="csr"), factors
         )
+    return H
+
+
+def ring_densities(terms, vectors, times, length):
+    d, H = len(vectors[0]), ring_hamiltonian(terms, length)
     state, found = functools.reduce(np.kron, vectors * (length // len(vectors))), []
     for step in np.diff([0, *times]):
         state = expm_multiply(-1j * step * H, state + 0j)
@@ -181,13 +186,18 @@ def ring_densities(terms, vectors, times, length):
     return np.array(found)
 
 
-def _on_ring(rng, site, operators, terms, duration, length):
+def formula_and_matrices(operators, terms):
     """`terms` has a coefficient and the names of operators on neighbouring sites; 1 is none."""
     d = len(next(iter(operators.values())))
     texts = [[f"{x}[{i}]" for i, x in enumerate(names) if x != "1"] for _, names in terms]
     formula = " + ".join("*".join([f"({c})", *x]) for (c, _), x in zip(terms, texts, strict=True))
     known = operators | {"1": np.eye(d)}
-    matrices = [(float(c), [known[x] for x in names]) for c, names in terms]
+    return formula, [(float(c), [known[x] for x in names]) for c, names in terms]
+
+
+def _on_ring(rng, site, operators, terms, duration, length):
+    formula, matrices = formula_and_matrices(operators, terms)
+    d = len(matrices[0][1][0])
     vectors = list(np.eye(d)[rng.choice(d, 2, replace=False)])
     if rng.integers(2):
         vectors = [x / np.linalg.norm(x) for x in rng.normal(size=(2, d, 2)) @ [1, 1j]]
@@ -196,32 +206,32 @@ def _on_ring(rng, site, operators, terms, duration, length):
     return Quench(aop.Chain(formula, site), vectors, [0, 1], times, exact)
 
 
-def _spin_operators(d):
+def spin_operators(d):
     m = (d - 1) / 2 - np.arange(d)
     up = np.diag(np.sqrt(m[0] * (m[0] + 1) - m[1:] * (m[1:] + 1)), 1)
     return {"Sx": (up + up.T) / 2, "Sy": (up - up.T) / 2j, "Sz": np.diag(m)}
 
 
-def _spin_terms(rng):
-    terms = [(_number(rng, 1, False), [f"S{x}"] * 2) for x in "xyz"]
+def spin_terms(rng):
+    terms = [(coupling(rng, 1, False), [f"S{x}"] * 2) for x in "xyz"]
     others = [["Sx"], ["Sz"], ["Sx", "Sy"]]
-    return terms + [(_number(rng, 0.8, False), x) for x in others if rng.integers(2)]
+    return terms + [(coupling(rng, 0.8, False), x) for x in others if rng.integers(2)]
 
 
 def spins(rng):
-    terms, is_long = _spin_terms(rng), rng.integers(2)
-    terms += [(_number(rng, 0.5, False), ["Sz", "1", "Sz"])] * is_long
-    return _on_ring(rng, "spin-1/2", _spin_operators(2), terms, 2 - is_long / 2, 16)
+    terms, is_long = spin_terms(rng), rng.integers(2)
+    terms += [(coupling(rng, 0.5, False), ["Sz", "1", "Sz"])] * is_long
+    return _on_ring(rng, "spin-1/2", spin_operators(2), terms, 2 - is_long / 2, 16)
 
 
 def spin_one(rng):
-    return _on_ring(rng, "spin-1", _spin_operators(3), _spin_terms(rng), 0.6, 10)
+    return _on_ring(rng, "spin-1", spin_operators(3), spin_terms(rng), 0.6, 10)
 
 
 def bosons(rng):
     b = np.diag(np.sqrt([1.0, 2.0]), 1)
     operators = {"b": b, "bdag": b.T, "n": b.T @ b}
-    hopping, repulsion = _number(rng, 1, False), _number(rng, 3, False)
+    hopping, repulsion = coupling(rng, 1, False), coupling(rng, 3, False)
     terms = [(hopping, ["bdag", "b"]), (hopping, ["b", "bdag"]), (repulsion, ["n", "n"])]
     return _on_ring(rng, "boson-2", operators, terms, 0.35, 10)
 

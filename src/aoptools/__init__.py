@@ -1,6 +1,6 @@
-"""Ground states and dynamics of infinite lattice models."""
+"""Ground states, dynamics and thermodynamics of infinite lattice models."""
 
-from aoptools.api import evolve, from_tensors, ground_state, load, product_state, trd
+from aoptools.api import evolve, from_tensors, ground_state, load, product_state, thermal_state, trd
 from aoptools.errors import ContinuumWarning, ConvergenceWarning, InputError
 from aoptools.models.catalogue import named_tensor
 from aoptools.models.public import Chain, Cylinder, Square
@@ -28,5 +28,6 @@ __all__ = [
     "load",
     "named_tensor",
     "product_state",
+    "thermal_state",
     "trd",
 ]

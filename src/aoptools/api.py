@@ -12,6 +12,7 @@ from aoptools.algorithms.vumps.schedule import VUMPS
 from aoptools.errors import InputError, brief, choices
 from aoptools.files import PathLike, Record, damaged
 from aoptools.formulas.formula import model_as_solved
+from aoptools.linalg.arrays import Array
 from aoptools.models.chain import numeric_array
 from aoptools.models.line import Line
 from aoptools.models.public import Chain, Cylinder, Square, lattice_of, line_of
@@ -21,20 +22,24 @@ from aoptools.peps import state as peps_state
 from aoptools.peps.slab import Slab
 from aoptools.peps.solve import bond_dimensions, solve_cubic, solve_lattice
 from aoptools.peps.state import PEPS
+from aoptools.solve import temperatures
 from aoptools.solve.chains import chi_limit, solve_chain, supercell_for
 from aoptools.solve.networks import restart_size, solve_network
 from aoptools.solve.quenches import DEFAULT_ERROR, Quench
-from aoptools.states import evolved, network, state
+from aoptools.solve.temperatures import CoolingRun
+from aoptools.states import evolved, network, state, thermal
 from aoptools.states.evolved import EvolvedState, state_of_product
 from aoptools.states.given import state_of_tensors
 from aoptools.states.network import Ring
 from aoptools.states.result import restored, warned
 from aoptools.states.state import State
+from aoptools.states.thermal import ThermalState
 
 METHODS = {method.name: method for method in (VUMPS, ALS)}
-_KINDS: dict[str, type[State | Ring | PEPS | Slab]] = {
+_KINDS: dict[str, type[State | ThermalState | Ring | PEPS | Slab]] = {
     state.KIND: State,
     evolved.KIND: EvolvedState,
+    thermal.KIND: ThermalState,
     network.KIND: Ring,
     peps_state.KIND: PEPS,
     slab.KIND: Slab,
@@ -259,11 +264,45 @@ def _warned_once(states: Iterator[State], model: Chain | Cylinder) -> Iterator[S
         has_warned = not now.converged
 
 
-def from_record(record: Record) -> State | Ring | PEPS | Slab:
+@overload
+def thermal_state(model: Chain | Cylinder, temperature: float, **options: Any) -> ThermalState: ...
+@overload
+def thermal_state(
+    model: Chain | Cylinder, temperature: Sequence[float] | Array, **options: Any
+) -> list[ThermalState]: ...
+def thermal_state(  # type: ignore[misc]
+    model: Chain | Cylinder,
+    temperature: Any,
+    error: float = temperatures.DEFAULT_ERROR,
+    chi: int | None = None,
+    fixed: Mapping[str, float | str] | None = None,
+) -> ThermalState | list[ThermalState]:
+    """The Gibbs state at a temperature, with k_B = 1. A list gives a list, from one cooling run.
+
+    Args:
+        error: that of the energy and of the free energy per site, over the scale of H.
+        chi: a ceiling of the bond dimension. By default only the memory sets one.
+        fixed: means per site of conserved charges, as in {"n": 0.75}.
+
+    Below the temperature at which a ceiling keeps the error from holding, `converged` is False,
+    and one `ConvergenceWarning` names that temperature.
+
+    >>> [hot.specific_heat for hot in thermal_state(Chain("S[0]@S[1]"), np.geomspace(0.1, 5, 30))]
+    """
+    run = CoolingRun(_checked_line(model), temperature, error, chi, fixed)
+    found = {hot.temperature: hot for hot in run.states()}
+    for hot in found.values():
+        hot.model = model
+    warned(found[min(found)])
+    asked = np.asarray(temperature, float).tolist()
+    return [found[x] for x in asked] if isinstance(asked, list) else found[asked]
+
+
+def from_record(record: Record) -> State | ThermalState | Ring | PEPS | Slab:
     return restored(_KINDS[record.attributes["kind"]], record)
 
 
-def load(path: PathLike) -> State | Ring | PEPS | Slab:
+def load(path: PathLike) -> State | ThermalState | Ring | PEPS | Slab:
     """Read what `save` wrote, or a point of a study."""
     record = Record.read(path)
     if str(record.attributes.get("kind")) not in _KINDS:

@@ -10,8 +10,8 @@ import aoptools as aop
 from aoptools.algorithms.vumps.accuracy import Goal
 from aoptools.models import exact
 from aoptools.mps.environments import environments
+from aoptools.states.correlated import supercell_of
 from aoptools.states.result import mps_of
-from aoptools.states.state import supercell_of
 
 named = aop.Chain.named
 CHAINS = {

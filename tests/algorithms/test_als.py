@@ -13,7 +13,7 @@ from aoptools.models import exact
 from aoptools.models.networks import ising_plaquette
 from aoptools.operators.dense import sole_tensor
 from aoptools.operators.trotter import trotter_mpo
-from aoptools.states.state import supercell_of
+from aoptools.states.correlated import supercell_of
 
 pytestmark = pytest.mark.slow
 

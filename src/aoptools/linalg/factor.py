@@ -18,9 +18,8 @@ def routine(name: str, dtype: np.dtype) -> Any:
     """Of LAPACK or BLAS, with no checks around it."""
     from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-    return (get_blas_funcs if name in ("axpy", "dotc", "herk", "gemm") else get_lapack_funcs)(
-        name, dtype=dtype
-    )
+    is_blas = name in ("axpy", "dotc", "gemm", "herk", "syrk")
+    return (get_blas_funcs if is_blas else get_lapack_funcs)(name, dtype=dtype)
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
@@ -69,7 +68,7 @@ def leading_vectors(matrix: Array, cutoff: float) -> tuple[Array, Array]:
     if not rank:
         return matrix[:, :0], np.zeros(0)
     L = packed[:, :rank]  # herk has left zeros above the diagonal
-    small, room = herk(-1.0, L, trans=2, lower=1), (rank + 2 * _PANEL) ** 2
+    small, room = herk(-1.0, L, trans=2, lower=1), 2 * (rank + _PANEL) ** 2
     weights, basis, failed = heevd(small, lower=1, lwork=room, overwrite_a=1)
     if failed or weights[-1] >= 0:
         return svd(matrix)[:2]
@@ -80,7 +79,8 @@ def leading_vectors(matrix: Array, cutoff: float) -> tuple[Array, Array]:
 
 @functools.cache
 def _gram_routines(dtype: np.dtype) -> list[Any]:
-    return [routine(name, dtype) for name in ("gemm", "heevd", "herk", "pstrf")]
+    own = ("heevd", "herk") if dtype.kind == "c" else ("syevd", "syrk")
+    return [routine(name, dtype) for name in ("gemm", *own, "pstrf")]
 
 
 def function_of(matrix: Array, function: Map) -> Array:

@@ -215,6 +215,11 @@ def fused_leg(legs: Sequence[Leg], offset: int = 0) -> Leg:
     return leg(group, group.label(group.counts(charges)))
 
 
+def purified_leg(site: Leg) -> Leg:
+    """With an ancilla as its faster factor. That holds the opposite charge of the same state."""
+    return fused_leg([site, site.dual])
+
+
 def space(group: Group, sizes: Mapping[int, int]) -> Space:
     return _space(group, tuple(sorted((int(q), int(n)) for q, n in sizes.items() if n)))
 

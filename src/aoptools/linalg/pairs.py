@@ -112,7 +112,8 @@ def pair(first: Blocks, second: Blocks) -> Blocks:
 class Split(NamedTuple):
     first: Blocks  # the left singular vectors U that are kept
     values: Values  # normalised
-    second: Blocks  # U^+ X
+    second: Blocks  # U^+ X, over the norm
+    norm: float  # of the values that are kept
     dropped: float  # the largest of the other values, if that is near the cutoff or above
 
 
@@ -121,10 +122,12 @@ def split(X: Blocks, behind: Values, cut: Cut) -> Split:
     assert isinstance(X.columns, Pipe)
     weights = X.columns.spread(concatenated(behind))
     parts = {q: leading_vectors(x * weights[q], cut.floor) for q, x in X.blocks.items()}
-    values = {q: s for q, (_, s) in parts.items()}
+    whole = norm(np.concatenate([s for _, s in parts.values()]))
+    values = {q: s / whole for q, (_, s) in parts.items()}
     bond = space(X.rows.group, cut.kept(values))
     U = Blocks(X.rows, bond, {q: parts[q][0][:, :n] for q, n in bond.sizes.items()})
     kept = {q: values[q][:n] for q, n in bond.sizes.items()}
     size = norm(concatenated(kept))
     normalised = {q: x / size for q, x in kept.items()}
-    return Split(U, normalised, _tall(U.H @ X), largest_dropped(values, bond))
+    second = _tall(U.H.mapped(lambda x: x / (size * whole)) @ X)
+    return Split(U, normalised, second, size * whole, largest_dropped(values, bond))

@@ -122,3 +122,11 @@ def gram_tensor(X: Blocks, pairs: Leg) -> Blocks:
         places = row_of[np.add.outer((m * width + a) * width, a)] * step[m] + corner[m]
         flat[places] = block.conj().T @ block
     return Blocks.of_flat(rows, bond, flat)
+
+
+def by_small_state(tensor: Blocks, factors: Array) -> Blocks:
+    """T[m, s, m'] times factors[s]."""
+    assert isinstance(tensor.rows, Pipe)
+    states = tensor.rows.indices
+    blocks = {q: x * factors[states[q] % len(factors), None] for q, x in tensor.blocks.items()}
+    return Blocks(tensor.rows, tensor.columns, blocks)

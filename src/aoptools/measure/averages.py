@@ -1,5 +1,7 @@
-"""The mean of a formula in the mixture of a state with all its images under a symmetry."""
+"""The mean of a formula in the mixture of a state with all its images under symmetries."""
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from aoptools.formulas.words import Matrix, Stretch, Word
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.measure.correlators import means_of_sums
+from aoptools.measure.correlators import means_of_sums, real_if_close
 from aoptools.measure.expectation import Means
 from aoptools.models.measured import words_at
 from aoptools.models.operations import Operation
@@ -31,19 +33,19 @@ def _order(means: Means, operation: Operation) -> int:
 
 
 def symmetrised(
-    means: Means, operation: Operation, formula: str, indices: Mapping[str, Array]
+    means: Means, operations: Sequence[Operation], formula: str, indices: Mapping[str, Array]
 ) -> Array:
-    """Shaped like the indices."""
-    line, order = means.supercell.line, _order(means, operation)
+    """Shaped like the indices, and real unless an entry has an imaginary part."""
+    line, orders = means.supercell.line, [_order(means, x) for x in operations]
     shape = next((x.shape for x in indices.values()), ())
 
-    def images(power: int) -> Iterator[list[Word]]:
-        x, y = operation.shift
-        sums = words_at(line, formula, indices, (power * x, power * y))
-        if not operation.counters:
-            return sums
-        unitaries = operation.unitaries(power)
-        return ([_rotated(word, unitaries) for word in words] for words in sums)
+    def images(powers: Sequence[int]) -> Iterator[list[Word]]:
+        applied = [(x, n) for x, n in zip(operations, powers, strict=True) if n]
+        x, y = (sum(n * operation.shift[axis] for operation, n in applied) for axis in (0, 1))
+        rotations = [operation.unitaries(n) for operation, n in applied if operation.counters]
+        for words in words_at(line, formula, indices, (x, y)):
+            yield [functools.reduce(_rotated, rotations, word) for word in words]
 
-    each = (means_of_sums(means, images(power), math.prod(shape))[0] for power in range(order))
-    return np.reshape(sum(each), shape) / order
+    every = itertools.product(*map(range, orders))
+    values, sizes = np.sum([means_of_sums(means, images(x), math.prod(shape)) for x in every], 0)
+    return real_if_close(values, sizes.real).reshape(shape) / math.prod(orders)

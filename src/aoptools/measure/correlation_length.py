@@ -1,6 +1,7 @@
 """The correlation length, from the second eigenvalue of the transfer matrix."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from aoptools.linalg.arrays import Array, gaussian, norm
 from aoptools.linalg.blocks import Blocks, falling
 from aoptools.linalg.legs import layout
 from aoptools.linalg.moves import shifted
+from aoptools.linalg.sectors import by_small_state
 from aoptools.mps.transfer import transfer_matrix
 from aoptools.mps.uniform import CanonicalMPS, following
 
@@ -26,9 +28,12 @@ def _lies_below(limit: float, mps: CanonicalMPS, mode: Blocks, charge: int) -> b
     return mode.scaled(above).T.scaled(shifted_above).norm() ** 2 < 1 / 2
 
 
-def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0, floor: float = 0.0) -> float:
+def _second_eigenvalue(
+    mps: CanonicalMPS, tol: float, charge: int = 0, string: Sequence[Array] = (), floor: float = 0.0
+) -> float:
     """The size of the transfer matrix's largest eigenvalue of this charge, but for the 1.
 
+    A `string` has a factor for each state S of each tensor.
     The last Schmidt states of a truncated state have no say in the energy, and may lead into
     themselves at any rate. So a mode that lies on those is left out: with all up to `floor`.
     """
@@ -37,6 +42,7 @@ def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0, floor: fl
     bras = [shifted(A, charge) for A in kets] if charge else kets
     if not (size := layout(bras[0].legs[0], kets[0].legs[0]).size):
         return 0.0
+    kets = list(map(by_small_state, kets, string)) if string else kets
     steps = [transfer_matrix([ket], [bra]) for ket, bra in zip(kets, bras, strict=True)]
 
     def across_tensor(X: Array, i: int) -> Array:
@@ -53,7 +59,7 @@ def _second_eigenvalue(mps: CanonicalMPS, tol: float, charge: int = 0, floor: fl
     second, last = abs(value), _LAST * max(floor, falling(mps.schmidt_values[0])[-1])
     mode = Blocks.of_flat(bras[0].legs[0], mps.bonds[0], flat)
     if last < _FAINT and _lies_below(last, mps, mode, charge):
-        return _second_eigenvalue(mps, tol, charge, last)
+        return _second_eigenvalue(mps, tol, charge, string, last)
     # Correlations that end after n cells leave eigenvalues of noise^(1/n). Unlike a true decay,
     # they end within one tensor. Until then, each cell about halves the chi^2 operators left.
     cells = 2 * mps.chi.bit_length()
@@ -75,13 +81,17 @@ def _carried_charges(mps: CanonicalMPS) -> list[int]:
     return sorted(found)
 
 
-def correlation_length(mps: CanonicalMPS, tol: float = _FINE) -> float:
-    """In cells, and the longest of any charge."""
+def correlation_length(
+    mps: CanonicalMPS,
+    tol: float = _FINE,
+    string_of: Callable[[int], Sequence[Array]] = lambda _: (),
+) -> float:
+    """In cells, and the longest of any charge. Operators trail the string of their charge."""
     charges = _carried_charges(mps)
     if len(charges) > 1:
-        rough = {q: _second_eigenvalue(mps, _ROUGH, q) for q in charges}
+        rough = {q: _second_eigenvalue(mps, _ROUGH, q, string_of(q)) for q in charges}
         charges = [q for q in charges if rough[q] > max(rough.values()) - 10 * _ROUGH]
-    second = max(_second_eigenvalue(mps, tol, q) for q in charges)
+    second = max(_second_eigenvalue(mps, tol, q, string_of(q)) for q in charges)
     if second > 1 - _ROUNDING:
         return math.inf
     return -1 / math.log(second) if second else 0.0

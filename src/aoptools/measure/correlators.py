@@ -68,10 +68,12 @@ def means_of_sums(means: Means, sums: Iterable[Sequence[Word]], count: int) -> t
     return values, sizes
 
 
+def real_if_close(values: Array, sizes: Array) -> Array:
+    return values if (abs(values.imag) > 1e-12 * sizes).any() else values.real.copy()
+
+
 def correlator(means: Means, formula: str, indices: Mapping[str, Array]) -> Array:
     """Shaped like the indices, and real unless an entry has an imaginary part."""
     shape = next((x.shape for x in indices.values()), ())
     sums = words_at(means.supercell.line, formula, indices)
-    values, sizes = means_of_sums(means, sums, math.prod(shape))
-    is_complex = (abs(values.imag) > 1e-12 * sizes).any()
-    return (values if is_complex else values.real.copy()).reshape(shape)
+    return real_if_close(*means_of_sums(means, sums, math.prod(shape))).reshape(shape)

@@ -122,7 +122,8 @@ class Means:
             self.mps.AL[tensor % self.count],
             self.supercell.site_legs[sites.start : sites.stop],
         )
-        return Crossing(A, legs, {site - start: x for site, x in matrices.items()}, channels)
+        placed = {site - start: x for site, x in self.supercell.on_legs(matrices).items()}
+        return Crossing(A, legs, placed, channels)
 
     def opening(self, bond: int) -> tuple[Array, Leg]:
         """X and its channels, with no operator on the left."""

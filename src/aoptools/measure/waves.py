@@ -103,7 +103,7 @@ _Term = tuple[tuple[int, Matrix], ...]
 class _Splitter:
     def __init__(self, supercell: Supercell) -> None:
         self._supercell, self._rotations = supercell, cell_rotations(supercell)
-        self._legs = supercell.site_legs
+        self._legs = supercell.symmetry.legs(supercell.line.dimensions(supercell.N))
         self._phases, self._count = [0.0], 0
 
     def _known(self, phase: float) -> float:

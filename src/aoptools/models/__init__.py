@@ -7,6 +7,7 @@ public                     the classes that users hold in place of those
 charges, fillings          what H conserves, and the cells that hold a given mean
 operations                 its symmetries, as rotations and translations
 spiral, mirror             rotating frames: of any pitch; that which the paper's method needs
+fields                     the operators that a field couples to, and whether H conserves them
 momenta, measured          the checks of what is asked of a state
 catalogue, networks        the built-in models and tensors
 exact                      their closed forms

@@ -23,6 +23,7 @@ from aoptools.models.line import Line
 _ROUNDING = 1e-12
 # The operators that the basis of each axis makes diagonal, in the order of preference.
 _AXES = {"z": ("n", "Sz", "Z", "nup", "ndn"), "x": ("n", "Sx", "X"), "y": ("n", "Sy", "Y")}
+_FERMIONS = "odd sites"  # a charge that no formula can name: the sites with an odd fermion number
 NAMES = tuple(dict.fromkeys(itertools.chain(*_AXES.values())))
 
 
@@ -99,6 +100,8 @@ def basis(site: Site, axis: str) -> Array:
 
 def _levels(site: Site, name: str, axis: str) -> Array:
     """The eigenvalues of an operator in halves; for a clock's, its hours."""
+    if name == _FERMIONS and site.fermionic:
+        return 2 * (site.parity.diagonal() < 0)  # every basis has them in the same places
     if name not in site.operators:
         return np.zeros(site.dimension, int)
     if "Xdag" in site.operators:
@@ -264,6 +267,15 @@ def conserved(
     best = along(named.axis)
     has_axis = any(x.operator != "n" and not x.modulus for x in best.charges)
     return best if has_axis else max([best, along("x"), along("y")], key=size)
+
+
+def with_fermion_parity(line: Line, symmetry: Symmetry) -> Symmetry:
+    """Where bosons count in n too, that needs a charge of its own."""
+    if not line.parities:
+        return symmetry
+    parity = replace(_candidate(line, _FERMIONS, symmetry.axis).charge, modulus=2)
+    is_known = _follows(parity, symmetry.charges)
+    return symmetry if is_known else symmetry.only([*symmetry.charges, parity])
 
 
 def _candidates(line: Line) -> Iterator[tuple[str, Charge]]:

@@ -21,6 +21,7 @@ from aoptools.formulas.terms import canonical_terms
 from aoptools.linalg.arrays import Array, norm
 
 FIT = 1e-8  # the share of a coupling's sum over all distances that its exponentials may miss
+_OF_HAMILTONIAN = ("paths", "parities", "has_reflection")  # cached, and wrong for another H
 
 
 class Line(ABC):
@@ -52,7 +53,7 @@ class Line(ABC):
             return self
         model = copy.copy(self)
         model.time = time
-        for name in ("paths", "parities", "has_reflection"):
+        for name in _OF_HAMILTONIAN:
             vars(model).pop(name, None)
         try:
             model._read_hamiltonian()
@@ -84,6 +85,14 @@ class Line(ABC):
         model._fit = accuracy
         vars(model).pop("paths", None)
         model._set_hamiltonian(self._written, self.sites)
+        return model
+
+    def with_terms(self, products: Sequence[Product]) -> Self:
+        """Added in each period. Its formula does not have them, so it must not be stored."""
+        model = copy.copy(self)
+        for name in _OF_HAMILTONIAN:
+            vars(model).pop(name, None)
+        model._set_hamiltonian([*self._written, *products], self.sites)
         return model
 
     @property

@@ -5,6 +5,7 @@
     uniform, canonical    the mixed canonical form, and how to bring any tensors into it
     any_gauge             the same for dense tensors from outside, which may be badly scaled
     products              product states and random states
+    purification          a thermal state, as a pure state of the sites and their ancillas
     transfer, dilute      transfer matrices and their fixed points; sums over them in a dilute state
     environments          L and R of an MPO, the effective Hamiltonians, the residuals
     boundary, tails       how L is solved, for finite terms and for infinite sums

@@ -12,6 +12,7 @@ from aoptools.linalg.moves import composed
 from aoptools.mps.dilute import Vacuum
 from aoptools.mps.tails import Passage, with_tails
 from aoptools.mps.transfer import generic_environment, transfer_matrix
+from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.mpo import MPO
 
@@ -25,6 +26,13 @@ def left_environments(
     if isinstance(mpo, Hamiltonian):
         return _of_hamiltonian(mpo, AL, C, guess, tol)
     return _of_transfer_row(mpo, AL, guess, tol), None
+
+
+def cell_energy(H: Hamiltonian, mps: CanonicalMPS, tol: float) -> float:
+    """In the unit of the MPO. The exact canonical form spares it the sum over all earlier cells."""
+    weight = mps.C[0] @ mps.C[0]
+    AL = [A.astype(np.result_type(H.dtype, A.dtype)) for A in mps.AL]
+    return float(weight.vdot(_without_history(H, AL, weight, tol)[1]).real)
 
 
 def _of_transfer_row(

@@ -17,6 +17,7 @@ from aoptools.mps.uniform import MPS, CanonicalMPS, following
 NO_WEIGHT = 1e-12  # a Schmidt value below this is rounding
 _ROUNDING = 1e-14
 _DENSITY_TOL, _RESOLVED = 1e-11, 0.1  # of C C^+: the most, and a share of its least eigenvalue
+_FAINT = 3e-8  # the square of a smaller Schmidt value is lost in rounding
 
 
 def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blocks]]:
@@ -29,12 +30,16 @@ def _swept(tensors: Sequence[Blocks], C: Blocks) -> tuple[list[Blocks], list[Blo
     return isometries, matrices[1:]
 
 
+def _root(square: Blocks) -> Blocks:
+    """A matrix C for which C^+ C is a multiple of it."""
+    weights, basis = (square + square.H).eigh()
+    return basis.scaled({q: np.sqrt(abs(x)) for q, x in weights.items()}).H
+
+
 def _first_matrix(tensors: Sequence[Blocks], guess: Blocks) -> Blocks:
     """The fixed point of <A|A> is the square of C, so this has half of its digits."""
     transfer = transfer_matrix(tensors, tensors)
-    square = guess.like(leading_eigenpair(transfer, (guess.H @ guess).flat).vector)
-    weights, basis = (square + square.H).eigh()
-    return basis.scaled({q: np.sqrt(abs(x)) for q, x in weights.items()}).H
+    return _root(guess.like(leading_eigenpair(transfer, (guess.H @ guess).flat).vector))
 
 
 def _next_matrix(tensors: Sequence[Blocks], AL: Sequence[Blocks], near: Array, tol: float) -> Array:
@@ -136,3 +141,18 @@ def restored(mps: MPS) -> CanonicalMPS:
     weights, bases = zip(*((-1 * x).eigh() for x in densities), strict=True)  # the largest first
     values = [{q: np.sqrt(np.maximum(-x, NO_WEIGHT**2)) for q, x in w.items()} for w in weights]
     return CanonicalMPS(_in_bases(AL, bases), values)
+
+
+def renormalised(mps: MPS) -> tuple[CanonicalMPS, float]:
+    """`canonical` after steps that were not unitary, with the logarithm of a cell's norm.
+
+    The tensors must be well-conditioned, so that a root of their fixed point loses no digits.
+    """
+    identity = Blocks.identity(mps.bonds[0]).astype(mps.dtype)
+    tol = min(_DENSITY_TOL, _RESOLVED * mps.smallest_value**2)
+    value, square, _ = leading_eigenpair(transfer_matrix(mps.AL, mps.AL), identity.flat, tol)
+    C = _root(identity.like(square)).qr()[1]
+    near = CanonicalMPS(_swept(mps.AL, C)[0], mps.schmidt_values)
+    has_faint_values = mps.smallest_value < _FAINT
+    exact = _in_schmidt_basis(near.AL, near.C[0]) if has_faint_values else restored(near)
+    return exact, math.log(abs(value)) / 2

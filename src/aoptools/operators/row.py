@@ -16,13 +16,14 @@ import numpy as np
 from aoptools.formulas.terms import Terms
 from aoptools.linalg.arrays import Array
 from aoptools.linalg.factor import truncated_svd
-from aoptools.linalg.legs import Leg, leg, plain_leg
+from aoptools.linalg.legs import Leg, leg, plain_leg, purified_leg
 from aoptools.memory import check_room
 from aoptools.operators.looping import Looping, TailRow
 
 _NOISE = 1e-14
 _NEGLIGIBLE = 1e-10  # well above what `charges` takes for rounding
 _COPIES = 4  # of the row, while its channels are sorted by their charges
+_SMALLER = "Take fewer terms or smaller sites"
 
 
 class SiteTensor(NamedTuple):
@@ -73,7 +74,7 @@ def _complete_row(terms: Terms) -> list[Array]:
     check_room(
         f"The operator of H, with {max(used) + 1} channels,",
         _COPIES * dtype.itemsize * sum(map(math.prod, shapes)),
-        "Take fewer terms or smaller sites",
+        _SMALLER,
     )
     row = [np.zeros(shape, dtype) for shape in shapes]
     for w in row:
@@ -153,6 +154,22 @@ def hamiltonian_row(terms: Terms, sites: Sequence[Leg] | None = None) -> list[Si
         W[0, 0] = W[-1, -1] = np.eye(site.dimension)
         row.append(SiteTensor(W, before, after, site))
     return row
+
+
+def beside_ancilla(matrices: Array) -> Array:
+    """Operators of a site, on their last two axes, as those of the site with its ancilla."""
+    return np.kron(matrices, np.eye(matrices.shape[-1]))
+
+
+def purified_row(row: Sequence[SiteTensor]) -> list[SiteTensor]:
+    entries = sum(x.W.size * x.site.dimension**2 for x in row)
+    check_room("The operator of H, with ancillas,", entries * row[0].W.itemsize, _SMALLER)
+    loopings = tuple(
+        replace(x, string=tuple(map(beside_ancilla, x.string))) for x in row[0].loopings
+    )
+    return [
+        x._replace(W=beside_ancilla(x.W), site=purified_leg(x.site), loopings=loopings) for x in row
+    ]
 
 
 def fused(tensors: Sequence[Array]) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from aoptools.formulas.products import products_of_bond
 from aoptools.formulas.terms import Terms, canonical_terms
 from aoptools.linalg.arrays import Array, dagger
-from aoptools.linalg.legs import Leg, fused_leg
+from aoptools.linalg.legs import Leg, fused_leg, purified_leg
 from aoptools.models.charges import (
     NO_SYMMETRY,
     Symmetry,
@@ -26,7 +26,7 @@ from aoptools.models.spiral import Spiral
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.limits import Outline
 from aoptools.operators.mpo import MPO
-from aoptools.operators.row import SiteTensor, hamiltonian_row
+from aoptools.operators.row import SiteTensor, beside_ancilla, hamiltonian_row, purified_row
 from aoptools.operators.trotter import trotter_mpo
 
 # The states of one tensor. A cell without charges is kept whole up to this size, because bonds
@@ -60,8 +60,9 @@ def _terms_along(line: Line, axis: str, spiral: Spiral | None, fold: int = 0) ->
 
 
 @functools.lru_cache(8)
-def row_of(terms: Terms, symmetry: Symmetry) -> list[SiteTensor]:
-    return hamiltonian_row(terms, symmetry.legs(terms.dimensions))
+def row_of(terms: Terms, symmetry: Symmetry, is_purified: bool = False) -> list[SiteTensor]:
+    row = hamiltonian_row(terms, symmetry.legs(terms.dimensions))
+    return purified_row(row) if is_purified else row
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +84,20 @@ class Supercell:
     free: bool = False  # the cell is only the least that will do, and the solver chooses
     whole: bool = False  # a cell of any length is one tensor, as in the paper
     spiral: Spiral | None = None
+    is_purified: bool = False  # each site has an ancilla, on which no operator acts
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickles and copies, without the MPOs: they hold functions, and are built again."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def with_cell(self, N: int, symmetry: Symmetry, totals: Sequence[int]) -> "Supercell":
-        sizes = (N,) if self.whole else _cut(self.line.dimensions(N), bool(symmetry.charges))
+        sizes = (N,) if self.whole else _cut(self._dimensions(N), bool(symmetry.charges))
         spiral = self.spiral and self.spiral.without(symmetry)
         return replace(self, sizes=sizes, symmetry=symmetry, totals=tuple(totals), spiral=spiral)
+
+    def _dimensions(self, N: int) -> tuple[int, ...]:
+        """Of the sites, with their ancillas."""
+        return tuple(d**2 if self.is_purified else d for d in self.line.dimensions(N))
 
     def keeping(self, kept: Array) -> "Supercell":
         """The same tensors, with those charges only for which `kept` is true."""
@@ -235,7 +241,7 @@ class Supercell:
     @property
     def row(self) -> list[SiteTensor]:
         """One period of the Hamiltonian's MPO."""
-        return row_of(self.terms, self.symmetry)
+        return row_of(self.terms, self.symmetry, self.is_purified)
 
     @property
     def finite_row(self) -> tuple[list[SiteTensor], int]:
@@ -248,12 +254,18 @@ class Supercell:
 
     @cached_property
     def site_legs(self) -> list[Leg]:
-        return self.symmetry.legs(self.line.dimensions(self.N))
+        """With their ancillas."""
+        legs = self.symmetry.legs(self.line.dimensions(self.N))
+        return list(map(purified_leg, legs)) if self.is_purified else legs
+
+    def on_legs(self, matrices: Mapping[int, Array]) -> Mapping[int, Array]:
+        """Operators of sites, as matrices on their `site_legs`."""
+        return {i: beside_ancilla(x) for i, x in matrices.items()} if self.is_purified else matrices
 
     @property
     def shape(self) -> list[tuple[int, ...]]:
         """The dimensions of the sites of each tensor."""
-        dimensions = self.line.dimensions(self.N)
+        dimensions = self._dimensions(self.N)
         return [dimensions[x.start : x.stop] for x in self.sites]
 
     @cached_property
@@ -281,7 +293,7 @@ class Supercell:
 
     def mpo_of(self, terms: Terms) -> Hamiltonian:
         """For terms in the solver's frame, which conserve its charges. Other H take `on_line`."""
-        row = row_of(terms, self.symmetry)
+        row = row_of(terms, self.symmetry, self.is_purified)
         rows = [[row[i % len(row)] for i in sites] for sites in self.sites]
         constant = self.N * self.line.terms.constant / terms.scale
         return Hamiltonian(rows, self.physical, terms, constant)

@@ -21,8 +21,9 @@ from aoptools.operators.supercell import Supercell
 from aoptools.search.chains.search import follow_branch, search_chain
 from aoptools.search.rank import QUICK
 from aoptools.solve.paper import solve_as_given
+from aoptools.states.correlated import supercell_of
 from aoptools.states.result import Run, mps_of
-from aoptools.states.state import State, supercell_of
+from aoptools.states.state import State
 
 _FIT_SHARE = 1e-2  # of an `error` that the fits of infinite sums may take
 _LARGEST_CHI = 2048  # that `error` leads to, unless the user allows more

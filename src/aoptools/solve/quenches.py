@@ -1,6 +1,5 @@
 """From a state, a model and times to the states at those times."""
 
-import bisect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -8,13 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoptools.algorithms.evolution.choice import (
+    LARGEST_CHI,
+    cause_of_distrust,
+    checked_limits,
+    prepared,
+)
 from aoptools.algorithms.evolution.driver import Driver, Goal, Progress, Snapshot, check_bounded
 from aoptools.algorithms.evolution.gates import Gates
-from aoptools.algorithms.evolution.stepper import NewTermError, Stepper, later
+from aoptools.algorithms.evolution.stepper import NewTermError, later
 from aoptools.algorithms.evolution.tdvp import TDVP
-from aoptools.errors import InputError, brief, real_number, whole_number
-from aoptools.measure.energy import FINE_FIT
-from aoptools.memory import available_bytes, check_room
+from aoptools.errors import InputError, brief
 from aoptools.models.fillings import MAX_CELL
 from aoptools.models.line import Line
 from aoptools.models.measured import check_same_sites
@@ -24,18 +27,16 @@ from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.gates import group_size
 from aoptools.operators.supercell import Supercell
 from aoptools.solve.common_cell import in_common_cell, repeated
+from aoptools.states.correlated import supercell_of
 from aoptools.states.evolved import EvolvedState, inherited
 from aoptools.states.paused import Paused
 from aoptools.states.result import mps_of
-from aoptools.states.state import State, supercell_of
+from aoptools.states.state import State
 
-DEFAULT_ERROR, _LEAST_ERROR = 1e-4, 1e-10
+DEFAULT_ERROR = 1e-4
 _ADDED_UP = 3  # times the error: the most that several calls in a row may build up unflagged
 _LONGEST = 1e6  # time, times the scale of H
-_LARGEST_CHI = 2**15
 _GENERIC = (0.618034, 0.236068, 0.854102, 0.0, 1.0)  # shares of a run at which a drive is read
-_FIT_SHARE, _COARSEST_FIT = 0.02, 1e-4  # of the error, that the fits of infinite sums may take
-_STEPPERS: dict[str, type[Stepper]] = {x.name: x for x in (Gates, TDVP)}
 
 
 def _checked_times(times: Any) -> list[float]:
@@ -68,11 +69,7 @@ def _telling_times(line: Line, duration: float) -> list[float]:
 def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, list[Line]]:
     """With H at some telling times."""
     times = _checked_times(times)
-    if not _LEAST_ERROR <= real_number("error", error) < 1:
-        raise InputError(
-            f"error must lie between {_LEAST_ERROR:g} and 1, not {error}. Try {DEFAULT_ERROR:g}."
-        )
-    chi = _LARGEST_CHI if chi is None else min(whole_number("chi", chi), _LARGEST_CHI)
+    error, chi = checked_limits(error, chi, DEFAULT_ERROR)
     telling = _telling_times(line, times[-1])
     lines = [line.at(line.time + x) for x in telling]
     sizes = [x.terms.size for x in lines]
@@ -82,7 +79,7 @@ def checked_goal(line: Line, times: Any, error: Any, chi: Any) -> tuple[Goal, li
             f"may be {_LONGEST:g} at most. Take a shorter time."
         )
     check_bounded(max(sizes), telling[np.argmax(sizes)], times[-1])
-    return Goal(times, float(error), chi, max(sizes) or 1 / (times[-1] or 1)), lines
+    return Goal(times, error, chi, max(sizes) or 1 / (times[-1] or 1)), lines
 
 
 class _Setup(NamedTuple):
@@ -100,10 +97,10 @@ def _setup(cell: Supercell, mps: CanonicalMPS, line: Line, lines: Sequence[Line]
     size = group_size([x.terms for x in lines])
     if not size or math.lcm(cell.N, 2 * size) > 2 * MAX_CELL:
         target = cell.with_cell(cell.N, cell.symmetry, cell.totals)
-        return _Setup(TDVP.name, target, recut(mps, cell, target, _LARGEST_CHI))
+        return _Setup(TDVP.name, target, recut(mps, cell, target, LARGEST_CHI))
     cell, mps = repeated(cell, mps, 2 * size)
     target = replace(cell, sizes=(size,) * (cell.N // size))
-    return _Setup(Gates.name, target, recut(mps, cell, target, _LARGEST_CHI))
+    return _Setup(Gates.name, target, recut(mps, cell, target, LARGEST_CHI))
 
 
 class Quench:
@@ -125,13 +122,8 @@ class Quench:
             self._use(_setup(supercell_of(start), mps_of(start), line, self._lines))
 
     def _use(self, setup: _Setup) -> None:
-        goal = self._goal
-        fit = _FIT_SHARE * goal.error / (1 + goal.unit * goal.times[-1])
-        cell = setup.cell.refitted(min(max(fit, FINE_FIT), _COARSEST_FIT))
-        self._setup, self._stepper = setup, _STEPPERS[setup.method](cell)
-        needed = self._stepper.needed_bytes
-        check_room("This evolution", needed(setup.start.chi), "Start from a smaller chi")
-        self._ceiling = bisect.bisect(range(1, goal.chi + 1), available_bytes(), key=needed)
+        self._setup, (method, cell, start) = setup, setup
+        self._stepper, self._ceiling = prepared(method, cell, self._goal, start.chi)
 
     @property
     def initial(self) -> EvolvedState:
@@ -145,12 +137,7 @@ class Quench:
                 f"With the error of its start, the evolution has built up {snapshot.error:.1g}, "
                 f"far above error = {self._goal.error:g}. Give all times to one call."
             )
-        if snapshot.mps.chi < self._ceiling / 2:
-            cause = "No shorter step or lower cutoff has mended that. Allow a larger error"
-        elif self._ceiling == self._goal.chi:
-            cause = f"After that, chi = {self._ceiling} is too small. Raise chi or error"
-        else:
-            cause = f"The memory holds only chi = {self._ceiling}. Allow more, or a larger error"
+        cause = cause_of_distrust(snapshot.mps.chi, self._ceiling, self._goal)
         return (
             f"The evolution holds to error = {self._goal.error:g} only up to time "
             f"{snapshot.trusted_until:.4g}. {cause}, or stop there."

@@ -23,7 +23,7 @@ def false_part(
     changes = [np.zeros(values.shape)]
     for operation in order.operations:
         if order.may_be_false(operation) and order.verdict(operation) == TRUNCATION:
-            changes.append(abs(values - symmetrised(means, operation, formula, indices)))
+            changes.append(abs(values - symmetrised(means, [operation], formula, indices)))
     return np.max(changes, axis=0)
 
 
@@ -41,7 +41,7 @@ def falsely_broken(
     if not largest > _NOISE * sum(abs(word.coefficient) for word in words):
         return ""
     for operation in filter(order.may_be_false, order.operations):
-        is_order = abs(symmetrised(means, operation, formula, entry)) < _LEFT * largest
+        is_order = abs(symmetrised(means, [operation], formula, entry)) < _LEFT * largest
         if is_order and order.verdict(operation) == TRUNCATION:
             return operation.name
     return ""
@@ -53,5 +53,5 @@ def warn_of_false_mean(formula: str, symmetry: str) -> None:
         "under which it vanishes, and the state breaks that only because chi is finite. Measure "
         "its correlator instead; or raise chi, if you expect an order too weak for this one.",
         ConvergenceWarning,
-        stacklevel=3,
+        stacklevel=4,
     )

@@ -7,12 +7,25 @@ from aoptools.algorithms.evolution.stepper import Evolved
 from aoptools.files import Record
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.supercell import Supercell
+from aoptools.states.correlated import supercell_of
 from aoptools.states.evolved import EvolvedState
 from aoptools.states.result import record_of, restored
-from aoptools.states.state import supercell_of
 from aoptools.states.storage import store_mps, stored_mps
 
 _NUMBERS = ("step", "tightening", "cutoff", "error", "trusted_until")  # of the progress
+
+
+def store_progress(record: Record, progress: Progress) -> None:
+    """Less its time and its two states."""
+    for name in _NUMBERS:
+        record.add(f"evolution_{name}", getattr(progress, name))
+
+
+def stored_progress(
+    record: Record, time: float, fine: CanonicalMPS, coarse: CanonicalMPS
+) -> Progress:
+    numbers = {name: float(record.arrays[f"evolution_{name}"]) for name in _NUMBERS}
+    return Progress(time, Evolved(fine), Evolved(coarse), **numbers)
 
 
 class Paused(NamedTuple):
@@ -26,8 +39,7 @@ class Paused(NamedTuple):
     def record(self) -> Record:
         record = record_of(self.state)
         store_mps(record, self.start, "initial_")
-        for name in _NUMBERS:
-            record.add(f"evolution_{name}", getattr(self.progress, name))
+        store_progress(record, self.progress)
         record.add("initial_error", self.inherited[0])
         record.attributes["initial_problem"] = self.inherited[1]
         return record
@@ -40,8 +52,7 @@ class Paused(NamedTuple):
         fine, coarse, start = (
             stored_mps(record, cell.physical, x) for x in ("", "coarse_", "initial_")
         )
-        numbers = {name: float(record.arrays[f"evolution_{name}"]) for name in _NUMBERS}
-        progress = Progress(state.time, Evolved(fine), Evolved(coarse), **numbers)
+        progress = stored_progress(record, state.time, fine, coarse)
         inherited = float(record.arrays["initial_error"]), record.attributes["initial_problem"]
         method = record.attributes["method"]
         return cls(state, method, cell.on_line(cell.line.at(0.0)), start, progress, inherited)

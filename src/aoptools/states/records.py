@@ -4,8 +4,6 @@ import json
 import math
 import operator
 
-import numpy as np
-
 from aoptools.errors import InputError, real_number, whole_number
 from aoptools.files import Record
 from aoptools.models.charges import stored_symmetry
@@ -41,17 +39,21 @@ def _stored_spiral(record: Record, line: Line) -> Spiral | None:
 
 def _stored_sizes(record: Record, line: Line) -> tuple[int, ...]:
     """The sites of each tensor. Format 1 has one tensor."""
-    N = len(record.arrays["bond_energies"])
-    stored = record.arrays.get("tensor_sites", np.array([N])).tolist()
+    bonds = record.arrays.get("bond_energies")  # a thermal state has none
+    stored = (
+        record.arrays["tensor_sites"].tolist()
+        if "tensor_sites" in record.arrays
+        else [len(record.arrays["bond_energies"])]
+    )
     sizes = tuple(whole_number("tensor_sites", size) for size in stored)
-    if sum(sizes) != N or N % line.terms.period:
+    if (bonds is not None and sum(sizes) != len(bonds)) or sum(sizes) % line.terms.period:
         raise InputError("it is damaged, as its tensors do not fill its cell")
     check_size(line.terms.dimensions, max(sizes), 1)
     check_enough_entries(record, math.prod(line.dimensions(sizes[0])))
     return sizes
 
 
-def stored_supercell(record: Record) -> Supercell:
+def stored_supercell(record: Record, is_purified: bool = False) -> Supercell:
     line = stored_line(record.attributes["model"])
     d = line.terms.dimensions[0]
     sector = json.loads(record.attributes.get("charges", "{}"))
@@ -68,6 +70,7 @@ def stored_supercell(record: Record) -> Supercell:
         totals,
         whole_number("fixed", sector.get("fixed", 0), 0),
         spiral=_stored_spiral(record, line),
+        is_purified=is_purified,
     )
 
 

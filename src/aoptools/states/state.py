@@ -5,8 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from operator import methodcaller
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,19 +28,17 @@ from aoptools.measure.entanglement import entropy, left_charges
 from aoptools.measure.fermions import breaks_parity, longest_length, paired
 from aoptools.measure.images import closest_overlap
 from aoptools.measure.overlap import Overlap, overlap_of_states
-from aoptools.measure.structure import structure_factor
 from aoptools.measure.topology import polarisations, projective_index
 from aoptools.models.charges import Symmetry
-from aoptools.models.measured import check_same_sites, checked_indices, checked_sites
-from aoptools.models.momenta import checked_momenta
+from aoptools.models.measured import check_same_sites, checked_sites
 from aoptools.mps.regroup import by_sites
-from aoptools.operators.supercell import Supercell
 from aoptools.search.order import Order
+from aoptools.states.correlated import Correlated
 from aoptools.states.false_means import false_part, falsely_broken, warn_of_false_mean
 from aoptools.states.records import store_supercell, stored_supercell
 from aoptools.states.result import Run
 from aoptools.states.storage import store_mps, store_truncations, stored_mps, stored_truncations
-from aoptools.states.uncertainty import ChiSeries, quietly
+from aoptools.states.uncertainty import ChiSeries
 from aoptools.states.uniform import UniformState
 
 KIND = "chain state"
@@ -59,7 +56,7 @@ def _warned(levels: Levels) -> Array:
     return levels.energies
 
 
-class State(UniformState):
+class State(UniformState, Correlated):
     """What `ground_state` returns for a chain or a cylinder: a uniform matrix product state."""
 
     _kind = KIND
@@ -97,27 +94,6 @@ class State(UniformState):
     def _least_bar(self, formula: str, indices: Mapping[str, Array], own: Array) -> Array:
         return false_part(self._order, self._means, formula, indices, own)
 
-    def uncertainty(self, quantity: str | Callable[["State"], Any], **indices: ArrayLike) -> Any:
-        """How far the finite chi may have moved a mean, or any function of the state.
-
-        Expect the true value within two such bars. A formula takes the indices of `expect`.
-
-        >>> state.uncertainty("Sz[0]*Sz[10]")
-        >>> state.uncertainty(lambda s: s.gap())
-        """
-        if not (isinstance(quantity, str) or (callable(quantity) and not indices)):
-            raise InputError(
-                "uncertainty takes a formula with its indices, or a function of the state alone, "
-                f"as in lambda s: s.gap(). It cannot use {brief(quantity)}."
-            )
-        function = quantity if callable(quantity) else methodcaller("expect", quantity, **indices)
-        own = quietly(function, self)
-        bars = self._error_bar(function, own)
-        if isinstance(quantity, str):
-            arrays = checked_indices(quantity, indices)
-            bars = np.maximum(bars, self._least_bar(quantity, arrays, own))
-        return bars if bars.ndim else float(bars)
-
     # Correlations.
 
     @cached_property
@@ -127,44 +103,10 @@ class State(UniformState):
             return longest_length(self._ordered) / self._line.sites_per_step
         return self.N * correlation_length(self._mps) / self._line.sites_per_step
 
-    @overload
-    def expect(self, formula: str) -> float | complex: ...
-
-    @overload
-    def expect(self, formula: str, **indices: ArrayLike) -> Array: ...
-
-    def expect(self, formula: str, **indices: ArrayLike) -> Any:
-        """The mean of a formula, its sites counted from the start of a cell.
-
-        It is a float unless it has an imaginary part. Keywords give whole numbers, or arrays of
-        them, to indices of the formula. These broadcast, and the result has their shape.
-
-        >>> state.expect("Sz[0]*Sz[r]", r=range(1, 500))
-        """
-        arrays = checked_indices(formula, indices)
-        values = correlator(self._means, formula, arrays)
-        if symmetry := falsely_broken(self._order, self._means, formula, arrays, values):
+    def _mean_values(self, formula: str, indices: Mapping[str, Array]) -> Array:
+        values = correlator(self._means, formula, indices)
+        if symmetry := falsely_broken(self._order, self._means, formula, indices, values):
             warn_of_false_mean(formula, symmetry)
-        return values if indices else values.item()
-
-    def structure_factor(self, operator: str, k: Any) -> Array:
-        """The sum over all r of exp(ikr) <O_x^+ O_(x+r)>, connected, and averaged over x.
-
-        k is per site of a chain, and a pair (kx, ky) on a cylinder. The result is shaped like k.
-        """
-        momenta = checked_momenta(self._line, k)
-        values = structure_factor(self._means, operator, momenta)
-        if (failed := np.isnan(values)).any():
-            first = momenta[failed][0, : min(self._line.indices, 2)]
-            warnings.warn(
-                f"The structure factor of {brief(operator)} did not converge, and is NaN, at "
-                f"{failed.sum()} of {failed.size} momenta, first at "
-                f"k = {', '.join(f'{x:g}' for x in first)}. Its correlations do not decay, as in "
-                "a superposition of ordered states. Solve with a cell that holds the order, and "
-                "without the charge that it breaks.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
         return values
 
     # Entanglement. Cut i lies on the left of site i.
@@ -371,10 +313,6 @@ def overlap_up_to_symmetry(first: State, second: State) -> Overlap:
     check_same_sites(first._line, second._line)
     broken = [x for x in second._order.operations if not second._asymmetries.keeps(x)]
     return closest_overlap(first._site_form, second._site_form, broken)
-
-
-def supercell_of(state: State) -> Supercell:
-    return state._supercell
 
 
 def spectroscopy_of(state: State) -> Spectroscopy:

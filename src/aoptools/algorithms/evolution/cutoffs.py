@@ -14,16 +14,34 @@ _SHARE = 0.32  # the cutoff over the error, for a step of 1
 _STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
 _LONG_RUN = 10
 LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
+_PER_STATE = 12  # the error of a thermal energy, over chi times the square of the cutoff
+_USUAL_CHI, _LONG_COOLING = 16, 4
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
 PER_DROPPED = 2  # that error is rarely below this, times the largest value that was dropped
 LOWEST, _HIGHEST = 1e-13, 0.03  # cutoffs: rounding is below the one, and any state above the other
 
 
+def _for_step(cutoff: float, step: float) -> float:
+    factor = max(step, _SHORT_STEP) ** _STEP_POWER * min(step / _SHORT_STEP, 1)
+    return min(max(cutoff * factor, LOWEST), _HIGHEST / 4)
+
+
 def fine_cutoff(error: float, step: float, time: float) -> float:
-    for_step = max(step, _SHORT_STEP) ** _STEP_POWER * min(step / _SHORT_STEP, 1)
-    for_time = 1 / math.sqrt(max(time / _LONG_RUN, 1))
-    return min(max(_SHARE * error * for_step * for_time, LOWEST), _HIGHEST / 4)
+    return _for_step(_SHARE * error / math.sqrt(max(time / _LONG_RUN, 1)), step)
+
+
+def last_thermal_cutoff(error: float, chi: int, time: float) -> float:
+    """What the last step of a cooling run drops costs only its square in energy.
+
+    In a long run it is lower, because the specific heat magnifies that cost by 1/T^2.
+    """
+    return math.sqrt(error / (_PER_STATE * max(chi, _USUAL_CHI) * max(time / _LONG_COOLING, 1)))
+
+
+def thermal_cutoff(error: float, step: float, last: float, share: float) -> float:
+    """After this share of the run. A state that is dropped early would have grown since."""
+    return _for_step((_SHARE * error) ** (1 - share) * last**share, step)
 
 
 def fine_cut(cutoff: float, chi: int) -> Cut:

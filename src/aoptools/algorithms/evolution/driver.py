@@ -87,10 +87,6 @@ def check_bounded(scale: float, time: float, duration: float) -> None:
         raise InputError(f"H grows beyond all bounds near time {time:.6g}. Check its formula.")
 
 
-def _reached(stepper: Stepper, state: Evolved, start: float, end: float, cut: Cut) -> CanonicalMPS:
-    return stepper.finished(stepper.steps(state, start, end, cut)[0] if end > start else state)
-
-
 def _stop(times: Sequence[float], start: float, step: float) -> float:
     """The end of a step: a time that is asked for, if one lies well; or an even part of the way."""
     passed = bisect.bisect(times, start + _STRETCH * step)
@@ -106,6 +102,8 @@ def _every_second(ends: list[float]) -> list[float]:
 
 
 class Driver:
+    """In real time. `Cooling` overrides the methods at its end, for imaginary time."""
+
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
         self._stepper, self._start, self._goal = stepper, start, goal
         step = min((goal.error / stepper.constant) ** (1 / stepper.order), stepper.longest_step / 2)
@@ -117,7 +115,7 @@ class Driver:
         yield from [Snapshot(0.0, self._start)] * done
         shortened = 1  # by this factor, while the end of trust is sought
         while done < len(times):
-            middle, then = self._advanced(now, now.step / shortened)
+            middle, then = self._advanced(now, self._step(now) / shortened)
             if again := self._new_start(now, then):
                 now, shortened = again, 1
                 continue
@@ -156,26 +154,25 @@ class Driver:
             scale = later_scale
             middle, end = self._stops(now, step / scale)
         duration, coupling = (end - now.time) / 2, max(first.coupling_scale, last.coupling_scale)
-        cutoff = fine_cutoff(self._goal.error / now.tightening, coupling * duration, coupling * end)
-        return middle, now._replace(time=end, taken=scale * duration, cutoff=cutoff)
+        then = now._replace(time=end, taken=scale * duration)
+        return middle, then._replace(cutoff=self._cutoff(then, coupling, duration))
 
     def _advanced(self, now: Progress, step: float) -> tuple[Progress, Progress]:
         """After the first fine step, and after all three."""
-        stepper, (middle, then) = self._stepper, self._planned(now, step)
-        cut = fine_cut(then.cutoff, self._goal.chi)
+        middle, then = self._planned(now, step)
+        stepper, cut = self._stepper_for(now.fine), fine_cut(then.cutoff, self._goal.chi)
         first, early = stepper.steps(now.fine, now.time, middle, cut)
         second, late = stepper.steps(first, middle, then.time, cut)
         dropped = max(first.dropped, second.dropped)
-        then = then._replace(fine=second._replace(dropped=dropped))
+        fine = self._settled(now.fine, second, then.time)
+        then = then._replace(fine=fine._replace(dropped=dropped))
 
         cut, excess = self._coarse_cut(then)
-        coarse = now.coarse
+        stepper, coarse = self._stepper_for(now.coarse), now.coarse
         for start, end in itertools.pairwise([now.time, *_every_second(early + late)]):
             coarse = stepper.step(coarse, start, end - start, cut)
-        seen = distance(second.mps, coarse.mps, stepper.supercell.shape) / excess
-        # A ceiling of chi may hold both states back alike. Then each step adds what it loses.
-        lost = PER_DROPPED * dropped + (now.error if self._is_at_ceiling(then) else 0)
-        then = then._replace(coarse=coarse, error=max(now.error, lost, seen))
+        then = then._replace(coarse=self._settled(now.coarse, coarse, then.time))
+        then = then._replace(error=self._estimate(then, excess))
         return now._replace(time=middle, fine=first), then
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
@@ -201,34 +198,77 @@ class Driver:
         if not now.time and share > _FIRST_SHARE and step > start.step / _MOST_TIGHTENING:
             # Truncation has had no time to show, so the step is at fault.
             return now._replace(step=step / (_MARGIN * share / _FIRST_SHARE) ** power)
-        factor = _MARGIN * share * min(goal.times[-1] / then.time, _FORESIGHT)
+        factor = _MARGIN * share * min(self._foreseen_growth(then), _FORESIGHT)
         factor = min(factor, _MOST_TIGHTENING / now.tightening)
         if share <= 1 or factor < _MARGIN:
             return None
         return start._replace(step=now.step / factor**power, tightening=now.tightening * factor)
 
     def _judged(self, now: Progress, then: Progress) -> Progress:
-        """With the end of trust, if that has come; or with a longer step, if there is room."""
+        """With the end of trust, if that has come; or else with the next step."""
         goal, duration, gain = self._goal, then.time - now.time, then.error - now.error
         if now.error <= goal.error < then.error:
             end = now.time + duration * (goal.error - now.error) / gain
             return then._replace(trusted_until=end)
-        rate = goal.error / goal.times[-1] / _AMPLE
-        has_room = then.error < rate * then.time and gain < rate * duration
-        is_telling = then.time * goal.unit > _SETTLED and then.taken > now.step / 2
-        if has_room and is_telling and now.tightening == 1:
-            return then._replace(step=min(_GROWTH * now.step, self._stepper.longest_step))
-        return then
+        return then._replace(step=self._next_step(now, then))
 
     def snapshot(self, time: float, steps: Sequence[Progress]) -> Snapshot:
         """At a time within these steps. The first and the last have their coarse state."""
         first, last = steps[0], steps[-1]
         fine = next(x for x in reversed(steps) if x.time <= time)
         cut = fine_cut(last.cutoff, self._goal.chi)
-        mps = _reached(self._stepper, fine.fine, fine.time, time, cut)
+        mps = self._reached(first.fine, fine.fine, fine.time, time, cut)
         error = float(np.interp(time, [first.time, last.time], [first.error, last.error]))
 
         cut, excess = self._coarse_cut(last)
         nearest = last if time == last.time else first
-        coarse = partial(_reached, self._stepper, nearest.coarse, nearest.time, time, cut)
+        coarse = partial(self._reached, nearest.coarse, nearest.coarse, nearest.time, time, cut)
         return Snapshot(time, mps, error, last.trusted_until, coarse, excess)
+
+    def _reached(
+        self, before: Evolved, state: Evolved, start: float, end: float, cut: Cut
+    ) -> CanonicalMPS:
+        """From the `state` of the time `start`. The pair of steps began with the state `before`."""
+        if end > start:
+            state = self._stepper_for(before).steps(state, start, end, cut)[0]
+        return self._finished(self._settled(before, state, end))
+
+    # What depends on the kind of time.
+
+    def _step(self, now: Progress) -> float:
+        return now.step
+
+    def _stepper_for(self, before: Evolved) -> Stepper:
+        return self._stepper
+
+    def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
+        error = self._goal.error / then.tightening
+        return fine_cutoff(error, coupling * duration, coupling * then.time)
+
+    def _settled(self, before: Evolved, state: Evolved, time: float) -> Evolved:
+        """Ready to be compared, and for the next pair of steps."""
+        return state
+
+    def _finished(self, state: Evolved) -> CanonicalMPS:
+        return self._stepper.finished(state)
+
+    def _estimate(self, then: Progress, excess: float) -> float:
+        """Its `error` is still that before the steps."""
+        seen = distance(then.fine.mps, then.coarse.mps, self._stepper.supercell.shape) / excess
+        # A ceiling of chi may hold both states back alike. Then each step adds what it loses.
+        lost = PER_DROPPED * then.fine.dropped + (then.error if self._is_at_ceiling(then) else 0)
+        return max(then.error, lost, seen)
+
+    def _foreseen_growth(self, then: Progress) -> float:
+        """Of the error, until the last time."""
+        return self._goal.times[-1] / then.time
+
+    def _next_step(self, now: Progress, then: Progress) -> float:
+        """It grows while there is room."""
+        rate = self._goal.error / self._goal.times[-1] / _AMPLE
+        is_slow = then.error - now.error < rate * (then.time - now.time)
+        has_room = is_slow and then.error < rate * then.time and now.tightening == 1
+        is_telling = then.time * self._goal.unit > _SETTLED and then.taken > now.step / 2
+        if has_room and is_telling:
+            return min(_GROWTH * now.step, self._stepper.longest_step)
+        return now.step

@@ -36,10 +36,10 @@ _STATE_COPIES, _PAIR_COPIES, _DENSE_COPIES = 12, 5, 3
 _Layer = dict[int, Gate]  # by the first of the two tensors
 
 
-def _layers(generators: Sequence[Generator], duration: float) -> list[_Layer]:
+def _layers(generators: Sequence[Generator], factor: complex) -> list[_Layer]:
     count = len(generators)
     layers = [
-        {i: generators[i].exponential(-1j * share * duration) for i in range(k % 2, count, 2)}
+        {i: generators[i].exponential(share * factor) for i in range(k % 2, count, 2)}
         for k, share in enumerate(_SHARES)
     ]
     return layers + layers[-2::-1]
@@ -49,13 +49,13 @@ class Gates(Stepper):
     """The supercell has an even number of tensors, with equally many sites."""
 
     name, order, constant = "gates", 4, 7e-4
-    longest_step = 1.5
+    longest_step, keeps_eigenstates = 1.5, False
 
     def needed_bytes(self, chi: int) -> float:
         sizes = [leg.dimension for leg in self.supercell.physical]
         blocks = _STATE_COPIES * sum(sizes) + _PAIR_COPIES * max(sizes) ** 2
         share = filled_share(self.supercell.symmetry.group.moduli)
-        return np.dtype(complex).itemsize * chi**2 * (blocks * share + _DENSE_COPIES * max(sizes))
+        return self._itemsize * chi**2 * (blocks * share + _DENSE_COPIES * max(sizes))
 
     def _bonds(self, time: float) -> list[Array]:
         cell = later(self.supercell, time)
@@ -73,23 +73,26 @@ class Gates(Stepper):
 
     def _circuit(self, time: float, duration: float) -> Iterator[_Layer]:
         if not self.supercell.line.drive:
-            yield from _layers(self._constant_generators, duration)
+            yield from _layers(self._constant_generators, self._factor * duration)
             return
         early, late = (self._bonds(time + x * duration) for x in _GAUSS)
         for a, b in _MIXTURES:
             bonds = [a * x + b * y for x, y in zip(early, late, strict=True)]
-            yield from _layers(self._generators(bonds), duration / 2)
+            yield from _layers(self._generators(bonds), self._factor * duration / 2)
 
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
-        AL, values, dropped = list(state.mps.AL), list(state.mps.schmidt_values), 0.0
+        AL, values = list(state.mps.AL), list(state.mps.schmidt_values)
+        dropped, log_norm = 0.0, state.log_norm
         for layer in self._circuit(time, duration):
             for i, gate in layer.items():
                 j, k = (i + 1) % len(AL), (i + 2) % len(AL)
                 is_narrow = AL[i].columns.dimension <= cut.least
                 own = cut if is_narrow else cut._replace(least=0)  # whose floor costs time
-                AL[i], values[j], AL[j], lost = split(gate(pair(AL[i], AL[j])), values[k], own)
-                dropped = max(dropped, lost)
-        return Evolved(CanonicalMPS(AL, values), dropped)
+                parts = split(gate(pair(AL[i], AL[j])), values[k], own)
+                AL[i], values[j], AL[j] = parts.first, parts.values, parts.second
+                dropped = max(dropped, parts.dropped)
+                log_norm += math.log(parts.norm)
+        return Evolved(CanonicalMPS(AL, values), dropped, log_norm=log_norm)
 
     def finished(self, state: Evolved) -> CanonicalMPS:
         return restored(state.mps)

@@ -1,7 +1,10 @@
 """What the driver asks of a stepper."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from aoptools.formulas.terms import Terms
 from aoptools.linalg.blocks import Cut
@@ -15,6 +18,7 @@ class Evolved(NamedTuple):
     mps: MPS  # in canonical form as far as truncation leaves it
     dropped: float = 0.0  # the largest Schmidt value that the last step has lost
     guess: Guess | None = None  # of its environments, if the stepper needs them
+    log_norm: float = 0.0  # of a cell: all that has been divided out of the tensors
 
 
 class NewTermError(Exception):
@@ -35,15 +39,24 @@ def later(cell: Supercell, time: float) -> Supercell:
 
 
 class Stepper(ABC):
-    """Times are in the model's units, and count from the `time` of the supercell's line."""
+    """Times are in the model's units, and count from the `time` of the supercell's line.
+
+    On a purification they are imaginary.
+    """
 
     name: str
     order: int  # the error at a given time falls as this power of the step
     constant: float  # that error in a typical model, for a step of one over the scale of H
     longest_step: float  # in that unit. The errors of longer ones follow no power of the step.
+    keeps_eigenstates: bool  # whatever the step. Then its error fades as a state stops changing.
 
     def __init__(self, supercell: Supercell) -> None:
         self.supercell = supercell
+        self._factor = -1 if supercell.is_purified else -1j  # of H t in the exponent
+
+    @cached_property
+    def _itemsize(self) -> int:
+        return np.result_type(self._factor, *(x.W for x in self.supercell.row)).itemsize
 
     def lowest_order(self, mps: MPS) -> int:
         """Of any part of the error on this state. The estimate must hold where that part rules."""
@@ -88,4 +101,4 @@ class Stepper(ABC):
 
     @abstractmethod
     def finished(self, state: Evolved) -> CanonicalMPS:
-        """For measurements."""
+        """For measurements, after steps in real time."""

@@ -1,7 +1,8 @@
 """The time-dependent variational principle, on bonds that are expanded before each step.
 
-Between frozen environments, AC <- exp(-i dt H_AC) AC and C <- exp(-i dt H_C) C. That is of second
-order as long as the bonds hold all that the step brings. A driven H is taken in mid-step.
+Between frozen environments, AC <- exp(-i dt H_AC) AC and C <- exp(-i dt H_C) C, or the same without
+the i. That is of second order as long as the bonds hold all that the step brings. A driven H is
+taken in mid-step.
 """
 
 import math
@@ -27,9 +28,15 @@ _HEAVY = 8  # times the cutoff
 _KRYLOV = 1e-3
 
 
+def _evolved(x: Blocks, effective: Map, factor: complex, tol: float) -> Blocks:
+    """Less the mean of the effective Hamiltonian, which depends on where its sums are cut off."""
+    mean = x.vdot(x.applied(effective)).real if factor.real else 0.0
+    return x.like(math.exp(-factor.real * mean) * exponential(effective, x.flat, factor, tol))
+
+
 class TDVP(Stepper):
     name, order, constant = "tdvp", 2, 5e-2
-    longest_step = 0.25
+    longest_step, keeps_eigenstates = 0.25, True
 
     def _lacks_reach(self, mps: MPS) -> bool:
         """Whether the bonds have too few states to reach along an infinite sum.
@@ -46,7 +53,7 @@ class TDVP(Stepper):
         return math.ceil(_GROWTH * chi) + self.supercell.outline.width + _SPARE
 
     def needed_bytes(self, chi: int) -> float:
-        outline = self.supercell.outline._replace(itemsize=np.dtype(complex).itemsize)
+        outline = self.supercell.outline._replace(itemsize=self._itemsize)
         return outline.needed_bytes(self._width(chi))
 
     def scale(self, terms: Terms) -> float:
@@ -68,19 +75,21 @@ class TDVP(Stepper):
 
     def step(self, state: Evolved, time: float, duration: float, cut: Cut) -> Evolved:
         H, tol = later(self.supercell, time + duration / 2).hamiltonian, min(cut.cutoff, SINGLE_TOL)
-        env = environments(H, state.mps.astype(complex), tol, state.guess)
+        env = environments(
+            H, state.mps.astype(np.result_type(state.mps.dtype, self._factor)), tol, state.guess
+        )
         further = H.tail_length if self._lacks_reach(state.mps) else 0
         wide = expanded_for_step(env, self._width(state.mps.chi), np.random.default_rng(0), further)
 
-        def evolved(x: Blocks, effective: Map) -> Blocks:
-            return x.like(exponential(effective, x.flat, -1j * duration * H.unit, _KRYLOV * tol))
-
-        AC = [evolved(x, wide.H_AC(i)) for i, x in enumerate(wide.mps.AC)]
-        C = [evolved(x, wide.H_C(i)) for i, x in enumerate(wide.mps.C)]
+        factor = self._factor * duration * H.unit
+        AC = [_evolved(x, wide.H_AC(i), factor, _KRYLOV * tol) for i, x in enumerate(wide.mps.AC)]
+        C = [_evolved(x, wide.H_C(i), factor, _KRYLOV * tol) for i, x in enumerate(wide.mps.C)]
+        by_fluctuations = sum(math.log(x.norm() / y.norm()) for x, y in zip(AC, C, strict=True))
+        log_norm = state.log_norm + factor.real * env.energy + by_fluctuations
         while not (narrow := cut_centres(AC, C, wide.guess, cut)):
             # The charges of the bonds do not join up yet.
             cut = Cut(cut.cutoff / 2, cut.chi + 1, cut.least)
-        return Evolved(narrow.mps, narrow.dropped, narrow.guess)
+        return Evolved(narrow.mps, narrow.dropped, narrow.guess, log_norm)
 
     def finished(self, state: Evolved) -> CanonicalMPS:
         return exact_form(state.mps)

@@ -11,7 +11,8 @@ from aoptools.formulas.formula import outline
 from aoptools.linalg.arrays import Array
 from aoptools.models.line import Line
 from aoptools.models.measured import checked_indices, words_at
-from aoptools.states.state import State, supercell_of
+from aoptools.states.correlated import supercell_of
+from aoptools.states.state import State
 from aoptools.study.kinds.quantum import formula_of
 from aoptools.study.measures.base import ERROR, MOMENTA, VALUE, Measurement, check_operator
 

@@ -11,7 +11,8 @@ from aoptools.algorithms.excitations.sectors import checked_change
 from aoptools.errors import ConvergenceWarning, InputError
 from aoptools.files import Record
 from aoptools.models.line import Line
-from aoptools.states.state import State, spectroscopy_of, supercell_of
+from aoptools.states.correlated import supercell_of
+from aoptools.states.state import State, spectroscopy_of
 from aoptools.study.measures.base import MOMENTA, VALUE, Measurement, check_operator
 
 _LIBRARY = (

@@ -8,7 +8,8 @@ from aoptools.files import Record
 from aoptools.models.charges import named_charges
 from aoptools.models.line import Line
 from aoptools.models.operations import unitaries_of
-from aoptools.states.state import State, polarisation_of, supercell_of
+from aoptools.states.correlated import supercell_of
+from aoptools.states.state import State, polarisation_of
 from aoptools.study.measures.base import VALUE, Measurement
 
 _LIBRARY = ("aoptools.measure.topology",)

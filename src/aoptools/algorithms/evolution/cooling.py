@@ -1,0 +1,143 @@
+"""The driver in imaginary time: it cools a purification from infinite temperature.
+
+The error is that of the energy and of the free energy, over the scale of H. Unlike one in real
+time, it may fall again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoptools.algorithms.evolution.cutoffs import last_thermal_cutoff, thermal_cutoff
+from aoptools.algorithms.evolution.driver import Driver, Goal, Progress
+from aoptools.algorithms.evolution.reservoir import Reservoir
+from aoptools.algorithms.evolution.stepper import Evolved, Stepper
+from aoptools.mps.boundary import cell_energy
+from aoptools.mps.canonical import renormalised
+from aoptools.mps.purification import Purification, Thermodynamics, infinite_temperature
+from aoptools.mps.uniform import CanonicalMPS
+
+_MEASURING_SHARE = 0.01  # of the error, that a filling or the sum of a tail may be off by
+_ROUNDING = 1e-12
+_LONGEST_STEP = 1.5  # over the scale of H. Steps of TDVP do less harm here than in real time.
+_TO_BLAME = 0.3  # times the last cutoff: a ceiling that drops less is not the cause of an error
+_FORESEEN_GROWTH = 2
+_SLOWING = 0.5
+_STEP_SHARE, _GROWTH = 0.4, 1.4
+_CUT_SHARE, _FEEDBACK = 0.35, 3
+
+
+def _of(state: Evolved) -> Thermodynamics:
+    assert isinstance(state.mps, Purification)
+    return state.mps.thermodynamics
+
+
+def _entropy(before: Thermodynamics, now: Thermodynamics) -> float:
+    """From the norm, but within what ds = beta de allows. So it stops where the energy stops.
+
+    The norm alone would add beta times the error of the free energy.
+    """
+    by_norm = now.beta * now.energy + now.free_entropy
+    by_norm -= before.beta * before.energy + before.free_entropy
+    fall = min(now.energy - before.energy, 0.0)
+    return max(before.entropy + float(np.clip(by_norm, now.beta * fall, before.beta * fall)), 0.0)
+
+
+def _inconsistency(before: Thermodynamics, now: Thermodynamics) -> float:
+    by_norm = (before.free_entropy - now.free_entropy) / (now.beta - before.beta)
+    return by_norm - (before.energy + now.energy) / 2
+
+
+class Cooling(Driver):
+    """The times of its goal are beta / 2. `fillings` are those of the cell's fixed charges."""
+
+    def __init__(self, stepper: Stepper, goal: Goal, fillings: ArrayLike = ()) -> None:
+        self._cell, self._reservoir = stepper.supercell, Reservoir(stepper.supercell, fillings)
+        self._tol = max(_MEASURING_SHARE * goal.error, _ROUNDING)
+        super().__init__(stepper, self._hottest(), goal)
+
+    def _energy(self, mps: CanonicalMPS) -> float:
+        H = self._cell.hamiltonian
+        return H.unit * cell_energy(H, mps, self._tol) / H.N
+
+    def _hottest(self) -> Purification:
+        mps, log_norm = infinite_temperature(self._cell)
+        mps, alphas, gained = self._reservoir.held(mps, _ROUNDING)
+        entropy = 2 * (log_norm + gained) / self._cell.N - alphas @ self._reservoir.fillings
+        slopes = self._reservoir.fluctuations(mps, _ROUNDING)[0] if alphas.size else alphas
+        values = Thermodynamics(0.0, self._energy(mps), entropy, entropy, alphas, slopes)
+        return Purification(mps, values)
+
+    def _stepper_for(self, before: Evolved) -> Stepper:
+        """The chemical potentials go on as they went, so that little is left to correct."""
+        if not (slopes := _of(before).slopes).size:
+            return self._stepper
+        line = self._cell.line.with_terms(self._reservoir.terms(slopes))
+        return type(self._stepper)(replace(self._cell, line=line))
+
+    def _settled(self, before: Evolved, state: Evolved, time: float) -> Evolved:
+        """In canonical form and at its fillings, with its thermodynamics."""
+        if isinstance(state.mps, Purification):
+            return state
+        mps, restoring = renormalised(state.mps)
+        mps, corrections, holding = self._reservoir.held(mps, self._tol)
+        old, beta = _of(before), 2 * time
+        # The steps have left out the mean of mu N at infinite temperature.
+        gained = 2 * (state.log_norm + restoring + holding) / self._cell.N
+        gained += (beta - old.beta) * float(old.slopes @ self._reservoir.traces)
+        changes = (beta - old.beta) * old.slopes + corrections
+        free_entropy = old.free_entropy + gained - changes @ self._reservoir.fillings
+        slopes = changes / (beta - old.beta)
+        new = Thermodynamics(beta, self._energy(mps), 0, free_entropy, old.alphas + changes, slopes)
+        return Evolved(Purification(mps, new._replace(entropy=_entropy(old, new))))
+
+    def _finished(self, state: Evolved) -> CanonicalMPS:
+        assert isinstance(state.mps, Purification)
+        return state.mps
+
+    def _aim(self, now: Progress) -> float:
+        """Of truncation. It falls as the energy's error nears the goal, to spare a new start."""
+        goal, distance = self._goal, abs(_of(now.fine).energy - _of(now.coarse).energy)
+        share = min(distance / goal.unit / self._coarse_cut(now)[1] / goal.error, 1)
+        return goal.error / now.tightening / max(share / _CUT_SHARE, 1) ** _FEEDBACK
+
+    def _last_cutoff(self, now: Progress) -> float:
+        duration = self._goal.times[-1] * self._goal.unit
+        return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration)
+
+    def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
+        error, share = self._aim(then), then.time / self._goal.times[-1]
+        return thermal_cutoff(error, coupling * duration, self._last_cutoff(then), share)
+
+    def _is_at_ceiling(self, now: Progress) -> bool:
+        is_to_blame = now.fine.dropped > _TO_BLAME * self._last_cutoff(now)
+        return now.fine.mps.chi >= self._goal.chi and is_to_blame
+
+    def _estimate(self, then: Progress, excess: float) -> float:
+        fine, coarse = _of(then.fine), _of(then.coarse)
+        of_energy = abs(fine.energy - coarse.energy)
+        of_free_energy = abs(fine.free_entropy - coarse.free_entropy) / fine.beta
+        seen = max(of_energy, of_free_energy) / self._goal.unit / excess
+        return max(seen, then.error) if then.error > self._goal.error else seen
+
+    def _foreseen_growth(self, then: Progress) -> float:
+        return min(super()._foreseen_growth(then), _FORESEEN_GROWTH)
+
+    def _step(self, now: Progress) -> float:
+        if not self._stepper.keeps_eigenstates:
+            return now.step
+        return min(now.step * max(now.time * self._goal.unit / _SLOWING, 1), _LONGEST_STEP)
+
+    def _next_step(self, now: Progress, then: Progress) -> float:
+        """Truncation keeps d(beta f) = e d(beta). What breaks that is the error of the steps."""
+        if self._stepper.keeps_eigenstates or now.error > self._goal.error:
+            return now.step
+        fine = _inconsistency(_of(now.fine), _of(then.fine))
+        coarse = _inconsistency(_of(now.coarse), _of(then.coarse))
+        order = self._stepper.order
+        error = abs(fine - coarse) / self._goal.unit / (2**order - 1)
+        aim = _STEP_SHARE * self._goal.error / now.tightening
+        fitting = then.taken * (aim / max(error, _ROUNDING * aim)) ** (1 / order)
+        longest = max(min(_GROWTH * then.taken, _LONGEST_STEP), now.step)
+        return float(np.clip(fitting, then.taken / _GROWTH, longest))

@@ -1,0 +1,245 @@
+"""A chain or a cylinder at a temperature, as users hold it."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from aoptools.algorithms.evolution.driver import Goal, Snapshot
+from aoptools.algorithms.evolution.reservoir import Reservoir
+from aoptools.algorithms.evolution.response import Susceptibilities
+from aoptools.errors import ConvergenceWarning, real_number, whole_number
+from aoptools.files import Record
+from aoptools.linalg.arrays import Array
+from aoptools.measure.averages import symmetrised
+from aoptools.measure.energy import FINE_FIT
+from aoptools.measure.expectation import Means
+from aoptools.measure.fermions import purified_length
+from aoptools.measure.mixture import has_chosen_a_phase, lost_symmetries
+from aoptools.measure.structure import structure_factor
+from aoptools.models.fields import commutes, field_of
+from aoptools.models.public import Chain, Cylinder, model_of_line
+from aoptools.mps.boundary import cell_energy
+from aoptools.mps.purification import Purification, Thermodynamics
+from aoptools.operators.supercell import Supercell
+from aoptools.states.correlated import Correlated
+from aoptools.states.records import store_supercell, stored_supercell
+from aoptools.states.result import Run, Solution
+from aoptools.states.storage import store_mps, stored_mps
+from aoptools.states.uncertainty import shaped_like
+
+KIND = "thermal state"
+_TOL = 1e-9  # of environments
+_RESOLVED = 0.1  # over the error: the longest correlation length that can be trusted
+_TOO_LONG = (
+    "At this temperature the correlation length is so long that the error decides it, and also "
+    "the susceptibility and the structure factor of its order. Lower error, or raise the "
+    "temperature."
+)
+
+
+class ThermalState(Solution, Correlated):
+    """What `thermal_state` returns. All its quantities are per site, with k_B = 1."""
+
+    def __init__(
+        self,
+        cell: Supercell,
+        temperature: float,
+        snapshot: Snapshot,
+        run: Run,
+        reservoir: Reservoir,
+        susceptibilities: Susceptibilities,
+    ) -> None:
+        assert isinstance(snapshot.mps, Purification)
+        self._supercell, self._line, self._means = cell, cell.line, Means(cell, snapshot.mps)
+        self._temperature, self._snapshot, self._mps, self._run = (
+            temperature,
+            snapshot,
+            snapshot.mps,
+            run,
+        )
+        self._reservoir, self._susceptibilities = reservoir, susceptibilities
+
+    @cached_property
+    def model(self) -> Chain | Cylinder:
+        return model_of_line(self._line)
+
+    @property
+    def temperature(self) -> float:
+        return self._temperature
+
+    @property
+    def chi(self) -> int:
+        """The bond dimension of its purification."""
+        return self._mps.chi
+
+    @property
+    def error(self) -> float:
+        """An estimate of that of the energy and of the free energy, over the scale of H."""
+        return self._run.error
+
+    # Thermodynamics.
+
+    @cached_property
+    def energy(self) -> float:
+        """<H>, without the chemical potentials of `fixed`."""
+        if not self._line.tails:
+            return float(self._mps.thermodynamics.energy + self._line.terms.constant)
+        H = self._supercell.refitted(FINE_FIT).hamiltonian
+        return H.unit * (cell_energy(H, self._mps, 0.0) + H.constant) / H.N
+
+    @property
+    def entropy(self) -> float:
+        """The thermal entropy, with the natural logarithm."""
+        return float(self._mps.thermodynamics.entropy)
+
+    @property
+    def free_energy(self) -> float:
+        """Energy - temperature * entropy."""
+        return self.energy - self.temperature * self.entropy
+
+    @cached_property
+    def specific_heat(self) -> float:
+        """The variance of H over T^2; at constant filling, for those that are `fixed`."""
+        return (
+            self._reservoir.fluctuations(self._mps, _TOL)[1] / self.temperature / self.temperature
+        )
+
+    @property
+    def _potentials(self) -> Array:
+        return self.temperature * self._mps.thermodynamics.alphas
+
+    @property
+    def chemical_potential(self) -> dict[str, float]:
+        """Of each `fixed` charge N. The state is that of H - mu N."""
+        names = (x.operator for x in self._supercell.fixed_symmetry.charges)
+        return dict(zip(names, self._potentials.tolist(), strict=True))
+
+    def susceptibility(self, operator: str) -> float:
+        """The slope of <O> over h under H - h O, where O is summed as in `structure_factor`.
+
+        It is taken at constant temperature and chemical potentials. If H does not conserve that
+        sum, the model is cooled again in small fields, which takes several times as long.
+        """
+        field, problem = field_of(self._line, operator), ""
+        fluctuation = float(structure_factor(self._means, operator, np.zeros(2)))
+        value = max(fluctuation, 0.0) / self.temperature
+        if value and not commutes(self._line, field):
+            time, runs = self._snapshot.time, self._susceptibilities
+            if self._potentials.size:
+                runs = runs.alone(time, self._reservoir.terms(self._potentials))
+            value, problem = runs.at(operator, time, value, fluctuation / field.size**2)
+        if problem:
+            warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+        self._check_length(fluctuation / (field.size or 1) ** 2)
+        return value
+
+    # Correlations.
+
+    def _check_length(self, length: float) -> None:
+        if not length * max(self.error, 1e-13) < _RESOLVED or self._has_chosen_a_phase:
+            warnings.warn(_TOO_LONG, ConvergenceWarning, stacklevel=3)
+
+    @cached_property
+    def _has_chosen_a_phase(self) -> bool:
+        return has_chosen_a_phase(self._means)
+
+    @cached_property
+    def _length(self) -> float:
+        return purified_length(self._supercell, self._mps) / self._line.sites_per_step
+
+    @property
+    def correlation_length(self) -> float:
+        """In sites of a chain, or in rings of a cylinder."""
+        self._check_length(self._length)
+        return self._length
+
+    def _mean_values(self, formula: str, indices: Mapping[str, Array]) -> Array:
+        return symmetrised(self._means, lost_symmetries(self._supercell), formula, indices)
+
+    def structure_factor(self, operator: str, k: Any) -> Array:
+        """The sum over all r of exp(ikr) <O_x^+ O_(x+r)>, connected, and averaged over x."""
+        values = super().structure_factor(operator, k)
+        self._check_length(0.0)
+        return values
+
+    # Error bars.
+
+    @cached_property
+    def _coarse(self) -> "ThermalState":
+        snapshot, runs = self._snapshot, self._susceptibilities
+        coarse = Snapshot(snapshot.time, snapshot.coarse() if snapshot.coarse else snapshot.mps)
+        runs = runs.alone(snapshot.time, error=min(runs.goal.error * (1 + snapshot.excess), 0.1))
+        return ThermalState(
+            self._supercell, self.temperature, coarse, self._run, self._reservoir, runs
+        )
+
+    def _error_bar(self, function: Callable[["ThermalState"], Any], own: Array) -> Array:
+        seen = abs(shaped_like(own, function, self._coarse) - own) / self._snapshot.excess
+        return np.fmax(seen, self.error * abs(own))
+
+    def _least_bar(self, formula: str, indices: Mapping[str, Array], own: Array) -> Array:
+        return self.error * abs(own)
+
+    # Files.
+
+    def _record(self) -> Record:
+        record, goal = Record({"kind": KIND}), self._susceptibilities.goal
+        self._run.store(record)
+        store_supercell(record, self._supercell)
+        for name in ("temperature", "energy", "free_energy", "entropy"):
+            record.add(name, getattr(self, name))
+        record.add("error_estimate", self.error)
+        record.add("error_asked", goal.error)
+        record.add("chi_asked", goal.chi)
+        record.add("coarse_excess", self._snapshot.excess)
+        record.attributes["fillings"] = json.dumps(self._reservoir.fillings.tolist())
+        _store_purification(record, self._mps)
+        _store_purification(record, self._coarse._mps, "coarse_")
+        return record
+
+    @classmethod
+    def _stored(cls, record: Record) -> "ThermalState":
+        cell, run = stored_supercell(record, is_purified=True), Run.stored(record)
+        temperature, error, excess = (
+            float(record.tensor(x, ())) for x in ("temperature", "error_asked", "coarse_excess")
+        )
+        fine, coarse = (stored_purification(record, cell, x) for x in ("", "coarse_"))
+        time = 1 / (2 * temperature)
+        snapshot = Snapshot(
+            time,
+            fine,
+            run.error,
+            coarse=partial(Purification, coarse, coarse.thermodynamics),
+            excess=excess,
+        )
+        goal = Goal([time], error, whole_number("chi_asked", run.chi), cell.line.terms.scale)
+        fillings = [real_number("A filling", x) for x in json.loads(record.attributes["fillings"])]
+        return cls(
+            cell,
+            temperature,
+            snapshot,
+            run,
+            Reservoir(cell, fillings),
+            Susceptibilities(cell.line, goal),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<ThermalState temperature={self.temperature:g} energy={self.energy:.9g} "
+            f"error={self.error:.1e} chi={self.chi} converged={self.converged}>"
+        )
+
+
+def _store_purification(record: Record, mps: Purification, prefix: str = "") -> None:
+    store_mps(record, mps, prefix)
+    record.add(f"{prefix}thermodynamics", np.hstack(mps.thermodynamics), "thermodynamic_value")
+
+
+def stored_purification(record: Record, cell: Supercell, prefix: str = "") -> Purification:
+    values = record.tensor(f"{prefix}thermodynamics", (4 + 2 * cell.fixed_count,))
+    thermodynamics = Thermodynamics(*values[:4].tolist(), *np.split(values[4:], 2))
+    return Purification(stored_mps(record, cell.physical, prefix), thermodynamics)
