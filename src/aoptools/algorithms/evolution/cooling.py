@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoptools.algorithms.evolution.cutoffs import last_thermal_cutoff, thermal_cutoff
+from aoptools.algorithms.evolution.cutoffs import last_thermal_cutoff, thermal_cutoff, thermal_loss
 from aoptools.algorithms.evolution.driver import Driver, Goal, Progress
 from aoptools.algorithms.evolution.reservoir import Reservoir
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper
@@ -20,10 +20,13 @@ from aoptools.mps.uniform import CanonicalMPS
 
 _MEASURING_SHARE = 0.01  # of the error, that a filling or the sum of a tail may be off by
 _ROUNDING = 1e-12
+_NOISE = 1e-14  # of ln Z, which is all that very high temperatures show
 _LONGEST_STEP = 1.5  # over the scale of H. Steps of TDVP do less harm here than in real time.
 _TO_BLAME = 0.3  # times the last cutoff: a ceiling that drops less is not the cause of an error
 _FORESEEN_GROWTH = 2
 _SLOWING = 0.5
+_LEAST_ORDER = 3
+_OF_TIME, _FIRST = 0.25, 1 / 16
 _STEP_SHARE, _GROWTH = 0.4, 1.4
 _CUT_SHARE, _FEEDBACK = 0.35, 3
 
@@ -100,34 +103,42 @@ class Cooling(Driver):
         """Of truncation. It falls as the energy's error nears the goal, to spare a new start."""
         goal, distance = self._goal, abs(_of(now.fine).energy - _of(now.coarse).energy)
         share = min(distance / goal.unit / self._coarse_cut(now)[1] / goal.error, 1)
-        return goal.error / now.tightening / max(share / _CUT_SHARE, 1) ** _FEEDBACK
+        return goal.error / max(share / _CUT_SHARE, 1) ** _FEEDBACK
 
     def _last_cutoff(self, now: Progress) -> float:
         duration = self._goal.times[-1] * self._goal.unit
-        return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration)
+        return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration) / now.tightening
 
     def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
-        error, share = self._aim(then), then.time / self._goal.times[-1]
+        error, share = self._goal.error / then.tightening, then.time / self._goal.times[-1]
         return thermal_cutoff(error, coupling * duration, self._last_cutoff(then), share)
 
     def _is_at_ceiling(self, now: Progress) -> bool:
         is_to_blame = now.fine.dropped > _TO_BLAME * self._last_cutoff(now)
         return now.fine.mps.chi >= self._goal.chi and is_to_blame
 
-    def _estimate(self, then: Progress, excess: float) -> float:
+    def _estimate(self, now: Progress, then: Progress, excess: float) -> float:
         fine, coarse = _of(then.fine), _of(then.coarse)
         of_energy = abs(fine.energy - coarse.energy)
-        of_free_energy = abs(fine.free_entropy - coarse.free_entropy) / fine.beta
+        of_free_energy = (abs(fine.free_entropy - coarse.free_entropy) - _NOISE) / fine.beta
         seen = max(of_energy, of_free_energy) / self._goal.unit / excess
-        return max(seen, then.error) if then.error > self._goal.error else seen
+        # The errors of steps and of truncation may cancel in the coarse state.
+        lost = thermal_loss(then.fine.dropped, then.fine.mps.chi)
+        fading = 1 if now.error > self._goal.error else now.time / then.time
+        return max(seen, lost, fading * now.error)
 
     def _foreseen_growth(self, then: Progress) -> float:
         return min(super()._foreseen_growth(then), _FORESEEN_GROWTH)
 
+    def _shortening(self, factor: float) -> float:
+        return factor ** (1 / max(self._stepper.order, _LEAST_ORDER))
+
     def _step(self, now: Progress) -> float:
         if not self._stepper.keeps_eigenstates:
             return now.step
-        return min(now.step * max(now.time * self._goal.unit / _SLOWING, 1), _LONGEST_STEP)
+        time = now.time * self._goal.unit
+        while_bonds_fill = max(_OF_TIME * time, _FIRST * now.step)
+        return min(while_bonds_fill, now.step * max(time / _SLOWING, 1), _LONGEST_STEP)
 
     def _next_step(self, now: Progress, then: Progress) -> float:
         """Truncation keeps d(beta f) = e d(beta). What breaks that is the error of the steps."""

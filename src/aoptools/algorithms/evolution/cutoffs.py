@@ -14,7 +14,7 @@ _SHARE = 0.32  # the cutoff over the error, for a step of 1
 _STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
 _LONG_RUN = 10
 LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
-_PER_STATE = 12  # the error of a thermal energy, over chi times the square of the cutoff
+_PER_STATE, _LEAST_PER_STATE = 12, 2  # the error of a thermal energy, over chi times the square of the cutoff
 _USUAL_CHI, _LONG_COOLING = 16, 4
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
@@ -37,6 +37,11 @@ def last_thermal_cutoff(error: float, chi: int, time: float) -> float:
     In a long run it is lower, because the specific heat magnifies that cost by 1/T^2.
     """
     return math.sqrt(error / (_PER_STATE * max(chi, _USUAL_CHI) * max(time / _LONG_COOLING, 1)))
+
+
+def thermal_loss(dropped: float, chi: int) -> float:
+    """The error of the energy is rarely below this, after a step has dropped such a value."""
+    return _LEAST_PER_STATE * chi * dropped**2
 
 
 def thermal_cutoff(error: float, step: float, last: float, share: float) -> float:

@@ -172,7 +172,7 @@ class Driver:
         for start, end in itertools.pairwise([now.time, *_every_second(early + late)]):
             coarse = stepper.step(coarse, start, end - start, cut)
         then = then._replace(coarse=self._settled(now.coarse, coarse, then.time))
-        then = then._replace(error=self._estimate(then, excess))
+        then = then._replace(error=self._estimate(now, then, excess))
         return now._replace(time=middle, fine=first), then
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
@@ -202,7 +202,8 @@ class Driver:
         factor = min(factor, _MOST_TIGHTENING / now.tightening)
         if share <= 1 or factor < _MARGIN:
             return None
-        return start._replace(step=now.step / factor**power, tightening=now.tightening * factor)
+        step = now.step / self._shortening(factor)
+        return start._replace(step=step, tightening=now.tightening * factor)
 
     def _judged(self, now: Progress, then: Progress) -> Progress:
         """With the end of trust, if that has come; or else with the next step."""
@@ -235,6 +236,10 @@ class Driver:
 
     # What depends on the kind of time.
 
+    def _shortening(self, factor: float) -> float:
+        """Of the step, at a new start that lowers the error by this factor."""
+        return factor ** (1 / self._stepper.order)
+
     def _step(self, now: Progress) -> float:
         return now.step
 
@@ -252,12 +257,11 @@ class Driver:
     def _finished(self, state: Evolved) -> CanonicalMPS:
         return self._stepper.finished(state)
 
-    def _estimate(self, then: Progress, excess: float) -> float:
-        """Its `error` is still that before the steps."""
+    def _estimate(self, now: Progress, then: Progress, excess: float) -> float:
         seen = distance(then.fine.mps, then.coarse.mps, self._stepper.supercell.shape) / excess
         # A ceiling of chi may hold both states back alike. Then each step adds what it loses.
-        lost = PER_DROPPED * then.fine.dropped + (then.error if self._is_at_ceiling(then) else 0)
-        return max(then.error, lost, seen)
+        lost = PER_DROPPED * then.fine.dropped + (now.error if self._is_at_ceiling(then) else 0)
+        return max(now.error, lost, seen)
 
     def _foreseen_growth(self, then: Progress) -> float:
         """Of the error, until the last time."""

@@ -58,7 +58,7 @@ class Stepper(ABC):
     def _itemsize(self) -> int:
         return np.result_type(self._factor, *(x.W for x in self.supercell.row)).itemsize
 
-    def lowest_order(self, mps: MPS) -> int:
+    def lowest_order(self, mps: MPS) -> float:
         """Of any part of the error on this state. The estimate must hold where that part rules."""
         return self.order
 

@@ -23,6 +23,8 @@ from aoptools.mps.uniform import MPS, CanonicalMPS
 
 # A bond is expanded by this factor, by a state for each channel of H, and by so many more.
 _GROWTH, _SPARE = 1.3, 4
+# What it misses is a large part of the error of a cooling run, and lowers its order.
+_PURIFIED_GROWTH, _PURIFIED_ORDER = 1.5, 1.5
 _HEAVY = 8  # times the cutoff
 # Also times the cutoff. What AC and C miss turns the lightest states, and those grow fastest.
 _KRYLOV = 1e-3
@@ -39,18 +41,20 @@ class TDVP(Stepper):
     longest_step, keeps_eigenstates = 0.25, True
 
     def _lacks_reach(self, mps: MPS) -> bool:
-        """Whether the bonds have too few states to reach along an infinite sum.
-
-        The expansion has to follow it then. What lies beyond that acts a step too late.
-        """
+        """Whether the bonds have too few states to reach along an infinite sum by themselves."""
         return bool(self.supercell.terms.tails) and mps.chi <= LEAST_CHI
 
-    def lowest_order(self, mps: MPS) -> int:
-        return 1 if self._lacks_reach(mps) else self.order
+    def lowest_order(self, mps: MPS) -> float:
+        """What the expansion misses acts a step too late. That rules while bonds are narrow."""
+        if self._lacks_reach(mps):
+            return 1
+        is_narrow_purification = self.supercell.is_purified and mps.chi <= LEAST_CHI**2
+        return _PURIFIED_ORDER if is_narrow_purification else self.order
 
     def _width(self, chi: int) -> int:
         """Of an expanded bond."""
-        return math.ceil(_GROWTH * chi) + self.supercell.outline.width + _SPARE
+        growth = _PURIFIED_GROWTH if self.supercell.is_purified else _GROWTH
+        return math.ceil(growth * chi) + self.supercell.outline.width + _SPARE
 
     def needed_bytes(self, chi: int) -> float:
         outline = self.supercell.outline._replace(itemsize=self._itemsize)
