@@ -1,4 +1,4 @@
 """The versions of the package and of the files that it writes."""
 
-__version__ = "0.11.0"
-FORMAT_VERSION = 9
+__version__ = "0.12.0"
+FORMAT_VERSION = 10

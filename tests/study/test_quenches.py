@@ -18,7 +18,7 @@ from aoptools.pipeline.jobs import figure, page, table
 from aoptools.pipeline.jobs.point import solve
 from aoptools.pipeline.jobs.tasks import OUT_OF_TIME
 from aoptools.pipeline.plan import Plan
-from aoptools.pipeline.quench_bar import QuenchBar
+from aoptools.pipeline.walk_bar import WalkBar
 from aoptools.study import layout
 from aoptools.study.config.loading import load_config
 from aoptools.study.present.measured import draw_measurement
@@ -184,10 +184,10 @@ def test_the_command(capsys):
 
 
 def test_the_bar_shows_the_slowest_quench(capsys, monkeypatch):
-    monkeypatch.setattr("aoptools.pipeline.quench_bar._PAUSE", 0.01)
+    monkeypatch.setattr("aoptools.pipeline.walk_bar._PAUSE", 0.01)
     Path(layout.progress("")).mkdir(parents=True)
     for name, text in {"a": "3.0 10 64", "b": "1.5 10 20", "other": "0.1 5 2"}.items():
         Path(layout.progress(name)).write_text(text)
-    (bar := QuenchBar(["a", "b"])).start()
+    (bar := WalkBar(["a", "b"])).start()
     wait_until(lambda: "time 1.5 of 10, chi 20, the slowest of 2" in capsys.readouterr().err, 20)
     bar.end()

@@ -15,7 +15,7 @@ from aoptools.files import Record
 from aoptools.formulas.numerals import read_number
 from aoptools.formulas.spelling import by_plain_name
 from aoptools.models.momenta import MAX_VALUES
-from aoptools.pipeline import quench_bar
+from aoptools.pipeline import walk_bar
 from aoptools.solve.quenches import DEFAULT_ERROR
 from aoptools.study import kinds
 from aoptools.study.kinds.base import Stationary
@@ -23,7 +23,7 @@ from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import VALUE
 from aoptools.study.points import Point
 from aoptools.study.series import OWN, Sample
-from aoptools.study.walk import Walk
+from aoptools.study.walk import Walk, description
 
 _COLUMN = 14  # letters for a real number. A mean may be complex.
 
@@ -75,10 +75,10 @@ def evolve(arguments: argparse.Namespace) -> None:
     assert not isinstance(kind, Stationary)
     kind.check(point, dict(zip(formulas, formulas, strict=True)))
     walk, rows = Walk(kind, point), list[dict[str, Any]]()
-    with tqdm(total=last, bar_format=quench_bar.FORMAT, delay=1, leave=False, disable=None) as bar:
+    with tqdm(total=last, bar_format=walk_bar.FORMAT, delay=1, leave=False, disable=None) as bar:
 
         def show(now: Progress) -> None:
-            bar.set_description_str(quench_bar.description(now.time, last, now.fine.mps.chi), False)
+            bar.set_description_str(description(kind, now, last), False)
             bar.update(now.time - bar.n)
 
         for sample in walk.run(show):

@@ -5,11 +5,14 @@ from pathlib import Path
 
 from aoptools.pipeline.fingerprints import code_digest, sources
 from aoptools.study.kinds import KINDS
+from aoptools.study.kinds.quench import Quenches
+from aoptools.study.kinds.thermal import Thermals
 from aoptools.study.measures import MEASUREMENTS
 from aoptools.study.points import Point
 
 # A state imports these for its methods, but no solve runs them.
 _ONLY_MEASURING = {module for kind in MEASUREMENTS.values() for module in kind.library}
+_OF_WALKS = (Quenches.__module__, Thermals.__module__)
 _OF_METHODS = {x.__name__ for kind in KINDS.values() for xs in kind.methods.values() for x in xs}
 
 
@@ -29,9 +32,9 @@ def measuring_sources(key: str) -> set[Path]:
 
 
 @functools.cache
-def _quench_digest() -> str:
-    """A quench may solve a ground state, and takes its own measurements."""
-    walk = sources(["aoptools.study.walk"], _OF_METHODS)
+def _walk_digest() -> str:
+    """A quench may solve a ground state, and every walk takes its own measurements."""
+    walk = sources(["aoptools.study.walk", *_OF_WALKS], _OF_METHODS)
     return code_digest(walk | solver_sources("chain", "canonical"))
 
 
@@ -41,8 +44,8 @@ def _solver_digest(kind: str, method: str | None) -> str:
 
 
 def code_of(point: Point) -> str:
-    if "time" in point.settings:
-        return _quench_digest()
+    if point.walked:
+        return _walk_digest()
     return _solver_digest(point.model.kind, point.settings.get("method"))
 
 

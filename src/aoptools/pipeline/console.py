@@ -10,8 +10,8 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 from tqdm import tqdm
 
-from aoptools.pipeline.quench_bar import QuenchBar
 from aoptools.pipeline.receipts import last_line
+from aoptools.pipeline.walk_bar import WalkBar
 
 _MESSAGES = 12  # different warnings and errors, before the rest stay in the log
 _STEPS = 10  # lines of progress, where no bar can be drawn
@@ -43,20 +43,20 @@ class Console(logging.Filter):
         self._shows_progress = shows_progress
         self._origin: float | None = None
         self._bar: Any = None
-        self._quench_bar: QuenchBar | None = None
+        self._walk_bar: WalkBar | None = None
         self._step, self._due = 0, 0.0
 
     def say(self, text: str) -> None:
         tqdm.write(text, file=sys.stderr)
 
-    def watch(self, quenches: list[str]) -> None:
-        if quenches and self._shows_progress and sys.stderr.isatty():
-            self._quench_bar = QuenchBar(quenches)
-            self._quench_bar.start()
+    def watch(self, walks: list[str]) -> None:
+        if walks and self._shows_progress and sys.stderr.isatty():
+            self._walk_bar = WalkBar(walks)
+            self._walk_bar.start()
 
     def end(self) -> None:
-        if self._quench_bar:
-            self._quench_bar.end()
+        if self._walk_bar:
+            self._walk_bar.end()
         if self._bar:
             self._bar.close()
 

@@ -31,7 +31,7 @@ def size_of(study: str) -> int:
 
 
 def _measurements(study: Study, points: list[Point]) -> dict[str, Measurement]:
-    jobs = () if study.times else study.measurements.values()  # a quench measures on its way
+    jobs = () if study.walked else study.measurements.values()  # a walk measures on its way
     return {x.name_on(point.name): x for point in points for x in jobs}
 
 

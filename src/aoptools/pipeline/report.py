@@ -21,12 +21,12 @@ from aoptools.study.measures.base import UNDEFINED, Measurement
 from aoptools.study.present.description import describe, grid_text
 from aoptools.study.present.frames import (
     as_frame,
-    at_last_time,
+    at_end_of_walk,
     capped,
     definition,
-    is_quench,
     label,
     open_study,
+    walked_axis,
 )
 from aoptools.study.present.tables import cells, extrapolation_table
 from aoptools.study.variables import OF_ITS_POINT
@@ -93,7 +93,7 @@ def _troubles(dataset: xr.Dataset) -> pd.DataFrame:
                 {
                     "where": f"{name} at {where}" if where else name,
                     "problem": problem.removeprefix(UNDEFINED),
-                    "log": layout.task_log(row["point"] if is_quench(dataset) else task),
+                    "log": layout.task_log(row["point"] if walked_axis(dataset) else task),
                     "outcome": "failed" if row[f"{name}_failed"] else outcome,
                 }
             )
@@ -111,10 +111,10 @@ def _is_marked(dataset: xr.Dataset) -> bool:
 
 def _jobs(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each point and each measurement that has a result, by the name of its file."""
-    study, frame = Study.from_json(dataset.attrs["settings"]), as_frame(at_last_time(dataset))
+    study, frame = Study.from_json(dataset.attrs["settings"]), as_frame(at_end_of_walk(dataset))
     solved = frame[~frame.failed]
     jobs = [pd.DataFrame({"file": solved.point, "seconds": solved.cpu_time, "is_point": True})]
-    for name, measurement in () if study.times else study.measurements.items():
+    for name, measurement in () if study.walked else study.measurements.items():
         rows = frame[~frame[f"{name}_failed"]]
         files, seconds = rows.point.map(measurement.name_on), rows.get(cpu_time_of(study, name))
         jobs.append(pd.DataFrame({"file": files, "seconds": seconds, "is_point": False}))
@@ -134,7 +134,7 @@ def _cpu_time(datasets: Collection[xr.Dataset]) -> dict[str, float]:
 
 
 def _summary(name: str, dataset: xr.Dataset) -> dict[str, Any]:
-    points = at_last_time(dataset)
+    points = at_end_of_walk(dataset)
     frame, is_capped = as_frame(points), capped(points).values.ravel()
     settings = [f"{key}: {grid_text(x)}" for key, x in definition(dataset)["grid"].items()]
     old = frame[frame.outdated] if _is_marked(dataset) else frame[:0]
@@ -171,7 +171,7 @@ def _section(name: str, dataset: xr.Dataset) -> dict[str, Any]:
         },
         "table": _table(name),
         "extrapolations": _extrapolations(dataset),
-        "has_crosses": not is_quench(dataset) and bool(is_unconverged.any()),
+        "has_crosses": not walked_axis(dataset) and bool(is_unconverged.any()),
     }
 
 
@@ -194,7 +194,7 @@ def _empty_derived(dataset: xr.Dataset) -> list[str]:
 
 def _in_brief(datasets: Collection[xr.Dataset], verdicts: dict[str, Any] | None) -> str:
     """For the end of a run, which names the failed points itself. Studies may share points."""
-    points = pd.concat(map(_outcomes, map(at_last_time, datasets))).groupby("point").max()
+    points = pd.concat(map(_outcomes, map(at_end_of_walk, datasets))).groupby("point").max()
     count = points.sum().to_dict() | {"points": len(points)}
     count["unconverged"] = (~points.any(axis=1)).sum()
     lines = [f"{count['converged']} of {counted(count['points'], 'point')} converged."]

@@ -219,7 +219,7 @@ class MainRun(JobRun):
             self._say(warning)
         if removed := self.plan.remove_left_overs():
             self._say(f"Removed {counted(len(removed), 'file')} that no study makes any more.")
-        self._console.watch([name for name, x in self.plan.points.items() if "time" in x.settings])
+        self._console.watch([name for name, x in self.plan.points.items() if x.walked])
         if not self._is_deployed:
             processes.start_server()
 

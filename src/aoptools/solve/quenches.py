@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from aoptools.algorithms.evolution.gates import Gates
 from aoptools.algorithms.evolution.stepper import NewTermError, later
 from aoptools.algorithms.evolution.tdvp import TDVP
 from aoptools.errors import InputError, brief
+from aoptools.files import Record
 from aoptools.models.fillings import MAX_CELL
 from aoptools.models.line import Line
 from aoptools.models.measured import check_same_sites
@@ -125,7 +127,7 @@ class Quench:
         self._setup, (method, cell, start) = setup, setup
         self._stepper, self._ceiling = prepared(method, cell, self._goal, start.chi)
 
-    @property
+    @cached_property
     def initial(self) -> EvolvedState:
         return self._state(Snapshot(0.0, self._setup.start))
 
@@ -153,12 +155,12 @@ class Quench:
         goal = replace(self._goal, times=self._goal.times[done:], chi=self._ceiling)
         return Driver(self._stepper, self._setup.start, goal)
 
-    def paused(self) -> Paused:
-        """After its last step."""
+    def record(self) -> Record:
+        """The state after its last step, and all to go on with."""
         driver, (method, cell, start) = self._driver(), self._setup
         now = self._now or driver.beginning
         state = self._state(driver.snapshot(now.time, [now]))
-        return Paused(state, method, cell, start, now, self._inherited)
+        return Paused(state, method, cell, start, now, self._inherited).record()
 
     def states(
         self, done: int = 0, observer: Callable[[Progress], object] = lambda _: None

@@ -131,6 +131,7 @@ class CoolingRun:
         temperature = self.temperatures[-1] if is_last else 1 / (2 * now.time)
         record = record_of(self._state(self._driver().snapshot(now.time, [now]), temperature))
         store_progress(record, now)
+        record.add("time", now.time)
         return record
 
     def resume(self, record: Record) -> None:

@@ -1,6 +1,7 @@
 """A chain or a cylinder at a temperature, as users hold it."""
 
 import json
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
@@ -232,6 +233,19 @@ class ThermalState(Solution, Correlated):
             f"<ThermalState temperature={self.temperature:g} energy={self.energy:.9g} "
             f"error={self.error:.1e} chi={self.chi} converged={self.converged}>"
         )
+
+
+def spin_susceptibility(state: ThermalState) -> float:
+    """That of the total Sz, per site. NaN unless H conserves that."""
+    line = state._line
+    if not any("Sz" in site.operators for site in line.sites):
+        return math.nan
+    cell = line.sites[: line.sites_per_step // line.width]
+    places = [f"0,0,{u}" for u, site in enumerate(cell) if "Sz" in site.operators]
+    operator = " + ".join(f"Sz[{x}]" for x in {1: ["0"], 2: ["0,0"], 3: places}[line.indices])
+    if not commutes(line, field := field_of(line, operator)):
+        return math.nan
+    return state.susceptibility(operator) * field.copies / line.terms.period
 
 
 def _store_purification(record: Record, mps: Purification, prefix: str = "") -> None:

@@ -32,10 +32,10 @@ from aoptools.study.variables import (
     DERIVED,
     FAILED,
     FROM_POINTS,
-    OF_QUENCH,
-    RATE,
+    OF_WALK,
     RESERVED,
     free_name,
+    potential_name,
 )
 from aoptools.version import FORMAT_VERSION, __version__
 
@@ -102,21 +102,23 @@ def _sample_row(sample: Sample, study: Study, shared: Row) -> Row:
 
 
 def _rows(point: Point, study: Study, codes: Collection[str]) -> list[Row]:
-    """One, or for a quench one for each time."""
+    """One, or one for each place along the walked axis."""
     kind, note = study.kind, Path(layout.failure(point.name))
     row = _scalars(point=point.name, failed=note.exists())
     if note.exists():
         problem = FAILED + note.read_text(encoding="utf-8")
         row = _yielded(row | _scalars(problem=problem, converged=False, outdated=False), study)
         failures = {name: Record({"problem": problem}) for name in study.measurements}
-        return [row | measured_row(study, failures, False)] * (len(study.times) or 1)
+        return [row | measured_row(study, failures, False)] * (len(study.places) or 1)
     record = Record.read(layout.point(point.name))
     stored = record.attributes
     row |= _scalars(problem=stored["problem"], solved_by=stored["aoptools_version"])
     row |= _scalars(outdated=stored.get("code") not in codes)
     if not isinstance(kind, Stationary):
-        row |= _scalars(N_used=record.arrays["tensor_sites"].sum(), **details_as_text(record))
-        return [_sample_row(sample, study, row) for sample in stored_series(record)]
+        if study.times:
+            row |= _scalars(N_used=record.arrays["tensor_sites"].sum(), **details_as_text(record))
+        samples = sorted(stored_series(record), key=lambda x: kind.place(x.time))
+        return [_sample_row(sample, study, row) for sample in samples]
     for name in (name for name in FROM_POINTS if name in record.arrays):
         row[name] = (record.dimensions[name], record.arrays[name])
     row |= _scalars(**details_as_text(record))
@@ -142,6 +144,10 @@ def _setting_column(study: Study, key: str) -> str:
     return free_name(key, study.columns.values())
 
 
+def _walked_axis(study: Study) -> dict[str, list[float]]:
+    return {study.walked: study.places} if study.walked else {}
+
+
 def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
     """The axes, and as scalars all that the points share."""
     seen = defaultdict(set)
@@ -152,7 +158,7 @@ def _coordinates(study: Study, points: list[Point]) -> dict[str, Any]:
             if key not in (*NO_AXES, "error"):  # the grid has them under other names
                 seen[_setting_column(study, key)].add(value)
     shared = {key: values.pop() for key, values in seen.items() if len(values) == 1}
-    merged = shared | study.grid | ({"time": study.times} if study.times else {})
+    merged = shared | study.grid | _walked_axis(study)
     merged.pop(_setting_column(study, "trace"), None)
     return {key: value for key, value in merged.items() if value is not None}
 
@@ -167,19 +173,19 @@ def _with_limits(dataset: xr.Dataset, study: Study) -> xr.Dataset:
 
 
 def _with_points_alone(dataset: xr.Dataset, study: Study) -> xr.Dataset:
-    """What belongs to a whole quench has no time."""
+    """What belongs to a whole walk has no place along it."""
     names = [x for x in _OF_POINT if x in dataset and x not in study.taken]
-    return dataset.assign({x: dataset[x].isel(time=0, drop=True) for x in names})
+    return dataset.assign({x: dataset[x].isel({study.walked: 0}, drop=True) for x in names})
 
 
 def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     """`codes` holds the digests of today's solvers."""
     points = list(study.points())
     rows = [row for point in points for row in _rows(point, study, codes)]
-    value, axes = study.kind.value, study.axes | ({"time": study.times} if study.times else {})
+    value, axes = study.kind.value, study.axes | _walked_axis(study)
     always = [value, "exact", "converged", "residual", "iterations", "cpu_time"]
-    if study.times:
-        always = [value, RATE, "converged", "cpu_time"]
+    if study.walked:
+        always = [value, *study.of_walk[1:], "converged", "cpu_time"]
     always += [*study.means, *study.measurements]
     dimensions: dict[str, tuple[str, ...]] = dict.fromkeys(always, ())
     sizes = {axis: len(values) for axis, values in axes.items()}
@@ -198,12 +204,13 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
         ]
         dataset[name] = (outer, _stacked(column, [sizes[dimension] for dimension in outer]))
     dataset["converged"] = dataset.converged.astype(bool)
-    dataset = _with_points_alone(dataset, study) if study.times else _with_limits(dataset, study)
+    dataset = _with_points_alone(dataset, study) if study.walked else _with_limits(dataset, study)
     if "bond" in sizes:
         dataset.coords["bond"] = np.arange(sizes["bond"])
 
     long_names = {_setting_column(study, key): text for key, text in COORDINATES.items()}
-    long_names |= FROM_POINTS | DERIVED | (OF_QUENCH if study.times else {})
+    long_names |= FROM_POINTS | DERIVED | OF_WALK[study.walked]
+    long_names |= {potential_name(x): f"chemical potential of {x}" for x in study.fixed}
     long_names |= {column: f"parameter {name}" for name, column in study.columns.items()}
     long_names |= {name: f"{name} per site, fixed" for name in study.fixed}
     for name, formula in study.means.items():
@@ -215,5 +222,6 @@ def aggregate(study: Study, codes: Collection[str]) -> xr.Dataset:
     for key, variable in dataset.variables.items():
         variable.attrs["long_name"] = long_names.get(str(key), str(key))
     dataset.attrs = {"study": study.name, "settings": json.dumps(asdict(study))}
-    dataset.attrs["seed"] = dataset[_setting_column(study, "seed")].values
+    if "seed" in study.kind.keys:
+        dataset.attrs["seed"] = dataset[_setting_column(study, "seed")].values
     return with_derived(with_overlaps(finished(dataset, study), study), study)

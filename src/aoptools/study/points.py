@@ -26,8 +26,9 @@ SETTINGS: dict[str, Any] = {
 }
 # A point has these only where they apply. So a new one does not rename the points that exist.
 OPTIONAL = ("width", "wrap", "twist", "fixed", "conserve", "error", "follow")
-OF_QUENCH = ("time", "initial", "measure")  # and a quench has these: it measures on the way
-NO_AXES = ("twist", "fixed", "follow", *OF_QUENCH)  # a study's grid has these otherwise, or not
+_WALKS = {"time": "quench", "temperature": "thermal"}  # the axes that one job walks along
+OF_WALK = (*_WALKS, "initial", "measure")  # only such a point has these: it measures on the way
+NO_AXES = ("twist", "fixed", "follow", *OF_WALK)  # a study's grid has these otherwise, or not
 _IN_NAME = ("width", "N", "Lx", "Ly", "D", "chi", "error", "epsilon")
 
 
@@ -73,17 +74,20 @@ class Point:
         shown += [(f"twist_{key}", x) for key, x in sorted(settings.get("twist", {}).items())]
         shown += [(key, settings[key]) for key in _IN_NAME if key in settings]
         words = [f"{key}={value:.6g}" for key, value in shown if value is not None]
-        method = "quench" if "time" in settings else settings.get("method", "peps")
+        method = _WALKS.get(self.walked) or settings.get("method", "peps")
         text = re.sub(r"[^A-Za-z0-9_.=-]", "", "_".join([model.name, *words, method]))[:160]
-        return "_".join(
-            [text, *[self.trajectory] * ("time" in settings), self.identity(model.name)]
-        )
+        return "_".join([text, *[self.trajectory] * bool(self.walked), self.identity(model.name)])
+
+    @property
+    def walked(self) -> str:
+        """The axis that its job walks along, or empty."""
+        return next((x for x in _WALKS if x in self.settings), "")
 
     @property
     def trajectory(self) -> str:
-        """The digest that quenches share if they differ only in their times and measurements."""
+        """The digest that walks share if they differ only in where and what they measure."""
         model = self.model
-        settings = {key: x for key, x in self.settings.items() if key not in ("time", "measure")}
+        settings = {key: x for key, x in self.settings.items() if key not in (*_WALKS, "measure")}
         return digest([model.definition or model.name, model.parameters, settings])
 
     def identity(self, model_name: str) -> str:

@@ -1,42 +1,21 @@
-"""What a quench measures at each of its times, and how its file holds that."""
+"""What a walk measures at each of its times, and how its file holds that."""
 
 import json
-import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoptools.errors import ConvergenceWarning
 from aoptools.files import Record
 from aoptools.linalg.arrays import stacked_with_nan
-from aoptools.states.result import problem_of
-from aoptools.states.state import State
-from aoptools.study.variables import RATE
 
 OWN = "state"  # the name of what is taken of every state, beside those of its measurements
 _PREFIX = "series"
 
 
 class Sample(NamedTuple):
-    time: float
+    time: float  # of a thermal state, beta / 2
     records: dict[str, Record]  # by name, each with a `problem` and its arrays
-
-
-def own_record(now: State, initial: State, cpu_time: float) -> Record:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
-        overlap = now.overlap(initial)
-    problem = problem_of(now) or " ".join(str(x.message) for x in caught)
-    record = Record({"problem": problem})
-    record.add(RATE, -2 * math.log(overlap) + 0.0 if overlap else math.inf)
-    record.add("energy", now.energy)
-    record.add("entropy", now.entropy)
-    record.add("error_estimate", now.error)
-    record.add("chi_used", now.chi)
-    record.add("cpu_time", cpu_time)
-    return record
 
 
 def store_series(record: Record, samples: Sequence[Sample]) -> None:
@@ -66,7 +45,7 @@ def stored_series(record: Record) -> Iterator[Sample]:
 
 
 def reusable(record: Record, times: Sequence[float], names: Sequence[str]) -> list[Sample] | None:
-    """The samples of a stored quench that another needs. None if it has passed one without."""
+    """The samples of a stored walk that another needs. None if it has passed one without."""
     samples, reached = list(stored_series(record)), float(record.arrays["time"])
     stored, found = np.array([x.time for x in samples]), list[Sample]()
     for when in times:

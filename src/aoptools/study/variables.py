@@ -83,6 +83,19 @@ OF_QUENCH = {
     "chi": "ceiling of the bond dimension",
 }
 
+OF_THERMAL = {
+    "temperature": "temperature",
+    "entropy": "thermal entropy per site",
+    "specific_heat": "specific heat per site",
+    "susceptibility": "susceptibility of the total Sz, per site",
+    "error_asked": "error asked for, in the energy per site over the scale of H",
+    "error_estimate": "estimated error in the energy per site over the scale of H",
+    "converged": "whether the error asked for holds at this temperature",
+    "cpu_time": "CPU time down to this temperature in seconds",
+    "chi": "ceiling of the bond dimension",
+}
+OF_WALK = {"time": OF_QUENCH, "temperature": OF_THERMAL, "": {}}  # by its axis
+
 DERIVED = {
     "error": "relative distance from the exact value",
     "energy_extrapolated": "energy per site, extrapolated in chi",
@@ -116,6 +129,10 @@ YIELDING |= {"correlation_length_error", "central_charge_length", "central_charg
 RESERVED = {*SETTINGS, *COORDINATES, *FROM_POINTS, *DERIVED, "schmidt", "sample"} - YIELDING
 # A parameter may have these too, unless the study gives the setting. `chi` is always the setting.
 _OF_SETTINGS = SETTINGS.keys() - {"chi"}
+
+
+def potential_name(charge: str) -> str:
+    return f"chemical_potential_{charge}"
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

@@ -103,11 +103,11 @@ class Cooling(Driver):
         """Of truncation. It falls as the energy's error nears the goal, to spare a new start."""
         goal, distance = self._goal, abs(_of(now.fine).energy - _of(now.coarse).energy)
         share = min(distance / goal.unit / self._coarse_cut(now)[1] / goal.error, 1)
-        return goal.error / max(share / _CUT_SHARE, 1) ** _FEEDBACK
+        return goal.error / now.tightening / max(share / _CUT_SHARE, 1) ** _FEEDBACK
 
     def _last_cutoff(self, now: Progress) -> float:
         duration = self._goal.times[-1] * self._goal.unit
-        return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration) / now.tightening
+        return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration)
 
     def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
         error, share = self._goal.error / then.tightening, then.time / self._goal.times[-1]

@@ -14,7 +14,10 @@ _SHARE = 0.32  # the cutoff over the error, for a step of 1
 _STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
 _LONG_RUN = 10
 LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
-_PER_STATE, _LEAST_PER_STATE = 12, 2  # the error of a thermal energy, over chi times the square of the cutoff
+_PER_STATE, _LEAST_PER_STATE = (
+    12,
+    2,
+)  # the error of a thermal energy, over chi times the square of the cutoff
 _USUAL_CHI, _LONG_COOLING = 16, 4
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows

@@ -11,8 +11,8 @@ from aoptools.api import load
 from aoptools.errors import InputError
 from aoptools.files import Record
 from aoptools.pipeline import receipts
-from aoptools.pipeline.jobs.quench import walked
 from aoptools.pipeline.jobs.tasks import Checkpoints, run_tasks
+from aoptools.pipeline.jobs.walk import walked
 from aoptools.states.result import checkpoint_of
 from aoptools.study import layout
 from aoptools.study.kinds import kind_of
@@ -79,7 +79,7 @@ def solve(order: dict[str, Any], deadline: float = math.inf) -> None:
     receipts.write(point.name, order["code"])
     Path(layout.checkpoint(point.name)).unlink(missing_ok=True)
     iterations = record.arrays.get("iterations")
-    done = "Done." if "time" in point.settings else f"Converged in {iterations} iterations."
+    done = "Done." if point.walked else f"Converged in {iterations} iterations."
     print(record.attributes["problem"] or done)
 
 

@@ -14,11 +14,18 @@ from aoptools.errors import InputError
 from aoptools.formulas.arithmetic import evaluated, names_in
 from aoptools.study.kinds import kind_of
 from aoptools.study.kinds.base import Stationary
-from aoptools.study.kinds.quench import Quenches
+from aoptools.study.kinds.walked import Walked
 from aoptools.study.measures import measurement_of
 from aoptools.study.measures.base import Measurement
 from aoptools.study.points import Model, Point
-from aoptools.study.variables import RATE, RESERVED, YIELDING, free_name, parameter_columns
+from aoptools.study.variables import (
+    RATE,
+    RESERVED,
+    YIELDING,
+    free_name,
+    parameter_columns,
+    potential_name,
+)
 
 MAX_POINTS = 100_000
 OVERLAP = "overlap"
@@ -43,14 +50,28 @@ class Study:
     labels: dict[str, str] = field(default_factory=dict)  # of the axes of figures
     times: list[float] = field(default_factory=list)  # of a quench,
     initial: dict[str, Any] = field(default_factory=dict)  # and its start
+    temperatures: list[float] = field(default_factory=list)
+    # Those references that are measured points: by quantity and label, the rows of each file.
+    reference_points: dict[str, dict[str, list[list[float]]]] = field(default_factory=dict)
 
     @property
-    def of_quench(self) -> list[str]:
-        """The names that only the dataset of a quench has."""
-        return ["time", RATE] if self.times else []
+    def walked(self) -> str:
+        """The axis that each job walks along, or empty."""
+        return "time" if self.times else "temperature" if self.temperatures else ""
 
     @property
-    def kind(self) -> Stationary | Quenches:
+    def places(self) -> list[float]:
+        """Along that axis, rising."""
+        return self.times or self.temperatures
+
+    @property
+    def of_walk(self) -> list[str]:
+        """The names that only the dataset of such a study has, and that it keeps for itself."""
+        thermal = ["temperature", "specific_heat", *map(potential_name, self.fixed)]
+        return {"time": ["time", RATE], "temperature": thermal, "": []}[self.walked]
+
+    @property
+    def kind(self) -> Stationary | Walked:
         return kind_of(next(iter(self.models.values())))
 
     @cached_property
@@ -58,7 +79,7 @@ class Study:
         """The dataset's name for each parameter of its models."""
         parameters = {name for model in self.models.values() for name in model.parameters}
         means = [name + part for name in self.means for part in ("", "_imag")]
-        return parameter_columns(parameters, [*self.settings, *self.fixed, *means, *self.of_quench])
+        return parameter_columns(parameters, [*self.settings, *self.fixed, *means, *self.of_walk])
 
     @property
     def means(self) -> dict[str, str]:
@@ -67,13 +88,13 @@ class Study:
 
     @cached_property
     def measurements(self) -> dict[str, Measurement]:
-        """Those that are jobs of their own, unless a quench takes them on its way."""
+        """Those that are jobs of their own, unless a walk takes them on its way."""
         others = {*self.means, *self.overlaps}
         return {name: measurement_of(x) for name, x in self.measure.items() if name not in others}
 
     @cached_property
     def on_the_way(self) -> dict[str, Measurement]:
-        """All that a quench measures."""
+        """All that a walk measures."""
         means = {name: measurement_of({"expect": x}) for name, x in self.means.items()}
         return means | self.measurements
 
@@ -107,7 +128,7 @@ class Study:
         """The dataset's name for an axis of a measurement. A parameter k leaves it k_."""
         parameters = self.columns.values()
         taken = {*self.grid, *self.measure, *parameters, *RESERVED, *YIELDING} - {"schmidt"}
-        taken |= {*self.of_quench}
+        taken |= {*self.of_walk}
         return free_name(axis, taken | (self.coordinates.keys() - {axis}))
 
     @property
@@ -125,13 +146,15 @@ class Study:
         values = {name: np.float64(x) for name, x in parameters.items() if x is not None}
         return {name: float(evaluated(text, values)) + 0.0 for name, text in texts.items()}
 
-    def _quench_at(self, parameters: dict[str, Any]) -> dict[str, Any]:
+    def _walk_at(self, parameters: dict[str, Any]) -> dict[str, Any]:
         initial = self.initial
         if "ground_state" in initial:
             initial = {"ground_state": self._evaluated(initial["ground_state"], parameters)}
         by_digest = {x.digest: x.standard for x in self.on_the_way.values()}
         measure = [by_digest[key] for key in sorted(by_digest)]
-        return {"time": self.times, "initial": initial, "measure": measure}
+        return {self.walked: self.places, "measure": measure} | (
+            {"initial": initial} if initial else {}
+        )
 
     def _points_alone(self) -> Iterator[Point]:
         axes = self.axes
@@ -145,8 +168,8 @@ class Study:
             parameters = {name: given.get(self.columns[name], x) for name, x in defaults}
             if self.twist:
                 settings["twist"] = self._evaluated(self.twist, parameters)
-            if self.times:
-                settings |= self._quench_at(parameters)
+            if self.walked:
+                settings |= self._walk_at(parameters)
             own = {name: x for name, x in parameters.items() if name not in self.angles}
             yield self.kind.point(replace(model, parameters=own), settings)
 

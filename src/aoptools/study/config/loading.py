@@ -13,12 +13,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from aoptools.errors import InputError, brief, choices
-from aoptools.solve.quenches import DEFAULT_ERROR
 from aoptools.study import kinds
 from aoptools.study.config.branches import is_falling, used_names, with_parameters
 from aoptools.study.config.grids import MAX_POINTS, OVERLAP, Study
 from aoptools.study.config.measuring import charge_named, check_room
 from aoptools.study.config.naming import (
+    axis_of_points,
     check_columns,
     check_derived,
     check_drawn,
@@ -27,10 +27,12 @@ from aoptools.study.config.naming import (
     swept_parameter,
 )
 from aoptools.study.config.overlays import overlaid, study_names
-from aoptools.study.config.quenches import check_quench
 from aoptools.study.config.reading import LocatedMapping, as_section, read_yaml
+from aoptools.study.config.references import read_points
 from aoptools.study.config.schema import ConfigSchema, ModelSchema, StudySchema
+from aoptools.study.config.walks import check_walk
 from aoptools.study.kinds.classical import is_tensor_file, read_tensor, tensor_digest
+from aoptools.study.kinds.walked import Walked
 from aoptools.study.points import NO_AXES, OPTIONAL, SETTINGS, Model
 from aoptools.study.variables import COLUMNS
 
@@ -115,12 +117,19 @@ def _model(name: str, given: ModelSchema, places: Mapping[str, str], swept: set[
     )
 
 
+def _keys(given: StudySchema) -> list[str]:
+    every = (*OPTIONAL, *SETTINGS, "time", "initial", "temperature")
+    return [x for x in every if x in given.model_fields_set]
+
+
+def _listed(grid: float | list[float] | None) -> list[float]:
+    return grid if isinstance(grid, list) else [] if grid is None else [grid]
+
+
 def _study(
     name: str, given: StudySchema, own_models: Mapping[str, Model], written: LocatedMapping
 ) -> Study:
-    if given.time is not None and given.error is None:
-        given.error = DEFAULT_ERROR
-    keys = [x for x in (*OPTIONAL, *SETTINGS, "time", "initial") if x in given.model_fields_set]
+    keys = _keys(given)
     models = {
         key: kinds.as_asked(own_models.get(key) or kinds.built_in(key, own_models), keys)
         for key in (given.model if isinstance(given.model, list) else [given.model])
@@ -129,6 +138,9 @@ def _study(
     if others:
         raise InputError("Its models are of different kinds. Make one study for each kind.")
     kind.check_keys(keys)
+    if isinstance(kind, Walked) and given.error is None:
+        given.error = kind.default_error
+        keys = _keys(given)
     initial = given.initial or {}
     used = used_names([*given.twist.values(), *initial.get("ground_state", {}).values()])
     angles = [x for x in used if not any(x in model.parameters for model in models.values())]
@@ -142,19 +154,26 @@ def _study(
     }
     digests = {key: tensor_digest(read_tensor(path)) for key, path in files.items()}
     measure = given.measure | files
-    study = Study(
-        name, models, {}, settings, fixed, measure, digests, given.references, given.compare
-    )
+    study = Study(name, models, {}, settings, fixed, measure, digests, compare=given.compare)
     study = replace(study, twist=given.twist, angles=angles, derive=given.derive)
-    if given.time is not None:
-        times = given.time if isinstance(given.time, list) else [given.time]
-        study = replace(study, times=times, initial=initial)
+    study = replace(study, times=_listed(given.time), initial=initial)
+    study = replace(study, temperatures=_listed(given.temperature))
     swept = [column_of(study, key) for key in given.parameters]
-    check_columns(swept, [*fixed, *measure, *given.derive], [*settings, *study.of_quench])
+    check_columns(swept, [*fixed, *measure, *given.derive], [*settings, *study.of_walk])
     values = [*given.parameters.values(), *given.fixed.values()]
     grid = {"model": given.model} | dict(zip(swept + fixed, values, strict=True))
     grid |= {column: getattr(given, key) for column, key in settings.items()}
     return replace(study, grid=grid, labels=given.labels)
+
+
+def _with_references(study: Study, name: str, given: Mapping[str, Any], place: str) -> Study:
+    levels = {label: x for label, x in given.items() if not isinstance(x, str)}
+    study = replace(study, references=study.references | {name: levels})
+    if not (files := {label: x for label, x in given.items() if label not in levels}):
+        return study
+    axis = axis_of_points(study, name)
+    points = {label: read_points(_beside(place, x), axis, name) for label, x in files.items()}
+    return replace(study, reference_points=study.reference_points | {name: points})
 
 
 def _with_names_resolved(study: Study, given: StudySchema, content: LocatedMapping) -> Study:
@@ -172,14 +191,15 @@ def _with_names_resolved(study: Study, given: StudySchema, content: LocatedMappi
             study = replace(study, follow=follow, is_falling=is_falling(grid))
     with blaming():
         check_room(study)
-        if study.times:
-            check_quench(study)
+        check_walk(study)
     for name in study.derive:
         with blaming("derive", name):
             check_derived(study, name)
-    for name in study.references:
-        with blaming("references", name):
+    written = content["studies"][study.name].get("references", {})
+    for (name, references), key in zip(given.references.items(), written, strict=True):
+        with blaming("references", key):
             check_drawn(study, "reference", name)
+            study = _with_references(study, name, references, written.places[key])
     for name, text in study.labels.items():
         with blaming("labels", name):
             check_drawn(study, "label", name)

@@ -89,7 +89,9 @@ def _width(given: Any) -> float:
 
 
 _READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("expect", "structure_factor", "spectral_function"), _formula),
+    **dict.fromkeys(
+        ("expect", "structure_factor", "susceptibility", "spectral_function"), _formula
+    ),
     **dict.fromkeys(("k", "kx", "ky", "omega"), partial(values.grid, values.angle)),
     **dict.fromkeys(("gap", "entanglement"), _true),
     "polarisation": _charge,
@@ -154,7 +156,7 @@ def check_room(study: Study) -> None:
     """That the dataset has names and room for the variables of the measurements."""
     parameters = [name for model in study.models.values() for name in model.parameters]
     taken = [*study.grid, *study.measure, *study.derive, *parameters, *study.coordinates, *RESERVED]
-    taken += study.of_quench
+    taken += study.of_walk
     parts = {name: [*x.parts, *STATUS] for name, x in study.measurements.items()}
     for name, suffixes in (parts | {name: ["converged"] for name in study.overlaps}).items():
         own = {f"{name}_{part}" for part in suffixes}
@@ -164,7 +166,7 @@ def check_room(study: Study) -> None:
             raise InputError(f"The model has a parameter {name}. Rename the measurement.")
         taken += own
     sizes = ([len(study.coordinates[axis]) for axis in x.axes] for x in study.measurements.values())
-    entries = study.size * (len(study.times) or 1) * sum(map(math.prod, sizes))
+    entries = study.size * (len(study.places) or 1) * sum(map(math.prod, sizes))
     if entries > _MAX_ENTRIES:
         raise InputError(
             f"Its measurements reach {entries} numbers, and the limit is {_MAX_ENTRIES}. "

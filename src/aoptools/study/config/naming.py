@@ -9,7 +9,7 @@ from aoptools.formulas.arithmetic import evaluated, names_in
 from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.grids import Study
 from aoptools.study.config.reading import BACKSLASHES
-from aoptools.study.variables import DERIVED, FROM_POINTS, RESERVED, TEXTS
+from aoptools.study.variables import DERIVED, FROM_POINTS, OF_WALK, RESERVED, TEXTS
 
 _LONGEST_LABEL = 200
 
@@ -60,13 +60,13 @@ def check_columns(
 
 def _axes(study: Study) -> list[str]:
     of_measurements = map(study.dimension, study.coordinates)
-    return [*study.grid, *study.of_quench, *study.columns.values(), *of_measurements]
+    return [*study.grid, *study.of_walk, *study.columns.values(), *of_measurements]
 
 
 def check_derived(study: Study, name: str) -> None:
     measured = [f"{key}_{part}" for key, x in study.measurements.items() for part in x.parts]
     measured += [*study.measure, *(f"{key}_imag" for key in study.means)]
-    results = [x for x in (*FROM_POINTS, *DERIVED) if x not in TEXTS]
+    results = [x for x in (*FROM_POINTS, *DERIVED, *OF_WALK[study.walked]) if x not in TEXTS]
     axes = [x for x in (*_axes(study), *study.columns) if x not in ("model", "method", "start")]
     earlier = list(itertools.takewhile(name.__ne__, study.derive))
     known, text = [*measured, *axes, *results, *earlier], study.derive[name]
@@ -85,11 +85,32 @@ def check_derived(study: Study, name: str) -> None:
 
 
 def check_drawn(study: Study, role: str, name: str) -> None:
-    if name not in {*study.measure, *study.derive, *_axes(study), *FROM_POINTS}:
+    if name not in {
+        *study.measure,
+        *study.derive,
+        *_axes(study),
+        *FROM_POINTS,
+        *OF_WALK[study.walked],
+    }:
         raise InputError(
             f"The {role} {brief(name)} must be named as a measurement, an axis, or a result "
             "such as `energy`."
         )
+
+
+def axis_of_points(study: Study, name: str) -> str:
+    """That against which the curves of a quantity are drawn, and so its measured points."""
+    if name in study.measurements and (axes := study.measurements[name].axes):
+        return max(axes, key=lambda x: len(axes[x]))
+    if study.walked and name not in (study.walked, *study.grid):
+        return study.walked
+    swept = [x for x in study.axes if x not in (*study.settings, "model")]
+    if name in (study.walked, *study.grid) or len(swept) != 1:
+        raise InputError(
+            "A file of points goes beside a curve. Give it to a result of a study that has a "
+            "`temperature` or a `time`, or that sweeps one parameter."
+        )
+    return swept[0]
 
 
 def check_label(text: str) -> None:

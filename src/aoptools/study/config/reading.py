@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NO_TEXT = "is not a text file. Save it as UTF-8."
 BACKSLASHES = "Put text with a backslash in single quotes."
 
 
@@ -125,20 +126,27 @@ def repeated(key: str, place: str, first: str) -> InputError:
     return InputError(f"{place}: the key {brief(key)} is repeated (see {first}). Keep one of them.")
 
 
-def read_yaml(path: Path) -> LocatedMapping:
+def read_text(path: Path, mend_of_size: str) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
-            raise InputError(f"{path} is larger than {MAX_BYTES} bytes. Use ranges for long grids.")
+            raise InputError(f"{path} is larger than {MAX_BYTES} bytes. {mend_of_size}.")
         text = re.sub("\r\n?", "\n", _decode(raw)).replace("\u00a0", " ").rstrip("\x1a")
-        text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
-        root = yaml.compose(text, yaml.SafeLoader)
-        content = LocatedMapping() if root is None else _Converter(path, text).convert(root)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (UnicodeError, yaml.reader.ReaderError):
-        raise InputError(f"{path} is not a text file. Save it as UTF-8.") from None
+    except UnicodeError:
+        raise InputError(f"{path} {_NO_TEXT}") from None
+    return "\n".join(line.rstrip(" \t") for line in text.split("\n"))
+
+
+def read_yaml(path: Path) -> LocatedMapping:
+    text = read_text(path, "Use ranges for long grids")
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
+        content = LocatedMapping() if root is None else _Converter(path, text).convert(root)
+    except yaml.reader.ReaderError:
+        raise InputError(f"{path} {_NO_TEXT}") from None
     except InputError:
         raise
     except (ValueError, OverflowError):  # PyYAML does not check the code of a character

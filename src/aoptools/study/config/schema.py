@@ -1,6 +1,7 @@
 """The keys of a configuration and the values that they take. docs/configuration.md lists them."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
@@ -8,13 +9,27 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from aoptools.errors import brief
 from aoptools.formulas.spelling import plain_name
 from aoptools.study.config.measuring import entry
-from aoptools.study.config.quenches import initial_state
+from aoptools.study.config.references import is_table_file
 from aoptools.study.config.values import arithmetic, fraction, grid, real, whole, word
+from aoptools.study.config.walks import initial_state
 
 Reals = Annotated[float | list[float], BeforeValidator(partial(grid, real))]
 Wholes = Annotated[int | list[int], BeforeValidator(partial(grid, whole))]
 Fractions = Annotated[float | list[float], BeforeValidator(partial(grid, fraction))]
 Words = Annotated[str | list[str], BeforeValidator(partial(grid, word))]
+
+
+def _level_or_file(given: Any) -> float | str:
+    return given.strip() if is_table_file(given) else real(given)
+
+
+def _labelled(given: Any) -> Any:
+    """A file alone is labelled by its name."""
+    return {Path(given.strip()).stem: given} if is_table_file(given) else given
+
+
+Reference = Annotated[Any, BeforeValidator(_level_or_file)]
+References = Annotated[dict[str, Reference], BeforeValidator(_labelled)]
 
 
 class _Strict(BaseModel):
@@ -39,6 +54,7 @@ class StudySchema(_Strict):
     twist: dict[str, Annotated[str, BeforeValidator(arithmetic)]] = Field(default_factory=dict)
     follow: str | None = None
     time: Reals | None = None
+    temperature: Reals | None = None
     initial: Annotated[Any, BeforeValidator(initial_state)] = None
     error: Reals | None = None
     method: Words | None = None
@@ -55,9 +71,7 @@ class StudySchema(_Strict):
     trace: bool = False
     measure: dict[str, Annotated[Any, BeforeValidator(entry)]] = Field(default_factory=dict)
     derive: dict[str, Annotated[str, BeforeValidator(arithmetic)]] = Field(default_factory=dict)
-    references: dict[str, dict[str, Annotated[float, BeforeValidator(real)]]] = Field(
-        default_factory=dict
-    )
+    references: dict[str, References] = Field(default_factory=dict)
     labels: dict[str, str] = Field(default_factory=dict)
     compare: str | None = None
     enabled: bool = True

@@ -14,16 +14,18 @@ from aoptools.study.kinds.classical import read_tensor, tensor_digest
 from aoptools.study.kinds.cubic import CUBIC
 from aoptools.study.kinds.cylinder import CYLINDER
 from aoptools.study.kinds.network import NETWORK
-from aoptools.study.kinds.quench import QUENCHES, Quenches
+from aoptools.study.kinds.quench import QUENCHES
 from aoptools.study.kinds.square import SQUARE
+from aoptools.study.kinds.thermal import THERMALS
+from aoptools.study.kinds.walked import Walked
 from aoptools.study.points import Model
 
 KINDS: dict[str, Stationary] = {x.name: x for x in (CHAIN, SQUARE, CYLINDER, NETWORK, CUBIC)}
-_QUENCHES = {x.name: x for x in QUENCHES.values()}
+_WALKED: dict[str, Walked] = {x.name: x for x in (*QUENCHES.values(), *THERMALS.values())}
 
 
-def kind_of(model: Model) -> Stationary | Quenches:
-    return _QUENCHES.get(model.kind) or KINDS[model.kind]
+def kind_of(model: Model) -> Stationary | Walked:
+    return _WALKED.get(model.kind) or KINDS[model.kind]
 
 
 def built_in(name: str, other_names: Iterable[str] = ()) -> Model:
@@ -64,11 +66,19 @@ def tensor_model(name: str, path: str) -> Model:
 
 
 def as_asked(model: Model, settings: Collection[str]) -> Model:
-    """With a width, a square lattice is solved on a cylinder. With a time, it is a quench."""
+    """A width puts a square lattice on a cylinder. A time or a temperature makes it a walk."""
     kind = CYLINDER.name if kind_of(model) is SQUARE and "width" in settings else model.kind
-    if "time" not in settings and "initial" not in settings:
+    is_quench, is_thermal = "time" in settings or "initial" in settings, "temperature" in settings
+    if is_quench and is_thermal:
+        raise InputError("A study has either `temperature`, or `time` and `initial`. Remove one.")
+    if not (is_quench or is_thermal):
         return replace(model, kind=kind)
     if kind not in QUENCHES:
-        mend = "Give it a width" if kind == SQUARE.name else "Remove time and initial"
-        raise InputError(f"Only chains and cylinders evolve in time, and no {kind}. {mend}.")
-    return replace(model, kind=QUENCHES[kind].name)
+        what, keys = (
+            ("evolve in time", "time and initial")
+            if is_quench
+            else ("take a temperature", "it, or sweep a parameter")
+        )
+        mend = "Give it a width" if kind == SQUARE.name else f"Remove {keys}"
+        raise InputError(f"Only chains and cylinders {what}, and no {kind}. {mend}.")
+    return replace(model, kind=(QUENCHES[kind] if is_quench else THERMALS[kind]).name)

@@ -1,40 +1,39 @@
-"""Quenches of chains and cylinders. `study/walk.py` solves them."""
+"""Quenches of chains and cylinders."""
 
 import math
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
 
 from aoptools.algorithms.run import History
-from aoptools.errors import InputError, brief, choices
-from aoptools.models.line import Line
+from aoptools.errors import ConvergenceWarning, InputError, brief, choices
+from aoptools.files import Record
 from aoptools.operators.limits import estimated_bytes
-from aoptools.solve.quenches import checked_goal
+from aoptools.solve.quenches import DEFAULT_ERROR, Quench, checked_goal
 from aoptools.states.evolved import state_of_product
+from aoptools.states.paused import Paused
 from aoptools.states.products import site_vectors
 from aoptools.states.result import problem_of
 from aoptools.states.state import State
-from aoptools.study.kinds.base import CALL, FLOPS, Cost, Kind
+from aoptools.study.kinds.base import CALL, FLOPS, Cost
 from aoptools.study.kinds.chain import CHAIN
 from aoptools.study.kinds.cylinder import CYLINDER
 from aoptools.study.kinds.lines import Lines
 from aoptools.study.kinds.quantum import formula_of
-from aoptools.study.points import Model, Point
+from aoptools.study.kinds.walked import Walked
+from aoptools.study.points import Point
+from aoptools.study.variables import RATE
 
-_OF_MODEL = frozenset({"width", "wrap", "twist"})
 _OF_GROUND_STATE = frozenset({"fixed", "conserve", "N"})
 _LEAST_ENERGY_ERROR = 1e-13
 _USUAL_CHI, _LARGEST_CHI = 8, 1024  # in an estimate of the cost: at first, and at the most
 
 
-class Quenches(Kind):
-    value = "energy"
+class Quenches(Walked):
+    value, axis, default_error = "energy", "time", DEFAULT_ERROR
 
     def __init__(self, lines: Lines) -> None:
-        self.lines, self.name = lines, f"quench of a {lines.name}"
-        self.entries, self.has_period, self.methods = lines.entries, lines.has_period, {}
-        own = {"time", "initial", "error", "chi", "seed"}
-        self.keys = _OF_GROUND_STATE | own | (lines.keys & _OF_MODEL)
+        super().__init__(lines, f"quench of a {lines.name}", {"initial", "seed", *_OF_GROUND_STATE})
 
     def check_keys(self, given: Collection[str], prefix: str = "") -> None:
         for key in sorted({"time", "initial"} - set(given)):
@@ -44,13 +43,11 @@ class Quenches(Kind):
             )
         super().check_keys(given, prefix)
 
-    def point(self, model: Model, given: Mapping[str, Any]) -> Point:
-        of_model = self.lines.point(model, given).settings
-        settings = {key: x for key, x in of_model.items() if key in self.keys}
-        return Point(model, settings | {key: given[key] for key in ("time", "initial", "measure")})
+    def times(self, point: Point) -> list[float]:
+        return point.settings["time"]
 
-    def measurable(self, point: Point) -> Line:
-        return self.lines.line(point)
+    def place(self, time: float) -> float:
+        return time
 
     def _ground_state_point(self, point: Point) -> Point:
         """To lack Schmidt values of the size of `error` costs its square in energy."""
@@ -75,12 +72,27 @@ class Quenches(Kind):
         for key in sorted(x for x in _OF_GROUND_STATE if given.get(x) is not None):
             raise InputError(f"{key} applies to a ground state, and not to a product. Remove it.")
 
-    def initial(self, point: Point) -> tuple[State, str]:
+    def _initial(self, point: Point) -> tuple[State, str]:
         """With its problem."""
         if "product" in (initial := point.settings["initial"]):
             return state_of_product(self.lines.line(point), initial["product"]), ""
         state = self.lines.ground_state(self._ground_state_point(point), History())
         return state, problem_of(state) and f"In the initial ground state: {problem_of(state)}"
+
+    def evolution(self, point: Point, earlier: Record | None) -> Quench:
+        start, problem = (Paused.stored(earlier), "") if earlier else self._initial(point)
+        times, error, chi = (point.settings[x] for x in ("time", "error", "chi"))
+        return Quench(start, self.measurable(point), times, error, chi, problem)
+
+    def own_record(self, evolution: Quench, state: State) -> Record:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            overlap = state.overlap(evolution.initial)
+        record = Record({"problem": problem_of(state) or " ".join(str(x.message) for x in caught)})
+        record.add(RATE, -2 * math.log(overlap) + 0.0 if overlap else math.inf)
+        record.add("energy", state.energy)
+        record.add("entropy", state.entropy)
+        return record
 
     def cost(self, point: Point) -> Cost:
         """Entanglement grows with time as in a chain of free fermions."""

@@ -7,6 +7,7 @@ from aoptools.study.measures.base import Measurement
 from aoptools.study.measures.correlators import Expect, StructureFactor
 from aoptools.study.measures.entanglement import Entanglement
 from aoptools.study.measures.excitations import Excitations, Gap, SpectralFunction
+from aoptools.study.measures.susceptibility import Susceptibility
 from aoptools.study.measures.topology import Polarisation, ProjectiveIndex
 
 MEASUREMENTS: dict[str, type[Measurement]] = {
@@ -14,6 +15,7 @@ MEASUREMENTS: dict[str, type[Measurement]] = {
     for x in (
         Expect,
         StructureFactor,
+        Susceptibility,
         Excitations,
         Gap,
         SpectralFunction,

@@ -17,6 +17,7 @@ from aoptools.models.cylinder import CylinderLine
 from aoptools.models.line import Line
 from aoptools.models.measured import placed_over_cell
 from aoptools.models.momenta import checked_momenta
+from aoptools.states.correlated import Correlated
 from aoptools.states.state import State, has_error_bars, series_of
 from aoptools.study import layout
 from aoptools.study.kinds.base import Cost
@@ -52,6 +53,7 @@ class Measurement(ABC):
     parts: ClassVar[Mapping[str, str]] = {}  # its variables beside the value, with long names
     always: ClassVar[tuple[str, ...]] = (VALUE,)  # the variables that no state is without
     needs_ground_state = False
+    takes_pure_states, takes_thermal_states = True, False
     takes_indices = False  # whether any other key names an index of its formula
     library: ClassVar[tuple[str, ...]] = ()  # what it runs of the code that only measures
 
@@ -142,7 +144,7 @@ class Measurement(ABC):
         return of_point._replace(seconds=_WITH_ERROR_BARS * self._solves() * of_point.seconds)
 
     @abstractmethod
-    def _measure(self, state: State, record: Record) -> None:
+    def _measure(self, state: Any, record: Record) -> None:
         """Add `VALUE` and the `parts`. A ConvergenceWarning flags them."""
 
     def _uncertainty(self, state: State, own: Record) -> Array:
@@ -152,7 +154,7 @@ class Measurement(ABC):
 
         return series_of(state).error_bar(value_on, _complex_value(own))
 
-    def values(self, state: State) -> Record:
+    def values(self, state: Correlated) -> Record:
         """A state that lacks what is asked for gives only a reason."""
         record = Record({"kind": "measurement"})
         with warnings.catch_warnings(record=True) as caught:

@@ -11,7 +11,7 @@ from aoptools.formulas.formula import outline
 from aoptools.linalg.arrays import Array
 from aoptools.models.line import Line
 from aoptools.models.measured import checked_indices, words_at
-from aoptools.states.correlated import supercell_of
+from aoptools.states.correlated import Correlated, supercell_of
 from aoptools.states.state import State
 from aoptools.study.kinds.quantum import formula_of
 from aoptools.study.measures.base import ERROR, MOMENTA, VALUE, Measurement, check_operator
@@ -27,7 +27,7 @@ _NO_INDEX = (VALUE, ERROR, "imag", "cut", "schmidt", "formula", "self")
 class Expect(Measurement):
     key = "expect"
     parts: ClassVar = {"imag": "imaginary part"}
-    takes_indices = True
+    takes_indices = takes_thermal_states = True
     library = _LIBRARY
 
     @cached_property
@@ -56,7 +56,7 @@ class Expect(Measurement):
     def _solves(self) -> float:
         return 2e-3 + 2e-5 * self.size
 
-    def _measure(self, state: State, record: Record) -> None:
+    def _measure(self, state: Correlated, record: Record) -> None:
         formula, is_absolute = formula_of(self.subject)
         values = state.expect(formula, **self._mesh(*self._grids))
         record.add(VALUE, abs(values) if is_absolute else values.real, *self.dimensions)
@@ -69,6 +69,7 @@ class Expect(Measurement):
 
 class StructureFactor(Measurement):
     key, grids = "structure_factor", MOMENTA
+    takes_thermal_states = True
     library = _LIBRARY
 
     @property
@@ -82,6 +83,6 @@ class StructureFactor(Measurement):
     def _solves(self) -> float:
         return 5e-3 + 5e-5 * self.size
 
-    def _measure(self, state: State, record: Record) -> None:
+    def _measure(self, state: Correlated, record: Record) -> None:
         values = state.structure_factor(self.subject, self._momenta(supercell_of(state).line))
         record.add(VALUE, values, *self.dimensions)

@@ -12,7 +12,7 @@ from aoptools.study.kinds import kind_of
 from aoptools.study.points import OPTIONAL, SETTINGS, Model
 from aoptools.study.present.frames import as_fraction, in_pi
 from aoptools.study.present.tables import shown
-from aoptools.study.variables import COLUMNS, COORDINATES, OF_QUENCH
+from aoptools.study.variables import COLUMNS, COORDINATES, OF_WALK
 
 _MAX_LISTED = 12
 # What a setting without a value stands for.
@@ -116,12 +116,13 @@ def _settings(study: Study) -> list[Row]:
     rows += [
         Row(f"twist of {name}", x, False, "radians, once around") for name, x in study.twist.items()
     ]
+    if study.walked:
+        rows.append(Row(study.walked, grid_text(study.places), False))
     if study.times:
         ((start, given),) = study.initial.items()
         text = json.dumps(given, ensure_ascii=False).replace('"', "")
-        rows.append(Row("time", grid_text(study.times), False))
         rows.append(Row("initial", f"{start.replace('_', ' ')}: {text}", False))
-    meanings = _MEANINGS | (OF_QUENCH if study.times else {})
+    meanings = _MEANINGS | OF_WALK[study.walked]
     if study.follow:
         way = "falling" if study.is_falling else "rising"
         rows.append(

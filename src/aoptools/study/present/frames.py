@@ -45,13 +45,14 @@ def measurements(dataset: xr.Dataset, with_doubts: bool = False) -> list[str]:
     return [x for x in every if x in dataset]
 
 
-def is_quench(dataset: xr.Dataset) -> bool:
-    return bool(definition(dataset).get("times"))
+def walked_axis(dataset: xr.Dataset) -> str:
+    return Study.from_json(dataset.attrs["settings"]).walked
 
 
-def at_last_time(dataset: xr.Dataset) -> xr.Dataset:
-    """With one entry a point, also if it is that of a quench."""
-    return dataset.isel(time=-1) if is_quench(dataset) else dataset
+def at_end_of_walk(dataset: xr.Dataset) -> xr.Dataset:
+    """With one entry a point: that of its last time, or of its lowest temperature."""
+    axis = walked_axis(dataset)
+    return dataset.isel({axis: -1 if axis == "time" else 0}) if axis else dataset
 
 
 def capped(dataset: xr.Dataset) -> xr.DataArray:

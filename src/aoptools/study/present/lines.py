@@ -19,7 +19,13 @@ from aoptools.study.present.drawing import (
     series,
 )
 from aoptools.study.present.frames import where
-from aoptools.study.present.scales import Ruler, draw_references, label_quantity, plain_log_ticks
+from aoptools.study.present.scales import (
+    Ruler,
+    draw_points,
+    draw_references,
+    label_quantity,
+    plain_log_ticks,
+)
 from aoptools.study.present.sections import entry
 from aoptools.study.present.sweep import Curve, Quantity, Sweep
 from aoptools.study.present.times import draw_series
@@ -122,8 +128,11 @@ def draw_curves(
         x, y = ruler.at(curve.rows[along]), curve.rows[quantity.name]
         style = curve_style(sweep, curves, i)
         style |= {} if is_ordered else {"linestyle": "none"}
-        draw = draw_series if sweep.is_time(along) else series
-        draw(ax, x, y, quantity.converged(curve.rows), **style)
+        if along == sweep.walked:
+            way = slice(None, None, 1 if along == "time" else -1)
+            draw_series(ax, x[way], y.iloc[way], quantity.converged(curve.rows).iloc[way], **style)
+        else:
+            series(ax, x, y, quantity.converged(curve.rows), **style)
         is_inside = quantity.in_continuum(curve.rows).to_numpy()
         continuum_levels(ax, x[is_inside], y[is_inside], style["color"], style["markersize"] + 2.5)
         error_bars(ax, x, y, quantity.bars(curve.rows), style["color"])
@@ -134,12 +143,14 @@ def draw_curves(
             _draw_compared(ax, sweep, sweep.compared, quantity, ruler, curve)
     infinite = rows[np.isposinf(rows[quantity.name])]
     _mark_infinite(ax, ruler.at(infinite[along]), infinite)
-    if quantity == sweep.value and not sweep.is_quench:
+    if quantity == sweep.value and not sweep.walked:
         _draw_what_it_tends_to(ax, sweep, ruler, curves)
     # Failed points at an end keep their room, so that all panels have the same axis.
     ax.update_datalim([(x, 1) for x in ruler.at(rows[along].unique())], updatey=False)
     draw_references(ax, sweep, along, "x", ruler)
     draw_references(ax, sweep, quantity.name, "y")
+    if along == sweep.walked or (not sweep.walked and along in sweep.physical and is_ordered):
+        draw_points(ax, sweep, quantity.name)
     ax.autoscale()  # a reference near the edge gets its margin too
     ruler.apply(ax)
     if ax.get_yscale() == "log" and quantity.scale == "either":

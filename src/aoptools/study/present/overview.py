@@ -48,7 +48,7 @@ def _curves(sweep: Sweep, along: str, axes: Sequence[str]) -> Section:
     curves, pinned, count = family(sweep, along, axes)
     quantities, notes = _telling(sweep, curves)
     limits: list[Panel] = []
-    if along == "chi" and not sweep.is_quench:
+    if along == "chi" and not sweep.walked:
         curves = with_charges(sweep, curves)
         limits = limit_panels(sweep, curves)
     draw = partial(draw_curves, sweep=sweep, along=along, curves=curves)
@@ -144,13 +144,27 @@ def _derived_cones(sweep: Sweep, dataset: xr.Dataset) -> Section:
     return Section(sweep.shared(pinned), panels)
 
 
+def _physics(sweep: Sweep) -> list[Quantity]:
+    """The quantities of a walk, less its error and its chi."""
+    return sweep.quantities(sweep.frame)[:-2]
+
+
 def _in_time(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
     """Curves; and maps, if a parameter has more values than there are colours."""
     others = sweep.physical[1:]
     sections = [_curves(sweep, "time", others or sweep.numerical)]
     if others and not sweep.is_text(others[0]) and sweep.sizes[others[0]] > MAX_CURVES:
-        sections.append(_maps(sweep, ("time", others[0]), only=sweep.quantities(sweep.frame)[:-2]))
+        sections.append(_maps(sweep, ("time", others[0]), only=_physics(sweep)))
     return [*sections, _derived_cones(sweep, dataset)]
+
+
+def _in_temperature(sweep: Sweep) -> list[Section]:
+    """Curves; and maps against a field, or whichever parameter has the most values."""
+    others = sweep.physical[1:]
+    sections = [_curves(sweep, "temperature", others or sweep.numerical)]
+    if others and not sweep.is_text(others[0]) and sweep.sizes[others[0]] > _FEW:
+        sections.append(_maps(sweep, (others[0], "temperature"), only=_physics(sweep)))
+    return sections
 
 
 def _sections(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
@@ -158,15 +172,17 @@ def _sections(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
     if failed.all():
         cause = shortened(sweep.frame.problem.iloc[0], 200)
         return [Section(sweep.shared({}), [], [f"No point has a result. The first: {cause}"])]
-    if sweep.is_quench and "time" in sweep.sizes:
-        first, *rest = _in_time(sweep, dataset)
+    if sweep.walked in sweep.sizes:
+        first, *rest = (
+            _in_time(sweep, dataset) if sweep.walked == "time" else _in_temperature(sweep)
+        )
     else:
         first, *rest = _results(sweep) or [_single_point(sweep)]
     if failed.any():
         note = f"{int(dataset.failed.sum())} of {dataset.failed.size} points failed."
         first = replace(first, notes=[note, *first.notes])
     if (
-        not sweep.is_quench
+        not sweep.walked
         and sweep.physical
         and sweep.numerical
         and sweep.numerical[0] in REFINEMENTS

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from aoptools.linalg.arrays import Array
-from aoptools.study.present.drawing import GREY, plain
+from aoptools.study.present.drawing import GREY, error_bars, look, plain
 from aoptools.study.present.frames import SYMBOLS, short
 from aoptools.study.present.sections import entry, shortened
 from aoptools.study.present.sweep import Quantity, Sweep
@@ -86,12 +86,15 @@ class Ruler:
         self.axis, self.is_text = axis, sweep.is_text(axis)
         self._values = np.asarray(sweep.frame[axis].unique())
         self._name, self._symbol = SYMBOLS.get(axis, sweep.name(axis)), sweep.labels.get(axis)
+        self._is_temperature = axis == sweep.walked == "temperature"
         self.is_reciprocal = axis in BOND_DIMENSIONS and axis in sweep.numerical
         self.is_log = log if self.is_reciprocal else self._is_geometric()
 
     def _is_geometric(self) -> bool:
         """Whether the values are wide apart, and spaced more evenly in their logarithm."""
         values = self._values
+        if self._is_temperature and len(values) > 2:
+            return bool(np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.mean(values))
         if self.is_text or not 0 < _WIDE * values.min() < values.max():
             return False
         return bool(np.median(values) < np.ptp(values) / 5) or len(values) == 2
@@ -142,6 +145,8 @@ class Ruler:
                 ax.set_xlim(-0.05 / values.min(), 1.07 / values.min())
         elif self.is_log:
             axis.set_major_formatter(LogFormatterSciNotation())
+            if self._is_temperature:
+                plain_log_ticks(axis)
         elif np.diff(values).min() > _TICK_GAP * np.ptp(values) and _are_short(values):
             self._ticks_at_values(axis, lambda value: short(value).replace("-", "\u2212"))
         else:
@@ -163,3 +168,16 @@ def draw_references(
         turn, dashes = divmod(labels.index(text), len(_DASHES))
         line.set(color=f"C{turn}" if turn else GREY, linewidth=0.8, dashes=_DASHES[dashes])
         line.set(label=entry(text), zorder=1.5, path_effects=HALO)
+
+
+def draw_points(ax: Axes, sweep: Sweep, name: str) -> None:
+    """The references that are measured points. Each label keeps its marker in all panels."""
+    labels = list(
+        dict.fromkeys(text for files in sweep.reference_points.values() for text in files)
+    )
+    for text, rows in sweep.reference_points.get(name, {}).items():
+        x, y, *bars = np.transpose(rows)
+        marker = look(labels.index(text))["marker"]
+        ax.plot(x, y, "k", ls="", marker=marker, mfc="none", ms=3.5, mew=0.6, label=entry(text))
+        for sizes in bars:
+            error_bars(ax, x, y, sizes, "k")

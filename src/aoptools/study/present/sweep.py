@@ -16,7 +16,7 @@ from aoptools.study.present.frames import (
     measurements,
     where,
 )
-from aoptools.study.variables import RATE
+from aoptools.study.variables import RATE, potential_name
 
 # The settings that make a result better as they rise (1) or fall (-1), the weightiest first.
 REFINEMENTS = {
@@ -87,16 +87,16 @@ class Sweep:
         # By the study's own list, because a parameter may have the name of a setting.
         self._settings = [name for name in self.study["settings"] if name not in _GEOMETRY]
         self.sizes = {x: dataset.sizes[x] for x in self.frame.attrs["axes"] if dataset.sizes[x] > 1}
-        self.is_quench = bool(self._study.times)
+        self.walked, self.reference_points = self._study.walked, self._study.reference_points
         longest_first = sorted(
-            self.sizes, key=lambda x: (not self.is_time(x), self.is_text(x), -self.sizes[x])
+            self.sizes, key=lambda x: (x != self.walked, self.is_text(x), -self.sizes[x])
         )
         self.physical = [x for x in longest_first if x not in self._settings]
         ranked = dict.fromkeys([*REFINEMENTS, *longest_first])
         self.numerical = [x for x in ranked if x in self.sizes and x in self._settings]
 
         name = "energy" if "energy" in self.frame else "free_energy"
-        noise = _DRIFT * self.frame.error_asked.max() if self.is_quench else _ROUNDING
+        noise = _DRIFT * self.frame.error_asked.max() if self._study.times else _ROUNDING
         self.value = self._quantity(name, f"{name.replace('_', ' ')} per site", noise=noise)
         self.measured = [self._measured(dataset[x]) for x in measurements(dataset)]
         self.error = self._error()
@@ -113,7 +113,8 @@ class Sweep:
 
     def is_compared(self, quantity: Quantity) -> bool:
         others = [self.compared.value, *self.compared.measured] if self.compared else []
-        own = self.compared._study.of_quench if self.compared else []
+        own = self.compared._study.of_walk if self.compared else []
+        own += ["susceptibility", "entropy"] * ("temperature" in own)
         return quantity.name in [*(x.name for x in others), *own]
 
     def has_reference(self, quantity: Quantity) -> bool:
@@ -124,7 +125,7 @@ class Sweep:
         names = [name for name in self.columns if name in other.columns]
         pairs = [(other.columns[name], self.columns[name]) for name in names]
         pairs += [(x, x) for x in self.study["fixed"] if x in other.study["fixed"]]
-        pairs += [("time", "time")] * (self.is_quench and other.is_quench)
+        pairs += [(self.walked, other.walked)] * (self.walked == other.walked)
         return {x: y for x, y in pairs if x in other.frame and y in self.frame}
 
     def best_like(self, other: "Sweep", rows: pd.DataFrame, along: str) -> Curve:
@@ -140,10 +141,6 @@ class Sweep:
         name = ": ".join(filter(None, (self.study["name"], self.label(shown))))
         return Curve(key, where(self.frame, **key), name)
 
-    def is_time(self, axis: str) -> bool:
-        """That of a quench, and no parameter of this name."""
-        return self.is_quench and axis == "time"
-
     def is_text(self, axis: str) -> bool:
         return self.frame[axis].dtype.kind not in "iuf"
 
@@ -154,7 +151,7 @@ class Sweep:
 
     def _error(self) -> Quantity | None:
         """Of the gauges of the error that the most points have, the most direct."""
-        if self.is_quench:
+        if self.walked:
             return Quantity("error_estimate", "estimated error", "log", noise=0.1)
         counts = {name: self.frame[name].count() for name in _ERRORS if self.has(name, self.frame)}
         name = max(counts, key=counts.__getitem__, default=None)
@@ -175,10 +172,25 @@ class Sweep:
         text = f"relative distance from {self.label(setting)}"
         return Quantity(_FROM_BEST, text, "log", noise=0.1)
 
+    def _thermodynamics(self, rows: pd.DataFrame) -> list[Quantity]:
+        labels = {
+            "specific_heat": "specific heat per site",
+            "susceptibility": "susceptibility of Sz",
+        }
+        labels |= {potential_name(x): f"chemical potential of {x}" for x in self._study.fixed}
+        own = [self._quantity(x, label) for x, label in labels.items() if self.has(x, rows)]
+        energy = [self.value] * (self.has_reference(self.value) or not own)
+        if self.has_reference(free := self._quantity("free_energy", "free energy per site")):
+            energy.append(free)
+        return [*own, *self.measured, *energy]
+
     def quantities(self, rows: pd.DataFrame) -> list[Quantity]:
         """Those that the rows have: the physics first, then how good it is."""
         state = [
-            self._quantity("entropy", "entanglement entropy"),
+            self._quantity(
+                "entropy",
+                "entropy per site" if self._study.temperatures else "entanglement entropy",
+            ),
             self._quantity(
                 "correlation_length", "correlation length \u03be", scale="either", noise=1e-3
             ),
@@ -187,8 +199,10 @@ class Sweep:
         if "error_asked" in self._settings:
             state.append(Quantity("chi_used", "\u03c7 needed", "either"))
         first = [self.value, *self.measured]
-        if self.is_quench:
+        if self.walked == "time":
             first = [*self.measured, self._quantity(RATE, "Loschmidt rate"), self.value]
+        if self.walked == "temperature":
+            first = self._thermodynamics(rows)
         given = [x for x in first if rows[x.name].notna().any()]
         return given + [x for x in state if self.has(x.name, rows)]
 
@@ -196,8 +210,8 @@ class Sweep:
         """Lowest for the value to show if there is room for only one."""
         if axis in self.numerical and axis in REFINEMENTS:
             return -REFINEMENTS[axis] * values
-        if self.is_time(axis):
-            return -values
+        if axis == self.walked:
+            return -values if axis == "time" else values
         if axis in self.physical and not self.is_text(axis):
             return abs(values.rank(method="dense") - (values.nunique() + 1) / 2)
         return values != "canonical"  # the default method; of other values, the first
@@ -213,7 +227,7 @@ class Sweep:
 
     def shared(self, pinned: dict[str, Any]) -> str:
         """The model and the settings that decide a result, where all that is shown shares them."""
-        names = ["model", *self.columns.values(), *self.study["grid"], *["time"] * self.is_quench]
+        names = ["model", *self.columns.values(), *self.study["grid"], self.walked]
         minor = {"seed", "start", "trace", "conserve", "max_iterations"} - self.columns.keys()
         single = [x for x in names if x in self.frame and x not in (*self.sizes, *minor)]
         values = {name: self.frame[name].iloc[0] for name in single} | pinned

@@ -34,9 +34,11 @@ def _existing(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 
 def points_table(dataset: xr.Dataset) -> pd.DataFrame:
-    """One row a point, or for a quench one for each time."""
+    """One row a point, or one for each time or temperature."""
+    study = Study.from_json(dataset.attrs["settings"])
     values = [
-        *Study.from_json(dataset.attrs["settings"]).of_quench,
+        *study.of_walk,
+        *["susceptibility"] * bool(study.temperatures),
         "energy",
         "free_energy",
         "error",

@@ -1,4 +1,4 @@
-"""Panels of a quench: curves against time, and light cones. Both show where trust ends."""
+"""Panels of a walk: curves along it, and light cones. Both show where trust ends."""
 
 from functools import partial
 from typing import Any
@@ -25,7 +25,7 @@ def end_of_trust(times: Array, converged: Array) -> float | None:
 
 
 def draw_series(ax: Axes, times: Array, values: Any, converged: Any, **style: Any) -> None:
-    """It is dotted from the end of trust on."""
+    """In the order of the walk. It is dotted from the end of trust on."""
     values, converged = np.asarray(values, float), np.asarray(converged, bool)
     style |= {"marker": ""} if len(times) > _FEW_TIMES else {}
     ax.plot(times, np.where(converged, values, np.nan), **style)
@@ -33,7 +33,8 @@ def draw_series(ax: Axes, times: Array, values: Any, converged: Any, **style: An
         return
     colour = style["color"]
     faint: dict[str, Any] = {"linestyle": ":", "marker": "x" * (len(times) == 1)}
-    ax.plot(times[times >= end], values[times >= end], color=colour, **faint)
+    later = slice(times.tolist().index(end), None)
+    ax.plot(times[later], values[later], color=colour, **faint)
     ax.axvline(end, color=colour, linewidth=0.8, linestyle="--", zorder=1)
     key(ax, END_OF_TRUST, linewidth=0.8, linestyle="--")
     key(ax, UNTRUSTED, **faint)

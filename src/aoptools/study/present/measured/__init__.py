@@ -21,7 +21,7 @@ _SECTIONS = {
 def draw_measurement(canvas: Figure, dataset: xr.Dataset, name: str) -> None:
     measured = Measured(dataset, name)
     draw = _SECTIONS[measured.kind.key]
-    if measured.sweep.is_quench and "time" in measured.sweep.sizes and measured.kind.axes:
+    if measured.sweep.walked == "time" and "time" in measured.sweep.sizes and measured.kind.axes:
         draw = cones.cones
     sections = draw(measured) if measured.views else []
     first, *rest = sections or [Section(measured.caption(), [])]

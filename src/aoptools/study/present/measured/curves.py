@@ -13,7 +13,7 @@ from aoptools.study.measures.base import VALUE
 from aoptools.study.present.drawing import key, look, plain
 from aoptools.study.present.measured.decay import ROUNDING, decay_of
 from aoptools.study.present.measured.views import Measured, Trace, draw_bars, flag, joined
-from aoptools.study.present.scales import draw_references, wrapped
+from aoptools.study.present.scales import draw_points, draw_references, wrapped
 from aoptools.study.present.sections import Panel, Section, entry
 
 _MAX_MARKERS = 40
@@ -80,6 +80,7 @@ def _finish(ax: Axes, measured: Measured, along: str, title: str) -> None:
     ax.set_title(plain(title))
     measured.rule(ax, along)
     draw_references(ax, measured.sweep, measured.name, "y")
+    draw_points(ax, measured.sweep, measured.name)
 
 
 def _draw_weights(

@@ -127,7 +127,7 @@ class Measured:
 
     def model_of(self, trace: Trace) -> Line:
         return self._study.kind.measurable(
-            self._points[trace.point // (len(self._study.times) or 1)]
+            self._points[trace.point // (len(self._study.places) or 1)]
         )
 
     def _views(self) -> list[PointView]:

@@ -1,4 +1,4 @@
-"""The `initial` of a quench, and what a quench cannot measure."""
+"""The `initial` of a quench, and what each kind of study cannot measure."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from aoptools.formulas.spelling import plain_name
 from aoptools.study.config import values
 from aoptools.study.config.grids import Study
 
-_MAX_SAMPLES = 10**6  # points, times the times of each
+_MAX_SAMPLES = 10**6  # points, times the times or temperatures of each
 
 
 def _plain(states: Any) -> Any:
@@ -31,15 +31,35 @@ def initial_state(given: Any) -> dict[str, Any]:
     )
 
 
-def check_quench(study: Study) -> None:
+def _check_quench(study: Study) -> None:
     spectral = (name for name, x in study.measurements.items() if x.needs_ground_state)
     for name in (*study.overlaps, *spectral):
         raise InputError(
             f"The measurement {name} needs ground states, and a quench has none. Remove it. "
             "The overlap with the initial state is in `loschmidt_rate`."
         )
-    if (samples := study.size * len(study.times)) > _MAX_SAMPLES:
+
+
+def _check_thermal(study: Study) -> None:
+    pure = (name for name, x in study.measurements.items() if not x.takes_thermal_states)
+    for name in (*study.overlaps, *pure):
         raise InputError(
-            f"Its points and times make {samples} samples, and the limit is {_MAX_SAMPLES}. "
-            "Make the grids coarser."
+            f"The measurement {name} needs pure states. At a temperature, measure a formula, "
+            "`expect`, `structure_factor` or `susceptibility`."
+        )
+
+
+def check_walk(study: Study) -> None:
+    """Also that no other study asks for what needs one."""
+    if study.times:
+        _check_quench(study)
+    if study.temperatures:
+        _check_thermal(study)
+    for name, measurement in study.measurements.items():
+        if not (measurement.takes_pure_states or study.temperatures):
+            raise InputError(f"The measurement {name} needs a `temperature`. Add one.")
+    if (samples := study.size * len(study.places)) > _MAX_SAMPLES:
+        raise InputError(
+            f"Its points and {study.walked}s make {samples} samples, and the limit is "
+            f"{_MAX_SAMPLES}. Make the grids coarser."
         )

@@ -1,4 +1,4 @@
-"""Walk a quench along its times, from where a checkpoint or a shorter run has left off."""
+"""Walk a point along its axis, from where a checkpoint or a shorter run has left off."""
 
 import time
 from collections.abc import Iterator
@@ -11,15 +11,15 @@ from aoptools.errors import InputError
 from aoptools.files import Record, write_text
 from aoptools.pipeline.jobs.tasks import Checkpoints
 from aoptools.study import layout
-from aoptools.study.kinds.quench import Quenches
+from aoptools.study.kinds.walked import Walked
 from aoptools.study.points import Point
 from aoptools.study.series import OWN
-from aoptools.study.walk import Walk
+from aoptools.study.walk import Walk, description
 
 _NOTED = 0.5  # seconds between two notes for the progress bar
 
 
-def _earlier(point: Point, order: dict[str, Any]) -> Iterator[Record]:
+def _earlier(point: Point, last: float, order: dict[str, Any]) -> Iterator[Record]:
     """What today's code has left of the same trajectory, the furthest first."""
     paths = [Path(layout.checkpoint(point.name))]
     if not order.get("afresh"):
@@ -30,16 +30,20 @@ def _earlier(point: Point, order: dict[str, Any]) -> Iterator[Record]:
             record = Record.read(path)
             if record.attributes.get("code") == order["code"]:
                 reached[path] = float(record.arrays["time"])
-    last = point.settings["time"][-1]
     # One that has gone further would leave its last state in the place of this one's.
     fitting = [path for path, when in reached.items() if when <= last]
     return map(Record.read, sorted(fitting, key=reached.__getitem__, reverse=True))
 
 
-def walked(kind: Quenches, point: Point, order: dict[str, Any], deadline: float) -> Record:
-    walk, note = Walk(kind, point, _earlier(point, order)), Path(layout.progress(point.name))
+def walked(kind: Walked, point: Point, order: dict[str, Any], deadline: float) -> Record:
+    last, note = kind.times(point)[-1], Path(layout.progress(point.name))
+    walk = Walk(kind, point, _earlier(point, last, order))
+
+    def place(when: float) -> str:
+        return f"{kind.axis} {kind.place(when):g}"
+
     if walk.samples:
-        print(f"Going on from time {walk.samples[-1].time:g}.")
+        print(f"Going on from {place(walk.samples[-1].time)}.")
     checkpoints, noted = Checkpoints(point.name, deadline), 0.0
 
     def record() -> Record:
@@ -50,15 +54,15 @@ def walked(kind: Quenches, point: Point, order: dict[str, Any], deadline: float)
     def observe(now: Progress) -> None:
         nonlocal noted
         if time.monotonic() > noted + _NOTED:
-            write_text(note, f"{now.time} {point.settings['time'][-1]} {now.fine.mps.chi}")
+            write_text(note, f"{now.time / last} {description(kind, now, last)}")
             noted = time.monotonic()
-        if len(walk.samples) < len(point.settings["time"]):
-            checkpoints.offer(record, f"time {now.time:g}")
+        if len(walk.samples) < len(walk.times):
+            checkpoints.offer(record, place(now.time))
 
     try:
         for sample in walk.run(observe):
             own = sample.records[OWN].arrays
-            print(f"time {sample.time:g}, chi {own['chi_used']}, error {own['error_estimate']:.1e}")
+            print(f"{place(sample.time)}, chi {own['chi_used']}, error {own['error_estimate']:.1e}")
     finally:
         note.unlink(missing_ok=True)
     return record()
