@@ -1,13 +1,18 @@
-"""CPU time of quenches from `error` alone, beside TeNPy. Name cases to run only those."""
+"""CPU time of quenches and thermal states from `error` alone, beside TeNPy.
+
+Name cases to run only those.
+"""
 
 import statistics
 import sys
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import peer_dynamics
 from common import in_new_process, publish, timed
 from scipy.special import j0
+from solvable_thermal import HEISENBERG, K, free_thermodynamics
 
 import aoptools as aop
 from aoptools.linalg import legs, moves
@@ -80,6 +85,37 @@ W_II = {
         1e-3,
     ),
 }
+
+
+class Warm(NamedTuple):
+    model: object
+    times: np.ndarray  # 1 / T
+    error: float
+    exact: object
+
+    def run(self):
+        states = aop.thermal_state(self.model(), 1 / self.times, self.error)
+        return np.array([x.energy for x in states])
+
+
+def free_energies(levels, modes=1):
+    return lambda betas: [modes * free_thermodynamics(levels, 0, 1 / x)[1] for x in betas]
+
+
+WARM = {
+    "warm-heisenberg": Warm(
+        chain("S[0]@S[1]"),
+        1 / np.array([*HEISENBERG]),
+        1e-5,
+        lambda _: [x[1] for x in HEISENBERG.values()],
+    ),
+    "warm-ising": Warm(
+        chain("-X[0]*X[1] - Z[0]"), np.array([1, 4, 16]), 1e-5, free_energies(4 * np.sin(K / 2))
+    ),
+    "warm-electrons": Warm(
+        chain(_HOPPING, "electron"), np.array([1, 2, 4]), 1e-3, free_energies(2 * np.cos(K), 2)
+    ),
+}
 _LARGE = """
 import time, warnings, numpy as np, aoptools as aop
 from scipy.special import j0
@@ -93,21 +129,26 @@ print(reached, worst, now.chi, time.process_time())
 """
 
 
-def afresh(case):
+def afresh(run):
     """A repeat would find the legs of its tensors ready."""
     for cache in (legs.pipe, legs.layout, moves.move):
         cache.cache_clear()
-    return timed(case.run)
+    return timed(run)
+
+
+def curves(temperatures):
+    states = aop.thermal_state(aop.Chain("S[0]@S[1]"), temperatures)
+    return [(x.specific_heat, x.susceptibility("Sz[0]")) for x in states]
 
 
 def compare(name, case, repeats):
     peer = getattr(peer_dynamics, name.replace("-", "_"))
     exact = case.exact(case.times) if case.exact else case.run(case.error / 30)
-    rounds = [(*timed(peer, case.times), *afresh(case)) for _ in range(repeats)]
+    rounds = [(*timed(peer, case.times), *afresh(case.run)) for _ in range(repeats)]
     their_values, theirs, our_values, ours = zip(*rounds, strict=True)
     theirs, ours = statistics.median(theirs), statistics.median(ours)
     row = {
-        "quench": name,
+        "case": name,
         "error": f"{case.error:.0e}",
         "TeNPy (s)": float(f"{theirs:.2g}"),
         "its true error": f"{abs(their_values[0] - exact).max():.1e}",
@@ -120,11 +161,20 @@ def compare(name, case, repeats):
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or [*GATES, *W_II, "large"]
-    for title, cases, repeats in (("quenches", GATES, _REPEATS), ("long_quenches", W_II, 1)):
+    names = sys.argv[1:] or [*GATES, *W_II, *WARM, "large", "curves"]
+    tables = ("quenches", GATES, _REPEATS), ("long_quenches", W_II, 1), ("thermal", WARM, _REPEATS)
+    for title, cases, repeats in tables:
         if rows := [compare(name, case, repeats) for name, case in cases.items() if name in names]:
             mean = statistics.geometric_mean(row["ratio"] for row in rows)
             publish(title, rows, f"Geometric mean of the ratios: {mean:.1f}.")
+    if "curves" in names:
+        grids = {"lowest alone": [0.05], "40 temperatures": np.geomspace(0.05, 5, 40)}
+        rounds = [[afresh(partial(curves, x))[1] for x in grids.values()] for _ in range(_REPEATS)]
+        row = {
+            f"{x} (s)": float(f"{t:.2g}")
+            for x, t in zip(grids, np.median(rounds, axis=0), strict=True)
+        }
+        publish("thermal_curves", [row])
     if "large" in names:
         columns = (
             "trusted until",

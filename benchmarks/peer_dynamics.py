@@ -1,8 +1,10 @@
-"""TeNPy on quenches, at the fastest settings that were found to reach each error."""
+"""TeNPy on quenches and thermal states, at the fastest settings found for each error."""
 
 import numpy as np
 import peer  # noqa: F401 - it quiets TeNPy
 import tenpy
+from tenpy.algorithms.purification import PurificationTEBD
+from tenpy.networks.purification_mps import PurificationMPS
 
 _INFINITE = {"L": 2, "bc_MPS": "infinite"}
 
@@ -92,3 +94,29 @@ def cylinder(times, dt=0.25 / 8, cutoff=2e-3, compression="SVD"):
     model = tenpy.SpinModel({**shape, "Jx": 1.0, "Jy": 1.0, "Jz": 1.0, "conserve": "Sz"})
     psi = _product(model, [("up", "down")[(x + y) % 2] for x, y, _ in model.lat.order])
     return _by_mpo(model, psi, "Sz", times, dt, cutoff, compression)
+
+
+def _cooled(model, betas, dt, cutoff, chi):
+    psi = PurificationMPS.from_infiniteT(model.lat.mps_sites(), bc="infinite", unit_cell_width=2)
+    options = {"trunc_params": {"chi_max": chi, "svd_min": cutoff}, "max_trunc_err": None}
+    engine, energies = PurificationTEBD(psi, model, options), []
+    engine.calc_U("4_opt", dt, type_evo="imag")
+    for step in np.diff([0, *betas]):
+        engine.evolve(round(step / 2 / dt), dt)
+        psi.canonical_form()
+        energies.append(np.mean(model.bond_energies(psi)))
+    return np.array(energies)
+
+
+def warm_heisenberg(betas):
+    model = tenpy.SpinChain({**_INFINITE, "Jx": 1, "Jy": 1, "Jz": 1, "conserve": "Sz"})
+    return _cooled(model, betas, 0.5, 3e-6, 96)
+
+
+def warm_ising(betas):
+    model = tenpy.TFIChain({**_INFINITE, "J": 1, "g": 1, "conserve": "parity"})
+    return _cooled(model, betas, 0.25, 1e-5, 24)
+
+
+def warm_electrons(betas):
+    return _cooled(tenpy.FermiHubbardChain({**_INFINITE, "t": 1, "U": 0}), betas, 0.5, 1e-4, 100)

@@ -26,6 +26,12 @@ import aoptools as aop
 from aoptools.models.public import line_of
 
 K = (np.arange(2000) + 0.5) * 2 * np.pi / 2000
+# Reference values from Kluemper's equations, by temperature: f, e, C and the susceptibility.
+HEISENBERG = {
+    1.0: (-0.79538822, -0.20465160, 0.18865005, 0.13654265),
+    0.25: (-0.46513970, -0.41889737, 0.21776753, 0.12510424),
+    0.05: (-0.44398435, -0.44230591, 0.03385786, 0.11210651),
+}
 
 
 class Thermal(NamedTuple):

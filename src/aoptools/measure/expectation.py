@@ -16,6 +16,7 @@ from aoptools.linalg.arrays import Array, Map, norm, on_site
 from aoptools.linalg.blocks import Blocks
 from aoptools.linalg.legs import Leg, Space, leg, pipe
 from aoptools.linalg.moves import composed, mirrored
+from aoptools.models.fields import Field
 from aoptools.mps.transfer import transfer_matrix
 from aoptools.mps.uniform import CanonicalMPS
 from aoptools.operators.row import SiteTensor
@@ -158,3 +159,10 @@ class Means:
             crossing = self.crossing(tensor, placed, channels)
             X, channels, position = crossing.rightwards(X), crossing.after, tensor + 1
         return complex(self.ending(position, channels) @ X)
+
+
+def mean_of_field(means: Means, field: Field) -> float:
+    """Over all copies of its operator."""
+    shifts = range(0, means.supercell.N, means.supercell.line.terms.period)
+    total = sum(means.of(x.shifted(i)) for x in field.products for i in shifts)
+    return total.real / len(shifts) / field.copies

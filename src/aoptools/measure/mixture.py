@@ -6,13 +6,15 @@ and a correlation length beyond 1 / error magnifies that into an order.
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from aoptools.linalg.arrays import dagger, norm
 from aoptools.measure.densities import ORDER, site_densities
 from aoptools.measure.energy import bond_energies
-from aoptools.measure.expectation import Means
+from aoptools.measure.expectation import Means, mean_of_field
+from aoptools.models.fields import Field
 from aoptools.models.operations import Operation, operations_of
 from aoptools.operators.supercell import Supercell
 
@@ -32,6 +34,16 @@ def lost_symmetries(cell: Supercell) -> list[Operation]:
         x._replace(order=2) if x.is_continuous else x for x in operations if not is_diagonal(x)
     ]
     return [*flips[:1], *(x for x in operations if not x.counters)]
+
+
+def is_chosen_order(means: Means, field: Field) -> bool:
+    """Whether its mean differs from that in the flipped state."""
+    flips = (x.unitaries() for x in lost_symmetries(means.supercell) if x.counters)
+    images = (replace(field, products=[x.in_basis(Us) for x in field.products]) for Us in flips)
+    return any(
+        abs(mean_of_field(means, x) - mean_of_field(means, field)) > _UNEVEN * field.size
+        for x in images
+    )
 
 
 def has_chosen_a_phase(means: Means) -> bool:

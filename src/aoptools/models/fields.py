@@ -1,6 +1,7 @@
 """An operator that a field couples to: summed over the lattice, as a term of H is."""
 
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from aoptools.models.measured import placed_over_cell
 _FOLDED_SITES = 8  # into which infinite sums are folded, to see what commutes with them
 
 
-class Field(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Field:
+    text: str
     products: list[Product]  # of one period
     copies: int  # of the operator, in a period
     size: float  # the root mean square of one
@@ -23,6 +26,7 @@ class Field(NamedTuple):
         return [x._replace(coefficient=factor * x.coefficient) for x in self.products]
 
 
+@functools.lru_cache(32)  # each temperature asks again
 def field_of(line: Line, operator: str) -> Field:
     period, dimensions = line.terms.period, line.terms.dimensions
     placed = placed_over_cell(line, operator, period)
@@ -37,7 +41,7 @@ def field_of(line: Line, operator: str) -> Field:
             f"{brief(operator)} is not Hermitian, so no field can couple to it. "
             "Add its conjugate, as in 'Sp[0] + Sm[0]'."
         ) from None
-    return Field(products, len(placed), size * (period / max(len(placed), 1)) ** 0.5)
+    return Field(operator, products, len(placed), size * (period / max(len(placed), 1)) ** 0.5)
 
 
 def _product(first: Product, second: Product, factor: complex) -> Product:
@@ -47,6 +51,7 @@ def _product(first: Product, second: Product, factor: complex) -> Product:
     return Product(factor * first.coefficient * second.coefficient, matrices)
 
 
+@functools.lru_cache(32)
 def commutes(line: Line, field: Field) -> bool:
     """With H. The commutator is orthogonal to the field, so it would add to its norm."""
     period, dimensions, factor = line.terms.period, line.terms.dimensions, 1j / line.terms.scale

@@ -44,10 +44,12 @@ def _falling_temperatures(line: Line, temperatures: Any) -> list[float]:
             f"A temperature must be positive, and {lowest:g} is not. Its state is that of -H at "
             f"{-lowest:g}."
         )
+    if not lowest:
+        raise InputError("A temperature must be above 0. For 0, use ground_state.")
     if lowest < _COLDEST * scale:
         raise InputError(
             f"The temperature {lowest:g} is below {_COLDEST * scale:.3g}, the limit for an H of "
-            "this scale. For a temperature of 0, use ground_state."
+            "this scale. Use ground_state."
         )
     if array.max() > _HOTTEST * scale:
         raise InputError(f"The temperature {array.max():g} is too high. Check it.")

@@ -19,7 +19,7 @@ from aoptools.measure.averages import symmetrised
 from aoptools.measure.energy import FINE_FIT
 from aoptools.measure.expectation import Means
 from aoptools.measure.fermions import purified_length
-from aoptools.measure.mixture import has_chosen_a_phase, lost_symmetries
+from aoptools.measure.mixture import has_chosen_a_phase, is_chosen_order, lost_symmetries
 from aoptools.measure.structure import structure_factor
 from aoptools.models.fields import commutes, field_of
 from aoptools.models.public import Chain, Cylinder, model_of_line
@@ -33,7 +33,8 @@ from aoptools.states.storage import store_mps, stored_mps
 from aoptools.states.uncertainty import shaped_like
 
 KIND = "thermal state"
-_TOL = 1e-9  # of environments
+_ROUNDING = 1e-12
+_TOL_SHARE = 0.1  # of the error, as the tolerance of environments
 _RESOLVED = 0.1  # over the error: the longest correlation length that can be trusted
 _TOO_LONG = (
     "At this temperature the correlation length is so long that the error decides it, and also "
@@ -106,7 +107,11 @@ class ThermalState(Solution, Correlated):
     def specific_heat(self) -> float:
         """The variance of H over T^2; at constant filling, for those that are `fixed`."""
         return (
-            self._reservoir.fluctuations(self._mps, _TOL)[1] / self.temperature / self.temperature
+            self._reservoir.fluctuations(self._mps, _TOL_SHARE * self._susceptibilities.goal.error)[
+                1
+            ]
+            / self.temperature
+            / self.temperature
         )
 
     @property
@@ -125,24 +130,26 @@ class ThermalState(Solution, Correlated):
         It is taken at constant temperature and chemical potentials. If H does not conserve that
         sum, the model is cooled again in small fields, which takes several times as long.
         """
-        field, problem = field_of(self._line, operator), ""
-        fluctuation = float(structure_factor(self._means, operator, np.zeros(2)))
-        value = max(fluctuation, 0.0) / self.temperature
-        if value and not commutes(self._line, field):
+        field = field_of(self._line, operator)
+        if not field.size:
+            return 0.0
+        fluctuation = float(np.maximum(structure_factor(self._means, operator, np.zeros(2)), 0))
+        value, problem = fluctuation / self.temperature, ""
+        if fluctuation > 0 and not commutes(self._line, field):
             time, runs = self._snapshot.time, self._susceptibilities
             if self._potentials.size:
-                runs = runs.alone(time, self._reservoir.terms(self._potentials))
-            value, problem = runs.at(operator, time, value, fluctuation / field.size**2)
+                runs = runs.alone(time, runs.goal.error, self._reservoir.terms(self._potentials))
+            value, problem = runs.at(field, time, fluctuation)
+        if not self._resolves(fluctuation / field.size**2) or is_chosen_order(self._means, field):
+            problem = _TOO_LONG
         if problem:
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-        self._check_length(fluctuation / (field.size or 1) ** 2)
         return value
 
     # Correlations.
 
-    def _check_length(self, length: float) -> None:
-        if not length * max(self.error, 1e-13) < _RESOLVED or self._has_chosen_a_phase:
-            warnings.warn(_TOO_LONG, ConvergenceWarning, stacklevel=3)
+    def _resolves(self, length: float) -> bool:
+        return length * max(self.error, _ROUNDING) < _RESOLVED
 
     @cached_property
     def _has_chosen_a_phase(self) -> bool:
@@ -155,7 +162,8 @@ class ThermalState(Solution, Correlated):
     @property
     def correlation_length(self) -> float:
         """In sites of a chain, or in rings of a cylinder."""
-        self._check_length(self._length)
+        if not self._resolves(self._length) or self._has_chosen_a_phase:
+            warnings.warn(_TOO_LONG, ConvergenceWarning, stacklevel=2)
         return self._length
 
     def _mean_values(self, formula: str, indices: Mapping[str, Array]) -> Array:
@@ -164,7 +172,8 @@ class ThermalState(Solution, Correlated):
     def structure_factor(self, operator: str, k: Any) -> Array:
         """The sum over all r of exp(ikr) <O_x^+ O_(x+r)>, connected, and averaged over x."""
         values = super().structure_factor(operator, k)
-        self._check_length(0.0)
+        if self._has_chosen_a_phase:
+            warnings.warn(_TOO_LONG, ConvergenceWarning, stacklevel=2)
         return values
 
     # Error bars.
@@ -173,7 +182,7 @@ class ThermalState(Solution, Correlated):
     def _coarse(self) -> "ThermalState":
         snapshot, runs = self._snapshot, self._susceptibilities
         coarse = Snapshot(snapshot.time, snapshot.coarse() if snapshot.coarse else snapshot.mps)
-        runs = runs.alone(snapshot.time, error=min(runs.goal.error * (1 + snapshot.excess), 0.1))
+        runs = runs.alone(snapshot.time, min(runs.goal.error * (1 + snapshot.excess), 0.1))
         return ThermalState(
             self._supercell, self.temperature, coarse, self._run, self._reservoir, runs
         )

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.algorithms.evolution.cutoffs import last_thermal_cutoff, thermal_cutoff, thermal_loss
-from aoptools.algorithms.evolution.driver import Driver, Goal, Progress
+from aoptools.algorithms.evolution.driver import SETTLED, Driver, Goal, Progress
 from aoptools.algorithms.evolution.reservoir import Reservoir
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper
+from aoptools.linalg.blocks import falling
 from aoptools.mps.boundary import cell_energy
 from aoptools.mps.canonical import renormalised
 from aoptools.mps.purification import Purification, Thermodynamics, infinite_temperature
@@ -20,15 +21,20 @@ from aoptools.mps.uniform import CanonicalMPS
 
 _MEASURING_SHARE = 0.01  # of the error, that a filling or the sum of a tail may be off by
 _ROUNDING = 1e-12
-_NOISE = 1e-14  # of ln Z, which is all that very high temperatures show
-_LONGEST_STEP = 1.5  # over the scale of H. Steps of TDVP do less harm here than in real time.
-_TO_BLAME = 0.3  # times the last cutoff: a ceiling that drops less is not the cause of an error
-_FORESEEN_GROWTH = 2
-_SLOWING = 0.5
-_LEAST_ORDER = 3
-_OF_TIME, _FIRST = 0.25, 1 / 16
-_STEP_SHARE, _GROWTH = 0.4, 1.4
-_CUT_SHARE, _FEEDBACK = 0.35, 3
+_NOISE = 1e-14  # of ln Z. At very high temperatures, the two states differ by nothing else.
+
+_CUT_SHARE, _FEEDBACK = 0.35, 3  # above this share of the error, the aim falls with this power
+_TO_BLAME = 0.3  # times the last cutoff: a ceiling that loses less is not the cause of an error
+_FORESEEN_GROWTH = 2  # errors grow while the correlations do, and then level off
+
+# Steps and times are over 1 / the scale of H.
+_CAUTION = 0.7  # the first step, over that in real time
+_LONGEST_STEP = 1.5
+_LEAST_ORDER = 3  # at a new start. Much shorter steps would only lose more to truncation.
+_OF_TIME, _FIRST = 0.25, 1 / 16  # TDVP: its most over the time so far; its first over the usual,
+_SLOWING = 0.5  # and the time from which it grows in proportion
+_STEP_SHARE = 0.4  # gates: their share of the error,
+_GROWTH, _MOST_SHORTENED = 1.4, 3  # the most that they change at once, and that they fall in all
 
 
 def _of(state: Evolved) -> Thermodynamics:
@@ -59,6 +65,7 @@ class Cooling(Driver):
         self._cell, self._reservoir = stepper.supercell, Reservoir(stepper.supercell, fillings)
         self._tol = max(_MEASURING_SHARE * goal.error, _ROUNDING)
         super().__init__(stepper, self._hottest(), goal)
+        self.beginning = self.beginning._replace(step=_CAUTION * self.beginning.step)
 
     def _energy(self, mps: CanonicalMPS) -> float:
         H = self._cell.hamiltonian
@@ -71,6 +78,8 @@ class Cooling(Driver):
         slopes = self._reservoir.fluctuations(mps, _ROUNDING)[0] if alphas.size else alphas
         values = Thermodynamics(0.0, self._energy(mps), entropy, entropy, alphas, slopes)
         return Purification(mps, values)
+
+    # A pair of steps.
 
     def _stepper_for(self, before: Evolved) -> Stepper:
         """The chemical potentials go on as they went, so that little is left to correct."""
@@ -99,6 +108,8 @@ class Cooling(Driver):
         assert isinstance(state.mps, Purification)
         return state.mps
 
+    # The cutoff.
+
     def _aim(self, now: Progress) -> float:
         """Of truncation. It falls as the energy's error nears the goal, to spare a new start."""
         goal, distance = self._goal, abs(_of(now.fine).energy - _of(now.coarse).energy)
@@ -113,9 +124,19 @@ class Cooling(Driver):
         error, share = self._goal.error / then.tightening, then.time / self._goal.times[-1]
         return thermal_cutoff(error, coupling * duration, self._last_cutoff(then), share)
 
+    def _lost_value(self, now: Progress) -> float:
+        """A step drops only what it has brought. At a ceiling, that would have grown for long."""
+        mps, dropped = now.fine.mps, now.fine.dropped
+        if mps.chi < self._goal.chi or dropped <= now.cutoff:
+            return dropped
+        widest = max(map(falling, mps.schmidt_values), key=len)
+        return max(dropped, float(widest[-1]))
+
     def _is_at_ceiling(self, now: Progress) -> bool:
-        is_to_blame = now.fine.dropped > _TO_BLAME * self._last_cutoff(now)
+        is_to_blame = self._lost_value(now) > _TO_BLAME * self._last_cutoff(now)
         return now.fine.mps.chi >= self._goal.chi and is_to_blame
+
+    # The error.
 
     def _estimate(self, now: Progress, then: Progress, excess: float) -> float:
         fine, coarse = _of(then.fine), _of(then.coarse)
@@ -123,17 +144,20 @@ class Cooling(Driver):
         of_free_energy = (abs(fine.free_entropy - coarse.free_entropy) - _NOISE) / fine.beta
         seen = max(of_energy, of_free_energy) / self._goal.unit / excess
         # The errors of steps and of truncation may cancel in the coarse state.
-        lost = thermal_loss(then.fine.dropped, then.fine.mps.chi)
+        lost = thermal_loss(self._lost_value(then), then.fine.mps.chi)
         fading = 1 if now.error > self._goal.error else now.time / then.time
         return max(seen, lost, fading * now.error)
 
     def _foreseen_growth(self, then: Progress) -> float:
         return min(super()._foreseen_growth(then), _FORESEEN_GROWTH)
 
+    # The step.
+
     def _shortening(self, factor: float) -> float:
         return factor ** (1 / max(self._stepper.order, _LEAST_ORDER))
 
     def _step(self, now: Progress) -> float:
+        """That of TDVP follows the time over which the state changes."""
         if not self._stepper.keeps_eigenstates:
             return now.step
         time = now.time * self._goal.unit
@@ -141,14 +165,17 @@ class Cooling(Driver):
         return min(while_bonds_fill, now.step * max(time / _SLOWING, 1), _LONGEST_STEP)
 
     def _next_step(self, now: Progress, then: Progress) -> float:
-        """Truncation keeps d(beta f) = e d(beta). What breaks that is the error of the steps."""
+        """That of gates follows their error. It breaks d(beta f) = e d(beta); truncation hardly."""
         if self._stepper.keeps_eigenstates or now.error > self._goal.error:
             return now.step
         fine = _inconsistency(_of(now.fine), _of(then.fine))
         coarse = _inconsistency(_of(now.coarse), _of(then.coarse))
-        order = self._stepper.order
+        order, aim = self._stepper.order, _STEP_SHARE * self._goal.error / now.tightening
         error = abs(fine - coarse) / self._goal.unit / (2**order - 1)
-        aim = _STEP_SHARE * self._goal.error / now.tightening
         fitting = then.taken * (aim / max(error, _ROUNDING * aim)) ** (1 / order)
-        longest = max(min(_GROWTH * then.taken, _LONGEST_STEP), now.step)
-        return float(np.clip(fitting, then.taken / _GROWTH, longest))
+
+        shortest = self.beginning.step / self._shortening(now.tightening) / _MOST_SHORTENED
+        growth = _GROWTH if then.time * self._goal.unit > SETTLED else 1
+        least = min(max(then.taken / _GROWTH, shortest), now.step)
+        most = max(min(growth * then.taken, _LONGEST_STEP), now.step)
+        return float(np.clip(fitting, least, most))

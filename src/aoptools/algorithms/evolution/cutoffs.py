@@ -14,11 +14,12 @@ _SHARE = 0.32  # the cutoff over the error, for a step of 1
 _STEP_POWER, _SHORT_STEP = 1 / 3, 0.01  # it falls with this power, and below this in proportion
 _LONG_RUN = 10
 LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same next one
-_PER_STATE, _LEAST_PER_STATE = (
-    12,
-    2,
-)  # the error of a thermal energy, over chi times the square of the cutoff
-_USUAL_CHI, _LONG_COOLING = 16, 4
+
+# Of a cooling run.
+_THERMAL_SHARE = 0.1  # the first cutoff over the error, for a step of 1
+_LAST_SHARE, _USUAL_CHI = 1.6, 16  # the last times chi, over the root of the error; the least chi
+_LONG_COOLING = 4
+_PER_STATE = 2  # its error is rarely below this, times chi and the square of a lost value
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
 PER_DROPPED = 2  # that error is rarely below this, times the largest value that was dropped
@@ -39,17 +40,18 @@ def last_thermal_cutoff(error: float, chi: int, time: float) -> float:
 
     In a long run it is lower, because the specific heat magnifies that cost by 1/T^2.
     """
-    return math.sqrt(error / (_PER_STATE * max(chi, _USUAL_CHI) * max(time / _LONG_COOLING, 1)))
+    aim = error / max(time / _LONG_COOLING, 1)
+    return _LAST_SHARE * math.sqrt(aim) / max(chi, _USUAL_CHI)
 
 
 def thermal_loss(dropped: float, chi: int) -> float:
     """The error of the energy is rarely below this, after a step has dropped such a value."""
-    return _LEAST_PER_STATE * chi * dropped**2
+    return _PER_STATE * chi * dropped**2
 
 
 def thermal_cutoff(error: float, step: float, last: float, share: float) -> float:
     """After this share of the run. A state that is dropped early would have grown since."""
-    return _for_step((_SHARE * error) ** (1 - share) * last**share, step)
+    return _for_step((_THERMAL_SHARE * error) ** (1 - share) * last**share, step)
 
 
 def fine_cut(cutoff: float, chi: int) -> Cut:

@@ -37,7 +37,7 @@ from aoptools.mps.uniform import CanonicalMPS
 _ENDLESS = 1e12  # a run that would take so long has met a pole of its drive
 _STRETCH = 1.15  # by which a step may grow, to end on a time that is asked for
 _GROWTH, _AMPLE = 1.25, 8  # a step grows by this while the error is so far below its share,
-_SETTLED = 1.0  # once errors have had this time to show
+SETTLED = 1.0  # once errors have had this time to show
 
 # Shares of the error, which the first two steps may take, and one jump of a drive.
 _FIRST_SHARE, _JUMP_SHARE = 0.6, 0.02
@@ -177,7 +177,9 @@ class Driver:
 
     def _coarse_cut(self, now: Progress) -> tuple[Cut, float]:
         """With its `excess`. A ceiling of chi acts as a higher cutoff."""
-        cutoff, ratio = coarse_cutoff(max(now.cutoff, now.fine.dropped), 2**self._stepper.order)
+        cutoff, ratio = coarse_cutoff(
+            max(now.cutoff, self._lost_value(now)), 2**self._stepper.order
+        )
         ratio = min(ratio, 2 ** self._stepper.lowest_order(now.fine.mps))
         return coarse_cut(cutoff, self._goal.chi), max(ratio - 1, 1)
 
@@ -263,6 +265,10 @@ class Driver:
         lost = PER_DROPPED * then.fine.dropped + (now.error if self._is_at_ceiling(then) else 0)
         return max(now.error, lost, seen)
 
+    def _lost_value(self, now: Progress) -> float:
+        """The largest Schmidt value that the fine state lacks."""
+        return now.fine.dropped
+
     def _foreseen_growth(self, then: Progress) -> float:
         """Of the error, until the last time."""
         return self._goal.times[-1] / then.time
@@ -272,7 +278,7 @@ class Driver:
         rate = self._goal.error / self._goal.times[-1] / _AMPLE
         is_slow = then.error - now.error < rate * (then.time - now.time)
         has_room = is_slow and then.error < rate * then.time and now.tightening == 1
-        is_telling = then.time * self._goal.unit > _SETTLED and then.taken > now.step / 2
+        is_telling = then.time * self._goal.unit > SETTLED and then.taken > now.step / 2
         if has_room and is_telling:
             return min(_GROWTH * now.step, self._stepper.longest_step)
         return now.step

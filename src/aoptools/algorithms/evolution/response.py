@@ -5,6 +5,7 @@ those four is exact up to the fourth power of h. Fields are powers of two times 
 that neighbouring temperatures share their runs.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,33 +15,30 @@ from aoptools.algorithms.evolution.choice import prepared, purified_cell
 from aoptools.algorithms.evolution.cooling import Cooling
 from aoptools.algorithms.evolution.driver import Goal, Snapshot
 from aoptools.formulas.products import Product
-from aoptools.measure.expectation import Means
-from aoptools.models.fields import Field, field_of
+from aoptools.measure.expectation import Means, mean_of_field
+from aoptools.models.fields import Field
 from aoptools.models.line import Line
 
 _FIELD = 1.5  # times error^(1/5): the field that balances its fourth power against noise
-_BENT, _HALVINGS = (
-    0.03,
-    4,
-)  # the field is halved while the two slopes differ by more than this share
+_STRONGEST = 1 / 8  # field, over the scale of H
+_BENT, _HALVINGS = 0.03, 4  # it is halved while the two slopes differ by more than this share
 _DOUBTFUL = "The susceptibility has not converged"
 
 
 class _Response(NamedTuple):
-    mean: float
+    value: float
     is_trusted: bool
 
 
 def _responses(line: Line, field: Field, h: float, goal: Goal) -> Iterator[_Response]:
-    """At each time of the goal."""
+    """<O> at each time of the goal."""
     method, cell = purified_cell(line.with_terms(field.times(-h)))
     stepper, ceiling = prepared(method, cell, goal, first_chi=1)
-    driver, shifts = Cooling(stepper, replace(goal, chi=ceiling)), range(0, cell.N, len(line.sites))
+    driver = Cooling(stepper, replace(goal, chi=ceiling))
     for now in driver.run(driver.beginning):
         if isinstance(now, Snapshot):
-            means = Means(cell, now.mps)
-            total = sum(means.of(x.shifted(i)) for x in field.products for i in shifts)
-            yield _Response(total.real / len(shifts) / field.copies, now.time <= now.trusted_until)
+            mean = mean_of_field(Means(cell, now.mps), field)
+            yield _Response(mean, now.time <= now.trusted_until)
 
 
 class Susceptibilities:
@@ -48,53 +46,50 @@ class Susceptibilities:
 
     def __init__(self, line: Line, goal: Goal) -> None:
         self._line, self.goal = line, goal
-        self._runs: dict[tuple[str, float], tuple[Iterator[_Response], dict[float, _Response]]] = {}
+        self._runs: dict[tuple[str, float], tuple[Iterator[_Response], list[_Response]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """For pickles and copies, without its runs."""
         return Susceptibilities, (self._line, self.goal)
 
-    def alone(
-        self, time: float, terms: Sequence[Product] = (), error: float = 0
-    ) -> "Susceptibilities":
-        """For one time, with more terms in H or a larger error."""
-        goal = replace(self.goal, times=[time], error=error or self.goal.error)
+    def alone(self, time: float, error: float, terms: Sequence[Product] = ()) -> "Susceptibilities":
+        """For one time, and with these terms added to H."""
+        goal = replace(self.goal, times=[time], error=error)
         return Susceptibilities(self._line.with_terms(terms), goal)
 
-    def _response(self, operator: str, h: float, time: float) -> _Response:
-        fresh = _responses(self._line, field_of(self._line, operator), h, self.goal)
-        run, known = self._runs.pop((operator, h), (fresh, {}))  # an interrupt would end it
-        while time not in known:
-            known[self.goal.times[len(known)]] = next(run)
-        self._runs[operator, h] = run, known
-        return known[time]
+    def _mean(self, field: Field, h: float, time: float) -> _Response:
+        key, place = (field.text, h), self.goal.times.index(time)
+        fresh = _responses(self._line, field, h, self.goal)
+        run, known = self._runs.pop(key, (fresh, []))  # an interrupt would leave it dead
+        known += itertools.islice(run, max(place + 1 - len(known), 0))
+        self._runs[key] = run, known
+        return known[place]
 
-    def _slope(self, operator: str, h: float, time: float) -> _Response:
-        up, down = (self._response(operator, x, time) for x in (h, -h))
-        return _Response((up.mean - down.mean) / (2 * h), up.is_trusted and down.is_trusted)
+    def _slope(self, field: Field, h: float, time: float) -> _Response:
+        up, down = (self._mean(field, x, time) for x in (h, -h))
+        return _Response((up.value - down.value) / (2 * h), up.is_trusted and down.is_trusted)
 
-    def at(self, operator: str, time: float, bound: float, length: float) -> tuple[float, str]:
-        """With its problem. It is at most `bound`, and correlations reach over `length` copies."""
-        unit = self.goal.unit / field_of(self._line, operator).size
+    def _weak(self, field: Field, susceptibility: float, energy: float) -> float:
+        """The h at which a copy of the operator gains a small share of this energy."""
+        unit = self.goal.unit / field.size
+        h = _FIELD * self.goal.error ** (1 / 5) * math.sqrt(energy / susceptibility)
+        return unit * 2.0 ** math.floor(math.log2(min(h / unit, _STRONGEST)))
 
-        def field_for(susceptibility: float) -> float:
-            """At which a correlated region gains a small share of T; or a site, of H's scale."""
-            energy = min(1 / (2 * time * max(length, 1)), self.goal.unit)
-            h = _FIELD * self.goal.error ** (1 / 5) * math.sqrt(energy / susceptibility)
-            return unit * 2.0 ** math.floor(math.log2(min(h / unit, 1 / 8)))
-
-        first = self._slope(operator, field_for(bound), time).mean
-        h = field_for(min(max(first, self.goal.error * bound), bound))
+    def at(self, field: Field, time: float, fluctuation: float) -> tuple[float, str]:
+        """With its problem. `fluctuation` is S(0), which is at least T times the result."""
+        temperature, error = 1 / (2 * time), self.goal.error
+        # The response is linear while a correlated region gains much less than T.
+        energy = min(temperature / max(fluctuation / field.size**2, 1), self.goal.unit)
+        bound = fluctuation / temperature
+        rough = self._slope(field, self._weak(field, bound, energy), time).value
+        h = self._weak(field, min(max(rough, error * bound), bound), energy)
+        problem = f"{_DOUBTFUL}: the response is not linear. Lower error."
         for _ in range(_HALVINGS):
-            near, far = (self._slope(operator, x, time) for x in (h, 2 * h))
-            if (
-                is_linear := abs(near.mean - far.mean)
-                <= _BENT * abs(near.mean)
-                + self.goal.error / h * field_of(self._line, operator).size
-            ):
+            near, far = (self._slope(field, x, time) for x in (h, 2 * h))
+            if abs(near.value - far.value) <= _BENT * abs(near.value) + error * field.size / h:
+                problem = ""
                 break
             h /= 2
-        problem = "" if is_linear else f"{_DOUBTFUL}: the response is not linear. Lower error."
         if not (near.is_trusted and far.is_trusted):
             problem = f"{_DOUBTFUL}: the runs in a field missed the error. Raise chi or error."
-        return (4 * near.mean - far.mean) / 3, problem
+        return (4 * near.value - far.value) / 3, problem
