@@ -12,11 +12,14 @@ from solvable_thermal import FAMILIES, thermal
 import aoptools as aop
 
 ERRORS = (1e-5, 1e-3, 1e-4, 1e-6)
+OF_SLOW = {"long hopping": (1e-4, 1e-3), "ladder": ERRORS[:3]}  # smaller ones take many minutes
 CEILING = 512  # of chi, so that the sweep takes minutes
 
 
 def outcome(seed):
-    (family, case), error = thermal(seed), ERRORS[seed // len(FAMILIES) % len(ERRORS)]
+    family, case = thermal(seed)
+    errors = OF_SLOW.get(family, ERRORS)
+    error = errors[seed // len(FAMILIES) % len(errors)]
     (states, true), seconds = timed(case.run, error, chi=CEILING)
     converged, of_energies = np.array([x.converged for x in states]), true[:, :2].max(axis=1)
     row = {

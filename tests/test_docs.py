@@ -15,6 +15,7 @@ WITH_SNIPPET = (
     "order",
     "topology",
     "time",
+    "temperature",
     "tensors",
     "excitations",
     "long-range",

@@ -293,7 +293,8 @@ def thermal_state(  # type: ignore[misc]
     found = {hot.temperature: hot for hot in run.states()}
     for hot in found.values():
         hot.model = model
-    warned(found[min(found)])
+    for flagged in [x for x in found.values() if not x.converged][:1]:
+        warned(flagged)
     asked = np.asarray(temperature, float).tolist()
     return [found[x] for x in asked] if isinstance(asked, list) else found[asked]
 

@@ -186,7 +186,11 @@ def test_the_command(capsys):
 def test_the_bar_shows_the_slowest_quench(capsys, monkeypatch):
     monkeypatch.setattr("aoptools.pipeline.walk_bar._PAUSE", 0.01)
     Path(layout.progress("")).mkdir(parents=True)
-    for name, text in {"a": "3.0 10 64", "b": "1.5 10 20", "other": "0.1 5 2"}.items():
+    for name, text in {
+        "a": "0.3 time 3 of 10",
+        "b": "0.15 time 1.5 of 10, chi 20",
+        "other": "0 no",
+    }.items():
         Path(layout.progress(name)).write_text(text)
     (bar := WalkBar(["a", "b"])).start()
     wait_until(lambda: "time 1.5 of 10, chi 20, the slowest of 2" in capsys.readouterr().err, 20)

@@ -15,14 +15,16 @@ from aoptools.algorithms.evolution.choice import (
 )
 from aoptools.algorithms.evolution.cooling import Cooling
 from aoptools.algorithms.evolution.driver import Goal, Progress, Snapshot
-from aoptools.algorithms.evolution.reservoir import NotHeldError, Reservoir
+from aoptools.algorithms.evolution.reservoir import Reservoir
 from aoptools.algorithms.evolution.response import Susceptibilities
 from aoptools.errors import InputError, brief
 from aoptools.files import Record
+from aoptools.linalg.arrays import norm
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, named_charges
 from aoptools.models.fillings import checked_fillings
 from aoptools.models.line import Line
 from aoptools.models.momenta import real_array
+from aoptools.mps.uniform import MPS
 from aoptools.states.paused import store_progress, stored_progress
 from aoptools.states.result import Run, record_of
 from aoptools.states.thermal import ThermalState, stored_purification
@@ -89,19 +91,26 @@ class CoolingRun:
         self._stepper, self._ceiling = prepared(self._method, self._cell, self._goal, first_chi=1)
         self._reservoir = Reservoir(self._stepper.supercell, [*fillings.values()])
         self._susceptibilities = Susceptibilities(line, self._goal)
-        try:
-            self._now = self._driver().beginning
-        except NotHeldError:
+        self._now = self._driver().beginning
+        if not self._is_held(self._now.fine.mps):
             asked = " and ".join(f"{name} = {mean:g}" for name, mean in fillings.items())
             raise InputError(
                 f"No thermal state has {asked} at once. Change one of them, or leave it free."
-            ) from None
+            )
+
+    def _is_held(self, mps: MPS) -> bool:
+        return norm(self._reservoir.lacking(mps)) <= self._goal.error
 
     def _driver(self, done: int = 0) -> Cooling:
         goal = replace(self._goal, times=self._goal.times[done:], chi=self._ceiling)
         return Cooling(self._stepper, goal, self._reservoir.fillings)
 
     def _problem(self, snapshot: Snapshot) -> str:
+        if not self._is_held(snapshot.mps):
+            return (
+                f"At the temperature {1 / (2 * snapshot.time):.4g}, no chemical potential holds "
+                "the filling: the state separates into long domains. Raise the temperature."
+            )
         if snapshot.time <= snapshot.trusted_until:
             return ""
         cause = cause_of_distrust(snapshot.mps.chi, self._ceiling, self._goal)

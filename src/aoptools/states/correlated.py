@@ -23,6 +23,10 @@ from aoptools.states.uncertainty import quietly
 class Correlated(ABC):
     _line: Line
     _means: Means
+    _MEND_OF_NO_DECAY = (
+        "Its correlations do not decay, as in a superposition of ordered states. Solve with a cell "
+        "that holds the order, and without the charge that it breaks."
+    )
 
     @abstractmethod
     def _mean_values(self, formula: str, indices: Mapping[str, Array]) -> Array: ...
@@ -63,9 +67,7 @@ class Correlated(ABC):
             warnings.warn(
                 f"The structure factor of {brief(operator)} did not converge, and is NaN, at "
                 f"{failed.sum()} of {failed.size} momenta, first at "
-                f"k = {', '.join(f'{x:g}' for x in first)}. Its correlations do not decay, as in "
-                "a superposition of ordered states. Solve with a cell that holds the order, and "
-                "without the charge that it breaks.",
+                f"k = {', '.join(f'{x:g}' for x in first)}. {self._MEND_OF_NO_DECAY}",
                 ConvergenceWarning,
                 stacklevel=2,
             )

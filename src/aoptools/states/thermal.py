@@ -22,6 +22,8 @@ from aoptools.measure.fermions import purified_length
 from aoptools.measure.mixture import has_chosen_a_phase, is_chosen_order, lost_symmetries
 from aoptools.measure.structure import structure_factor
 from aoptools.models.fields import commutes, field_of
+from aoptools.models.line import Line
+from aoptools.models.operations import Operation
 from aoptools.models.public import Chain, Cylinder, model_of_line
 from aoptools.mps.boundary import cell_energy
 from aoptools.mps.purification import Purification, Thermodynamics
@@ -45,6 +47,8 @@ _TOO_LONG = (
 
 class ThermalState(Solution, Correlated):
     """What `thermal_state` returns. All its quantities are per site, with k_B = 1."""
+
+    _MEND_OF_NO_DECAY = "Its correlation length is too long. Raise the temperature."
 
     def __init__(
         self,
@@ -118,6 +122,17 @@ class ThermalState(Solution, Correlated):
     def _potentials(self) -> Array:
         return self.temperature * self._mps.thermodynamics.alphas
 
+    @cached_property
+    def _gibbs_line(self) -> Line:
+        """That of H - mu N, which decides what the state conserves and which symmetries it has."""
+        if not self._potentials.size:
+            return self._line
+        return self._line.with_terms(self._reservoir.terms(self._potentials))
+
+    @cached_property
+    def _symmetries(self) -> list[Operation]:
+        return lost_symmetries(self._gibbs_line, self._supercell.symmetry.axis)
+
     @property
     def chemical_potential(self) -> dict[str, float]:
         """Of each `fixed` charge N. The state is that of H - mu N."""
@@ -130,17 +145,18 @@ class ThermalState(Solution, Correlated):
         It is taken at constant temperature and chemical potentials. If H does not conserve that
         sum, the model is cooled again in small fields, which takes several times as long.
         """
-        field = field_of(self._line, operator)
-        if not field.size:
-            return 0.0
         fluctuation = float(np.maximum(structure_factor(self._means, operator, np.zeros(2)), 0))
+        if not (field := field_of(self._line, operator)).size:
+            return 0.0
         value, problem = fluctuation / self.temperature, ""
-        if fluctuation > 0 and not commutes(self._line, field):
+        if fluctuation > 0 and not commutes(self._gibbs_line, field):
             time, runs = self._snapshot.time, self._susceptibilities
             if self._potentials.size:
-                runs = runs.alone(time, runs.goal.error, self._reservoir.terms(self._potentials))
+                runs = runs.alone(self._gibbs_line, time, runs.goal.error)
             value, problem = runs.at(field, time, fluctuation)
-        if not self._resolves(fluctuation / field.size**2) or is_chosen_order(self._means, field):
+        if not self._resolves(fluctuation / field.size**2) or is_chosen_order(
+            self._means, self._symmetries, field
+        ):
             problem = _TOO_LONG
         if problem:
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)
@@ -153,7 +169,7 @@ class ThermalState(Solution, Correlated):
 
     @cached_property
     def _has_chosen_a_phase(self) -> bool:
-        return has_chosen_a_phase(self._means)
+        return has_chosen_a_phase(self._means, self._symmetries)
 
     @cached_property
     def _length(self) -> float:
@@ -167,7 +183,7 @@ class ThermalState(Solution, Correlated):
         return self._length
 
     def _mean_values(self, formula: str, indices: Mapping[str, Array]) -> Array:
-        return symmetrised(self._means, lost_symmetries(self._supercell), formula, indices)
+        return symmetrised(self._means, self._symmetries, formula, indices)
 
     def structure_factor(self, operator: str, k: Any) -> Array:
         """The sum over all r of exp(ikr) <O_x^+ O_(x+r)>, connected, and averaged over x."""
@@ -182,7 +198,9 @@ class ThermalState(Solution, Correlated):
     def _coarse(self) -> "ThermalState":
         snapshot, runs = self._snapshot, self._susceptibilities
         coarse = Snapshot(snapshot.time, snapshot.coarse() if snapshot.coarse else snapshot.mps)
-        runs = runs.alone(snapshot.time, min(runs.goal.error * (1 + snapshot.excess), 0.1))
+        runs = runs.alone(
+            self._line, snapshot.time, min(runs.goal.error * (1 + snapshot.excess), 0.1)
+        )
         return ThermalState(
             self._supercell, self.temperature, coarse, self._run, self._reservoir, runs
         )
@@ -252,7 +270,7 @@ def spin_susceptibility(state: ThermalState) -> float:
     cell = line.sites[: line.sites_per_step // line.width]
     places = [f"0,0,{u}" for u, site in enumerate(cell) if "Sz" in site.operators]
     operator = " + ".join(f"Sz[{x}]" for x in {1: ["0"], 2: ["0,0"], 3: places}[line.indices])
-    if not commutes(line, field := field_of(line, operator)):
+    if not commutes(state._gibbs_line, field := field_of(line, operator)):
         return math.nan
     return state.susceptibility(operator) * field.copies / line.terms.period
 

@@ -9,7 +9,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoptools.algorithms.evolution.cutoffs import last_thermal_cutoff, thermal_cutoff, thermal_loss
+from aoptools.algorithms.evolution.cutoffs import (
+    last_thermal_cutoff,
+    least_thermal_cutoff,
+    thermal_cutoff,
+    thermal_loss,
+)
 from aoptools.algorithms.evolution.driver import SETTLED, Driver, Goal, Progress
 from aoptools.algorithms.evolution.reservoir import Reservoir
 from aoptools.algorithms.evolution.stepper import Evolved, Stepper
@@ -121,8 +126,11 @@ class Cooling(Driver):
         return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration)
 
     def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
-        error, share = self._goal.error / then.tightening, then.time / self._goal.times[-1]
-        return thermal_cutoff(error, coupling * duration, self._last_cutoff(then), share)
+        share = (then.time - duration) / self._goal.times[-1]  # between the two steps
+        error = self._goal.error / then.tightening
+        step = (coupling or self._goal.unit) * duration
+        cutoff = thermal_cutoff(error, step, self._last_cutoff(then), share)
+        return max(cutoff, least_thermal_cutoff(error, self._goal.unit * duration))
 
     def _lost_value(self, now: Progress) -> float:
         """A step drops only what it has brought. At a ceiling, that would have grown for long."""
@@ -143,8 +151,9 @@ class Cooling(Driver):
         of_energy = abs(fine.energy - coarse.energy)
         of_free_energy = (abs(fine.free_entropy - coarse.free_entropy) - _NOISE) / fine.beta
         seen = max(of_energy, of_free_energy) / self._goal.unit / excess
-        # The errors of steps and of truncation may cancel in the coarse state.
-        lost = thermal_loss(self._lost_value(then), then.fine.mps.chi)
+        # The errors of steps and of truncation may cancel in the coarse state, and
+        # a gap in the spectrum may leave both with the same states.
+        lost = thermal_loss(self._lost_value(then), then.fine.mps.chi, 1 - now.time / then.time)
         fading = 1 if now.error > self._goal.error else now.time / then.time
         return max(seen, lost, fading * now.error)
 

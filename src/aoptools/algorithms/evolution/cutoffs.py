@@ -17,9 +17,9 @@ LEAST_CHI, _LEAST_COARSE_CHI = 8, 6  # if equal, both states could lack the same
 
 # Of a cooling run.
 _THERMAL_SHARE = 0.1  # the first cutoff over the error, for a step of 1
-_LAST_SHARE, _USUAL_CHI = 1.6, 16  # the last times chi, over the root of the error; the least chi
+_LAST_SHARE, _USUAL_CHI = 1.6, 32  # the last times chi, over the root of the error; the least chi
 _LONG_COOLING = 4
-_PER_STATE = 2  # its error is rarely below this, times chi and the square of a lost value
+_FIRST_ORDER, _SECOND_ORDER = 0.015, 2  # its error, over chi and that power of a lost value
 
 _ERROR_POWER = 1.2  # of the cutoff, with which the error of truncation grows
 PER_DROPPED = 2  # that error is rarely below this, times the largest value that was dropped
@@ -44,14 +44,22 @@ def last_thermal_cutoff(error: float, chi: int, time: float) -> float:
     return _LAST_SHARE * math.sqrt(aim) / max(chi, _USUAL_CHI)
 
 
-def thermal_loss(dropped: float, chi: int) -> float:
-    """The error of the energy is rarely below this, after a step has dropped such a value."""
-    return _PER_STATE * chi * dropped**2
+def thermal_loss(lost: float, chi: int, novelty: float) -> float:
+    """The error of the energy is rarely below this, after steps that have lost such a value.
+
+    `novelty` is their share of the time so far. If that is large, the loss counts in first order.
+    """
+    return chi * lost * (_SECOND_ORDER * lost + _FIRST_ORDER * novelty**2)
 
 
 def thermal_cutoff(error: float, step: float, last: float, share: float) -> float:
     """After this share of the run. A state that is dropped early would have grown since."""
     return _for_step((_THERMAL_SHARE * error) ** (1 - share) * last**share, step)
+
+
+def least_thermal_cutoff(error: float, step: float) -> float:
+    """A coupling that cannot pass it is too weak to matter. This step is over 1 / H's scale."""
+    return _THERMAL_SHARE * error * min(step, _SHORT_STEP)
 
 
 def fine_cut(cutoff: float, chi: int) -> Cut:

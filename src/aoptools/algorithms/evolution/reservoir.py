@@ -10,24 +10,20 @@ from numpy.typing import ArrayLike
 
 from aoptools.formulas.products import Product
 from aoptools.formulas.terms import canonical_terms
-from aoptools.linalg.arrays import Array, dagger
+from aoptools.linalg.arrays import Array, dagger, norm
 from aoptools.linalg.sectors import by_small_state
 from aoptools.measure.fluctuations import covariances
 from aoptools.mps.canonical import renormalised
 from aoptools.mps.purification import on_tensors
-from aoptools.mps.uniform import CanonicalMPS
+from aoptools.mps.uniform import MPS, CanonicalMPS
 from aoptools.operators.hamiltonian import Hamiltonian
 from aoptools.operators.supercell import Supercell
 
 _ITERATIONS = 60  # of Newton's method
-_LARGEST_CHANGE = 1.0  # of an alpha, in one iteration
-_NEAR = 0.1  # after a smaller change, the same covariances serve again
+_LARGEST_CHANGE, _RETREAT = 1.0, 3  # of the alphas in one iteration; its fall after an overshoot
+_FAST = 0.1  # while each iteration leaves less of what lacks, the same covariances serve
 _ROUGH = 1e-5  # their tolerance
 _FROZEN = 1e-13  # a charge with a smaller variance does not fluctuate
-
-
-class NotHeldError(Exception):
-    """No chemical potentials give these fillings."""
 
 
 class Reservoir:
@@ -68,8 +64,8 @@ class Reservoir:
         back = [dagger(self._cell.frame(i)) for i in range(len(self._values))]
         return [x.in_basis(back) for x in self._fields(-potentials)]
 
-    def means(self, mps: CanonicalMPS) -> Array:
-        """Per site."""
+    def lacking(self, mps: MPS) -> Array:
+        """To each filling."""
         totals = [
             sum(
                 AC.vdot(by_small_state(AC, x)).real
@@ -77,7 +73,7 @@ class Reservoir:
             )
             for charge in np.eye(len(self._charges))
         ]
-        return np.array(totals) / self._cell.N
+        return self.fillings - np.array(totals) / self._cell.N
 
     def fluctuations(self, mps: CanonicalMPS, tol: float) -> tuple[Array, float]:
         """The mu for which H - mu N has the least variance, and that variance.
@@ -88,23 +84,28 @@ class Reservoir:
         slopes = _solved(every[1:, 1:], every[0, 1:])
         return slopes, max(float(every[0, 0] - slopes @ every[0, 1:]), 0.0)
 
+    def _reweighted(self, mps: CanonicalMPS, alphas: Array) -> tuple[CanonicalMPS, float]:
+        AL = map(by_small_state, mps.AL, map(np.exp, self._on_tensors(alphas / 2)))
+        return renormalised(CanonicalMPS(list(AL), mps.schmidt_values))
+
     def held(self, mps: CanonicalMPS, tol: float) -> tuple[CanonicalMPS, Array, float]:
-        """The state at the fillings, the change of the alphas, and that of a cell's log norm."""
-        alphas, log_norm, size = np.zeros(len(self._charges)), 0.0, np.inf
+        """As near to the fillings as it gets; with the changes of the alphas and the log norm."""
+        alphas, log_norm = np.zeros(len(self._charges)), 0.0
+        lacking, largest, response = self.lacking(mps), _LARGEST_CHANGE, None
         for _ in range(_ITERATIONS):
-            lacking = self.fillings - self.means(mps)
-            if abs(lacking).max(initial=0) <= tol:
-                return mps, alphas, log_norm
-            if size > _NEAR:
-                response = covariances(self._numbers, mps, _ROUGH)
+            if norm(lacking) <= tol:
+                break
+            response = covariances(self._numbers, mps, _ROUGH) if response is None else response
             change = _solved(response, lacking)
-            size = abs(change).max()
-            change /= max(size / _LARGEST_CHANGE, 1)
-            factors = map(np.exp, self._on_tensors(change / 2))
-            AL = list(map(by_small_state, mps.AL, factors))
-            mps, gained = renormalised(CanonicalMPS(AL, mps.schmidt_values))
-            alphas, log_norm = alphas + change, log_norm + gained
-        raise NotHeldError
+            change /= max(norm(change) / largest, 1)
+            new, gained = self._reweighted(mps, change)
+            left = self.lacking(new)
+            if left @ change < 0 and norm(left) > norm(lacking) / 2:  # it has gone much too far
+                largest = norm(change) / _RETREAT
+                continue
+            response = response if norm(left) < _FAST * norm(lacking) else None
+            mps, lacking, alphas, log_norm = new, left, alphas + change, log_norm + gained
+        return mps, alphas, log_norm
 
 
 def _solved(covariance: Array, source: Array) -> Array:

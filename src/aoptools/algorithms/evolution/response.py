@@ -7,14 +7,13 @@ that neighbouring temperatures share their runs.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from aoptools.algorithms.evolution.choice import prepared, purified_cell
 from aoptools.algorithms.evolution.cooling import Cooling
 from aoptools.algorithms.evolution.driver import Goal, Snapshot
-from aoptools.formulas.products import Product
 from aoptools.measure.expectation import Means, mean_of_field
 from aoptools.models.fields import Field
 from aoptools.models.line import Line
@@ -52,10 +51,9 @@ class Susceptibilities:
         """For pickles and copies, without its runs."""
         return Susceptibilities, (self._line, self.goal)
 
-    def alone(self, time: float, error: float, terms: Sequence[Product] = ()) -> "Susceptibilities":
-        """For one time, and with these terms added to H."""
-        goal = replace(self.goal, times=[time], error=error)
-        return Susceptibilities(self._line.with_terms(terms), goal)
+    def alone(self, line: Line, time: float, error: float) -> "Susceptibilities":
+        """For one time, under the same ceiling."""
+        return Susceptibilities(line, replace(self.goal, times=[time], error=error))
 
     def _mean(self, field: Field, h: float, time: float) -> _Response:
         key, place = (field.text, h), self.goal.times.index(time)

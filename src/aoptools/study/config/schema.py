@@ -1,5 +1,6 @@
 """The keys of a configuration and the values that they take. docs/configuration.md lists them."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -20,12 +21,17 @@ Words = Annotated[str | list[str], BeforeValidator(partial(grid, word))]
 
 
 def _level_or_file(given: Any) -> float | str:
-    return given.strip() if is_table_file(given) else real(given)
+    if is_table_file(given):
+        return given.strip()
+    if isinstance(given, str) and re.search(r"\.[a-z]{3,4}\s*$", given, re.IGNORECASE):
+        raise ValueError(f"Cannot read a file such as {brief(given)}. Save it as a .csv file.")
+    return real(given)
 
 
 def _labelled(given: Any) -> Any:
     """A file alone is labelled by its name."""
-    return {Path(given.strip()).stem: given} if is_table_file(given) else given
+    is_file = isinstance(given, str) and Path(given.strip()).suffix[1:].isalpha()
+    return {Path(given.strip()).stem: given} if is_file else given
 
 
 Reference = Annotated[Any, BeforeValidator(_level_or_file)]
