@@ -11,7 +11,7 @@ from aoptools.operators.row import fused
 from aoptools.operators.supercell import Supercell
 
 # Gates on larger groups of sites cost more than TDVP, and hold the square of this in memory.
-GROUP_STATES = 16
+_GROUP_STATES = 16
 
 
 def joins_neighbours(terms: Terms, size: int) -> bool:
@@ -27,7 +27,7 @@ def group_size(every: Sequence[Terms]) -> int | None:
     while not all(joins_neighbours(terms, size) for terms in every):
         size += 1
         row = np.resize(dimensions, math.lcm(len(dimensions), size))
-        if row.reshape(-1, size).prod(axis=1).max() > GROUP_STATES:
+        if row.reshape(-1, size).prod(axis=1).max() > _GROUP_STATES:
             return None
     return size
 

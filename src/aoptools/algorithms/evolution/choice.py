@@ -14,12 +14,13 @@ from aoptools.measure.energy import FINE_FIT
 from aoptools.memory import available_bytes, check_room
 from aoptools.models.charges import NO_SYMMETRY, Symmetry, conserved, with_fermion_parity
 from aoptools.models.line import Line
-from aoptools.operators.gates import GROUP_STATES, group_size
+from aoptools.operators.gates import group_size
 from aoptools.operators.supercell import Supercell
 
 LARGEST_CHI = 2**15
 LEAST_ERROR = 1e-10
 _FIT_SHARE, _COARSEST_FIT = 0.02, 1e-4  # of the error, that the fits of infinite sums may take
+_PURIFIED_STATES = 36  # of a tensor that gates take. Their matrices have its fourth power.
 _STEPPERS: dict[str, type[Stepper]] = {x.name: x for x in (Gates, TDVP)}
 
 
@@ -41,7 +42,7 @@ def purified_cell(line: Line, fixed: Symmetry = NO_SYMMETRY) -> tuple[str, Super
     )
     if size := group_size([line.terms]):
         paired = replace(cell, sizes=(size,) * (math.lcm(period, 2 * size) // size))
-        if max(map(math.prod, paired.shape)) <= GROUP_STATES:
+        if max(map(math.prod, paired.shape)) <= _PURIFIED_STATES:
             return Gates.name, paired
     return TDVP.name, replace(cell, sizes=(1,) * period)
 

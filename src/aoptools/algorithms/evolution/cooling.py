@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoptools.algorithms.evolution.cutoffs import (
+    LEAST_CHI,
     last_thermal_cutoff,
     least_thermal_cutoff,
     thermal_cutoff,
@@ -30,6 +31,7 @@ _NOISE = 1e-14  # of ln Z. At very high temperatures, the two states differ by n
 
 _CUT_SHARE, _FEEDBACK = 0.35, 3  # above this share of the error, the aim falls with this power
 _TO_BLAME = 0.3  # times the last cutoff: a ceiling that loses less is not the cause of an error
+_NARROW_CUTOFF = 5e-8  # below it, a narrow bond would keep the rounding of TDVP, which then grows
 _FORESEEN_GROWTH = 2  # errors grow while the correlations do, and then level off
 
 # Steps and times are over 1 / the scale of H.
@@ -130,7 +132,9 @@ class Cooling(Driver):
         error = self._goal.error / then.tightening
         step = (coupling or self._goal.unit) * duration
         cutoff = thermal_cutoff(error, step, self._last_cutoff(then), share)
-        return max(cutoff, least_thermal_cutoff(error, self._goal.unit * duration))
+        cutoff = max(cutoff, least_thermal_cutoff(error, self._goal.unit * duration))
+        keeps_rounding = self._stepper.keeps_eigenstates and then.fine.mps.chi <= LEAST_CHI
+        return max(cutoff, _NARROW_CUTOFF) if keeps_rounding else cutoff
 
     def _lost_value(self, now: Progress) -> float:
         """A step drops only what it has brought. At a ceiling, that would have grown for long."""
