@@ -88,6 +88,26 @@ def test_a_stored_quench_stands_and_goes_on(folder, tmp_path, monkeypatch, capsy
     assert "Going on from time 1." in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("folder", SAMPLES[9:], ids=lambda folder: folder.name)
+def test_a_thermal_point_opens_and_goes_on(folder, tmp_path, monkeypatch, capsys):
+    hot = aop.load(folder / "thermal_point.nc")
+    assert (hot.temperature, hot.expect("Sz[0]")) == (1, pytest.approx(0.1, abs=1e-6))
+    assert (hot.free_energy, hot.specific_heat) == pytest.approx(
+        (-0.75878685, 0.17204621), abs=1e-7
+    )
+    monkeypatch.chdir(tmp_path)
+    stored = Record.read(folder / "thermal_point.nc").attributes
+    monkeypatch.setattr("aoptools.pipeline.plan.code_of", lambda point: stored["code"])
+    (tmp_path / "results/points").mkdir(parents=True)
+    shutil.copy(folder / "thermal_point.nc", layout.point(Point.from_json(stored["point"]).name))
+    for temperatures in ([1, 2], [0.8, 1]):
+        study = {"model": "heisenberg", "fixed": {"Sz": 0.1}, "temperature": temperatures}
+        plan = Plan(load_config([], {"studies": {"mine": study}}))
+        assert len(plan.pending) == (0.8 in temperatures)
+        assert run_in_process(plan)["mine"].entropy.sel(temperature=1) == hot.entropy
+    assert "Going on from temperature 1." in capsys.readouterr().out
+
+
 @each_format
 def test_networks_and_lattices(folder):
     assert aop.load(folder / "ring.nc").log_z == pytest.approx(0.407495101260688, abs=1e-9)

@@ -12,7 +12,7 @@ import numpy as np
 from aoptools.algorithms.evolution.driver import Goal, Snapshot
 from aoptools.algorithms.evolution.reservoir import Reservoir
 from aoptools.algorithms.evolution.response import Susceptibilities
-from aoptools.errors import ConvergenceWarning, real_number, whole_number
+from aoptools.errors import ConvergenceWarning, InputError, real_number, whole_number
 from aoptools.files import Record
 from aoptools.linalg.arrays import Array
 from aoptools.measure.averages import symmetrised
@@ -237,6 +237,10 @@ class ThermalState(Solution, Correlated):
         )
         fine, coarse = (stored_purification(record, cell, x) for x in ("", "coarse_"))
         time = 1 / (2 * temperature)
+        if not math.isclose(2 * time, fine.thermodynamics.beta) or min(time, error, excess) <= 0:
+            raise InputError(
+                "it is damaged, as its temperature or its error is not that of its run"
+            )
         snapshot = Snapshot(
             time,
             fine,
@@ -246,6 +250,8 @@ class ThermalState(Solution, Correlated):
         )
         goal = Goal([time], error, whole_number("chi_asked", run.chi), cell.line.terms.scale)
         fillings = [real_number("A filling", x) for x in json.loads(record.attributes["fillings"])]
+        if not len(fillings) == cell.fixed_count <= len(cell.totals):
+            raise InputError("it is damaged, as its charges and their fillings do not pair up")
         return cls(
             cell,
             temperature,
