@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eig
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 from solvable_quenches import (
@@ -143,13 +144,14 @@ def classical_thermodynamics(energies, T):
         entries = np.exp((lowest - energies) / T) * (energies - lowest) ** power
         return np.einsum("stu,tv->stvu", entries, np.eye(d)).reshape(d * d, -1)
 
-    values, right = np.linalg.eig(transfer(0))
-    left, i = np.linalg.inv(right), np.argmax(values.real)
-    first, second = (left @ transfer(power) @ right / values[i] for power in (1, 2))
-    others = np.arange(d * d) != i
-    later = np.sum(first[i, others] * first[others, i] / (1 - values[others] / values[i]))
-    variance = (second[i, i] - first[i, i] ** 2 + 2 * later).real
-    return lowest - T * np.log(values[i].real), lowest + first[i, i].real, variance / T**2
+    values, lefts, rights = eig(transfer(0), left=True)
+    i = np.argmax(values.real)
+    plain, first, second = (transfer(power) / values[i].real for power in range(3))
+    left, right = lefts[:, i].real, rights[:, i].real / (lefts[:, i].real @ rights[:, i].real)
+    mean, connected = left @ first @ right, plain - np.outer(right, left)
+    later = left @ first @ np.linalg.solve(np.eye(d * d) - connected, first @ right - mean * right)
+    variance = left @ second @ right - mean**2 + 2 * later
+    return lowest - T * np.log(values[i].real), lowest + mean, variance / T**2
 
 
 def classical(rng):

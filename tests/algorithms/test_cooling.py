@@ -63,6 +63,14 @@ def test_seeded_models(seed):
     assert all(x.converged for x in states) and true[:, :2].max() < 2e-3
 
 
+@pytest.mark.parametrize("error", [1e-6, 1e-7])
+def test_short_runs_to_small_errors(error):
+    for T in (1.5, 1, 0.7, 0.5):
+        hot = aop.thermal_state(aop.Chain("X[0]*X[1] + Y[0]*Y[1]"), T, error)
+        exact = free_thermodynamics(4 * np.cos(K), 0, T)
+        assert quantities(hot)[:2] == pytest.approx(exact[:2], abs=1.5 * error)
+
+
 @pytest.mark.parametrize("fixed", [None, {"n": 0.3}])
 def test_both_steppers_agree(fixed, monkeypatch):
     model = aop.Chain("-(exp(0.3j)*cdag[0]*c[1] + h.c.) + 1.3*n[0]*n[1] - 0.4*n[0]", "fermion")
@@ -170,6 +178,9 @@ def test_a_filling_is_held_between_long_domains_or_flagged():
         )
     pairs = brentq(lambda x: x * (0.4 + x) / (0.3 - x) ** 2 - math.exp(10), 0, 0.3 - 1e-9)
     assert warm.converged and warm.energy == pytest.approx(-pairs, abs=5e-6) and not cold.converged
+    longer = aop.thermal_state(aop.Chain("-4*n[0]*n[1]", "fermion"), 0.1, 1e-3, fixed={"n": 0.3})
+    with pytest.warns(aop.ConvergenceWarning, match="so long"):
+        longer.susceptibility("n[0]")
 
 
 @pytest.mark.parametrize(("n", "T"), [(0.6, 0.85), (0.5, 0.75), (1, 2)])

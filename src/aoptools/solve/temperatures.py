@@ -27,7 +27,8 @@ from aoptools.models.momenta import real_array
 from aoptools.mps.uniform import MPS
 from aoptools.states.paused import store_progress, stored_progress
 from aoptools.states.result import Run, record_of
-from aoptools.states.thermal import ThermalState, stored_purification
+from aoptools.states.storage import stored_purification
+from aoptools.states.thermal import ThermalState
 
 DEFAULT_ERROR = 1e-5
 _COLDEST, _HOTTEST = 1e-5, 1e100  # temperatures, over the scale of H
@@ -78,15 +79,9 @@ class CoolingRun:
                 "This H depends on `time`, so it has no thermal state. Give time a value under "
                 "`parameters`."
             )
-        self.temperatures, fillings = (
-            _falling_temperatures(line, temperatures),
-            checked_fillings(fixed),
-        )
-        times, limits = (
-            [1 / (2 * x) for x in self.temperatures],
-            checked_limits(error, chi, DEFAULT_ERROR),
-        )
-        self._goal = Goal(times, *limits, line.terms.scale)
+        self._temperatures = _falling_temperatures(line, temperatures)
+        fillings, times = checked_fillings(fixed), [1 / (2 * x) for x in self._temperatures]
+        self._goal = Goal(times, *checked_limits(error, chi, DEFAULT_ERROR), line.terms.scale)
         self._method, self._cell = purified_cell(line, _fixed_charges(line, fillings))
         self._stepper, self._ceiling = prepared(self._method, self._cell, self._goal, first_chi=1)
         self._reservoir = Reservoir(self._stepper.supercell, [*fillings.values()])
@@ -128,8 +123,8 @@ class CoolingRun:
         self, done: int = 0, observer: Callable[[Progress], object] = lambda _: None
     ) -> Iterator[ThermalState]:
         """From hot to cold, but for the first `done`. The observer sees each step."""
-        temperatures = iter(self.temperatures[done:])
-        for event in self._driver(done).run(self._now) if done < len(self.temperatures) else ():
+        temperatures = iter(self._temperatures[done:])
+        for event in self._driver(done).run(self._now):
             if isinstance(event, Progress):
                 self._now = event
                 observer(event)
@@ -139,7 +134,7 @@ class CoolingRun:
     def record(self) -> Record:
         """The state after its last step, and all to go on with."""
         now, is_last = self._now, self._now.time == self._goal.times[-1]
-        temperature = self.temperatures[-1] if is_last else 1 / (2 * now.time)
+        temperature = self._temperatures[-1] if is_last else 1 / (2 * now.time)
         record = record_of(self._state(self._driver().snapshot(now.time, [now]), temperature))
         store_progress(record, now)
         record.add("time", now.time)

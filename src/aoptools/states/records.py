@@ -39,14 +39,11 @@ def _stored_spiral(record: Record, line: Line) -> Spiral | None:
 
 def _stored_sizes(record: Record, line: Line) -> tuple[int, ...]:
     """The sites of each tensor. Format 1 has one tensor."""
-    bonds = record.arrays.get("bond_energies")  # a thermal state has none
-    stored = (
-        record.arrays["tensor_sites"].tolist()
-        if "tensor_sites" in record.arrays
-        else [len(record.arrays["bond_energies"])]
-    )
+    arrays = record.arrays
+    stored = arrays["tensor_sites"] if "tensor_sites" in arrays else [len(arrays["bond_energies"])]
     sizes = tuple(whole_number("tensor_sites", size) for size in stored)
-    if (bonds is not None and sum(sizes) != len(bonds)) or sum(sizes) % line.terms.period:
+    N = len(arrays["bond_energies"]) if "bond_energies" in arrays else sum(sizes)  # or thermal
+    if sum(sizes) != N or N % line.terms.period:
         raise InputError("it is damaged, as its tensors do not fill its cell")
     check_size(line.terms.dimensions, max(sizes), 1)
     check_enough_entries(record, math.prod(line.dimensions(sizes[0])))

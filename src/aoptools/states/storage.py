@@ -12,7 +12,9 @@ from aoptools.linalg.blocks import Blocks, Values, falling
 from aoptools.linalg.legs import Group, Leg, layout, pipe, space
 from aoptools.linalg.moves import wide
 from aoptools.linalg.sectors import allowed_entries
+from aoptools.mps.purification import Purification, Thermodynamics
 from aoptools.mps.uniform import CanonicalMPS
+from aoptools.operators.supercell import Supercell
 
 _TOLERANCE = 1e-6  # of the canonical form, which the solver reaches to about 1e-12
 
@@ -128,3 +130,14 @@ def canonical_fault(mps: CanonicalMPS, is_converged: bool = True) -> str:
         if is_converged and not (AC @ AC.H - C @ C).norm() < _TOLERANCE:
             return "its Schmidt values are not those of its tensors"
     return ""
+
+
+def store_purification(record: Record, mps: Purification, prefix: str = "") -> None:
+    store_mps(record, mps, prefix)
+    record.add(f"{prefix}thermodynamics", np.hstack(mps.thermodynamics), "thermodynamic_value")
+
+
+def stored_purification(record: Record, cell: Supercell, prefix: str = "") -> Purification:
+    values = record.tensor(f"{prefix}thermodynamics", (4 + 2 * cell.fixed_count,))
+    thermodynamics = Thermodynamics(*values[:4].tolist(), *np.split(values[4:], 2))
+    return Purification(stored_mps(record, cell.physical, prefix), thermodynamics)

@@ -1,5 +1,6 @@
 """A chain or a cylinder at a temperature, as users hold it."""
 
+import copy
 import json
 import math
 import warnings
@@ -26,18 +27,17 @@ from aoptools.models.line import Line
 from aoptools.models.operations import Operation
 from aoptools.models.public import Chain, Cylinder, model_of_line
 from aoptools.mps.boundary import cell_energy
-from aoptools.mps.purification import Purification, Thermodynamics
+from aoptools.mps.purification import Purification
 from aoptools.operators.supercell import Supercell
 from aoptools.states.correlated import Correlated
 from aoptools.states.records import store_supercell, stored_supercell
 from aoptools.states.result import Run, Solution
-from aoptools.states.storage import store_mps, stored_mps
+from aoptools.states.storage import store_purification, stored_purification
 from aoptools.states.uncertainty import shaped_like
 
 KIND = "thermal state"
-_ROUNDING = 1e-12
 _TOL_SHARE = 0.1  # of the error, as the tolerance of environments
-_RESOLVED = 0.1  # over the error: the longest correlation length that can be trusted
+_RESOLVED = 0.1  # over the error asked for: the longest correlation length that can be trusted
 _TOO_LONG = (
     "At this temperature the correlation length is so long that the error decides it, and also "
     "the susceptibility and the structure factor of its order. Lower error, or raise the "
@@ -61,12 +61,8 @@ class ThermalState(Solution, Correlated):
     ) -> None:
         assert isinstance(snapshot.mps, Purification)
         self._supercell, self._line, self._means = cell, cell.line, Means(cell, snapshot.mps)
-        self._temperature, self._snapshot, self._mps, self._run = (
-            temperature,
-            snapshot,
-            snapshot.mps,
-            run,
-        )
+        self._temperature, self._run = temperature, run
+        self._snapshot, self._mps = snapshot, snapshot.mps
         self._reservoir, self._susceptibilities = reservoir, susceptibilities
 
     @cached_property
@@ -110,13 +106,13 @@ class ThermalState(Solution, Correlated):
     @cached_property
     def specific_heat(self) -> float:
         """The variance of H over T^2; at constant filling, for those that are `fixed`."""
-        return (
-            self._reservoir.fluctuations(self._mps, _TOL_SHARE * self._susceptibilities.goal.error)[
-                1
-            ]
-            / self.temperature
-            / self.temperature
-        )
+        _, variance = self._reservoir.fluctuations(self._mps, _TOL_SHARE * self._goal.error)
+        return variance / self.temperature / self.temperature
+
+    @property
+    def _goal(self) -> Goal:
+        """Of the run that made it."""
+        return self._susceptibilities.goal
 
     @property
     def _potentials(self) -> Array:
@@ -152,11 +148,10 @@ class ThermalState(Solution, Correlated):
         if fluctuation > 0 and not commutes(self._gibbs_line, field):
             time, runs = self._snapshot.time, self._susceptibilities
             if self._potentials.size:
-                runs = runs.alone(self._gibbs_line, time, runs.goal.error)
+                runs = runs.alone(self._gibbs_line, time, self._goal.error)
             value, problem = runs.at(field, time, fluctuation)
-        if not self._resolves(fluctuation / field.size**2) or is_chosen_order(
-            self._means, self._symmetries, field
-        ):
+        is_resolved = self._resolves(fluctuation / field.size**2)
+        if not is_resolved or is_chosen_order(self._means, self._symmetries, field):
             problem = _TOO_LONG
         if problem:
             warnings.warn(problem, ConvergenceWarning, stacklevel=2)
@@ -165,7 +160,7 @@ class ThermalState(Solution, Correlated):
     # Correlations.
 
     def _resolves(self, length: float) -> bool:
-        return length * max(self.error, _ROUNDING) < _RESOLVED
+        return length * self._goal.error < _RESOLVED
 
     @cached_property
     def _has_chosen_a_phase(self) -> bool:
@@ -196,14 +191,10 @@ class ThermalState(Solution, Correlated):
 
     @cached_property
     def _coarse(self) -> "ThermalState":
-        snapshot, runs = self._snapshot, self._susceptibilities
-        coarse = Snapshot(snapshot.time, snapshot.coarse() if snapshot.coarse else snapshot.mps)
-        runs = runs.alone(
-            self._line, snapshot.time, min(runs.goal.error * (1 + snapshot.excess), 0.1)
-        )
-        return ThermalState(
-            self._supercell, self.temperature, coarse, self._run, self._reservoir, runs
-        )
+        own, rougher = self._snapshot, min(self._goal.error * (1 + self._snapshot.excess), 0.1)
+        snapshot = Snapshot(own.time, own.coarse() if own.coarse else own.mps)
+        parts = self._reservoir, self._susceptibilities.alone(self._line, own.time, rougher)
+        return ThermalState(self._supercell, self.temperature, snapshot, self._run, *parts)
 
     def _error_bar(self, function: Callable[["ThermalState"], Any], own: Array) -> Array:
         seen = abs(shaped_like(own, function, self._coarse) - own) / self._snapshot.excess
@@ -215,18 +206,18 @@ class ThermalState(Solution, Correlated):
     # Files.
 
     def _record(self) -> Record:
-        record, goal = Record({"kind": KIND}), self._susceptibilities.goal
+        record = Record({"kind": KIND})
         self._run.store(record)
         store_supercell(record, self._supercell)
         for name in ("temperature", "energy", "free_energy", "entropy"):
             record.add(name, getattr(self, name))
         record.add("error_estimate", self.error)
-        record.add("error_asked", goal.error)
-        record.add("chi_asked", goal.chi)
+        record.add("error_asked", self._goal.error)
+        record.add("chi_asked", self._goal.chi)
         record.add("coarse_excess", self._snapshot.excess)
         record.attributes["fillings"] = json.dumps(self._reservoir.fillings.tolist())
-        _store_purification(record, self._mps)
-        _store_purification(record, self._coarse._mps, "coarse_")
+        store_purification(record, self._mps)
+        store_purification(record, self._coarse._mps, "coarse_")
         return record
 
     @classmethod
@@ -238,28 +229,14 @@ class ThermalState(Solution, Correlated):
         fine, coarse = (stored_purification(record, cell, x) for x in ("", "coarse_"))
         time = 1 / (2 * temperature)
         if not math.isclose(2 * time, fine.thermodynamics.beta) or min(time, error, excess) <= 0:
-            raise InputError(
-                "it is damaged, as its temperature or its error is not that of its run"
-            )
-        snapshot = Snapshot(
-            time,
-            fine,
-            run.error,
-            coarse=partial(Purification, coarse, coarse.thermodynamics),
-            excess=excess,
-        )
-        goal = Goal([time], error, whole_number("chi_asked", run.chi), cell.line.terms.scale)
+            raise InputError("it is damaged, as its temperature or error is not its run's")
         fillings = [real_number("A filling", x) for x in json.loads(record.attributes["fillings"])]
         if not len(fillings) == cell.fixed_count <= len(cell.totals):
             raise InputError("it is damaged, as its charges and their fillings do not pair up")
-        return cls(
-            cell,
-            temperature,
-            snapshot,
-            run,
-            Reservoir(cell, fillings),
-            Susceptibilities(cell.line, goal),
-        )
+        snapshot = Snapshot(time, fine, coarse=partial(copy.copy, coarse), excess=excess)
+        goal = Goal([time], error, whole_number("chi_asked", run.chi), cell.line.terms.scale)
+        parts = Reservoir(cell, fillings), Susceptibilities(cell.line, goal)
+        return cls(cell, temperature, snapshot, run, *parts)
 
     def __repr__(self) -> str:
         return (
@@ -279,14 +256,3 @@ def spin_susceptibility(state: ThermalState) -> float:
     if not commutes(state._gibbs_line, field := field_of(line, operator)):
         return math.nan
     return state.susceptibility(operator) * field.copies / line.terms.period
-
-
-def _store_purification(record: Record, mps: Purification, prefix: str = "") -> None:
-    store_mps(record, mps, prefix)
-    record.add(f"{prefix}thermodynamics", np.hstack(mps.thermodynamics), "thermodynamic_value")
-
-
-def stored_purification(record: Record, cell: Supercell, prefix: str = "") -> Purification:
-    values = record.tensor(f"{prefix}thermodynamics", (4 + 2 * cell.fixed_count,))
-    thermodynamics = Thermodynamics(*values[:4].tolist(), *np.split(values[4:], 2))
-    return Purification(stored_mps(record, cell.physical, prefix), thermodynamics)

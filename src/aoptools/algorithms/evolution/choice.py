@@ -36,10 +36,8 @@ def purified_cell(line: Line, fixed: Symmetry = NO_SYMMETRY) -> tuple[str, Super
     """With all the charges of H, the `fixed` ones first; and the name of its stepper."""
     symmetry = with_fermion_parity(line, conserved(line, fixed, discrete=True))
     period = line.terms.period
-    totals, count = (0,) * len(symmetry.charges), len(fixed.charges)
-    cell = Supercell(
-        line, (), symmetry=symmetry, totals=totals, fixed_count=count, is_purified=True
-    )
+    cell = Supercell(line, (), symmetry=symmetry, fixed_count=len(fixed.charges), is_purified=True)
+    cell = replace(cell, totals=(0,) * len(symmetry.charges))  # ancillas hold the opposite
     if size := group_size([line.terms]):
         paired = replace(cell, sizes=(size,) * (math.lcm(period, 2 * size) // size))
         if max(map(math.prod, paired.shape)) <= _PURIFIED_STATES:

@@ -35,6 +35,7 @@ _NARROW_CUTOFF = 5e-8  # below it, a narrow bond would keep the rounding of TDVP
 _FORESEEN_GROWTH = 2  # errors grow while the correlations do, and then level off
 
 # Steps and times are over 1 / the scale of H.
+_LEAST_RUN = 2  # before this time, new states grow so fast that no loss counts in second order
 _CAUTION = 0.7  # the first step, over that in real time
 _LONGEST_STEP = 1.5
 _LEAST_ORDER = 3  # at a new start. Much shorter steps would only lose more to truncation.
@@ -61,6 +62,7 @@ def _entropy(before: Thermodynamics, now: Thermodynamics) -> float:
 
 
 def _inconsistency(before: Thermodynamics, now: Thermodynamics) -> float:
+    """The mean energy between two temperatures by the norm, less that by their energies."""
     by_norm = (before.free_entropy - now.free_entropy) / (now.beta - before.beta)
     return by_norm - (before.energy + now.energy) / 2
 
@@ -128,12 +130,13 @@ class Cooling(Driver):
         return last_thermal_cutoff(self._aim(now), now.fine.mps.chi, duration)
 
     def _cutoff(self, then: Progress, coupling: float, duration: float) -> float:
-        share = (then.time - duration) / self._goal.times[-1]  # between the two steps
+        whole = max(self._goal.times[-1], _LEAST_RUN / self._goal.unit)
+        share = (then.time - duration) / whole  # between the two steps
         error = self._goal.error / then.tightening
         step = (coupling or self._goal.unit) * duration
         cutoff = thermal_cutoff(error, step, self._last_cutoff(then), share)
         cutoff = max(cutoff, least_thermal_cutoff(error, self._goal.unit * duration))
-        keeps_rounding = self._stepper.keeps_eigenstates and then.fine.mps.chi <= LEAST_CHI
+        keeps_rounding = self._stepper.keeps_eigenstates and then.fine.mps.chi < LEAST_CHI
         return max(cutoff, _NARROW_CUTOFF) if keeps_rounding else cutoff
 
     def _lost_value(self, now: Progress) -> float:

@@ -3,6 +3,8 @@
 A step brings new states with small weights. One that is dropped each time never grows, and so a
 weak coupling would never act. Three rules prevent that: the cutoff falls with the length of the
 step, and with that of a long run, and a narrow bond keeps some states below it.
+
+In a cooling run, the cutoff rises from about the error at first to about its root at last.
 """
 
 import math
@@ -44,12 +46,12 @@ def last_thermal_cutoff(error: float, chi: int, time: float) -> float:
     return _LAST_SHARE * math.sqrt(aim) / max(chi, _USUAL_CHI)
 
 
-def thermal_loss(lost: float, chi: int, novelty: float) -> float:
+def thermal_loss(lost: float, chi: int, share: float) -> float:
     """The error of the energy is rarely below this, after steps that have lost such a value.
 
-    `novelty` is their share of the time so far. If that is large, the loss counts in first order.
+    They took this share of the time so far. If that is large, the loss counts in first order.
     """
-    return chi * lost * (_SECOND_ORDER * lost + _FIRST_ORDER * novelty**2)
+    return chi * lost * (_SECOND_ORDER * lost + _FIRST_ORDER * share**2)
 
 
 def thermal_cutoff(error: float, step: float, last: float, share: float) -> float:

@@ -102,7 +102,7 @@ def _every_second(ends: list[float]) -> list[float]:
 
 
 class Driver:
-    """In real time. `Cooling` overrides the methods at its end, for imaginary time."""
+    """In real time. `Cooling` overrides what differs in imaginary time."""
 
     def __init__(self, stepper: Stepper, start: CanonicalMPS, goal: Goal) -> None:
         self._stepper, self._start, self._goal = stepper, start, goal

@@ -172,12 +172,12 @@ def _sections(sweep: Sweep, dataset: xr.Dataset) -> list[Section]:
     if failed.all():
         cause = shortened(sweep.frame.problem.iloc[0], 200)
         return [Section(sweep.shared({}), [], [f"No point has a result. The first: {cause}"])]
-    if sweep.walked in sweep.sizes:
-        first, *rest = (
-            _in_time(sweep, dataset) if sweep.walked == "time" else _in_temperature(sweep)
-        )
-    else:
+    if sweep.walked not in sweep.sizes:
         first, *rest = _results(sweep) or [_single_point(sweep)]
+    elif sweep.walked == "time":
+        first, *rest = _in_time(sweep, dataset)
+    else:
+        first, *rest = _in_temperature(sweep)
     if failed.any():
         note = f"{int(dataset.failed.sum())} of {dataset.failed.size} points failed."
         first = replace(first, notes=[note, *first.notes])

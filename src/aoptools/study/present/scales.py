@@ -94,7 +94,8 @@ class Ruler:
         """Whether the values are wide apart, and spaced more evenly in their logarithm."""
         values = self._values
         if self._is_temperature and len(values) > 2:
-            return bool(np.ptp(np.diff(np.log(values))) < np.ptp(np.diff(values)) / np.mean(values))
+            gaps, ratios = np.diff(values), np.diff(np.log(values))
+            return bool(np.ptp(ratios) / ratios.mean() < np.ptp(gaps) / gaps.mean())
         if self.is_text or not 0 < _WIDE * values.min() < values.max():
             return False
         return bool(np.median(values) < np.ptp(values) / 5) or len(values) == 2
