@@ -50,6 +50,7 @@ bench: .venv/installed-torch
 	$(ONE_THREAD) $(BIN)/python benchmarks/correlators.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/excitations.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/dynamics.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/large_thermal.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/krylov.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square_speed.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/large_study.py

@@ -147,6 +147,13 @@ def test_fermions_beside_bosons_have_their_own_length():
     assert length == pytest.approx(2 / math.asinh(math.pi / 2), 0.01)
 
 
+def test_the_correlation_length_is_that_of_the_slowest_correlator():
+    ladder = "S[0]@S[1] + 0.4*(S[0]@S[2] + S[1]@S[3]) - 0.8*(Sz[0] + Sz[1])"
+    for hot in aop.thermal_state(aop.Chain(ladder, period=2), np.linspace(0.2, 0.3, 5), 1e-4):
+        near, far = hot.expect("Sp[0]*Sm[r]", r=[12, 16])
+        assert hot.correlation_length == pytest.approx(4 / math.log(near / far), 0.01)
+
+
 def test_a_string():
     hot = aop.thermal_state(aop.Chain("-Z[0]*Z[1]"), 0.8)
     string = hot.expect("prod(Z[i] for i in range(r))", r=[2, 3, 6])

@@ -89,7 +89,8 @@ def correlation_length(
     """In cells, and the longest of any charge. Operators trail the string of their charge."""
     charges = _carried_charges(mps)
     if len(charges) > 1:
-        rough = {q: _second_eigenvalue(mps, _ROUGH, q, string_of(q)) for q in charges}
+        # A random start holds only 1 / chi of a mode, which a coarser tolerance could overlook.
+        rough = {q: _second_eigenvalue(mps, _ROUGH / mps.chi, q, string_of(q)) for q in charges}
         charges = [q for q in charges if rough[q] > max(rough.values()) - 10 * _ROUGH]
     second = max(_second_eigenvalue(mps, tol, q, string_of(q)) for q in charges)
     if second > 1 - _ROUNDING:
