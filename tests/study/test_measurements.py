@@ -237,14 +237,21 @@ SMALLEST = {
     "entanglement": {"entanglement": True},
     "polarisation": {"polarisation": "Sz"},
     "projective_index": {"projective_index": ["exp(1j*pi*Sx[0])", "exp(1j*pi*Sz[0])"]},
+    "susceptibility": {"susceptibility": "Sx[0]"},
 }
+
+
+def state_for(measurement):
+    if not measurement.takes_pure_states:  # a field along x needs runs of its own here
+        return aop.thermal_state(aop.Chain("Sz[0]*Sz[1]"), 2, error=1e-3)
+    point = point_of("aklt", {"chi": 2})
+    return from_record(kind_of(point.model).solve(point, History()))
 
 
 @pytest.mark.parametrize("key", MEASUREMENTS)
 def test_a_measurement_depends_on_all_the_code_that_it_runs(key):
-    point, ran = point_of("aklt", {"chi": 2}), set()
-    record = kind_of(point.model).solve(point, History())
-    state, measurement = from_record(record), measurement_of(SMALLEST[key])
+    measurement, ran = measurement_of(SMALLEST[key]), set()
+    state = state_for(measurement)
     sys.setprofile(lambda frame, *_: ran.add(frame.f_code.co_filename))
     try:
         assert not measurement.record(state).attributes["problem"]

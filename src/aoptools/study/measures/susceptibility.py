@@ -9,6 +9,7 @@ from aoptools.study.measures.base import VALUE, Measurement
 
 class Susceptibility(Measurement):
     key = "susceptibility"
+    library = ("aoptools.measure.structure",)
     takes_pure_states, takes_thermal_states = False, True
 
     @property
