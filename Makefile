@@ -66,7 +66,7 @@ accuracy: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python benchmarks/lattices.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/long_range.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/quench_errors.py
-	$(ONE_THREAD) $(BIN)/python benchmarks/thermal_errors.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/thermal_errors.py 1000 1100
 	$(ONE_THREAD) $(BIN)/python benchmarks/potts.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/random_bonds.py
 	$(ONE_THREAD) $(BIN)/python benchmarks/square.py
